@@ -10,7 +10,8 @@ from dipy_spanreg import SpanRegT2Fit, SpanRegT2Model
 from dipy_spanreg.denoise import mppca, nesma
 from dipy_spanreg.relaxometry import epg_kernel
 from dipy_spanreg.sims import SimulatedVoxels, brain_phantom, simulate_voxels
-from dipy_spanreg.sims.voxels import FINE_T2, add_rician_noise, peak
+from dipy_spanreg.sims.scanner import FINE_T2, add_rician_noise
+from dipy_spanreg.sims.voxels import peak
 
 PROTOCOLS = {"32 × 10": (32, 10.0), "48 × 8": (48, 8.0), "56 × 7": (56, 7.0)}
 TISSUES = ("two_pool", "mixed", "no_myelin", "long_t2", "fixed", "slow_myelin")

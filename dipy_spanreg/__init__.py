@@ -3,10 +3,18 @@
 from ._version import __version__
 from .inverse import SpanReg, Tikhonov
 from .io import load_fit, load_scan
-from .reconst import Flag, ProtocolWarning, SpanRegT2Fit, SpanRegT2Model
+from .reconst import (
+    Acquisition,
+    Flag,
+    ProtocolWarning,
+    SpanRegT2Fit,
+    SpanRegT2Model,
+    estimate_acquisition,
+)
 from .relaxometry import Pool, TissuePrior
 
 __all__ = [
+    "Acquisition",
     "Flag",
     "Pool",
     "ProtocolWarning",
@@ -16,6 +24,7 @@ __all__ = [
     "Tikhonov",
     "TissuePrior",
     "__version__",
+    "estimate_acquisition",
     "load_fit",
     "load_scan",
 ]

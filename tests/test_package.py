@@ -20,7 +20,12 @@ LAYERS = [
 def test_imports_run_one_way():
     root = Path(dipy_spanreg.__file__).parent
     for path in root.glob("*/*.py"):
-        allowed = {"_version", *LAYERS[: LAYERS.index(path.parent.name)]}
+        allowed = {
+            "_version",
+            "_types",
+            "_code",
+            *LAYERS[: LAYERS.index(path.parent.name)],
+        }
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level == 2:
                 assert (node.module or node.names[0].name).split(".")[0] in allowed, (

@@ -7,7 +7,7 @@ import joblib
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..inverse.compiled import Array
+from .._types import Array
 from ..reconst.engines import usable_cores
 from .volumes import as_volumes
 
@@ -66,7 +66,7 @@ def remove_gibbs(
     Parameters
     ----------
     arr : array_like, shape (x, y, z, n_echoes) or (x, y, n_echoes)
-        Not masked, since the edge of a mask would ring itself.
+        Not masked, since the edge of a mask would ring itself. Signs are kept.
     slice_axis : int, optional
         The axis across the acquired slices. By default the third, unless another has
         fewer than 8 voxels and is the shortest.
@@ -85,11 +85,14 @@ def remove_gibbs(
         thin = min(data.shape[:2]) < min(8, data.shape[2])
         slice_axis = int(np.argmin(data.shape[:2])) if thin else 2
     out = np.empty(data.shape, np.float32, order="F")
+    signed = bool((data.min(axis=-1)[finite] < 0).any())
 
     def unring(echo: int) -> None:
         volume = np.where(finite, data[..., echo], 0).astype(np.float64)
+        # DIPY returns magnitudes, so signed data are lifted well clear of 0 meanwhile.
+        lift = 4 * np.abs(volume).max() if signed else 0.0
         with np.errstate(invalid="ignore", divide="ignore"):
-            out[..., echo] = gibbs_removal(volume, slice_axis=slice_axis)
+            out[..., echo] = gibbs_removal(volume + lift, slice_axis=slice_axis) - lift
 
     joblib.Parallel(usable_cores(num_threads), backend="threading")(
         joblib.delayed(unring)(echo) for echo in range(data.shape[3])

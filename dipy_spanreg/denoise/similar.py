@@ -4,8 +4,9 @@ import joblib
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._types import Array
 from ..inverse.checks import whole_number
-from ..inverse.compiled import Array, compiled, step
+from ..inverse.compiled import compiled, step
 from ..inverse.linalg import add_scaled
 from ..reconst.engines import usable_cores
 from .volumes import as_volumes

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from .._types import Array
 from .cholesky import Factor, append, back_substitute, remove
-from .compiled import Array, step
+from .compiled import step
 from .linalg import dot, largest
 
 # A gradient below this share of the largest |b| is rounding error.

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._types import Array
 from .active_set import solve
 from .cholesky import new_factor
-from .compiled import Array, compiled
+from .compiled import compiled
 from .linalg import scaled
 from .offline import Table
 from .online import new_span, span_solution

@@ -5,7 +5,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .compiled import Array
+from .._types import Array
 
 
 def real_array(values: ArrayLike, name: str, ndim: int) -> Array:

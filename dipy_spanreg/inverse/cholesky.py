@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiled import Array, compiled, step
+from .._types import Array
+from .compiled import compiled, step
 
 # A column whose squared distance from the others, over its squared norm, is below
 # this is lost in the rounding of the Gram matrix.

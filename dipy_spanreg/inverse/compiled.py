@@ -1,12 +1,24 @@
-"""How the numerical kernels are compiled."""
+"""How the numerical kernels are compiled, and where their machine code is kept.
 
+Left to itself, Numba keeps the code inside the package, where it outlives an upgrade,
+and checks each function against its own file alone. So the code goes into the user's
+cache, in a folder that is named after all compiled sources.
+"""
+
+import functools
+import logging
+import tempfile
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numpy.typing import NDArray
+from numba.core import event
+from numba.core.cpu import CPUTargetOptions
 
-Array = NDArray[Any]
+from .._code import COMPILED, default_cache_dir, source_key
+
+logger = logging.getLogger(__name__)
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
@@ -17,22 +29,65 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def _compile(function: Callable[..., Any], **options: Any) -> Any:
+def _if_known(*names: str, value: bool) -> dict[str, bool]:
+    """Return those of Numba's undocumented options that this Numba has."""
+    return {name: value for name in names if hasattr(CPUTargetOptions, name)}
+
+
+@functools.cache
+def code_folder() -> Path | None:
+    """Return the folder for machine code, or None if it cannot be written to."""
+    root = Path(numba.config.CACHE_DIR or default_cache_dir())  # type: ignore[attr-defined]
+    folder = root / f"compiled-{source_key(COMPILED)}"
     try:
-        return numba.njit(cache=True, **_OPTIONS, **options)(function)
-    except RuntimeError:  # Numba found no folder that it may write to.
-        return numba.njit(**_OPTIONS, **options)(function)
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return folder
 
 
 def compiled(function: _F) -> _F:
     """Compile a function that is called from Python, and keep its code on disk."""
-    return _compile(function)
+    options = _OPTIONS | _if_known("no_cfunc_wrapper", value=True)
+    if code_folder() is None:
+        return numba.njit(**options)(function)
+    # Numba reads this setting as it decorates, so other packages keep their own.
+    config: Any = numba.config
+    usual, config.CACHE_DIR = config.CACHE_DIR, str(code_folder())
+    try:
+        return numba.njit(cache=True, **options)(function)
+    finally:
+        config.CACHE_DIR = usual
 
 
 def step(function: _F) -> _F:
-    """Compile a per-signal step, which can allocate nothing.
+    """Compile a per-signal step, which allocates nothing. Python cannot call it.
 
     Without Numba's runtime no reference is counted when an array is passed on.
     That is faster, and threads do not contend for the tables that they share.
     """
-    return _compile(function, _nrt=False, no_cfunc_wrapper=True)
+    options = _if_known("no_cfunc_wrapper", "no_cpython_wrapper", value=True)
+    options |= _if_known("_nrt", value=False)
+    return numba.njit(**_OPTIONS, **options)(function)
+
+
+class _Announcer(event.Listener):
+    """Says once that our solvers are being compiled, since that takes a while."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        module = started.data["dispatcher"].py_func.__module__ or ""
+        if module.startswith("dipy_spanreg.") and not self.said:
+            self.said = True
+            later = "Later runs reuse them."
+            if code_folder() is None:
+                later = "To keep them, set NUMBA_CACHE_DIR to a writable folder."
+            logger.warning("Compiling the solvers: up to half a minute. %s", later)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

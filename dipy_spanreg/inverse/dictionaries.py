@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._types import Array
 from .checks import real_array, whole_number
-from .compiled import Array
 
 # Each λ, over the noise SD of a unit-mass signal on a grid of 60 points.
 RELATIVE_LAMBDAS = (1.0, 2.0, 4.0, 8.0)

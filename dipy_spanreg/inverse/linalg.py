@@ -6,7 +6,8 @@ not depend on which other signals are in its batch.
 
 import numpy as np
 
-from .compiled import Array, compiled, step
+from .._types import Array
+from .compiled import compiled, step
 
 
 @step

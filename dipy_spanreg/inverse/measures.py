@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .compiled import Array
+from .._types import Array
 
 
 def relative_error(truth: ArrayLike, estimate: ArrayLike) -> Array:

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._types import Array
 from .active_set import solve
 from .cholesky import Factor, new_factor
-from .compiled import Array, compiled, step
+from .compiled import compiled, step
 from .linalg import combine, dot, fill, scaled, total
 from .offline import Table
 

@@ -2,9 +2,10 @@
 
 import math
 
+from .._types import Array
 from .active_set import misfit, solve
 from .cholesky import Factor
-from .compiled import Array, step
+from .compiled import step
 from .linalg import dot, scaled, total
 
 

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from .._types import Array
 from .active_set import misfit, solve
 from .cholesky import Factor, inverse_form
-from .compiled import Array, step
+from .compiled import step
 from .linalg import dot, fill, scaled
 
 RULES = ("nnls", "dp", "chi2", "lcurve", "gcv")

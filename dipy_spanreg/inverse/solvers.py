@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._types import Array
 from .batch import Batch, solve_by_rule, solve_by_span
 from .checks import check_dictionary, check_lambdas, one_of, real_array, whole_number
-from .compiled import Array
 from .linalg import products
 from .offline import make_table, simulate
 from .rules import RULES

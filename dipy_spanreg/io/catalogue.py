@@ -8,8 +8,8 @@ import nibabel as nib
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._types import Array
 from ..inverse.checks import one_of
-from ..inverse.compiled import Array
 from ..reconst import SpanRegT2Fit
 from .nifti import make_header, read_header
 

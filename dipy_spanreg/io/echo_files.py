@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..inverse.compiled import Array
+from .._types import Array
 from .geometry import same_grid
 from .names import parse_name, stem
 from .nifti import checked_header, grid_shape, read_array

@@ -4,7 +4,7 @@ from itertools import permutations, product
 
 import numpy as np
 
-from ..inverse.compiled import Array
+from .._types import Array
 
 _Shape = tuple[int, ...]
 _TOLERANCE = 0.05  # of a voxel, at any corner of the image

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._types import Array
 from ..inverse.checks import whole_number
-from ..inverse.compiled import Array
 from ..relaxometry.timing import MIN_ECHOES
 from .echo_files import read_echo_files
 from .matlab import read_matlab

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..inverse.compiled import Array
+from .._types import Array
 from .geometry import reorder
 from .matlab import read_matlab
 from .names import file_format

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.io
 
-from ..inverse.compiled import Array
+from .._types import Array
 from .scan import BEST_COMPRESSION, check_size, reading, truncated
 
 _NUMERIC = ("double", "single", "logical", "int", "uint")

@@ -10,7 +10,7 @@ import nibabel as nib
 import numpy as np
 from isal import igzip
 
-from ..inverse.compiled import Array
+from .._types import Array
 from .scan import BEST_COMPRESSION, check_size, reading, truncated
 
 _GEOMETRY = (

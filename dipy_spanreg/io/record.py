@@ -7,7 +7,7 @@ from typing import Any
 
 from .._version import __version__
 from ..reconst import SpanRegT2Model
-from ..reconst.settings import SETTING_NAMES
+from ..reconst.settings import SETTINGS
 from .layout import RECORD, is_file_name
 from .text import read_json
 
@@ -67,10 +67,10 @@ def read_record(path: Path) -> Record:
             f"{path} is not a {RECORD}, or is damaged: it needs a format_version and "
             "settings. Use one that dipy_fit_spanreg wrote."
         )
-    if unknown := set(record["settings"]) - set(SETTING_NAMES):
+    if unknown := set(record["settings"]) - set(SETTINGS):
         raise ValueError(
             f"{path} has the unknown setting {min(unknown)!r}. Use only these: "
-            f"{', '.join(SETTING_NAMES)}."
+            f"{', '.join(SETTINGS)}."
         )
     return record
 

@@ -9,8 +9,9 @@ from typing import Any
 import joblib
 import numpy as np
 
-from ..inverse.compiled import Array
+from .._types import Array
 from ..reconst import ProtocolWarning, SpanRegT2Fit
+from ..reconst.fit import stored_rows
 from ..reconst.voxels import fortran_order, new_results
 from .catalogue import MEASURES, as_volume, geometry_of, get_map
 from .destination import Destination, open_destination
@@ -66,15 +67,10 @@ def write_maps(
     """Write maps of a fit, or those in `extra`, in the units of the layout."""
     affine, like = geometry_of(reference)
     mask = as_volume(fit.mask, len(fit.shape))
-    rows = {
-        "t2_distribution": lambda: fit._results.distribution,
-        "alpha": lambda: fit._results.alpha,
-        "predicted": lambda: fit._predicted_rows(fit._results.s0, np.float32),
-    }
 
     def write(key: str) -> None:
-        if key in rows:
-            values = rows[key]()
+        if key in ("t2_distribution", "alpha", "predicted"):
+            values = stored_rows(fit, key)
             shape, volumes = (*mask.shape, values.shape[1]), _scatter(values, mask)
         else:
             values = extra[key] if key in extra else get_map(fit, key)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..inverse.compiled import Array
+from .._types import Array
 from ..relaxometry.timing import MAX_ECHOES
 
 MAX_VALUES = 2**33  # voxels × echoes: 32 GiB in single precision

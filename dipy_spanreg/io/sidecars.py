@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..inverse.compiled import Array
+from .._types import Array
 from .names import stem
 from .text import read_json
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..inverse.compiled import Array
+from .._types import Array
 from ..relaxometry.timing import check_echo_times, cpmg_timing
 from .scan import Stack
 from .text import read_text

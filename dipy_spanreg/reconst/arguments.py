@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..inverse.compiled import Array
-from ..relaxometry.angle import MIN_ANGLE
+from .._types import Array
+from ..relaxometry.bank import MIN_ANGLE, highest_angle
+from ..relaxometry.pulses import Pulses
 
 _Shape = tuple[int, ...]
-MAX_ANGLE = 360.0 - MIN_ANGLE  # an angle above 180° acts like one as far below
 
 
 def check_data(data: ArrayLike, n_echoes: int) -> Array:
@@ -80,15 +80,18 @@ def sigma_rows(sigma: ArrayLike | None, mask: Array, name: str) -> Array:
     return _rows(sigma, mask, name, 1e-300, 1e300, "above 0, in the units of the data")
 
 
-def angle_rows(angle: ArrayLike | None, mask: Array, kernel: str) -> Array:
+def angle_rows(
+    angle: ArrayLike | None, mask: Array, kernel: str, pulses: Pulses
+) -> Array:
     """Return the refocusing angle of each voxel of the mask, in degrees."""
     if angle is not None and kernel != "epg":
         raise ValueError(
             "refocusing_angle needs the EPG kernel, and this model uses exponentials. "
             "Leave it out."
         )
+    top = highest_angle(pulses)
     want = (
-        f"in degrees, from {MIN_ANGLE:g} to {MAX_ANGLE:g} (for a B1 ratio, multiply by "
+        f"in degrees, from {MIN_ANGLE:g} to {top:g} (for a B1 ratio, multiply by "
         "the nominal angle)"
     )
-    return _rows(angle, mask, "refocusing_angle", MIN_ANGLE, MAX_ANGLE, want)
+    return _rows(angle, mask, "refocusing_angle", MIN_ANGLE, top, want)

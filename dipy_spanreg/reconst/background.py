@@ -1,14 +1,76 @@
-"""A mask for a scan that comes without one."""
+"""The air around the head: where it is, and how many coils its noise shows."""
 
 import numpy as np
 
-from ..inverse.compiled import Array
+from .._types import Array
+from ..relaxometry.noise import MAX_COILS
 
-_BRIGHT_SHARE, _NOISE_MULTIPLE = 0.05, 5.0
+_BRIGHT_SHARE, _NOISE_MULTIPLE, _FLOOR_MULTIPLE = 0.05, 5.0, 1.5
+_SAMPLE = 30_000  # voxels
+_DARK = 0.3  # of the bright voxels: the highest that a floor can be
+_FLAT = 1.5  # the most by which the early echoes of air exceed the late ones
+_LEAST_AIR = 50  # voxels
+# One coil with faint ghosts reads up to 2, and so small a floor moves no MWF.
+_CLEARLY_SEVERAL = 2.5
+
+
+def spread(count: int, most: int) -> Array:
+    """Return up to `most` of `count` indices, evenly spread, in no pattern of rows."""
+    if count <= most:
+        return np.arange(count)
+    golden = (np.arange(most) * (np.sqrt(5) - 1) / 2) % 1
+    return ((np.arange(most) + golden) * count / most).astype(np.int64)
+
+
+def decays_at(data: Array, flat: Array) -> Array:
+    """Return the real decays of some voxels, whatever the memory layout of `data`."""
+    grid = data[None]
+    rows = grid[np.unravel_index(flat, grid.shape[:-1])]
+    return np.abs(rows) if rows.dtype.kind == "c" else rows
+
+
+def _air(data: Array) -> Array:
+    """Return the decays of a sample of voxels that are dark, and do not decay."""
+    rows = decays_at(data, spread(data[..., 0].size, _SAMPLE)).astype(np.float64)
+    rows = rows[np.isfinite(rows).all(axis=1) & rows.any(axis=1)]
+    if not rows.size:
+        return rows
+    half = rows.shape[1] // 2
+    early, late = rows[:, :3].mean(axis=1), rows[:, half:].mean(axis=1)
+    return rows[(early < _DARK * np.percentile(early, 99)) & (early < _FLAT * late)]
+
+
+def count_coils(data: Array) -> tuple[int, str | None]:
+    """Return the number of coils that the air shows, or 1 and why it cannot tell.
+
+    The squares x of m echoes of pure noise follow a gamma distribution of shape N.
+    Whatever the local σ, Σ x² / (Σ x)² then has the mean (N + 1) / (m N + 1).
+    """
+    rows = _air(data)
+    if len(rows) < _LEAST_AIR:
+        return 1, "the scan has no background of pure noise"
+    # Ghosts of the head look like further coils, so the darkest air is best. It is
+    # picked by the early echoes, which leaves the late ones unbiased.
+    half = rows.shape[1] // 2
+    order = np.argsort(rows[:, :half].mean(axis=1), kind="stable")
+    late = rows[order[: max(len(rows) // 3, _LEAST_AIR)], half:]
+    if (late < 0).any():
+        return 1, None  # Signed data have no floor.
+    distinct = 1 + np.count_nonzero(np.diff(np.sort(late), axis=1), axis=1)
+    if np.mean(late == 0) > 0.1 or np.median(distinct) < min(4, late.shape[1]):
+        return 1, "the background is zeroed or coarsely rounded"
+    squares = late[late.any(axis=1)] ** 2
+    shares = (squares**2).sum(axis=1) / squares.sum(axis=1) ** 2
+    groups = np.array_split(shares, max(len(shares) // _LEAST_AIR, 1))
+    share = np.median([group.mean() for group in groups])
+    coils = (1 - share) / max(late.shape[1] * share - 1, 1e-9)
+    if coils > MAX_COILS:
+        return 1, "the background is too smooth for noise, as after a filter"
+    return (round(coils) if coils >= _CLEARLY_SEVERAL else 1), None
 
 
 def foreground(data: Array) -> Array:
-    """Return where the early echoes exceed the noise, and 5 % of the brightest.
+    """Return where the early echoes exceed the noise, its floor, and 5 % of the top.
 
     That includes the scalp. Voxels that are not finite stay in, to be flagged.
     """
@@ -19,9 +81,11 @@ def foreground(data: Array) -> Array:
     if usable.any():
         noise = np.median(jitter[usable]) / 0.954  # the median of |a − b| over their SD
         bright = np.percentile(early[usable], 99)
-        inside = early > max(_BRIGHT_SHARE * bright, _NOISE_MULTIPLE * noise)
-        if (inside & usable).any():
-            return inside | ~np.isfinite(early)
+        least = max(_BRIGHT_SHARE * bright, _NOISE_MULTIPLE * noise)
+        if count_coils(data)[0] > 1:
+            least = max(least, _FLOOR_MULTIPLE * np.median(_air(data)))
+        if ((early > least) & usable).any():
+            return (early > least) | ~np.isfinite(early)
     raise ValueError(
         "No voxel stands out from the background. Check the scan, or give a mask."
     )

@@ -8,18 +8,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-import platformdirs
 from numpy.typing import ArrayLike
 
-from ..inverse.compiled import Array
+from .._types import Array
 
 # Raise this when the same inputs would give other arrays.
 _FORMAT_VERSION = 1
-
-
-def default_cache_dir() -> Path:
-    """Return the user's cache folder for this package."""
-    return platformdirs.user_cache_path("dipy_spanreg", appauthor=False)
 
 
 def _key(inputs: list[ArrayLike]) -> str:
@@ -60,13 +54,15 @@ def _write(path: Path, key: str, arrays: list[Array]) -> None:
 
 
 def cached_arrays(
-    folder: Path,
+    folder: Path | None,
     kind: str,
     inputs: list[ArrayLike],
     shapes: list[tuple[int, ...]],
     build: Callable[[], tuple[Array, ...]],
 ) -> list[Array]:
     """Return the stored arrays for `inputs`; build and store them if need be."""
+    if folder is None:
+        return list(build())
     key = _key(inputs)
     path = folder / f"{kind}-{key}.npz"
     arrays = _read(path, key, shapes)

@@ -11,6 +11,8 @@ from typing import Any
 import joblib
 from tqdm import tqdm
 
+from .._code import FITTING, source_key
+from .._version import __version__
 from ..inverse.checks import one_of, whole_number
 from .plan import Plan
 from .voxels import Inputs
@@ -47,6 +49,35 @@ def _same(plan: Plan) -> Plan:
     return plan
 
 
+def _code_key() -> str:
+    return source_key(FITTING)
+
+
+def _other_code(where: str) -> ValueError:
+    return ValueError(
+        f"{where} does not run the same dipy_spanreg as this process ({__version__}), "
+        "so its results could differ. Install this release there, and restart it."
+    )
+
+
+def _check_workers(client: Any) -> None:
+    """Refuse workers with other code. One that has none, or too old a one, raises."""
+    try:
+        keys = client.run(_code_key)
+    except (AttributeError, ImportError):
+        raise _other_code("A Dask worker") from None
+    for address, key in keys.items():
+        if key != _code_key():
+            raise _other_code(f"The Dask worker {address}")
+
+
+def _checked(key: str, task: _Task, plan: Plan, inputs: Inputs) -> Any:
+    """Run a task, unless this worker joined late and has other code."""
+    if key != _code_key():
+        raise _other_code("A Dask worker")
+    return task(plan, inputs)
+
+
 def _on_dask(
     task: _Task, plan: Plan, source: _Source, chunks: list[slice]
 ) -> Iterator[tuple[slice, Any]]:
@@ -63,6 +94,7 @@ def _on_dask(
             "engine='dask' needs an active client. Make one first, with "
             "distributed.Client(address)."
         ) from None
+    _check_workers(client)
     plan.build_all()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
@@ -71,7 +103,9 @@ def _on_dask(
 
     def submit(count: int) -> None:
         for rows in islice(waiting, count):
-            future = client.submit(task, shared, source(rows), pure=False)
+            future = client.submit(
+                _checked, _code_key(), task, shared, source(rows), pure=False
+            )
             running[future] = rows
             done.add(future)
 

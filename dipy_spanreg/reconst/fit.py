@@ -9,14 +9,10 @@ import numpy as np
 from dipy.reconst.base import ReconstFit
 from numpy.typing import ArrayLike
 
-from ..inverse.compiled import Array
-from ..relaxometry.angle import nearest_kernel
-from ..relaxometry.decays import predict_decays
+from .._types import Array
 from .engines import Engine
 from .solve import interval_chunk, voxel_span
 from .voxels import Inputs, Results, take_inputs
-
-_BLOCK = 8192  # voxels that are held in double precision at a time
 
 
 class SpanRegT2Fit(ReconstFit):
@@ -69,7 +65,9 @@ class SpanRegT2Fit(ReconstFit):
     def _mean_t2(self, points: Array) -> Array:
         share = self._weighted(points)
         logs = self._weighted(points * np.log(self.model.t2_grid))
-        return self._map(np.exp(logs / np.where(share > 0, share, 1.0)) * (share > 0))
+        means, present = np.zeros(share.size), share > 0
+        means[present] = np.exp(logs[present] / share[present])
+        return self._map(means)
 
     def _decays(self) -> Inputs:
         if self._inputs is None:
@@ -208,17 +206,6 @@ class SpanRegT2Fit(ReconstFit):
         model.settings = dataclasses.replace(model.settings, **changes)
         return SpanRegT2Fit(model, self.mask, self._results, self._inputs)
 
-    def _predicted_rows(self, s0: Array, dtype: type = np.float64) -> Array:
-        r, bank = self._results, self.model._plan.bank
-        out: Array = np.empty((s0.size, self.model.echo_times.size), dtype)
-        for start in range(0, s0.size, _BLOCK):
-            rows = slice(start, start + _BLOCK)
-            f = r.distribution[rows] * s0[rows, None]
-            out[rows] = predict_decays(
-                bank.columns, nearest_kernel(bank, r.angle[rows]), f
-            )
-        return out
-
     def predict(self, *, S0: ArrayLike | None = None) -> Array:
         """Return the fitted decays, without noise or its floor.
 
@@ -231,10 +218,11 @@ class SpanRegT2Fit(ReconstFit):
         -------
         ndarray, shape (..., n_echoes)
         """
-        s0 = self._results.s0
+        r = self._results
+        s0 = r.s0
         if S0 is not None:
             s0 = np.broadcast_to(np.asarray(S0, np.float64), self.shape)[self.mask]
-        return self._map(self._predicted_rows(s0))
+        return self._map(self.model._plan.decays(r.distribution, s0, r.angle))
 
     def mwf_interval(
         self, level: float = 0.9, *, n_jobs: int | None = None, engine: str = "joblib"
@@ -291,3 +279,11 @@ class SpanRegT2Fit(ReconstFit):
                 "the mask, as in fit[40, 50, 0]."
             )
         return voxel_span(self.model._plan, self._decays())
+
+
+def stored_rows(fit: SpanRegT2Fit, name: str) -> Array:
+    """Return a 4-D map as float32 rows, one for each voxel of the mask."""
+    r = fit._results
+    if name == "predicted":
+        return fit.model._plan.decays(r.distribution, r.s0, r.angle, np.float32)
+    return {"t2_distribution": r.distribution, "alpha": r.alpha}[name]

@@ -1,5 +1,6 @@
 """The T2 model."""
 
+import inspect
 import os
 import warnings
 from functools import cached_property
@@ -10,16 +11,17 @@ import numpy as np
 from dipy.reconst.base import ReconstModel
 from numpy.typing import ArrayLike
 
-from ..inverse.compiled import Array
-from ..relaxometry.prior import TissuePrior
+from .._code import default_cache_dir
+from .._types import Array
 from ..relaxometry.timing import check_echo_times, why_not_epg
 from .arguments import angle_rows, check_data, check_mask, sigma_rows
-from .cache import default_cache_dir
+from .background import decays_at
 from .engines import Engine
 from .fit import SpanRegT2Fit
+from .option import numpydoc_entry
 from .plan import Plan
 from .protocol import ProtocolWarning, protocol_warnings
-from .settings import SETTING_NAMES, make_settings
+from .settings import PRESETS, SETTINGS, make_settings
 from .solve import fit_chunk
 from .voxels import Inputs, fortran_order, new_results
 
@@ -35,54 +37,12 @@ class SpanRegT2Model(ReconstModel):
     ----------
     echo_times : array_like, shape (n_echoes,)
         Increasing, in ms.
-    method : {"spanreg", "chi2", "dp", "nnls", "lcurve", "gcv"}
-        See `Tikhonov` for the last five.
-    kernel : {"epg", "exponential"}
-        EPG models stimulated echoes, with a refocusing angle for each voxel. It needs
-        times that are consecutive multiples of one spacing; for any others,
-        exponentials are used with a warning.
-    t2_range : (float, float), optional
-        The ends of the T2 grid in ms. By default 10 to 2000; a first echo before
-        6.7 ms lowers the start to 1.5 times its time, and at most to 6.
-    n_t2 : int, optional
-        The number of grid points, 60 by default.
-    t2_scale : {"log", "linear"}, optional
-        How they are spaced, logarithmically by default.
-    myelin_window : (float, float)
-        The T2 values of myelin water in ms, both ends included.
-    free_water_t2 : float
-        Water above this T2 (ms) is free. Below it, and above the myelin window, it is
-        intra- or extracellular.
-    prior : None, "brain" or TissuePrior
-        What the tissue's distributions look like. None is the published algorithm.
-    noise : {"auto", "rician", "gaussian"}
-        "rician" removes the noise floor of magnitude data. "gaussian" is for data that
-        have none. "auto" removes it for SpanReg and leaves it for the standard methods,
-        as other tools do.
-    t1 : float
-        The T1 of stimulated echoes, in ms.
-    lambdas : array_like, shape (n_lambdas,), optional
-        One λ set for every SNR bin, in place of `relative_lambdas`.
-    relative_lambdas : array_like, shape (n_lambdas,), optional
-        The λ set in units of the bin's noise: 1, 2, 4 and 8 by default.
-    dictionary : array_like, optional
-        Atoms of shape (n_atoms, n_t2), or (count, SD) pairs for families of Gaussians,
-        with the SD in ln T2, or in ms on a linear grid. By default there are 30 with an
-        SD of 1/35 of the grid's length and 14 twice as wide.
-    answer : {"alpha", "c"}
-        Whether the distribution is f_α, or the paper's alternative f_c.
-    snr_range : (float, float)
-        The ends of the logarithmic SNR bins. Voxels beyond use the end bin.
-    n_snr_bins : int
-    n_runs : int
-        Noise draws for each atom of an offline table.
-    seed : int
-        Of those draws. Nothing else in a fit is random.
     preset : None or "paper"
         Defaults for the grid, dictionary and λ set. "paper" has those of the paper's
         simulations, which do not suit brain data.
     cache_dir : str or Path, optional
         Where tables are kept. By default the user's cache folder.
+    **settings
 
     Attributes
     ----------
@@ -97,14 +57,11 @@ class SpanRegT2Model(ReconstModel):
 
     Examples
     --------
-    A decay with an MWF of 0.15. Smoothing lowers the estimate, and the SNR bins set
-    the smoothing, so a decay without noise needs bins that reach higher.
+    A decay with an MWF of 0.15:
 
     >>> times = 10.0 * np.arange(1, 33)
     >>> decay = 150 * np.exp(-times / 20) + 850 * np.exp(-times / 80)
     >>> round(float(SpanRegT2Model(times).fit(decay).mwf), 2)
-    0.13
-    >>> round(float(SpanRegT2Model(times, snr_range=(10, 1e6)).fit(decay).mwf), 2)
     0.15
     """
 
@@ -112,34 +69,22 @@ class SpanRegT2Model(ReconstModel):
         self,
         echo_times: ArrayLike,
         *,
-        method: str = "spanreg",
-        kernel: str = "epg",
-        t2_range: tuple[float, float] | None = None,
-        n_t2: int | None = None,
-        t2_scale: str | None = None,
-        myelin_window: tuple[float, float] = (6.0, 40.0),
-        free_water_t2: float = 200.0,
-        prior: str | TissuePrior | None = None,
-        noise: str = "auto",
-        t1: float = 1000.0,
-        lambdas: ArrayLike | None = None,
-        relative_lambdas: ArrayLike | None = None,
-        dictionary: ArrayLike | None = None,
-        answer: str = "alpha",
-        snr_range: tuple[float, float] = (10.0, 800.0),
-        n_snr_bins: int = 18,
-        n_runs: int = 20,
-        seed: int = 0,
         preset: str | None = None,
         cache_dir: str | os.PathLike[str] | None = None,
+        **settings: Any,
     ) -> None:
-        given = locals()
         super().__init__(None)
         self.echo_times = check_echo_times(echo_times)
-        keywords = {name: given[name] for name in SETTING_NAMES}
-        self.settings = make_settings(self.echo_times, preset, **keywords)
+        self.settings = make_settings(self.echo_times, preset, **settings)
         self.t2_grid = self.settings.t2_grid()
-        self.kernel = "exponential" if why_not_epg(self.echo_times) else kernel
+        self.kernel = self.settings.kernel
+        if reason := why_not_epg(self.echo_times):
+            if not self.settings.pulses().symmetric:
+                raise ValueError(
+                    "slice_profile and control_angle need the EPG kernel, but "
+                    f"{reason}. Leave them out."
+                )
+            self.kernel = "exponential"
         self.cache_dir = Path(cache_dir or default_cache_dir()).expanduser()
         for message in protocol_warnings(self.echo_times, self.settings):
             warnings.warn(message, ProtocolWarning, stacklevel=2)
@@ -154,6 +99,32 @@ class SpanRegT2Model(ReconstModel):
     def build_tables(self) -> None:
         """Build every table ahead of a fit, and store it in `cache_dir`."""
         self._plan.build_all()
+
+    def predict(self, params: ArrayLike, *, S0: ArrayLike | None = None) -> Array:
+        """Return the decays of given parameters, without noise or its floor.
+
+        Parameters
+        ----------
+        params : array_like, shape (..., n_t2 + 2)
+            As `SpanRegT2Fit.model_params`: the distribution, S0, and the refocusing
+            angle in degrees.
+        S0 : float or array_like of shape (...), optional
+            In place of that in `params`.
+
+        Returns
+        -------
+        ndarray, shape (..., n_echoes)
+        """
+        values, n = np.asarray(params, np.float64), self.t2_grid.size
+        if values.shape[-1:] != (n + 2,) or not np.isfinite(values).all():
+            raise ValueError(
+                f"params must be finite, with {n} shares, S0 and the angle along the "
+                f"last axis; got shape {values.shape}."
+            )
+        s0 = np.broadcast_to(values[..., n] if S0 is None else S0, values.shape[:-1])
+        rows = values.reshape(-1, n + 2)
+        decays = self._plan.decays(rows[:, :n], s0.ravel(), rows[:, n + 1])
+        return decays.reshape(*values.shape[:-1], -1)
 
     def fit(
         self,
@@ -182,7 +153,7 @@ class SpanRegT2Model(ReconstModel):
         floor_sigma : float or array_like of shape (...), optional
             For denoised data, the σ before denoising, which sets the Rician floor.
         refocusing_angle : float or array_like of shape (...), optional
-            In degrees. By default it is fitted, from 50 to 180.
+            In degrees. By default it is fitted.
         n_jobs : int, optional
             Threads. By default, or with −1, every core that the process may use.
         engine : {"joblib", "serial", "dask"}
@@ -204,14 +175,14 @@ class SpanRegT2Model(ReconstModel):
             np.empty((where.size, array.shape[-1]), np.float32),
             sigma_rows(sigma, inside, "sigma"),
             sigma_rows(floor_sigma, inside, "floor_sigma"),
-            angle_rows(refocusing_angle, inside, self.kernel),
+            angle_rows(refocusing_angle, inside, self.kernel, self.settings.pulses()),
         )
 
         order = _memory_order(array, inside)
 
         def source(chunk: slice) -> Inputs:
             rows = order[chunk]
-            signal = _gather(array, where[rows])
+            signal = decays_at(array, where[rows])
             with np.errstate(over="ignore"):
                 kept.signal[rows] = signal
             return Inputs(signal, *(values[rows] for values in kept[1:]))
@@ -220,7 +191,32 @@ class SpanRegT2Model(ReconstModel):
         for chunk, part in runner.run(fit_chunk, self._plan, source, where.size):
             for whole, values in zip(results, part, strict=True):
                 whole[order[chunk]] = values
+        lost = np.count_nonzero(results.s0 == 0)
+        if mask is not None and lost > where.size / 2:
+            warnings.warn(
+                f"{lost:,} of the mask's {where.size:,} voxels could not be fitted, "
+                "and are left at 0. Check that the mask belongs to the data; `flags` "
+                "has each cause.",
+                stacklevel=2,
+            )
         return SpanRegT2Fit(self, inside, results, kept)
+
+
+def _show_settings(model: Any) -> None:
+    """Put each declared setting in the place of ``**settings``, for `help`."""
+    self, times, *others, _ = inspect.signature(model.__init__).parameters.values()
+    # These must be None unless they are given, so that a preset can fill them in.
+    open_to_presets = {"relative_lambdas"}.union(*PRESETS.values())
+    keywords, entries = [], ""
+    for name, setting in SETTINGS.items():
+        default = None if name in open_to_presets else setting.default
+        keywords.append(inspect.Parameter(name, others[0].kind, default=default))
+        entries += numpydoc_entry(name, setting.kind.python, setting.describe())
+    model.__init__.__signature__ = inspect.Signature([self, times, *keywords, *others])
+    model.__doc__ = (inspect.getdoc(model) or "").replace("**settings\n", entries)
+
+
+_show_settings(SpanRegT2Model)
 
 
 def _memory_order(data: Array, inside: Array) -> Array:
@@ -228,10 +224,3 @@ def _memory_order(data: Array, inside: Array) -> Array:
     if data.ndim < 3 or not data.flags.f_contiguous:
         return np.arange(np.count_nonzero(inside))
     return fortran_order(inside)
-
-
-def _gather(data: Array, flat: Array) -> Array:
-    """Return the real decays of some voxels, whatever the memory layout of `data`."""
-    grid = data[None]
-    rows = grid[np.unravel_index(flat, grid.shape[:-1])]
-    return np.abs(rows) if rows.dtype.kind == "c" else rows

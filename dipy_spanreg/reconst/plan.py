@@ -1,51 +1,70 @@
 """What all voxels of a protocol share: kernels, offline tables and the prior."""
 
+import logging
 import threading
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..inverse.compiled import Array
+from .._types import Array
 from ..inverse.dictionaries import lambda_unit
 from ..inverse.offline import Table, make_table, simulate
-from ..relaxometry.angle import ANGLES, make_bank
-from ..relaxometry.kernels import epg_kernel, exponential_kernel
+from ..relaxometry.bank import epg_bank, nearest_kernel, single_kernel
+from ..relaxometry.decays import predict_decays
+from ..relaxometry.kernels import Train, exponential_kernel
 from ..relaxometry.prior_table import PriorTable, candidates, peak_grams
 from .cache import cached_arrays
 from .settings import Settings
+
+logger = logging.getLogger(__name__)
+_BLOCK = 8192  # voxels that are held in double precision at a time
+_SLOW_TABLE = 5e8  # solves times the square of the grid's size: about a second
 
 
 class Plan:
     """A protocol's kernels, and its tables, each built when it is first needed.
 
-    A pickled plan carries the tables that it has, so a worker needs no disk.
+    A pickled plan carries the tables that it has, and builds others in memory, so a
+    worker needs no disk.
     """
 
     def __init__(
         self, times: Array, settings: Settings, kernel: str, cache_dir: Path
     ) -> None:
-        self.settings, self.cache_dir = settings, cache_dir
+        self.settings = settings
+        self.cache_dir: Path | None = cache_dir
         self.atoms, t2 = settings.atoms(), settings.t2_grid()
         if kernel == "epg":
-            angles = ANGLES
-            kernels = [epg_kernel(times, t2, a, t1=settings.t1).T for a in angles]
+            self.bank = epg_bank(Train(times, t2, settings.t1), settings.pulses())
         else:
-            angles, kernels = np.array([180.0]), [exponential_kernel(times, t2).T]
-        self.bank = make_bank(angles, np.array(kernels, order="C"))
+            self.bank = single_kernel(exponential_kernel(times, t2))
+        self._edges = settings.all_snr_edges()
         self._tables: dict[int, Table] = {}
         self._prior: PriorTable | None = None
         self._lock = threading.Lock()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_lock": None}
+        return {**self.__dict__, "_lock": None, "cache_dir": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _lock=threading.Lock())
 
+    def decays(
+        self, distribution: Array, s0: Array, angle: Array, dtype: type = np.float64
+    ) -> Array:
+        """Return the decays of V voxels, shape (V, n_echoes). Angles are in degrees."""
+        out: Array = np.empty((s0.size, self.bank.columns.shape[2]), dtype)
+        for start in range(0, s0.size, _BLOCK):
+            rows = slice(start, start + _BLOCK)
+            f = np.ascontiguousarray(distribution[rows] * s0[rows, None], np.float64)
+            kernel = nearest_kernel(self.bank, angle[rows])
+            out[rows] = predict_decays(self.bank.columns, kernel, f)
+        return out
+
     def snr_bins(self, snr: Array) -> Array:
-        """Return the bin of each SNR. Values beyond either end use the end bin."""
-        return np.searchsorted(self.settings.snr_edges()[1:-1], snr)
+        """Return the bin of each SNR. Values below the lowest bin use that."""
+        return np.searchsorted(self._edges[1:-1], snr)
 
     def table(self, snr_bin: int) -> Table:
         """Return the offline table of an SNR bin."""
@@ -57,16 +76,20 @@ class Plan:
 
     def _load_table(self, snr_bin: int) -> Table:
         s = self.settings
-        snr = float(np.sqrt(s.snr_edges()[snr_bin : snr_bin + 2].prod()))
+        snr = float(np.sqrt(self._edges[snr_bin : snr_bin + 2].prod()))
         kernel = self.bank.columns[self.bank.reference].T
         lambdas = np.array(s.lambdas or s.relative_lambdas)
         if s.lambdas is None:
             lambdas *= lambda_unit(kernel, snr)
         inputs = (kernel, self.atoms, lambdas, snr, s.n_runs, s.seed)
         shapes = [(lambdas.size, *self.atoms.shape), (len(self.atoms), lambdas.size)]
-        arrays = cached_arrays(
-            self.cache_dir, "table", list(inputs), shapes, lambda: simulate(*inputs)
-        )
+
+        def build() -> tuple[Array, Array]:
+            if s.n_runs * lambdas.size * len(self.atoms) * s.n_t2**2 > _SLOW_TABLE:
+                logger.warning("Building a large table for an SNR of %.0f, once.", snr)
+            return simulate(*inputs)
+
+        arrays = cached_arrays(self.cache_dir, "table", list(inputs), shapes, build)
         return make_table(lambdas, *arrays)
 
     def prior_table(self) -> PriorTable | None:
@@ -86,7 +109,7 @@ class Plan:
             return self._prior
 
     def build_all(self) -> None:
-        """Load or build every table that a fit could need."""
+        """Load or build the prior, and the table of each bin of `snr_range`."""
         if self.settings.method == "spanreg":
             for snr_bin in range(self.settings.n_snr_bins):
                 self.table(snr_bin)

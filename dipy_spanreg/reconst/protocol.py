@@ -1,6 +1,6 @@
 """Warnings about a protocol that cannot measure myelin water well."""
 
-from ..inverse.compiled import Array
+from .._types import Array
 from ..relaxometry.timing import why_not_epg
 from .settings import Settings
 

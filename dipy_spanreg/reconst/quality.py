@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..inverse.compiled import Array
+from .._types import Array
 from .fit import SpanRegT2Fit
 from .voxels import Flag
 

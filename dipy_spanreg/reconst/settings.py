@@ -1,19 +1,13 @@
-"""Everything that shapes a fit, checked and frozen."""
+"""Everything that shapes a fit: declared, checked and frozen."""
 
 import math
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
-from ..inverse.checks import (
-    check_dictionary,
-    check_lambdas,
-    one_of,
-    real_array,
-    whole_number,
-)
-from ..inverse.compiled import Array
+from .._types import Array
+from ..inverse.checks import check_dictionary, check_lambdas, one_of, real_array
 from ..inverse.dictionaries import (
     MAX_ATOMS,
     RELATIVE_LAMBDAS,
@@ -21,7 +15,29 @@ from ..inverse.dictionaries import (
     gaussian_dictionary,
 )
 from ..inverse.rules import RULES
+from ..relaxometry.noise import MAX_COILS
+from ..relaxometry.prepare import MAX_SNR
 from ..relaxometry.prior import TissuePrior
+from ..relaxometry.pulses import (
+    Pulses,
+    SliceProfile,
+    check_control_angle,
+    check_nominal_angle,
+    check_slice_profile,
+)
+from .option import (
+    COUNT,
+    NUMBER,
+    NUMBERS,
+    PAIR,
+    TEXT,
+    Kind,
+    among,
+    apply_checks,
+    declared,
+    option,
+    whole,
+)
 
 METHODS = ("spanreg", *RULES)
 MIN_T2_POINTS, MAX_T2_POINTS = 8, 500
@@ -34,101 +50,200 @@ PRESETS: dict[str, dict[str, Any]] = {
         "lambdas": tuple(np.logspace(-6, 1, 16).tolist()),
     }
 }
+METHOD, WINDOWS = "method", "T2 grid and windows"
+ACQUISITION, SPAN = "acquisition", "SpanReg's tables"
+_LEAST_BIN_RATIO = 1.05  # Closer bins above the range would need thousands of tables.
+_LONGEST_IN_SECONDS = 10.0  # A T1 or a longest T2 up to this was not given in ms.
 _Range = tuple[float, float]
+
+
+def _window(value: Any, name: str) -> _Range:
+    pair = real_array(value, name, 1).tolist()
+    if len(pair) != 2 or not 0 <= pair[0] < pair[1]:
+        raise ValueError(
+            f"{name} must be two positive numbers, low then high; got {pair}."
+        )
+    return pair[0], pair[1]
+
+
+def _range(value: Any, name: str) -> _Range:
+    low, high = _window(value, name)
+    if low == 0:
+        raise ValueError(f"{name} must be two positive numbers, low then high; got 0.")
+    return low, high
+
+
+def _number(value: Any, name: str) -> float:
+    return float(real_array(value, name, 0))
+
+
+def _long_time(value: Any, name: str) -> float:
+    time = _number(value, name)
+    if time <= _LONGEST_IN_SECONDS:
+        raise ValueError(
+            f"{name} reaches only {time:g}, which looks like seconds. Give it in "
+            "milliseconds."
+        )
+    return time
+
+
+def _t2_range(value: Any, name: str) -> _Range:
+    low, high = _range(value, name)
+    return low, _long_time(high, name)
+
+
+def _lambdas(value: Any, name: str) -> tuple[float, ...]:
+    return tuple(check_lambdas(value, name).tolist())
+
+
+def _rows(value: Any, name: str) -> tuple[tuple[float, ...], ...]:
+    return tuple(map(tuple, real_array(value, name, 2).tolist())) if len(value) else ()
+
+
+def _prior(value: Any, name: str) -> TissuePrior:
+    if isinstance(value, dict):
+        return TissuePrior(**value)
+    if isinstance(value, TissuePrior):
+        return value
+    one_of(value, f"{name}, unless it is a TissuePrior,", (None, "brain"))
+    return TissuePrior()
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The keywords of `SpanRegT2Model`, which documents them, with no gap left."""
+    """The keywords of `SpanRegT2Model`, as `make_settings` completes them."""
 
-    t2_range: _Range
-    method: str = "spanreg"
-    kernel: str = "epg"
-    n_t2: int = 60
-    t2_scale: str = "log"
-    myelin_window: _Range = (6.0, 40.0)
-    free_water_t2: float = 200.0
-    prior: TissuePrior | None = None
-    noise: str = "auto"
-    t1: float = 1000.0
-    lambdas: tuple[float, ...] | None = None
-    relative_lambdas: tuple[float, ...] = RELATIVE_LAMBDAS
-    dictionary: tuple[tuple[float, ...], ...] = ()
-    answer: str = "alpha"
-    snr_range: _Range = (10.0, 800.0)
-    n_snr_bins: int = 18
-    n_runs: int = 20
-    seed: int = 0
+    method: str = option(
+        "spanreg", TEXT, METHOD,
+        f"One of {', '.join(METHODS)}. All but the first pick one Tikhonov parameter.",
+        among(*METHODS),
+    )  # fmt: skip
+    kernel: str = option(
+        "epg", TEXT, ACQUISITION,
+        "epg models stimulated echoes, with a refocusing angle for each voxel; "
+        "exponential does not. EPG needs times that are consecutive multiples of one "
+        "spacing. For any others, exponentials are used with a warning.",
+        among("epg", "exponential"),
+    )  # fmt: skip
+    t2_range: _Range = option(
+        None, PAIR, WINDOWS,
+        "The ends of the T2 grid in ms. A first echo before 6.7 ms lowers the usual "
+        "start to 1.5 times its time, and at most to 6.",
+        _t2_range, shown="10 2000",
+    )  # fmt: skip
+    n_t2: int = option(
+        60, COUNT, WINDOWS, "The size of the T2 grid.",
+        whole(MIN_T2_POINTS, MAX_T2_POINTS),
+    )  # fmt: skip
+    t2_scale: str = option(
+        "log", TEXT, WINDOWS, "The spacing of the grid, log or linear.",
+        among("log", "linear"),
+    )  # fmt: skip
+    myelin_window: _Range = option(
+        (6.0, 40.0), PAIR, WINDOWS,
+        "The lowest and highest T2 of myelin water in ms, both included.",
+        _window,
+    )  # fmt: skip
+    free_water_t2: float = option(
+        200.0, NUMBER, WINDOWS,
+        "Water above this T2 (ms) is free. Below it, and above the myelin window, it "
+        "is intra- or extracellular.",
+        _number,
+    )  # fmt: skip
+    prior: TissuePrior | None = option(
+        None, Kind("str or TissuePrior", "string", str), METHOD,
+        "brain informs SpanReg by what brain tissue looks like.",
+        _prior, shown="none, as in the paper",
+    )  # fmt: skip
+    noise: str = option(
+        "auto", TEXT, ACQUISITION,
+        "rician removes the noise floor of magnitudes; gaussian is for data that have "
+        "none. auto removes it for SpanReg or for several coils, and otherwise leaves "
+        "it, as other tools do.",
+        among("auto", "rician", "gaussian"),
+    )  # fmt: skip
+    t1: float = option(
+        1000.0, NUMBER, ACQUISITION, "The T1 of stimulated echoes in ms.", _long_time
+    )
+    lambdas: tuple[float, ...] | None = option(
+        None, NUMBERS, SPAN,
+        "One set of Tikhonov parameters for every SNR, in place of relative_lambdas.",
+        _lambdas,
+    )  # fmt: skip
+    relative_lambdas: tuple[float, ...] = option(
+        RELATIVE_LAMBDAS, NUMBERS, SPAN,
+        "The Tikhonov parameters, in units of each SNR bin's noise.",
+        _lambdas,
+    )  # fmt: skip
+    dictionary: tuple[tuple[float, ...], ...] = option(
+        (), NUMBERS, SPAN,
+        "A count and an SD for each family of Gaussian atoms, with the SD in ln T2, or "
+        "in ms on a linear grid. Python also takes atoms of shape (n_atoms, n_t2).",
+        _rows, shown="30 with an SD of 1/35 of the grid, and 14 twice as wide",
+    )  # fmt: skip
+    answer: str = option(
+        "alpha", TEXT, SPAN,
+        "alpha for the sum of the solutions, or c for the paper's other answer, a sum "
+        "of atoms.",
+        among("alpha", "c"),
+    )  # fmt: skip
+    snr_range: _Range = option(
+        (10.0, 800.0), PAIR, SPAN,
+        "The ends of the logarithmic SNR bins. Further bins of the same ratio follow "
+        "above, as needed.",
+        _range,
+    )  # fmt: skip
+    n_snr_bins: int = option(18, COUNT, SPAN, "The bins in that range.", whole(1, 200))
+    n_runs: int = option(
+        20, COUNT, SPAN, "Noise draws for each atom of a table.", whole(1, 10_000)
+    )
+    seed: int = option(
+        0, COUNT, SPAN, "The seed of those draws. Nothing else in a fit is random.",
+        whole(0, 2**63 - 1),
+    )  # fmt: skip
+    slice_profile: SliceProfile = option(
+        None, Kind("float or array_like", "string", str), ACQUISITION,
+        "For a 2-D scan. A number is the width of the refocused slice over that of the "
+        "excited one, for pulses with the Fourier profile of a sinc. A pair is that "
+        "width and the time-bandwidth product of real sinc pulses. Two rows or columns "
+        "are your own excitation and refocusing angles across the slice.",
+        check_slice_profile,
+    )  # fmt: skip
+    control_angle: float = option(
+        180.0, Kind("float", "string", str), ACQUISITION,
+        "In degrees. Every refocusing pulse after the first is scaled by this over "
+        "180.",
+        check_control_angle,
+    )  # fmt: skip
+    nominal_angle: float = option(
+        180.0, NUMBER, ACQUISITION,
+        "The refocusing angle in degrees at nominal B1, where the excitation is 90.",
+        check_nominal_angle,
+    )  # fmt: skip
+    n_coils: int = option(
+        1, Kind("int", "string", str), ACQUISITION,
+        "The coils whose sum of squares was taken, which sets the noise floor.",
+        whole(1, MAX_COILS),
+    )  # fmt: skip
 
     def __post_init__(self) -> None:
-        one_of(self.method, "method", METHODS)
-        one_of(self.kernel, "kernel", ("epg", "exponential"))
-        one_of(self.t2_scale, "t2_scale", ("log", "linear"))
-        one_of(self.noise, "noise", ("auto", "rician", "gaussian"))
-        one_of(self.answer, "answer", ("alpha", "c"))
-        self._check_numbers()
-        self._check_span()
-        self._check_prior()
-        self._check_windows()
-
-    def _set(self, name: str, value: Any) -> None:
-        object.__setattr__(self, name, value)
-
-    def _check_numbers(self) -> None:
-        for name, least, most in (
-            ("n_t2", MIN_T2_POINTS, MAX_T2_POINTS),
-            ("n_snr_bins", 1, 200),
-            ("n_runs", 1, 10_000),
-            ("seed", 0, 2**63 - 1),
-        ):
-            self._set(name, whole_number(getattr(self, name), name, least, most))
-        for name in ("t2_range", "myelin_window", "snr_range"):
-            pair = real_array(getattr(self, name), name, 1).tolist()
-            zero_allowed = name == "myelin_window"
-            if (
-                len(pair) != 2
-                or not 0 <= pair[0] < pair[1]
-                or not (pair[0] or zero_allowed)
-            ):
-                raise ValueError(
-                    f"{name} must be two positive numbers, low then high; got {pair}."
-                )
-            self._set(name, tuple(pair))
-        for name in ("t1", "free_water_t2"):
-            self._set(name, float(real_array(getattr(self, name), name, 0)))
-        for name, top in (("t1", self.t1), ("t2_range", self.t2_range[1])):
-            if top <= 10:
-                raise ValueError(
-                    f"{name} reaches only {top:g}, which looks like seconds. Give it "
-                    "in milliseconds."
-                )
-
-    def _check_span(self) -> None:
-        for name in ("lambdas", "relative_lambdas"):
-            if getattr(self, name) is not None:
-                self._set(
-                    name, tuple(check_lambdas(getattr(self, name), name).tolist())
-                )
-        given: Any = self.dictionary
-        if not len(given):
-            given = default_families(float(np.ptp(self._axis())))
-        rows = real_array(given, "dictionary", 2).tolist()
-        self._set("dictionary", tuple(map(tuple, rows)))
+        apply_checks(self)
+        if not self.dictionary:
+            families = default_families(float(np.ptp(self._axis())))
+            object.__setattr__(self, "dictionary", _rows(families, "dictionary"))
         if len(self.atoms()) > MAX_ATOMS:
             raise ValueError(f"The dictionary may have at most {MAX_ATOMS} atoms.")
-
-    def _check_prior(self) -> None:
-        given: Any = self.prior
-        if isinstance(given, dict):
-            self._set("prior", TissuePrior(**given))
-        elif given is not None and not isinstance(given, TissuePrior):
-            one_of(given, "prior, unless it is a TissuePrior,", (None, "brain"))
-            self._set("prior", TissuePrior())
         if self.method != "spanreg" and (self.prior or self.answer != "alpha"):
             raise ValueError(
                 f"prior and answer belong to method 'spanreg', not {self.method!r}. "
                 "Leave them or the method out."
             )
+        if self.kernel != "epg" and not self.pulses().symmetric:
+            raise ValueError(
+                "slice_profile and control_angle need the EPG kernel. Leave them or "
+                "the kernel out."
+            )
+        self._check_windows()
 
     def _check_windows(self) -> None:
         if not self.window(*self.myelin_window).any():
@@ -172,14 +287,27 @@ class Settings:
         """Return the edges of the SNR bins, shape (n_snr_bins + 1,)."""
         return np.geomspace(*self.snr_range, self.n_snr_bins + 1)
 
+    def all_snr_edges(self) -> Array:
+        """Return `snr_edges`, and further ones of the same ratio, up to any SNR."""
+        edges = self.snr_edges()
+        ratio = max(edges[1] / edges[0], _LEAST_BIN_RATIO)
+        count = math.ceil(math.log(MAX_SNR / edges[-1], ratio))
+        return np.r_[edges, edges[-1] * ratio ** np.arange(1, count + 1)]
+
+    def pulses(self) -> Pulses:
+        """Return what the EPG kernel needs to know of the pulses."""
+        return Pulses(self.slice_profile, self.control_angle, self.nominal_angle)
+
     def n_lambdas(self) -> int:
         """Return how many weights α a voxel has: none for a single-λ method."""
-        return len(self.lambdas or self.relative_lambdas) * (self.method == "spanreg")
+        if self.method != "spanreg":
+            return 0
+        return len(self.lambdas or self.relative_lambdas)
 
     def corrects_floor(self) -> bool:
-        """Say whether the Rician floor is removed."""
+        """Say whether the noise floor is removed."""
         if self.noise == "auto":
-            return self.method == "spanreg"
+            return self.method == "spanreg" or self.n_coils > 1
         return self.noise == "rician"
 
     def keywords(self) -> dict[str, Any]:
@@ -187,15 +315,21 @@ class Settings:
         return asdict(self)
 
 
-SETTING_NAMES = tuple(field.name for field in fields(Settings))
+SETTINGS = declared(Settings)
+
+
+def default_t2_range(echo_times: Array) -> _Range:
+    """Return the ends of the T2 grid in ms."""
+    # Far below the first echo time, a T2 value only fits the noise on that echo.
+    return float(np.clip(1.5 * echo_times[0], 6.0, 10.0)), 2000.0
 
 
 def make_settings(echo_times: Array, preset: str | None, **given: Any) -> Settings:
     """Fill the keywords that are None from the preset, and then from the defaults."""
     one_of(preset, "preset", (None, *PRESETS))
-    # Far below the first echo time, a T2 value only fits the noise on that echo.
-    shortest = float(np.clip(1.5 * echo_times[0], 6.0, 10.0))
-    values = {"t2_range": (shortest, 2000.0), **PRESETS.get(preset or "", {})}
+    if unknown := set(given) - set(SETTINGS):
+        raise TypeError(f"SpanRegT2Model got an unexpected keyword {min(unknown)!r}.")
+    values = {"t2_range": default_t2_range(echo_times), **PRESETS.get(preset or "", {})}
     if given.get("relative_lambdas") is not None:
         values.pop("lambdas", None)
     values.update({name: value for name, value in given.items() if value is not None})

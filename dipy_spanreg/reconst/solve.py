@@ -3,13 +3,14 @@
 import numpy as np
 from scipy.special import ndtri
 
+from .._types import Array
 from ..inverse.batch import Batch, solve_by_rule, solve_by_span
-from ..inverse.compiled import Array
 from ..inverse.rules import RULES
-from ..relaxometry.angle import nearest_kernel
+from ..relaxometry.bank import at_limit, nearest_kernel
 from ..relaxometry.decays import match_amplitudes, predict_decays
 from ..relaxometry.informed import apply_prior
 from ..relaxometry.intervals import likelihood_intervals, posterior_intervals
+from ..relaxometry.noise import noise_floor
 from ..relaxometry.prepare import Decays, prepare
 from .plan import Plan
 from .voxels import Flag, Inputs, Results, new_results, take_inputs
@@ -30,6 +31,7 @@ def prepare_chunk(plan: Plan, chunk: Inputs) -> Decays:
     kernel[known] = nearest_kernel(plan.bank, chunk.angle[known])
     return prepare(
         plan.bank,
+        noise_floor(plan.settings.n_coils),
         np.array(chunk.signal, np.float64, order="C"),
         kernel,
         np.nan_to_num(chunk.sigma),
@@ -92,7 +94,7 @@ def _fit_usable(plan: Plan, chunk: Inputs) -> Results:
     limit = d.sigma * np.maximum(_POOR_SIGMAS, _POOR_SHARE * d.snr)
     raised[Flag.POOR_FIT] = residual > limit
     raised[Flag.LOW_SNR] = d.snr < settings.snr_range[0]
-    raised[Flag.ANGLE_AT_LIMIT] = ~known & (d.kernel == 0) & (plan.bank.angles.size > 1)
+    raised[Flag.ANGLE_AT_LIMIT] = ~known & at_limit(plan.bank, d.kernel)
     raised[Flag.BAD_MAP_VALUE] = np.isnan(chunk.sigma + chunk.floor_sigma + chunk.angle)
     for flag, where in raised.items():
         out.flags[where] |= flag.value

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..inverse.compiled import Array
+from .._types import Array
 from .settings import Settings
 
 

@@ -1,44 +1,13 @@
 """The refocusing angle of a voxel: the one whose kernel fits its decay best."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from .._types import Array
 from ..inverse.active_set import misfit, solve
 from ..inverse.cholesky import Factor, inverse_form
-from ..inverse.compiled import Array, step
-from ..inverse.linalg import dot, fill, products, project
-
-MIN_ANGLE = 50.0
-ANGLE_STEP = 0.5
-ANGLES = np.arange(MIN_ANGLE, 180.0 + ANGLE_STEP, ANGLE_STEP)
-
-
-class KernelBank(NamedTuple):
-    """One kernel per angle. Plain exponentials are a bank of one, at 180°."""
-
-    angles: Array  # degrees, (K,)
-    leak: Array  # cos²(angle / 2), in which the decays are nearly linear, (K,)
-    columns: Array  # Aᵀ, (K, n_t2, n_echoes)
-    grams: Array  # AᵀA, (K, n_t2, n_t2)
-    gains: Array  # ‖A‖ over that at the reference angle, (K,)
-    reference: int  # where the search starts, and the tables are built
-
-
-def make_bank(angles: Array, columns: Array) -> KernelBank:
-    """Gather the kernels Aᵀ, shape (K, n_t2, n_echoes), of increasing angles."""
-    reference = int(np.abs(angles - 155.0).argmin())
-    grams = np.stack([products(kernel, kernel) for kernel in columns])
-    sizes = np.sqrt(np.trace(grams, axis1=1, axis2=2))
-    leak = np.cos(np.radians(angles) / 2) ** 2
-    return KernelBank(angles, leak, columns, grams, sizes / sizes[reference], reference)
-
-
-def nearest_kernel(bank: KernelBank, angles: Array) -> Array:
-    """Return the index of the kernel for each angle. 180° ± x are the same."""
-    folded = 180.0 - np.abs(180.0 - angles)
-    index = np.rint((folded - bank.angles[0]) / ANGLE_STEP)
-    return np.clip(index, 0, bank.angles.size - 1).astype(np.int64)
+from ..inverse.compiled import step
+from ..inverse.linalg import dot, fill, project
+from .bank import KernelBank
 
 
 @step
@@ -88,17 +57,23 @@ def _closest(leak: Array, target: float, low: int, high: int) -> int:
 
 
 @step
-def search_angle(
-    bank: KernelBank, y: Array, b: Array, x: Array, slope: Array, f: Factor
-) -> int:
-    """Return the index of the kernel with the least NNLS misfit to `y`.
+def _search_branch(
+    bank: KernelBank,
+    branch: Array,
+    y: Array,
+    b: Array,
+    x: Array,
+    slope: Array,
+    f: Factor,
+) -> tuple[int, float]:
+    """Return the index of the branch's kernel with the least NNLS misfit, and that.
 
     Each Newton step also tells on which side the minimum lies, so the candidates
-    shrink every time. `x` is left as a good start for the winner.
+    shrink every time.
     """
     energy = dot(y, y)
-    low, high = 0, bank.angles.size - 1
-    at = best = bank.reference
+    low, at, high = branch[0], branch[1], branch[2]
+    best = at
     least = np.inf
     while True:
         project(bank.columns[at], y, b)
@@ -109,16 +84,29 @@ def search_angle(
         target = bank.leak[at] + _newton_step(bank, at, y, x, slope, f)
         proposal = _closest(bank.leak, target, low, high)
         if abs(proposal - at) <= 1 and best == at:
-            return proposal
+            return proposal, least
         if at > best or (at == best and proposal < at):
             high = at - 1
         else:
             low = at + 1
         if low > high:
-            return best
+            return best, least
         proposal = min(max(proposal, low), high)
         if proposal == best or at != best:
             proposal = (at + best) // 2
             if proposal in (best, at):
-                return best
+                return best, least
         at = proposal
+
+
+@step
+def search_angle(
+    bank: KernelBank, y: Array, b: Array, x: Array, slope: Array, f: Factor
+) -> int:
+    """Return the index of the kernel that fits `y` best. `x` is left as a start."""
+    best, least = bank.reference, np.inf
+    for i in range(len(bank.branches)):
+        found, value = _search_branch(bank, bank.branches[i], y, b, x, slope, f)
+        if value * bank.handicap[found] < least:
+            best, least = found, value * bank.handicap[found]
+    return best

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from ..inverse.compiled import Array, compiled
+from .._types import Array
+from ..inverse.compiled import compiled
 from ..inverse.linalg import combine, dot
 
 

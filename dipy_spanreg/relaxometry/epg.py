@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from ..inverse.compiled import Array, compiled, step
+from .._types import Array
+from ..inverse.compiled import compiled, step
+from ..inverse.linalg import fill
 
 
 @step
@@ -22,7 +24,7 @@ def _refocus(states: Array, orders: int, angle: float) -> None:
 
 
 @step
-def _precess(states: Array, orders: int, e2: Array, e1: float) -> None:
+def _precess(states: Array, orders: int, e2: Array, e1: Array) -> None:
     """Relax over one echo spacing, and move the transverse states up one order."""
     plus, minus, stored = states[0], states[1], states[2]
     for k in range(orders, 0, -1):
@@ -33,31 +35,57 @@ def _precess(states: Array, orders: int, e2: Array, e1: float) -> None:
     for k in range(orders):
         for t in range(e2.size):
             minus[k, t] = e2[t] * minus[k + 1, t]
-            stored[k, t] *= e1
+            stored[k, t] *= e1[t]
 
 
 @compiled
-def echo_trains(
-    n_echoes: int, spacing: float, t2: Array, t1: float, angle: float
-) -> Array:
-    """Return signed amplitudes, shape (n_t2, n_echoes), for one angle in degrees.
+def _fill_trains(
+    half: Array,
+    e2: Array,
+    e1: Array,
+    angles: Array,
+    control: float,
+    states: Array,
+    out: Array,
+) -> None:
+    """Fill `out` with one train for each angle (radians) and T2.
 
-    The excitation is half the refocusing angle. States are held just before each
-    pulse, where only the odd orders 1, 3, 5, … are occupied.
+    States are held just before each pulse, where only the odd orders 1, 3, 5, … are
+    occupied.
     """
-    angle = math.radians(angle)
-    half, e2 = np.empty(t2.size), np.empty(t2.size)
-    states = np.zeros((3, n_echoes // 2 + 2, t2.size))
-    for t in range(t2.size):
-        half[t] = math.exp(-0.5 * spacing / t2[t])
-        e2[t] = half[t] ** 2
-        states[0, 0, t] = math.sin(angle / 2) * half[t]
-    out = np.empty((t2.size, n_echoes))
-    for echo in range(n_echoes):
-        # Higher orders are still empty, or cannot rephase before the last echo.
-        orders = min(echo + 1, n_echoes - echo)
-        _refocus(states, orders, angle)
-        for t in range(t2.size):
-            out[t, echo] = half[t] * states[1, 0, t]
-        _precess(states, orders, e2, math.exp(-spacing / t1))
+    n_echoes = out.shape[2]
+    for a in range(angles.size):
+        for kind in range(3):
+            for k in range(states.shape[1]):
+                fill(states[kind, k], 0.0)
+        for t in range(half.size):
+            states[0, 0, t] = half[t]
+        for echo in range(n_echoes):
+            # Higher orders are still empty, or cannot rephase before the last echo.
+            orders = min(echo + 1, n_echoes - echo)
+            _refocus(states, orders, angles[a] if echo == 0 else control * angles[a])
+            for t in range(half.size):
+                out[a, t, echo] = half[t] * states[1, 0, t]
+            _precess(states, orders, e2, e1)
+
+
+def echo_trains(
+    n_echoes: int,
+    spacing: float,
+    t2: Array,
+    t1: Array,
+    angles: Array,
+    control_angle: float,
+) -> Array:
+    """Return the signed echoes of unit magnetisation, shape (n_angles, n_t2, n_echoes).
+
+    Times are in ms, and `t1` has one for each `t2`. The first pulse has the angle
+    (degrees), and each later one control_angle / 180 of it.
+    """
+    half, e1 = np.exp(-0.5 * spacing / t2), np.exp(-spacing / t1)
+    states = np.empty((3, n_echoes // 2 + 2, t2.size))
+    out = np.empty((angles.size, t2.size, n_echoes))
+    _fill_trains(
+        half, half**2, e1, np.radians(angles), control_angle / 180, states, out
+    )
     return out

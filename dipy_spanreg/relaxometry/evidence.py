@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..inverse.compiled import Array, compiled, step
+from .._types import Array
+from ..inverse.compiled import compiled, step
 from ..inverse.linalg import dot, project, total
 from .prior_table import PriorTable
 

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from .._types import Array
 from ..inverse.cholesky import new_factor
-from ..inverse.compiled import Array, compiled
+from ..inverse.compiled import compiled
 from ..inverse.linalg import add_scaled, dot, scaled, total
 from ..inverse.pinned import solve_pinned
-from .angle import KernelBank
+from .bank import KernelBank
 from .posterior import new_posterior, quantile, update_posterior
 from .prepare import Decays
 from .prior_table import PriorTable

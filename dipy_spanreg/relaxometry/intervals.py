@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from .._types import Array
 from ..inverse.active_set import solve
 from ..inverse.cholesky import new_factor
-from ..inverse.compiled import Array, compiled, step
+from ..inverse.compiled import compiled, step
 from ..inverse.linalg import add_scaled, dot, project, scaled, total
 from ..inverse.pinned import profile_limit
-from .angle import KernelBank, decay_slope
+from .angle import decay_slope
+from .bank import KernelBank
 from .posterior import effective_sigma, new_posterior, quantile, update_posterior
 from .prepare import Decays
 from .prior_table import PriorTable

@@ -5,9 +5,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..inverse.compiled import Array
+from .._types import Array
 from .epg import echo_trains
+from .pulses import (
+    Pulses,
+    check_control_angle,
+    check_nominal_angle,
+    check_slice_profile,
+)
 from .timing import cpmg_timing, why_not_epg
+
+_TABLE_STEP = 1.0  # degrees
 
 
 def _vector(values: ArrayLike, name: str, *, positive: bool = False) -> Array:
@@ -42,8 +50,75 @@ def exponential_kernel(echo_times: ArrayLike, t2: ArrayLike) -> Array:
     return np.exp(-times[:, None] / _vector(t2, "The time constants", positive=True))
 
 
+class Train:
+    """The echoes of a CPMG train for a set of T2 values, under any pulses."""
+
+    def __init__(self, times: Array, t2: Array, t1: float) -> None:
+        timing, reason = cpmg_timing(times), why_not_epg(times)
+        if timing is None or reason:
+            raise ValueError(f"EPG does not apply: {reason}. Use exponential_kernel.")
+        self.spacing, self.first = timing
+        self.last, self.t2, self.t1 = self.first + times.size - 1, t2, t1
+        self._table = 0.0, np.zeros(0)  # the last one made, and its control angle
+
+    def _echoes(self, angles: Array, pulses: Pulses) -> Array:
+        t1 = np.full(self.t2.size, self.t1)
+        if pulses.slice_profile is not None:
+            # The low angles at a slice's edges store much along z, so T1 counts there,
+            # and no T1 is below its T2.
+            t1 = np.maximum(t1, self.t2)
+        trains = echo_trains(
+            self.last, self.spacing, self.t2, t1, angles, pulses.control_angle
+        )
+        return trains[..., self.first - 1 :]
+
+    def columns(self, angles: Array, pulses: Pulses) -> Array:
+        """Return Aᵀ for each angle (degrees), shape (angles.size, n_t2, n_echoes).
+
+        For several angles, the positions of a slice share one table of trains.
+        """
+        weights, local = pulses.across_slice(angles)
+        if pulses.slice_profile is None:
+            return np.ascontiguousarray(
+                weights[..., None] * self._echoes(angles, pulses)
+            )
+        if angles.size == 1:
+            return np.tensordot(weights, self._echoes(local[0], pulses), 1)
+        nodes = np.arange(0.0, local.max() + 3 * _TABLE_STEP, _TABLE_STEP)
+        control, table = self._table
+        if control != pulses.control_angle or len(table) < nodes.size:
+            table = self._echoes(nodes, pulses)
+            self._table = pulses.control_angle, table
+        mixing = _cubic_weights(local / _TABLE_STEP, weights, nodes.size)
+        return np.tensordot(mixing, table[: nodes.size], 1)
+
+
+def _cubic_weights(positions: Array, weights: Array, count: int) -> Array:
+    """Spread each row's weights over a table's entries, as cubic interpolation does."""
+    mixing = np.zeros((len(positions), count))
+    rows, below = np.indices(positions.shape)[0], positions.astype(int)
+    u = positions - below
+    shares = {
+        -1: -u * (u - 1) * (u - 2) / 6,
+        0: (u + 1) * (u - 1) * (u - 2) / 2,
+        1: -(u + 1) * u * (u - 2) / 2,
+        2: (u + 1) * u * (u - 1) / 6,
+    }
+    for offset, share in shares.items():
+        # A train is an even function of its angle.
+        np.add.at(mixing, (rows, np.abs(below + offset)), weights * share)
+    return mixing
+
+
 def epg_kernel(
-    echo_times: ArrayLike, t2: ArrayLike, angle: float = 180.0, *, t1: float = 1000.0
+    echo_times: ArrayLike,
+    t2: ArrayLike,
+    angle: float = 180.0,
+    *,
+    t1: float = 1000.0,
+    slice_profile: float | ArrayLike | None = None,
+    control_angle: float = 180.0,
+    nominal_angle: float = 180.0,
 ) -> Array:
     """Return the signed echo amplitudes of a CPMG train, with stimulated echoes.
 
@@ -54,9 +129,16 @@ def epg_kernel(
     t2 : array_like, shape (n,)
         In ms.
     angle : float
-        The refocusing angle in degrees. The excitation is half of it.
+        The first refocusing angle in the middle of the slice, in degrees.
     t1 : float
-        In ms.
+        In ms. With a slice profile, a column whose T2 is longer takes that for its T1.
+    slice_profile : float or array_like of shape (2, n_positions), optional
+        The width of the refocused slice over that of the excited one, or the sampled
+        excitation and refocusing angles, in any unit.
+    control_angle : float
+        In degrees. Every pulse after the first is scaled by control_angle / 180.
+    nominal_angle : float
+        The refocusing angle at which the excitation is 90°, in degrees.
 
     Returns
     -------
@@ -65,13 +147,13 @@ def epg_kernel(
     times = _vector(echo_times, "echo_times")
     if times.size < 2 or (np.diff(times) <= 0).any():
         raise ValueError("echo_times must be two or more increasing times in ms.")
-    timing, reason = cpmg_timing(times), why_not_epg(times)
-    if timing is None or reason:
-        raise ValueError(f"EPG does not apply: {reason}. Use exponential_kernel.")
-    spacing, first = timing
-    grid = _vector(t2, "t2", positive=True)
-    trains = echo_trains(first + times.size - 1, spacing, grid, float(t1), float(angle))
-    return trains[:, first - 1 :].T
+    pulses = Pulses(
+        check_slice_profile(slice_profile),
+        check_control_angle(control_angle),
+        check_nominal_angle(nominal_angle),
+    )
+    train = Train(times, _vector(t2, "t2", positive=True), float(t1))
+    return train.columns(np.array([float(angle)]), pulses)[0].T
 
 
 def t1_kernel(times: ArrayLike, t1: ArrayLike, *, inversion: float = 2.0) -> Array:

@@ -1,30 +1,50 @@
-"""Noise from the tail of a decay, and the Rician floor."""
+"""Noise from the tail of a decay, and the floor of a magnitude.
 
+The root sum of squares of N coils follows a non-central χ distribution with 2 N degrees
+of freedom. For one coil that is the Rician.
+"""
+
+import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import i0e, i1e
+from scipy.special import hyp1f1, poch
 
+from .._types import Array
 from ..inverse.cholesky import Factor
-from ..inverse.compiled import Array, step
-from ..inverse.linalg import add_scaled, scaled
+from ..inverse.compiled import step
+from ..inverse.linalg import add_scaled, scaled, total
 
-_TABLE_END = 8.0  # in σ; beyond it the large-signal limits hold
-_PER_SIGMA = 32
+MAX_COILS = 128
+_PER_SIGMA = 32  # entries of a table
 _LEAST_FREEDOM = 4.0
-_RAYLEIGH_MEAN = math.sqrt(math.pi / 2)
 
 
-def _rice_tables() -> tuple[Array, Array]:
-    """Tabulate E[M] − ν and Var[M] against the mean magnitude E[M], with σ = 1."""
-    nu = np.linspace(0.0, _TABLE_END + 1, 4000)
-    q = nu**2 / 4
-    mean = _RAYLEIGH_MEAN * ((1 + 2 * q) * i0e(q) + 2 * q * i1e(q))
-    grid = np.arange(_TABLE_END * _PER_SIGMA + 1) / _PER_SIGMA
-    return np.interp(grid, mean, mean - nu), np.interp(grid, mean, 2 + nu**2 - mean**2)
+class Floor(NamedTuple):
+    """How noise lifts a magnitude M above its signal ν. All is in units of σ."""
+
+    n_coils: int
+    end: float  # of the tables; beyond it the large-signal limits hold
+    bias: Array  # E[M] − ν, against E[M]
+    variance: Array  # Var[M], against E[M]
 
 
-_BIAS, _VARIANCE = _rice_tables()
+def mean_magnitude(signal: Array, n_coils: int) -> Array:
+    """Return E[M] for a signal ν, both in units of σ."""
+    return math.sqrt(2) * poch(n_coils, 0.5) * hyp1f1(-0.5, n_coils, -(signal**2) / 2)
+
+
+@functools.cache
+def noise_floor(n_coils: int) -> Floor:
+    """Tabulate the floor of this many coils."""
+    end = 8.0 * n_coils
+    signal = np.linspace(0.0, end + 1, 4000)
+    mean = mean_magnitude(signal, n_coils)
+    variance = 2 * n_coils + signal**2 - mean**2
+    grid = np.arange(end * _PER_SIGMA + 1) / _PER_SIGMA
+    tables = (np.interp(grid, mean, values) for values in (mean - signal, variance))
+    return Floor(n_coils, end, *tables)
 
 
 @step
@@ -49,10 +69,12 @@ def residual_freedom(columns: Array, f: Factor, basis: Array, out: Array) -> Non
 
 
 @step
-def tail_sigma(y: Array, fitted: Array, freedom: Array, rician: bool) -> float:
+def tail_sigma(
+    y: Array, fitted: Array, freedom: Array, floor: Floor, magnitude: bool
+) -> float:
     """Estimate σ from the last half of the echoes: σ² = Σ r² / Σ (1 − leverage) ξ.
 
-    ξ is the variance of a Rician magnitude over σ², which falls to 0.43 where the
+    ξ is the variance of a `magnitude` over σ², which falls to about a half where the
     signal is gone. A train too short for a tail is used whole.
     """
     first = y.size
@@ -63,14 +85,16 @@ def tail_sigma(y: Array, fitted: Array, freedom: Array, rician: bool) -> float:
         degrees += freedom[first]
     degrees = max(degrees, 1.0)
     # Divide by the median of χ²/degrees, so that σ is as often too high as too low.
-    squares /= (1.0 - 2.0 / (9.0 * degrees)) ** 3
+    median_root = 1.0 - 2.0 / (9.0 * degrees)
+    squares /= median_root * median_root * median_root
     sigma = math.sqrt(squares / degrees)
-    if rician and sigma > 0.0:
+    if magnitude and sigma > 0.0:
         for _ in range(4):
             lost = 0.0
             for i in range(first, y.size):
-                if fitted[i] < _TABLE_END * sigma:
-                    lost += freedom[i] * (1.0 - _look_up(_VARIANCE, fitted[i] / sigma))
+                if fitted[i] < floor.end * sigma:
+                    variance = _look_up(floor.variance, fitted[i] / sigma)
+                    lost += freedom[i] * (1.0 - variance)
             if lost == 0.0:
                 break
             sigma = math.sqrt(squares / max(degrees - lost, 0.4 * degrees))
@@ -78,9 +102,18 @@ def tail_sigma(y: Array, fitted: Array, freedom: Array, rician: bool) -> float:
 
 
 @step
-def remove_floor(y: Array, fitted: Array, sigma: float) -> None:
-    """Subtract the Rician bias E[M] − ν from `y`, taking `fitted` for E[M]."""
+def highest_sigma(fitted: Array, floor: Floor) -> float:
+    """Return the σ whose floor is as high as the last quarter of a fitted decay."""
+    count = max(fitted.size // 4, 1)
+    return total(fitted[fitted.size - count :]) / count / floor.bias[0]
+
+
+@step
+def remove_floor(y: Array, fitted: Array, sigma: float, floor: Floor) -> None:
+    """Subtract the bias E[M] − ν from `y`, taking `fitted` for E[M]."""
     for i in range(y.size):
         level = fitted[i] / sigma
-        bias = _look_up(_BIAS, level) if level < _TABLE_END else 0.5 / level
-        y[i] -= sigma * bias
+        if level < floor.end:
+            y[i] -= sigma * _look_up(floor.bias, level)
+        else:
+            y[i] -= sigma * (floor.n_coils - 0.5) / level

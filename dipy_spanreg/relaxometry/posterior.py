@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
+from .._types import Array
 from ..inverse.active_set import misfit
-from ..inverse.compiled import Array, compiled, step
+from ..inverse.compiled import compiled, step
 from ..inverse.linalg import add_scaled, dot, fill, scaled, total
 from . import evidence as ev
-from .angle import KernelBank, decay_slope
+from .angle import decay_slope
+from .bank import KernelBank
 from .prepare import Decays
 from .prior_table import Candidates, PriorTable
 

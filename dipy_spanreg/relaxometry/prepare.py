@@ -4,14 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._types import Array
 from ..inverse.active_set import solve
 from ..inverse.cholesky import new_factor
-from ..inverse.compiled import Array, compiled
+from ..inverse.compiled import compiled
 from ..inverse.linalg import combine, largest, project, scaled, total
-from .angle import KernelBank, search_angle
-from .noise import remove_floor, residual_freedom, tail_sigma
+from .angle import search_angle
+from .bank import KernelBank
+from .noise import Floor, highest_sigma, remove_floor, residual_freedom, tail_sigma
 
-_LEAST_SIGMA = 1e-7  # of the largest echo: the rounding of a float32
+MAX_SNR = 1e7  # the rounding of a float32
 
 
 class Decays(NamedTuple):
@@ -37,6 +39,7 @@ def _has_negative(y: Array) -> bool:
 @compiled
 def prepare(
     bank: KernelBank,
+    lift: Floor,
     signals: Array,
     kernel: Array,
     sigma: Array,
@@ -79,10 +82,13 @@ def prepare(
         magnitude = rician and (floor > 0.0 or not _has_negative(y))
         if noise == 0.0:
             residual_freedom(columns, factor, basis, freedom)
-            noise = tail_sigma(y, fitted, freedom, magnitude and floor == 0.0)
-        noise = max(noise, _LEAST_SIGMA)
+            noise = tail_sigma(y, fitted, freedom, lift, magnitude and floor == 0.0)
+            if magnitude and floor == 0.0 and lift.n_coils > 1:
+                # Several coils have a floor of many σ, which a rough σ would overshoot.
+                noise = min(noise, highest_sigma(fitted, lift))
+        noise = max(noise, 1.0 / MAX_SNR)
         if magnitude and correct:
-            remove_floor(y, fitted, floor if floor > 0.0 else noise)
+            remove_floor(y, fitted, floor if floor > 0.0 else noise, lift)
             project(columns, y, b)
             solve(gram, b, 0.0, x, factor)
 

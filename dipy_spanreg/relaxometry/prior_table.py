@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from ..inverse.compiled import Array
+from .._types import Array
 from ..inverse.linalg import products
-from .angle import KernelBank
+from .bank import KernelBank
 from .prior import Pool, TissuePrior
 
 # All in log T2: the SD of a peak, and the spacing of each pool's candidates.

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..inverse.compiled import Array
+from .._types import Array
 
 MIN_ECHOES = 4
 MAX_ECHOES = 100_000

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import affine_transform
 
+from .._types import Array
 from ..inverse.checks import whole_number
-from ..inverse.compiled import Array
-from ..relaxometry.kernels import epg_kernel
 from ..relaxometry.timing import check_echo_times
-from .voxels import FINE_T2, add_rician_noise, peak
+from .scanner import FINE_T2, Scanner
+from .voxels import peak
 
 _CENTRE, _FIELD = np.array([0.0, -17.0, 10.0]), np.array([160.0, 196.0, 168.0])  # mm
 _LESION = np.array([-27.0, -12.0, 30.0]), np.array([9.0, 13.0, 24.0])  # centre, radii
@@ -94,6 +94,8 @@ def brain_phantom(
     *,
     snr: float = 200.0,
     seed: int = 0,
+    scanner: Scanner | None = None,
+    b1: float = 1.0,
 ) -> Phantom:
     """Simulate a multi-echo scan of a brain. Nothing is downloaded.
 
@@ -109,6 +111,10 @@ def brain_phantom(
     snr : float
         The first echo of white matter over σ. Infinity gives no noise.
     seed : int
+    scanner : Scanner, optional
+        For a 2-D scan, a reduced train or several coils.
+    b1 : float
+        A factor on the B1 field, whose refocusing angle peaks at 178°.
 
     Returns
     -------
@@ -116,6 +122,9 @@ def brain_phantom(
     """
     if len(shape) != 3 or not snr > 0:
         raise ValueError(f"Give 3 sizes and an snr above 0; got {shape} and {snr}.")
+    if not 0.5 <= b1 <= 1.4:
+        raise ValueError(f"b1 must be a ratio from 0.5 to 1.4; got {b1}.")
+    scanner = scanner or Scanner()
     size = np.array([whole_number(n, "Each size", 1, 2048) for n in shape])
     times = check_echo_times(
         np.arange(10, 330, 10) if echo_times is None else echo_times
@@ -130,10 +139,10 @@ def brain_phantom(
     tissues = _tissues(white[mask], grey[mask], position)
     water = _water(tissues, position)
     offset = (position - _CENTRE - [8.0, -6.0, 0.0]) / _FIELD
-    angle = np.clip(178.0 - 130.0 * (offset**2).sum(axis=1), 120.0, 180.0)
+    angle = b1 * np.clip(178.0 - 130.0 * (offset**2).sum(axis=1), 120.0, 180.0)
 
-    peaks, steps = peak(*_PEAKS.T), np.arange(120.0, 181.0)
-    trains = np.array([epg_kernel(times, FINE_T2, a) @ peaks.T for a in steps])
+    peaks, steps = peak(*_PEAKS.T), b1 * np.arange(120.0, 181.0)
+    trains = scanner.kernels(times, steps) @ peaks.T
     sigma = float(_WHITE_DENSITY * trains[-1, 0, :2] @ [0.14, 0.86] / snr)
 
     def on_grid(values: Array, dtype: type = np.float32) -> Array:
@@ -146,7 +155,7 @@ def brain_phantom(
     for echo in range(times.size):
         each = [np.interp(angle, steps, train) for train in trains[:, echo].T]
         clean = on_grid((water * each).sum(axis=0))
-        data[..., echo] = add_rician_noise(clean, sigma, rng)
+        data[..., echo] = scanner.add_noise(clean, sigma, rng)
     mwf = peaks[:, FINE_T2 <= 40].sum(axis=1) @ water / water.sum(axis=0)
     labels = on_grid(tissues.argmax(axis=0) + 1, np.uint8)
     return Phantom(

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..inverse.compiled import Array
-from ..relaxometry.kernels import epg_kernel
+from .._types import Array
+from ..relaxometry.timing import check_echo_times
+from .scanner import FINE_T2, Scanner
 
-FINE_T2 = np.geomspace(2.0, 4000.0, 1000)  # ms; never the grid of a fit
 _Range = tuple[float, float]
 _Pool = tuple[Array, Array, Array]  # share, mean T2 and its SD, for each voxel
 
@@ -19,12 +19,6 @@ def peak(mean: ArrayLike, sd: ArrayLike) -> Array:
     z = (FINE_T2 - np.asarray(mean)[..., None]) / np.asarray(sd)[..., None]
     mass = np.exp(-0.5 * z**2) * FINE_T2
     return mass / mass.sum(axis=-1, keepdims=True)
-
-
-def add_rician_noise(clean: Array, sigma: ArrayLike, rng: np.random.Generator) -> Array:
-    """Return the magnitude of `clean` plus complex noise of SD `sigma` per channel."""
-    real, imaginary = rng.standard_normal((2, *clean.shape), dtype=np.float32)
-    return np.hypot(clean + sigma * real, sigma * imaginary)
 
 
 def _pool(
@@ -107,6 +101,7 @@ def simulate_voxels(
     snr: _Range = (100.0, 400.0),
     angle: _Range = (120.0, 180.0),
     seed: int = 0,
+    scanner: Scanner | None = None,
 ) -> SimulatedVoxels:
     """Simulate EPG decays with Rician noise, for tissue drawn at random.
 
@@ -124,6 +119,8 @@ def simulate_voxels(
     angle : (float, float)
         The range of the refocusing angle in degrees.
     seed : int
+    scanner : Scanner, optional
+        For a 2-D scan, a reduced train or several coils.
 
     Returns
     -------
@@ -136,10 +133,10 @@ def simulate_voxels(
     truth = np.sum([share[:, None] * peak(*shape) for share, *shape in pools], axis=0)
     truth /= truth.sum(axis=1, keepdims=True)
     angles = rng.choice(rng.uniform(*angle, 100), n_voxels)
-    clean = np.empty((n_voxels, np.size(echo_times)))
-    for value in np.unique(angles):
-        kernel = epg_kernel(echo_times, FINE_T2, value)
+    times, scanner = check_echo_times(echo_times), scanner or Scanner()
+    clean, values = np.empty((n_voxels, times.size)), np.unique(angles)
+    for value, kernel in zip(values, scanner.kernels(times, values), strict=True):
         clean[angles == value] = 1000.0 * truth[angles == value] @ kernel.T
     sigma = clean[:, 0] / rng.uniform(*snr, n_voxels)
-    signal = add_rician_noise(clean, sigma[:, None], rng)
+    signal = scanner.add_noise(clean, sigma[:, None], rng)
     return SimulatedVoxels(signal, truth[:, FINE_T2 <= 40].sum(axis=1), angles, sigma)

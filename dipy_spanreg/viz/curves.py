@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..inverse.compiled import Array
+from .._types import Array
 from ..reconst import SpanRegT2Fit, SpanRegT2Model
 from .figures import OutputFile, drawing
 

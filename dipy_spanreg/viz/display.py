@@ -10,7 +10,7 @@ import nibabel as nib
 import numpy as np
 from nibabel import orientations
 
-from ..inverse.compiled import Array
+from .._types import Array
 from ..io.catalogue import MAPS
 from ..io.nifti import is_placed
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import nibabel as nib
 import numpy as np
 
-from ..inverse.compiled import Array
+from .._types import Array
 from ..io.catalogue import geometry_of, to_nifti
 from ..reconst import SpanRegT2Fit
 from .display import Upright, colour_range

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from ..inverse.compiled import Array
+from .._types import Array
 from ..reconst import SpanRegT2Model
 from ..reconst.quality import Quality
 from .curves import draw_spectrum

@@ -9,7 +9,7 @@ from typing import Any
 import nibabel as nib
 import numpy as np
 
-from ..inverse.compiled import Array
+from .._types import Array
 from ..io.catalogue import MEASURES, as_volume, geometry_of, get_map
 from ..io.destination import replace_file
 from ..io.labels import read_label_names, table_bytes

@@ -8,7 +8,7 @@ from urllib.parse import quote
 import jinja2
 import numpy as np
 
-from ..inverse.compiled import Array
+from .._types import Array
 from ..io.catalogue import MAPS, MEASURES, get_map
 from ..io.record import Record
 from ..reconst import SpanRegT2Fit

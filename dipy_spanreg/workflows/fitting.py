@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import denoise
-from ..inverse.compiled import Array
+from .._types import Array
 from ..reconst import ProtocolWarning, SpanRegT2Fit, SpanRegT2Model
 from .inputs import ScanInputs
 from .options import Options

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..inverse.compiled import Array
+from .._types import Array
 from ..io.labels import read_label_names
 from ..io.load import read_series
 from ..io.maps import load_map
@@ -77,7 +77,7 @@ def read_inputs(job: Job, options: Options) -> ScanInputs:
     if "b1" in maps:
         angle = _angle_from_b1(maps["b1"], mask, steps)
     sigma_rows(sigma, mask, "sigma")
-    angle_rows(angle, mask, model.kernel)
+    angle_rows(angle, mask, model.kernel, model.settings.pulses())
     labels = check_labels(maps["labels"]) if "labels" in maps else None
     names = read_label_names(Path(options.label_names)) if options.label_names else {}
     return ScanInputs(scan, model, mask, sigma, angle, labels, names, paths)

@@ -14,7 +14,7 @@ from ..io.layout import plain_name
 from ..io.record import find_record, read_record
 from ..io.timing import Timing
 from ..reconst.engines import Engine
-from ..reconst.settings import PRESETS, SETTING_NAMES
+from ..reconst.settings import PRESETS, SETTINGS
 
 logger = logging.getLogger(__name__)
 MAP_FLAGS = ("mask", "sigma", "refocusing_angle", "b1", "labels")
@@ -151,7 +151,7 @@ def make_options(flags: Mapping[str, Any], force: bool) -> Options:
         return {name: values[name] for name in names if name in values}
 
     return Options(
-        model=picked([*SETTING_NAMES, "preset", "cache_dir"]),
+        model=picked([*SETTINGS, "preset", "cache_dir"]),
         steps=Steps(**picked(field.name for field in fields(Steps))),
         timing=Timing(**picked(f.name for f in fields(Timing)), saved=saved_times),
         engine=Engine(engine, **picked(["n_jobs", "vox_per_chunk"])),

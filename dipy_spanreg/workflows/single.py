@@ -4,7 +4,7 @@ import dataclasses
 import logging
 from concurrent.futures import ThreadPoolExecutor
 
-from ..inverse.compiled import Array
+from .._types import Array
 from ..io import bids
 from ..io.destination import Destination, open_destination
 from ..io.labels import table_bytes

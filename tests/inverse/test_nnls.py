@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 import scipy.optimize
@@ -6,6 +7,11 @@ from dipy_spanreg.inverse import nnls
 from dipy_spanreg.inverse.active_set import solve
 from dipy_spanreg.inverse.cholesky import new_factor
 from dipy_spanreg.relaxometry import epg_kernel, exponential_kernel
+
+
+@numba.njit
+def solve_from(gram, b, ridge, x, factor):
+    solve(gram, b, ridge, x, factor)
 
 
 def problem(kind, seed):
@@ -47,7 +53,7 @@ def test_any_warm_start_reaches_the_regularised_optimum(lam):
         a, y = problem("epg", seed)
         n = a.shape[1]
         x = np.random.default_rng(seed).standard_normal(n)
-        solve(a.T @ a, a.T @ y, lam**2, x, new_factor(n))
+        solve_from(a.T @ a, a.T @ y, lam**2, x, new_factor(n))
         stacked, target = np.vstack([a, lam * np.eye(n)]), np.r_[y, np.zeros(n)]
         best = scipy.optimize.nnls(stacked, target, maxiter=10_000)[1]
         assert np.linalg.norm(stacked @ x - target) == pytest.approx(best, rel=1e-5)

@@ -1,0 +1,28 @@
+"""Fingerprints of the package's source, and the folder for what is built from it."""
+
+import functools
+import hashlib
+from pathlib import Path
+
+import platformdirs
+
+# Compiled code lives in these subpackages, and takes its constants from no other.
+COMPILED = ("inverse", "relaxometry", "denoise")
+# What a worker runs when it fits a chunk of voxels.
+FITTING = ("inverse", "relaxometry", "reconst")
+
+
+@functools.cache
+def source_key(subpackages: tuple[str, ...]) -> str:
+    """Return a hash of the source of these subpackages, the same on every system."""
+    digest = hashlib.sha256()
+    for name in subpackages:
+        for path in sorted(Path(__file__).with_name(name).glob("[!.]*.py"), key=str):
+            digest.update(path.name.encode())
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]
+
+
+def default_cache_dir() -> Path:
+    """Return the user's cache folder for this package."""
+    return platformdirs.user_cache_path("dipy_spanreg", appauthor=False)

@@ -1,0 +1,126 @@
+"""The kernels of one protocol, at every refocusing angle that a voxel may have."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from ..inverse.linalg import products
+from .kernels import Train
+from .pulses import Pulses
+
+MIN_ANGLE = 50.0
+ANGLE_STEP = 0.5
+_MOST_B1 = 1.5
+_REFERENCE_ANGLE = 155.0
+# Two angles, one on each side of the best refocusing, can fit nearly alike. A prior on
+# B1 then decides. It is flat over the values that a head has, and falls steeply beyond.
+_USUAL_B1, _B1_SPREAD = 0.95, 0.25
+_TISSUE_T2 = 70.0  # ms
+
+
+class KernelBank(NamedTuple):
+    """One kernel per angle. Plain exponentials are a bank of one, at 180°."""
+
+    angles: Array  # degrees, evenly spaced, (K,)
+    leak: Array  # a falling coordinate in which the decays are nearly linear, (K,)
+    columns: Array  # Aᵀ, (K, n_t2, n_echoes)
+    grams: Array  # AᵀA, (K, n_t2, n_t2)
+    gains: Array  # ‖A‖ over that at the reference angle, (K,)
+    reference: int  # where the tables are built
+    branches: Array  # the first, the starting and the last index of each search, (B, 3)
+    handicap: Array  # the factor on a misfit when branches are compared, (K,)
+
+
+def _mirrored(pulses: Pulses) -> bool:
+    """Say whether the angles 180° ± x give the very same kernel."""
+    return pulses.symmetric and pulses.nominal_angle == 180
+
+
+def highest_angle(pulses: Pulses) -> float:
+    """Return the highest refocusing angle that a voxel can be given, in degrees."""
+    if _mirrored(pulses):
+        return 360.0 - MIN_ANGLE
+    return min(_MOST_B1 * pulses.nominal_angle, 360.0 - MIN_ANGLE)
+
+
+def bank_angles(pulses: Pulses, step: float = ANGLE_STEP) -> Array:
+    """Return the angles of a bank, in degrees."""
+    top = 180.0 if _mirrored(pulses) else highest_angle(pulses)
+    return np.arange(MIN_ANGLE, top + step / 2, step)
+
+
+def _nearest(angles: Array, angle: float) -> int:
+    return int(np.abs(angles - angle).argmin())
+
+
+def _gather(
+    angles: Array, columns: Array, leak: Array, branches: list, handicap: Array
+) -> KernelBank:
+    grams = np.stack([products(kernel, kernel) for kernel in columns])
+    sizes = np.sqrt(np.trace(grams, axis1=1, axis2=2))
+    reference = branches[0][1]
+    gains, limits = sizes / sizes[reference], np.array(branches, np.int64)
+    return KernelBank(angles, leak, columns, grams, gains, reference, limits, handicap)
+
+
+def single_kernel(kernel: Array) -> KernelBank:
+    """Return the bank of one kernel A, shape (n_echoes, n_t2), that has no angle."""
+    columns = np.ascontiguousarray(kernel.T[None])
+    return _gather(np.array([180.0]), columns, np.zeros(1), [(0, 0, 0)], np.ones(1))
+
+
+def epg_bank(
+    train: Train, pulses: Pulses, lowest: float = MIN_ANGLE, step: float = ANGLE_STEP
+) -> KernelBank:
+    """Return the bank of an echo train, to be searched from the `lowest` angle up.
+
+    As the angle grows, stimulated echoes fade, and past a turning point they return.
+    With one angle in a voxel that point is 180°, and the way back is the way there.
+    With a slice profile or a control angle the two ways differ, and both are searched.
+    """
+    angles = bank_angles(pulses, step)
+    columns, first = train.columns(angles, pulses), _nearest(angles, lowest)
+    usual = _nearest(angles, min(_REFERENCE_ANGLE, 1.3 * pulses.nominal_angle))
+    if pulses.symmetric:
+        leak, turn = np.cos(np.radians(angles) / 2) ** 2, _nearest(angles, 180.0)
+        leak[turn:] = 2 * leak[turn] - leak[turn:]
+        last = turn
+    else:
+        shapes = columns[:, _nearest(np.log(train.t2), np.log(_TISSUE_T2))]
+        shapes = shapes / np.linalg.norm(shapes, axis=1, keepdims=True)
+        leak = -np.cumsum(np.r_[0, np.linalg.norm(np.diff(shapes, axis=0), axis=1)])
+        turn = int(np.linalg.norm(shapes - shapes[0], axis=1).argmax())
+        last = angles.size - 1
+    branches = [(min(first, turn), min(max(usual, first), turn), turn)]
+    if turn < last:
+        branches.append((turn, (turn + last) // 2, last))
+    surprise = ((angles / pulses.nominal_angle - _USUAL_B1) / _B1_SPREAD) ** 4
+    return _gather(
+        angles,
+        columns,
+        leak,
+        branches,
+        np.exp(np.minimum(surprise / columns.shape[2], 50)),
+    )
+
+
+def nearest_kernel(bank: KernelBank, angles: Array) -> Array:
+    """Return the index of the kernel for each angle (degrees).
+
+    In a bank that ends at 180°, an angle above that acts like one as far below.
+    """
+    if bank.angles[-1] == 180:
+        angles = 180.0 - np.abs(180.0 - angles)
+    index = np.rint((angles - bank.angles[0]) / ANGLE_STEP)
+    return np.clip(index, 0, bank.angles.size - 1).astype(np.int64)
+
+
+def at_limit(bank: KernelBank, kernel: Array) -> Array:
+    """Say which kernels lie where the search ends, other than at a turning point."""
+    if bank.angles.size == 1:
+        return np.zeros(kernel.shape, bool)
+    lowest = kernel == bank.branches[0, 0]
+    if bank.angles[bank.branches[-1, 2]] == 180:
+        return lowest
+    return lowest | (kernel == bank.branches[-1, 2])

@@ -1,0 +1,93 @@
+"""How a simulated scan is acquired: its pulses and its coils."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
+
+from .._types import Array
+from ..inverse.checks import one_of, whole_number
+from ..relaxometry.kernels import Train
+from ..relaxometry.noise import MAX_COILS
+from ..relaxometry.pulses import Pulses, check_control_angle, check_slice_profile
+from .bloch import WINDOWS, slice_trains
+
+FINE_T2 = np.geomspace(2.0, 4000.0, 1000)  # ms; never the grid of a fit
+_BLOCH_T2 = np.geomspace(2.0, 4000.0, 28)  # A train is smooth in log T2,
+_BLOCH_STEP = 10.0  # and a slice's in the angle, in degrees.
+
+
+def add_rician_noise(clean: Array, sigma: ArrayLike, rng: np.random.Generator) -> Array:
+    """Return the magnitude of `clean` plus complex noise of SD `sigma` per channel."""
+    real, imaginary = rng.standard_normal((2, *clean.shape), dtype=np.float32)
+    return np.hypot(clean + sigma * real, sigma * imaginary)
+
+
+@dataclass(frozen=True)
+class Scanner:
+    """The acquisition of a simulated scan. The default is 3-D, with one coil.
+
+    Parameters
+    ----------
+    slice_width : float, optional
+        Makes the scan 2-D: the thickness of the refocused slice over that of the
+        excited one. The pulses are sinc waveforms, solved by the Bloch equations.
+    time_bandwidth : float
+        Of those waveforms.
+    window : {"hann", "hamming", "none"}
+        Of those waveforms.
+    control_angle : float
+        In degrees. Every pulse after the first is scaled by control_angle / 180.
+    n_coils : int
+        The coils whose sum of squares is taken.
+    """
+
+    slice_width: float | None = None
+    time_bandwidth: float = 2.0
+    window: str = "hann"
+    control_angle: float = 180.0
+    n_coils: int = 1
+
+    def __post_init__(self) -> None:
+        check_slice_profile(self.slice_width, "slice_width")
+        check_control_angle(self.control_angle)
+        one_of(self.window, "window", tuple(WINDOWS))
+        whole_number(self.n_coils, "n_coils", 1, MAX_COILS)
+        if not 1 <= self.time_bandwidth <= 12:
+            raise ValueError(
+                f"time_bandwidth must be from 1 to 12; got {self.time_bandwidth}."
+            )
+
+    def kernels(self, times: Array, angles: Array) -> Array:
+        """Return a kernel for each angle (degrees), shape (angles, echoes, 1000).
+
+        Its columns are T2 values, evenly spaced in log T2 from 2 to 4000 ms.
+        """
+        train = Train(times, FINE_T2, 1000.0)
+        if self.slice_width is None:
+            pulses = Pulses(control_angle=self.control_angle)
+            return train.columns(angles, pulses).transpose(0, 2, 1)
+        nodes = np.arange(angles.min() - 1, angles.max() + 2 * _BLOCH_STEP, _BLOCH_STEP)
+        coarse = slice_trains(
+            train.last,
+            train.spacing,
+            _BLOCH_T2,
+            nodes,
+            width=self.slice_width,
+            time_bandwidth=self.time_bandwidth,
+            window=self.window,
+            control_angle=self.control_angle,
+        )[:, train.first - 1 :]
+        fine = CubicSpline(np.log(_BLOCH_T2), coarse, axis=2)(np.log(FINE_T2))
+        return CubicSpline(nodes, fine)(angles)
+
+    def add_noise(
+        self, clean: Array, sigma: ArrayLike, rng: np.random.Generator
+    ) -> Array:
+        """Return the root sum of squares, with noise of SD `sigma` in each channel."""
+        magnitude = add_rician_noise(clean, sigma, rng)
+        if self.n_coils == 1:
+            return magnitude
+        others = rng.chisquare(2 * self.n_coils - 2, clean.shape)
+        return np.sqrt(magnitude**2 + np.square(sigma) * others)
