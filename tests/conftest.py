@@ -1,4 +1,3 @@
-import logging
 import os
 import sys
 import tempfile
@@ -10,11 +9,15 @@ import pytest
 from helpers import AFFINE, TIMES, save
 
 from dipy_spanreg import SpanRegT2Model
+from dipy_spanreg.inverse.compiled import code_folder
 from dipy_spanreg.sims import brain_phantom
 from dipy_spanreg.workflows.cli import main
 
 SHARED = Path(__file__).parents[2] / "shared" / "data"
 _CACHE = tempfile.TemporaryDirectory()
+# Tables start afresh, while a test's subprocess reuses the compiled code.
+if folder := code_folder():
+    os.environ["NUMBA_CACHE_DIR"] = str(folder.parent)
 os.environ.update(XDG_CACHE_HOME=_CACHE.name, MPLBACKEND="agg")
 
 
@@ -70,8 +73,4 @@ def command(monkeypatch, capsys, tmp_path):
         status = main()
         return status, "".join(capsys.readouterr())
 
-    # The command points the root logger at this test's captured output.
-    handlers, level = logging.root.handlers[:], logging.root.level
-    yield run
-    logging.root.handlers[:] = handlers
-    logging.root.setLevel(level)
+    return run

@@ -19,18 +19,13 @@ LAYERS = [
 
 def test_imports_run_one_way():
     root = Path(dipy_spanreg.__file__).parent
-    for path in root.glob("*/*.py"):
-        allowed = {
-            "_version",
-            "_types",
-            "_code",
-            *LAYERS[: LAYERS.index(path.parent.name)],
-        }
+    for path in root.glob("*/**/*.py"):
+        layer, *inside = path.relative_to(root).parts
+        allowed = {"_version", "_types", "_code", *LAYERS[: LAYERS.index(layer)]}
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == 2:
-                assert (node.module or node.names[0].name).split(".")[0] in allowed, (
-                    path
-                )
+            if isinstance(node, ast.ImportFrom) and node.level == len(inside) + 1:
+                name = node.module or node.names[0].name
+                assert name.split(".")[0] in allowed, path
 
 
 def test_a_second_process_compiles_nothing_and_loads_no_plotting():

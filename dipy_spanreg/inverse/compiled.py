@@ -19,6 +19,7 @@ from numba.core.cpu import CPUTargetOptions
 from .._code import COMPILED, default_cache_dir, source_key
 
 logger = logging.getLogger(__name__)
+_njit: Any = numba.njit  # Its annotations lack the undocumented options.
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
@@ -51,12 +52,12 @@ def compiled(function: _F) -> _F:
     """Compile a function that is called from Python, and keep its code on disk."""
     options = _OPTIONS | _if_known("no_cfunc_wrapper", value=True)
     if code_folder() is None:
-        return numba.njit(**options)(function)
+        return _njit(**options)(function)
     # Numba reads this setting as it decorates, so other packages keep their own.
     config: Any = numba.config
     usual, config.CACHE_DIR = config.CACHE_DIR, str(code_folder())
     try:
-        return numba.njit(cache=True, **options)(function)
+        return _njit(cache=True, **options)(function)
     finally:
         config.CACHE_DIR = usual
 
@@ -69,7 +70,7 @@ def step(function: _F) -> _F:
     """
     options = _if_known("no_cfunc_wrapper", "no_cpython_wrapper", value=True)
     options |= _if_known("_nrt", value=False)
-    return numba.njit(**_OPTIONS, **options)(function)
+    return _njit(**_OPTIONS, **options)(function)
 
 
 class _Announcer(event.Listener):

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from .._types import Array
 from ..inverse.checks import one_of
 from ..reconst import SpanRegT2Fit
-from .nifti import make_header, read_header
+from .geometry import affine_in_mm, make_header
+from .nifti import read_header
 
 
 class MapKind(NamedTuple):
@@ -20,50 +21,82 @@ class MapKind(NamedTuple):
     title: str
     unit: str
     bids: str  # the end of its BIDS name
-    attribute: str = ""  # of a fit, where that is not the map's name
+    attribute: str | None  # of a fit, if it has this map
+    is_measure: bool = False  # a 3-D map with a meaningful mean, always written
+    can_be_renamed: bool = False  # by a flag such as --out_mwf
+
+
+def _measure(title: str, unit: str, bids: str, attribute: str) -> MapKind:
+    return MapKind(title, unit, bids, attribute, is_measure=True, can_be_renamed=True)
 
 
 MAPS = {
-    "mwf": MapKind("Myelin water fraction", "fraction", "MWFmap"),
-    "iewf": MapKind("Intra/extracellular fraction", "fraction", "IEWFmap"),
-    "fwf": MapKind("Free water fraction", "fraction", "FWFmap"),
-    "myelin_t2": MapKind("T2 of myelin water", "ms", "desc-myelin_T2map"),
-    "ie_t2": MapKind("Intra/extracellular T2", "ms", "desc-ie_T2map"),
-    "s0": MapKind("S0", "arbitrary", "S0map", "S0"),
-    "snr": MapKind("SNR", "", "snr"),
-    "sigma": MapKind("Noise SD", "arbitrary", "sigma"),
-    "refocusing_angle": MapKind("Refocusing angle", "degrees", "angle"),
-    "flags": MapKind("Flags", "", "flags"),
+    "mwf": _measure("Myelin water fraction", "fraction", "MWFmap", "mwf"),
+    "iewf": _measure("Intra/extracellular fraction", "fraction", "IEWFmap", "iewf"),
+    "fwf": _measure("Free water fraction", "fraction", "FWFmap", "fwf"),
+    "myelin_t2": _measure("T2 of myelin water", "ms", "desc-myelin_T2map", "myelin_t2"),
+    "ie_t2": _measure("Intra/extracellular T2", "ms", "desc-ie_T2map", "ie_t2"),
+    "s0": _measure("S0", "arbitrary", "S0map", "S0"),
+    "snr": _measure("SNR", "", "snr", "snr"),
+    "sigma": MapKind("Noise SD", "arbitrary", "sigma", "sigma", is_measure=True),
+    "refocusing_angle": _measure(
+        "Refocusing angle", "degrees", "angle", "refocusing_angle"
+    ),
+    "flags": MapKind("Flags", "", "flags", "flags", can_be_renamed=True),
     "fit_mask": MapKind("Fitted voxels", "", "desc-fit_mask", "mask"),
-    "lam": MapKind("λ", "", "lambda"),
-    "alpha": MapKind("Weight of each λ", "", "alpha"),
-    "t2_distribution": MapKind("T2 distribution", "", "distribution"),
-    "mwf_low": MapKind("MWF interval, lower end", "fraction", "desc-low_MWFmap"),
-    "mwf_high": MapKind("MWF interval, upper end", "fraction", "desc-high_MWFmap"),
-    "predicted": MapKind("Fitted decays", "arbitrary", "predicted"),
+    "lam": MapKind("λ", "", "lambda", "lam"),
+    "alpha": MapKind("Weight of each λ", "", "alpha", "alpha"),
+    "t2_distribution": MapKind(
+        "T2 distribution", "", "distribution", "t2_distribution", can_be_renamed=True
+    ),
+    "mwf_low": MapKind("MWF interval, lower end", "fraction", "desc-low_MWFmap", None),
+    "mwf_high": MapKind(
+        "MWF interval, upper end", "fraction", "desc-high_MWFmap", None
+    ),
+    "predicted": MapKind("Fitted decays", "arbitrary", "predicted", None),
 }
-MEASURES = tuple(MAPS)[:9]  # the 3-D maps that have a meaningful mean
+MEASURES = tuple(key for key, kind in MAPS.items() if kind.is_measure)
 
 
 def get_map(fit: SpanRegT2Fit, name: str) -> Array:
     """Return a map of a fit by the name of its file or of its attribute."""
     key = str(name).lower()
-    one_of(key, "name", tuple(MAPS)[:-3])
-    return np.asarray(getattr(fit, MAPS[key].attribute or key))
+    attributes = {k: kind.attribute for k, kind in MAPS.items() if kind.attribute}
+    one_of(key, "name", tuple(attributes))
+    return np.asarray(getattr(fit, attributes[key]))
 
 
 def geometry_of(reference: Any) -> tuple[Array, Any]:
-    """Return the affine and header of a scan, an image, a file or an affine."""
+    """Return the affine (to mm) and header of a scan, an image, a file or an affine."""
     if isinstance(reference, str | os.PathLike):
-        header = read_header(Path(reference))
-        return header.get_best_affine(), header
+        header = read_header(Path(reference).expanduser())
+        return affine_in_mm(header.get_best_affine(), header), header
     affine = np.asarray(getattr(reference, "affine", reference))
     if affine.shape != (4, 4):
         raise ValueError(
             "reference must be the Scan, an image on its grid, or its 4×4 affine; got "
             f"{type(reference).__name__}."
         )
-    return affine.astype(np.float64), getattr(reference, "header", None)
+    header = getattr(reference, "header", None)
+    if hasattr(reference, "dataobj"):
+        affine = affine_in_mm(affine, header)
+    return affine.astype(np.float64), header
+
+
+def check_reference(reference: Any, shape: tuple[int, ...]) -> None:
+    """Refuse a scan, an image or a file whose grid is not of this 3-D shape."""
+    if isinstance(reference, str | os.PathLike):
+        own = read_header(Path(reference).expanduser()).get_data_shape()
+    elif hasattr(reference, "dataobj") or hasattr(reference, "echo_times"):
+        own = reference.shape if hasattr(reference, "dataobj") else reference.data.shape
+    else:
+        return
+    one_slice = len(own) == 3 and (*own[:2], 1) == shape  # stored as (x, y, echo)
+    if (*own, 1, 1)[:3] != shape and not one_slice:
+        raise ValueError(
+            f"The reference has shape {own}, but the fit has shape {shape}. Give the "
+            "scan that was fitted, or an affine."
+        )
 
 
 def as_volume(values: ArrayLike, n_spatial: int) -> Array:

@@ -1,13 +1,66 @@
-"""Whether two images lie on one grid, and how their axes correspond."""
+"""Where an image lies, whether two share a grid, and how their axes correspond."""
 
 from itertools import permutations, product
+from typing import Any
 
+import nibabel as nib
 import numpy as np
 
 from .._types import Array
 
 _Shape = tuple[int, ...]
 _TOLERANCE = 0.05  # of a voxel, at any corner of the image
+_MM_PER_UNIT = {1: 1000.0, 2: 1.0, 3: 0.001}  # NIfTI's codes for m, mm and µm
+_GEOMETRY = (
+    *("qform_code", "quatern_b", "quatern_c", "quatern_d"),
+    *("qoffset_x", "qoffset_y", "qoffset_z"),
+    *("sform_code", "srow_x", "srow_y", "srow_z"),
+)
+
+
+def _unit_code(header: Any) -> int:
+    return int(header["xyzt_units"]) & 7 if isinstance(header, nib.Nifti1Header) else 2
+
+
+def has_unit(header: Any) -> bool:
+    """Say whether a header's unit of length is known. Only NIfTI can leave it open."""
+    return _unit_code(header) in _MM_PER_UNIT
+
+
+def affine_in_mm(affine: Array, header: Any) -> Array:
+    """Return an affine, which is in the unit of its header, in mm."""
+    scale = _MM_PER_UNIT.get(_unit_code(header), 1.0)
+    return np.diag([scale, scale, scale, 1.0]) @ affine
+
+
+def is_placed(header: Any) -> bool:
+    """Say whether an image has a place in space. Only NIfTI can deny it."""
+    if not isinstance(header, nib.Nifti1Header):
+        return True
+    return bool(header["qform_code"] or header["sform_code"])
+
+
+def make_header(shape: tuple[int, ...], affine: Array, like: Any = None) -> Any:
+    """Return a float32 header that has nothing of `like` but its geometry.
+
+    The affine is in mm.
+    """
+    wide = max(shape) > 32767 or isinstance(like, nib.Nifti2Header)
+    header = nib.Nifti2Header() if wide else nib.Nifti1Header()
+    header.set_data_dtype(np.float32)
+    header.set_data_shape(shape)
+    if isinstance(like, nib.Nifti1Header):
+        for field in _GEOMETRY:
+            header[field] = like[field]
+        header["pixdim"][:4] = like["pixdim"][:4]
+        header["xyzt_units"] = like["xyzt_units"] & 7
+    if not np.allclose(
+        affine_in_mm(header.get_best_affine(), header), affine, atol=1e-4
+    ):
+        header.set_qform(affine, "unknown")
+        header.set_sform(affine, "aligned")
+        header.set_xyzt_units("mm")
+    return header
 
 
 def same_grid(shape: _Shape, affine: Array, other: _Shape, other_affine: Array) -> bool:

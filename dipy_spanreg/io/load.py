@@ -1,107 +1,36 @@
-"""One loader for every form of scan."""
+"""The first three steps in a row: a scan, or a map that goes with one."""
 
 import os
 import warnings
 from collections.abc import Iterable
+from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Array
-from ..inverse.checks import whole_number
-from ..relaxometry.timing import MIN_ECHOES
-from .echo_files import read_echo_files
-from .matlab import read_matlab
-from .names import file_format
-from .nifti import checked_header, read_array
-from .parrec import read_parrec
-from .scan import Scan, Stack
-from .series import Series, Source, find_series
-from .sidecars import check_seconds, sidecar_times
-from .timing import Timing
-
-
-def _read(series: Series, use_sidecars: bool, variable: str | None) -> Stack:
-    path = series.files[0]
-    if series.part in ("phase", "imaginary"):
-        raise ValueError(
-            f"{path} holds {series.part} images. Give the magnitudes, or complex data."
-        )
-    if len(series.files) > 1:
-        return read_echo_files(series, use_sidecars)
-    if file_format(path) == "parrec":
-        return read_parrec(path)
-    if file_format(path) == "matlab":
-        return Stack(read_matlab(path, variable, scan=True), np.eye(4), None, (path,))
-    header = checked_header(path)
-    times = sidecar_times(path) if use_sidecars else None
-    if times is not None:
-        check_seconds(times, path)
-    data = read_array(path, header)
-    return Stack(data, header.get_best_affine(), header, (path,), times)
-
-
-def _bright_courses(data: Array) -> Array:
-    """Return some voxels that start bright, as rows scaled to start at 1."""
-    step = max(round((data[..., 0].size / 20_000) ** (1 / 3)), 1)
-    sample = data[(slice(None, None, step),) * (data.ndim - 1)]
-    rows = sample.reshape(-1, data.shape[-1])
-    rows = rows[np.isfinite(rows).all(axis=1)]
-    start = rows[:, :2].sum(axis=1)
-    if not (start > 0).any():
-        return np.zeros((1, data.shape[-1]))
-    bright = rows[start >= 0.5 * np.percentile(start[start > 0], 99)]
-    return bright / bright[:, :2].max(axis=1, keepdims=True)
-
-
-def _as_train(stack: Stack, notes: list[str]) -> Array:
-    """Return the data as (x, y, z, echo), if its last axis can be the echoes."""
-    data, source = stack.data, stack.sources[0]
-    if data.ndim not in (3, 4) or data.shape[-1] < MIN_ECHOES:
-        raise ValueError(
-            f"{source} has shape {data.shape}. A scan has shape (x, y, z, echo), with "
-            f"{MIN_ECHOES} echoes or more. For one file per echo, give all the files."
-        )
-    courses = _bright_courses(data)
-    decay, drops = np.median(courses, axis=0), courses[:, 1:-2] - courses[:, 3:]
-    # A decay is steepest at its start. A course through a head drops at the scalp.
-    has_edge = np.median(drops.max(axis=1) - drops[:, 0]) > 0.25
-    falls = 0 < decay[2:4].mean() < 0.98 and decay[-1] < 0.9
-    rises = (decay[4:] - decay[2:-2]).max(initial=0) > 0.15 or decay[-1] > 1.05
-    if data.ndim == 3 and (rises or has_edge or not falls):
-        raise ValueError(
-            f"{source} has shape {data.shape} and does not decay along its last axis, "
-            "so it looks like one volume. Give all echoes; save one slice as (x, y, 1, "
-            "echo)."
-        )
-    if rises:
-        notes.append(
-            "The signal does not fall steadily from echo to echo. Check that this is "
-            "one echo train, in order."
-        )
-    return data[:, :, None] if data.ndim == 3 else data
+from .find.paths import Source
+from .find.series import find_series
+from .inspect.maps import on_scan_grid
+from .inspect.timing import Timing
+from .inspect.train import Selection, inspect_stack
+from .read.maps import read_map
+from .read.stack import read_stack
+from .scan import Scan, Series
 
 
 def read_series(
-    series: Series, timing: Timing, drop_echoes: int = 0, variable: str | None = None
+    series: Series, timing: Timing, selection: Selection, variable: str | None = None
 ) -> Scan:
-    """Read the files of one scan. `load_scan` documents the arguments."""
-    notes: list[str] = []
-    stack = _read(series, not timing.override_sidecars, variable)
-    if series.part == "real":
-        notes.append("These are real images. They must be corrected for phase.")
-    data = _as_train(stack, notes)
-    times = timing.resolve(stack, notes)
-    n = whole_number(drop_echoes, "drop_echoes", 0, times.size - MIN_ECHOES)
-    return Scan(
-        data[..., n:],
-        stack.affine,
-        times[n:],
-        stack.header,
-        stack.sources,
-        tuple(notes),
-        tuple(times[:n].tolist()),
-    )
+    """Read and inspect the files of one scan."""
+    return inspect_stack(series, read_stack(series, variable), timing, selection)
+
+
+def read_on_grid(
+    source: Any, shape: tuple[int, ...], affine: Array, header: Any
+) -> Array:
+    """Return a file or an image in the axis order of a grid, or refuse it."""
+    name = "The image" if hasattr(source, "dataobj") else str(source)
+    return on_scan_grid(read_map(source), name, shape, affine, header)
 
 
 def load_scan(
@@ -113,14 +42,16 @@ def load_scan(
     drop_echoes: int = 0,
     variable: str | None = None,
     override_sidecars: bool = False,
+    drop_late_echoes: int = 0,
+    keep_volumes: bool = False,
 ) -> Scan:
     """Read a multi-echo scan.
 
     Parameters
     ----------
     source : path or list of paths
-        A 4-D NIfTI, PAR/REC or MATLAB file; or one NIfTI file for each echo, as a
-        list, a glob pattern or a folder.
+        A 4-D NIfTI, PAR/REC or MATLAB file; one NIfTI file for each echo, as a
+        list, a glob pattern or a folder; or a folder of DICOM.
     echo_times : array_like of shape (n_echoes,) or path, optional
         In ms, or a text file of them. By default they come from the sidecars or header.
     echo_spacing : float, optional
@@ -133,6 +64,10 @@ def load_scan(
         The array to read, where a MATLAB file has several.
     override_sidecars : bool
         Use the times given, whatever the files say, and order files by echo number.
+    drop_late_echoes : int
+        How many late echoes to leave out. The times given include them.
+    keep_volumes : bool
+        Take every volume for an echo, even one that lies off the decay.
 
     Returns
     -------
@@ -141,7 +76,7 @@ def load_scan(
     Warns
     -----
     UserWarning
-        For each of the scan's `notes`.
+        For each of the scan's `notes`, and if voxels are clipped.
     """
     timing = Timing(echo_times, echo_spacing, first_echo, override_sidecars)
     found = find_series([source] if isinstance(source, str | os.PathLike) else source)
@@ -151,7 +86,33 @@ def load_scan(
             f"Expected the files of one scan, and found {len(found)}: {names}. Name "
             "the files of one."
         )
-    scan = read_series(found[0], timing, drop_echoes, variable)
+    selection = Selection(drop_echoes, drop_late_echoes, keep_volumes)
+    scan = read_series(found[0], timing, selection, variable)
     for note in scan.notes:
         warnings.warn(note, stacklevel=2)
+    if scan.clipped is not None:
+        warnings.warn(
+            f"{scan.clipped.sum():,} voxels are clipped at a ceiling, so their MWF is "
+            "too low. Pass clipped=scan.clipped to the fit, to have them flagged.",
+            stacklevel=2,
+        )
     return scan
+
+
+def load_map(path: str | os.PathLike[str], scan: Scan) -> Array:
+    """Read a mask, a label image or a map that lies on the grid of a scan.
+
+    Its axes may be stored in another order or direction. Nothing is resampled.
+
+    Parameters
+    ----------
+    path : str or Path
+        A MATLAB file, or any volume that nibabel reads, such as NIfTI or MGZ.
+    scan : Scan
+
+    Returns
+    -------
+    ndarray of float32, shape (x, y, z)
+        In the scan's axis order, and in the file's own units.
+    """
+    return read_on_grid(path, scan.data.shape[:3], scan.affine, scan.header)

@@ -1,35 +1,35 @@
-"""NIfTI files, read and written one volume at a time."""
+"""NIfTI files, read by nibabel from a fast gzip stream, one volume at a time."""
 
 import logging
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import nibabel as nib
 import numpy as np
 from isal import igzip
+from nibabel.arrayproxy import ArrayProxy
 
 from .._types import Array
-from .scan import BEST_COMPRESSION, check_size, reading, truncated
+from .limits import BEST_COMPRESSION, check_size, reading, truncated
 
-_GEOMETRY = (
-    *("qform_code", "quatern_b", "quatern_c", "quatern_d"),
-    *("qoffset_x", "qoffset_y", "qoffset_z"),
-    *("sform_code", "srow_x", "srow_y", "srow_z"),
-)
 _BLOCK = 2**24  # bytes
 _QUIET = logging.Logger("repairs", logging.CRITICAL + 1)  # of harmless header faults
 
 
 def _open(path: Path) -> Any:
+    """Open a file for nibabel. ISA-L unpacks twice as fast as the zlib that it has."""
     with open(path, "rb") as file:
         compressed = file.read(2) == b"\x1f\x8b"
     return igzip.open(path) if compressed else open(path, "rb")
 
 
 def _bytes_held(path: Path, claimed: int) -> int:
-    """Return a bound on the file's content, without unpacking it if that can be."""
+    """Return a bound on the file's content, without unpacking it if that can be.
+
+    nibabel would allocate all that a damaged header claims before it found out.
+    """
     size = path.stat().st_size
     with open(path, "rb") as raw:
         if raw.read(2) != b"\x1f\x8b":
@@ -76,13 +76,6 @@ def _offset(header: Any) -> int:
     return max(header.get_data_offset(), header.single_vox_offset)
 
 
-def is_placed(header: Any) -> bool:
-    """Say whether an image has a place in space. Only NIfTI can deny it."""
-    if not isinstance(header, nib.Nifti1Header):
-        return True
-    return bool(header["qform_code"] or header["sform_code"])
-
-
 def grid_shape(header: Any) -> tuple[int, ...]:
     """Return the sizes of the three spatial axes."""
     return (*header.get_data_shape(), 1, 1)[:3]
@@ -93,18 +86,27 @@ def count_volumes(header: Any) -> int:
     return math.prod(header.get_data_shape()[3:])
 
 
+def count_file_volumes(path: Path) -> int:
+    """Return how many 3-D volumes a file has."""
+    return count_volumes(read_header(path))
+
+
 def read_volumes(path: Path, header: Any) -> Iterator[Array]:
     """Yield each volume, scaled. A complex one gives its magnitude."""
-    shape, dtype = grid_shape(header), header.get_data_dtype()
+    shape = (*grid_shape(header), count_volumes(header))
     slope, intercept = header.get_slope_inter()
+    layout = (
+        shape,
+        header.get_data_dtype(),
+        _offset(header),
+        slope or 1.0,
+        intercept or 0.0,
+    )
     with reading(path, "NIfTI"), _open(path) as file:
-        file.read(_offset(header))
-        for _ in range(count_volumes(header)):
-            raw = file.read(math.prod(shape) * dtype.itemsize)
-            volume = np.frombuffer(raw, dtype).reshape(shape, order="F")
-            if slope is not None and (slope, intercept) != (1, 0):
-                volume = volume * np.float64(slope) + intercept
-            yield np.abs(volume) if dtype.kind == "c" else volume
+        proxy = ArrayProxy(file, layout, mmap=False)
+        for i in range(shape[3]):
+            volume = proxy[..., i]
+            yield np.abs(volume) if volume.dtype.kind == "c" else volume
         while file.read(_BLOCK):  # The checksum is tested at the end.
             pass
 
@@ -122,29 +124,3 @@ def read_array(path: Path, header: Any) -> Array:
         for i, volume in enumerate(read_volumes(path, header)):
             data[..., i] = volume
     return data if data.shape[3] > 1 else data[..., 0]
-
-
-def make_header(shape: tuple[int, ...], affine: Array, like: Any = None) -> Any:
-    """Return a float32 header that has nothing of `like` but its geometry."""
-    wide = max(shape) > 32767 or isinstance(like, nib.Nifti2Header)
-    header = nib.Nifti2Header() if wide else nib.Nifti1Header()
-    header.set_data_dtype(np.float32)
-    header.set_data_shape(shape)
-    if isinstance(like, nib.Nifti1Header):
-        for field in _GEOMETRY:
-            header[field] = like[field]
-        header["pixdim"][:4] = like["pixdim"][:4]
-        header["xyzt_units"] = like["xyzt_units"] & 7
-    if not np.allclose(header.get_best_affine(), affine, atol=1e-4):
-        header.set_qform(affine, "unknown")
-        header.set_sform(affine, "aligned")
-        header.set_xyzt_units("mm")
-    return header
-
-
-def write_volumes(file: IO[bytes], header: Any, volumes: Iterable[Array]) -> None:
-    """Write a compressed image. The same values always give the same bytes."""
-    with igzip.IGzipFile("", "wb", 1, file, mtime=0) as packed:
-        header.write_to(packed)
-        for volume in volumes:
-            packed.write(np.asfortranarray(volume, np.float32).T.data.cast("B"))

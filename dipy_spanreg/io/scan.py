@@ -1,17 +1,72 @@
-"""What every reader gives: a stack of echoes, and with its times a scan."""
+"""What passes from step to step: a series of files, a stack of volumes, a scan."""
 
-import contextlib
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._types import Array
-from ..relaxometry.timing import MAX_ECHOES
 
-MAX_VALUES = 2**33  # voxels × echoes: 32 GiB in single precision
-BEST_COMPRESSION = 1032  # of the deflate format
+
+class Facts(NamedTuple):
+    """What the sidecars of a file say, or its header, or failing those its name."""
+
+    times: tuple[float, ...] = ()  # as stated: in seconds, unless that is a mistake
+    listed: bool = False  # whether they were stated as a list
+    number: float | None = None  # of the echo
+    part: str = "magnitude"  # or "phase", "real" or "imaginary"
+    is_map: bool = False  # such as the scanner's own T2 map
+    is_derived: bool = False  # which a filtered echo may be, too
+    gradient_echo: bool = False
+    echo_planar: bool = False
+    acquisition_type: str | None = None  # "2D" or "3D"
+    train_length: int | None = None
+    series: str | None = None  # the scanner's number or UID
+    protocol: str = ""  # what all echoes of one scan have in common
+    problem: str | None = None  # why the sidecars cannot be used
+
+
+class Image(NamedTuple):
+    """One file."""
+
+    path: Path
+    facts: Facts = Facts()
+
+
+@dataclass(frozen=True)
+class Series:
+    """The files of one scan, in any order."""
+
+    name: str
+    images: tuple[Image, ...]
+    notes: tuple[str, ...] = ()
+    lost: str | None = None  # the sidecar of an echo that has no image
+    problem: str | None = None  # why it cannot be read at all
+    dicom: Path | None = None  # the folder from which the files were converted
+    keep_alive: Any = field(default=None, compare=False)  # owns temporary files
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """The path of each image."""
+        return tuple(image.path for image in self.images)
+
+    @property
+    def folder(self) -> Path:
+        """Where the user keeps the scan."""
+        return self.dicom or self.files[0].parent
+
+    @property
+    def part(self) -> str:
+        """Which part of a complex image the first file holds."""
+        return self.images[0].facts.part
+
+
+class Stack(NamedTuple):
+    """The volumes of one or more files, and what is known of each."""
+
+    data: Array  # float32, (x, y, z, n), or 3-D as one file has it
+    affine: Array  # to mm
+    header: Any
+    images: tuple[Image, ...]  # one for all volumes, or one for each
 
 
 @dataclass(frozen=True)
@@ -28,11 +83,18 @@ class Scan:
     header : nibabel header or None
         The NIfTI header whose geometry the maps keep.
     sources : tuple of Path
-        The image files, in the order of the echoes.
+        The image files, in the order of the echoes. For DICOM, the folder.
     notes : tuple of str
         What was unusual about the files.
-    dropped_times : tuple of float
-        The times in ms of the early echoes that were dropped.
+    dropped_times, dropped_late_times : tuple of float
+        The times in ms of the early and of the late echoes that were dropped.
+    clipped : ndarray of bool, shape (x, y, z), or None
+        Where an echo was cut off at a ceiling, if any was. `SpanRegT2Model.fit` takes
+        it.
+    gradient_echo : bool
+        Whether the files say so. Such a scan needs ``kernel="exponential"``.
+    acquisition_type : "2D", "3D" or None
+        What the files say. `estimate_acquisition` takes it.
     """
 
     data: Array
@@ -42,50 +104,7 @@ class Scan:
     sources: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
     dropped_times: tuple[float, ...] = ()
-
-
-class Stack(NamedTuple):
-    """Echo images, and what their files say about time."""
-
-    data: Array  # float32, (x, y, z, n_echoes), or 3-D as it was stored
-    affine: Array
-    header: Any
-    sources: tuple[Path, ...]
-    times: Array | None = None  # ms: one for each echo, or a single one for all
-    first_number: int = 1  # of the first echo, by its file's name
-
-
-def check_size(path: Path, shape: tuple[int, ...]) -> None:
-    """Refuse an image that is empty or past the limits, before it is allocated."""
-    if not shape or min(shape) < 1:
-        raise ValueError(f"{path} has shape {shape}: it is empty. Export it again.")
-    if math.prod(shape) > MAX_VALUES or math.prod(shape[3:]) > MAX_ECHOES:
-        raise ValueError(
-            f"{path} claims shape {shape}, past the limit of {MAX_VALUES:,} values or "
-            f"{MAX_ECHOES:,} echoes. If its header is right, crop or split the image."
-        )
-
-
-def truncated(path: Path, claimed: int, held: int) -> ValueError:
-    """Return the error for a file that holds less than its header claims."""
-    return ValueError(
-        f"{path} is truncated or damaged: its header claims {claimed:,} bytes, and it "
-        f"holds at most {held:,}. Copy or export it again."
-    )
-
-
-@contextlib.contextmanager
-def reading(path: Path, kind: str) -> Iterator[None]:
-    """Turn whatever a library raises on a damaged file into one clear error."""
-    if not path.exists():
-        raise FileNotFoundError(f"{path} does not exist. Check the path.")
-    try:
-        yield
-    except (MemoryError, PermissionError):
-        raise
-    except Exception as error:
-        reason = " ".join(str(error).split()) or type(error).__name__
-        raise ValueError(
-            f"{path} is damaged, truncated or not a {kind} file ({reason:.200}). Copy "
-            "or export it again."
-        ) from error
+    dropped_late_times: tuple[float, ...] = ()
+    clipped: Array | None = None
+    gradient_echo: bool = False
+    acquisition_type: str | None = None

@@ -6,6 +6,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from .limits import check_present
+
 _MOST_BYTES = 2**26
 
 
@@ -14,8 +16,9 @@ def read_text(path: Path, *, has_names: bool = False) -> str:
 
     The last is a guess. It cannot change a number, but warns if the file `has_names`.
     """
-    if not path.exists() or path.is_dir():
-        raise FileNotFoundError(f"{path} does not exist as a file. Check the path.")
+    check_present(path)
+    if path.is_dir():
+        raise FileNotFoundError(f"{path} is a folder, and no file. Check the path.")
     with open(path, "rb") as file:
         raw = file.read(_MOST_BYTES + 1)
     if len(raw) > _MOST_BYTES:

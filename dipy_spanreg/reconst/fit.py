@@ -287,3 +287,16 @@ def stored_rows(fit: SpanRegT2Fit, name: str) -> Array:
     if name == "predicted":
         return fit.model._plan.decays(r.distribution, r.s0, r.angle, np.float32)
     return {"t2_distribution": r.distribution, "alpha": r.alpha}[name]
+
+
+def given_inputs(fit: SpanRegT2Fit) -> list[str]:
+    """Return which of "sigma" and "refocusing_angle" were given to a fit."""
+    inputs = fit._decays()
+    maps = {"sigma": inputs.sigma, "refocusing_angle": inputs.angle}
+    return [name for name, values in maps.items() if values.any()]
+
+
+def raw_sigma(fit: SpanRegT2Fit) -> Array:
+    """Return each voxel's σ before any denoising."""
+    floor = fit._decays().floor_sigma
+    return fit._map(np.where(floor > 0, floor, fit._results.sigma))

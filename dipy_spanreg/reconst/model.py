@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from .._code import default_cache_dir
 from .._types import Array
+from ..relaxometry.bank import check_bank_size
 from ..relaxometry.timing import check_echo_times, why_not_epg
-from .arguments import angle_rows, check_data, check_mask, sigma_rows
+from .arguments import angle_rows, check_data, check_mask, on_grid, sigma_rows
 from .background import decays_at
 from .engines import Engine
 from .fit import SpanRegT2Fit
@@ -23,7 +24,7 @@ from .plan import Plan
 from .protocol import ProtocolWarning, protocol_warnings
 from .settings import PRESETS, SETTINGS, make_settings
 from .solve import fit_chunk
-from .voxels import Inputs, fortran_order, new_results
+from .voxels import Flag, Inputs, fortran_order, new_results
 
 
 class SpanRegT2Model(ReconstModel):
@@ -85,6 +86,10 @@ class SpanRegT2Model(ReconstModel):
                     f"{reason}. Leave them out."
                 )
             self.kernel = "exponential"
+        if self.kernel == "epg":
+            check_bank_size(
+                self.echo_times.size, self.t2_grid.size, self.settings.pulses()
+            )
         self.cache_dir = Path(cache_dir or default_cache_dir()).expanduser()
         for message in protocol_warnings(self.echo_times, self.settings):
             warnings.warn(message, ProtocolWarning, stacklevel=2)
@@ -138,6 +143,7 @@ class SpanRegT2Model(ReconstModel):
         engine: str = "joblib",
         vox_per_chunk: int | None = None,
         verbose: bool = False,
+        clipped: ArrayLike | None = None,
     ) -> SpanRegT2Fit:
         """Fit every voxel. One that cannot be fitted is flagged and left at 0.
 
@@ -162,6 +168,8 @@ class SpanRegT2Model(ReconstModel):
             Voxels in one task, by default up to 2048.
         verbose : bool
             Show a progress bar.
+        clipped : array_like, shape (...), optional
+            Non-zero where to set `Flag.CLIPPED`, such as `Scan.clipped`.
 
         Returns
         -------
@@ -178,6 +186,9 @@ class SpanRegT2Model(ReconstModel):
             angle_rows(refocusing_angle, inside, self.kernel, self.settings.pulses()),
         )
 
+        cut = np.zeros(where.size, bool)
+        if clipped is not None:
+            cut = on_grid(clipped, inside.shape, "clipped")[inside] != 0
         order = _memory_order(array, inside)
 
         def source(chunk: slice) -> Inputs:
@@ -191,6 +202,7 @@ class SpanRegT2Model(ReconstModel):
         for chunk, part in runner.run(fit_chunk, self._plan, source, where.size):
             for whole, values in zip(results, part, strict=True):
                 whole[order[chunk]] = values
+        results.flags[cut] |= Flag.CLIPPED.value
         lost = np.count_nonzero(results.s0 == 0)
         if mask is not None and lost > where.size / 2:
             warnings.warn(

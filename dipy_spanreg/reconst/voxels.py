@@ -24,6 +24,7 @@ class Flag(enum.IntFlag):
     ANGLE_AT_LIMIT = 32
     PRIOR_REJECTED = 64
     BAD_MAP_VALUE = 128
+    CLIPPED = 256
 
 
 FLAG_MEANINGS = {
@@ -32,9 +33,10 @@ FLAG_MEANINGS = {
     Flag.NOT_CONVERGED: "the solver did not converge; left at 0",
     Flag.LOW_SNR: "SNR below the lowest bin",
     Flag.POOR_FIT: "the residual is far above the noise",
-    Flag.ANGLE_AT_LIMIT: "the refocusing angle is at the lowest value searched",
+    Flag.ANGLE_AT_LIMIT: "the refocusing angle is at an end of the range searched",
     Flag.PRIOR_REJECTED: "the prior does not explain the decay; mostly prior-free",
     Flag.BAD_MAP_VALUE: "a given noise or angle map is invalid; estimated instead",
+    Flag.CLIPPED: "an echo is cut off at a ceiling, so the MWF is too low",
 }
 
 
@@ -65,7 +67,7 @@ def new_results(count: int, settings: Settings) -> Results:
     distribution = np.zeros((count, settings.n_t2), np.float32)
     alpha = np.zeros((count, settings.n_lambdas()), np.float32)
     s0, sigma, snr, angle, lam = np.zeros((5, count))
-    flags = np.zeros(count, np.uint8)
+    flags = np.zeros(count, np.uint16)
     return Results(distribution, alpha, s0, sigma, snr, angle, lam, flags)
 
 

@@ -11,6 +11,7 @@ from .pulses import Pulses
 
 MIN_ANGLE = 50.0
 ANGLE_STEP = 0.5
+MAX_BANK_BYTES = 10**9
 _MOST_B1 = 1.5
 _REFERENCE_ANGLE = 155.0
 # Two angles, one on each side of the best refocusing, can fit nearly alike. A prior on
@@ -50,6 +51,17 @@ def bank_angles(pulses: Pulses, step: float = ANGLE_STEP) -> Array:
     return np.arange(MIN_ANGLE, top + step / 2, step)
 
 
+def check_bank_size(n_echoes: int, n_t2: int, pulses: Pulses) -> None:
+    """Refuse an EPG bank past the limit, before it is allocated."""
+    size = 8 * bank_angles(pulses).size * n_t2 * (n_echoes + n_t2)
+    if size > MAX_BANK_BYTES:
+        raise ValueError(
+            f"{n_echoes:,} echoes with {n_t2} T2 values need {size / 1e9:.1f} GB for "
+            f"their EPG kernels, past the limit of {MAX_BANK_BYTES / 1e9:g} GB. Lower "
+            "n_t2, drop late echoes, or use the exponential kernel."
+        )
+
+
 def _nearest(angles: Array, angle: float) -> int:
     return int(np.abs(angles - angle).argmin())
 
@@ -57,7 +69,9 @@ def _nearest(angles: Array, angle: float) -> int:
 def _gather(
     angles: Array, columns: Array, leak: Array, branches: list, handicap: Array
 ) -> KernelBank:
-    grams = np.stack([products(kernel, kernel) for kernel in columns])
+    grams = np.empty((len(columns), columns.shape[1], columns.shape[1]))
+    for gram, kernel in zip(grams, columns, strict=True):
+        gram[:] = products(kernel, kernel)
     sizes = np.sqrt(np.trace(grams, axis1=1, axis2=2))
     reference = branches[0][1]
     gains, limits = sizes / sizes[reference], np.array(branches, np.int64)

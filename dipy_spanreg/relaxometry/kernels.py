@@ -79,9 +79,9 @@ class Train:
         """
         weights, local = pulses.across_slice(angles)
         if pulses.slice_profile is None:
-            return np.ascontiguousarray(
-                weights[..., None] * self._echoes(angles, pulses)
-            )
+            columns = self._echoes(angles, pulses)
+            columns *= weights[..., None]
+            return np.ascontiguousarray(columns)
         if angles.size == 1:
             return np.tensordot(weights, self._echoes(local[0], pulses), 1)
         nodes = np.arange(0.0, local.max() + 3 * _TABLE_STEP, _TABLE_STEP)

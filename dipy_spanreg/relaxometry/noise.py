@@ -47,6 +47,15 @@ def noise_floor(n_coils: int) -> Floor:
     return Floor(n_coils, end, *tables)
 
 
+def with_floor(signal: Array, n_coils: int) -> Array:
+    """Return `mean_magnitude` quickly, from the tables."""
+    floor, signal = noise_floor(n_coils), np.abs(signal)
+    means = np.arange(floor.bias.size) / _PER_SIGMA
+    above = means >= floor.bias[0]
+    low = np.interp(signal, (means - floor.bias)[above], means[above])
+    return np.where(signal < floor.end - 1, low, np.sqrt(signal**2 + 2 * n_coils - 1))
+
+
 @step
 def _look_up(table: Array, level: float) -> float:
     position = max(level, 0.0) * _PER_SIGMA

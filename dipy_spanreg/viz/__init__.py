@@ -3,6 +3,7 @@
 from .curves import plot_decay, plot_span, plot_spectrum
 from .maps import compare_maps, plot_map, view_map
 from .regions import region_stats
+from .report import write_report
 
 __all__ = [
     "compare_maps",
@@ -12,4 +13,5 @@ __all__ = [
     "plot_spectrum",
     "region_stats",
     "view_map",
+    "write_report",
 ]

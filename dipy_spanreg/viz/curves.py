@@ -29,12 +29,22 @@ def draw_windows(axes: Any, model: SpanRegT2Model) -> None:
     axes.xaxis.set_major_formatter("{x:g}")
 
 
+def use_root_scale(axes: Any, top: float) -> None:
+    """Stretch the low shares. On a linear scale the myelin peak looks flat."""
+    axes.set_yscale(
+        "function", functions=(lambda y: np.sqrt(np.maximum(y, 0)), np.square)
+    )
+    ticks = [0, 0.002, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1]
+    axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
+    axes.set(ylim=(0, 1.15 * top), ylabel="Share of the signal (root scale)")
+
+
 def draw_spectrum(axes: Any, model: SpanRegT2Model, spectrum: Array) -> None:
     """Draw one distribution, shape (n_t2,), over the windows."""
     draw_windows(axes, model)
     axes.plot(model.t2_grid, spectrum, color="black")
-    axes.set_ylim(bottom=0)
-    axes.legend(frameon=False)
+    use_root_scale(axes, spectrum.max())
+    axes.legend(frameon=False, fontsize="small")
 
 
 def plot_spectrum(

@@ -12,7 +12,7 @@ from nibabel import orientations
 
 from .._types import Array
 from ..io.catalogue import MAPS
-from ..io.nifti import is_placed
+from ..io.geometry import is_placed
 
 COLOUR_MAP = "viridis"
 

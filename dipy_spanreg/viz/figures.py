@@ -7,14 +7,18 @@ from pathlib import Path
 from typing import Any
 
 OutputFile = str | os.PathLike[str] | None
+_DPI = 300  # of our own figures: a map is then 1,080 pixels high, as a slide is
 
 
 def save_figure(figure: Any, output_file: OutputFile, *, close: bool) -> None:
     """Save a figure if a file is named, and then close it if asked to."""
     if output_file is None:
         return
-    Path(output_file).parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(output_file, facecolor=figure.get_facecolor())
+    path = Path(output_file).expanduser()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(
+        path, dpi=_DPI if close else "figure", facecolor=figure.get_facecolor()
+    )
     if close:
         import matplotlib.pyplot as plt
 

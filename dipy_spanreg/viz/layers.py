@@ -32,6 +32,17 @@ def _first_volume(source: Any) -> Array:
     return np.atleast_3d(np.abs(first) if first.dtype.kind == "c" else first)
 
 
+def anatomy_of(source: Any, reference: Any, shape: tuple[int, ...]) -> Array:
+    """Return the first echo of a reference that has echoes, or else a fit's S0."""
+    if hasattr(reference, "echo_times"):
+        return _first_volume(reference.data)
+    if len(getattr(reference, "shape", ())) == 4:
+        return _first_volume(reference)
+    if isinstance(source, SpanRegT2Fit):
+        return np.reshape(source.S0, shape)
+    return np.ones(shape)  # nilearn warns about an empty background.
+
+
 def _background(source: Any, reference: Any, bg_img: Any, image: Any) -> Array:
     """Return the anatomy on the grid of `image`: as given, or else the first echo."""
     if hasattr(bg_img, "affine"):
@@ -44,13 +55,7 @@ def _background(source: Any, reference: Any, bg_img: Any, image: Any) -> Array:
         return resample_to_img(moving, image, interpolation="linear").get_fdata()
     if bg_img is not None:
         return _first_volume(np.asarray(bg_img))
-    if hasattr(reference, "echo_times"):
-        return _first_volume(reference.data)
-    if len(getattr(reference, "shape", ())) == 4:
-        return _first_volume(reference)
-    if isinstance(source, SpanRegT2Fit):
-        return np.reshape(source.S0, image.shape)
-    return np.ones(image.shape)  # nilearn warns about an empty background.
+    return anatomy_of(source, reference, image.shape)
 
 
 def make_layers(

@@ -1,34 +1,46 @@
 """A methods paragraph that says what was done to one scan, and its citations."""
 
-from ..io.record import Record
+from collections.abc import Iterator
+from typing import Any
+
+from ..inverse.rules import CHI2_FACTOR, DP_FACTOR
+from ..io.write.record import Record, estimated_settings
+from ..reconst import Acquisition
+from ..reconst.settings import Settings
 
 CITATIONS = {
-    "Bi et al.": "Bi C, Ou YM, Bouhrara M, Spencer RG. Span of regularization for "
-    "solution of inverse problems, with application to magnetic resonance relaxometry.",
+    "Bi et al., 2022": "Bi C, Ou MY, Bouhrara M, Spencer RG. Span of regularization "
+    "for solution of inverse problems with application to magnetic resonance "
+    "relaxometry of the brain. Sci Rep 2022;12:20194. doi:10.1038/s41598-022-22739-3",
     "Bouhrara et al., 2018": "Bouhrara M, Reiter DA, Maring MC, Bonny JM, Spencer RG. "
     "Use of the NESMA filter to improve myelin water fraction mapping with brain MRI. "
-    "J Neuroimaging 2018;28(6):640-649.",
+    "J Neuroimaging 2018;28(6):640-649. doi:10.1111/jon.12537",
     "Garyfallidis et al., 2014": "Garyfallidis E, Brett M, Amirbekian B, Rokem A, van "
     "der Walt S, Descoteaux M, Nimmo-Smith I. Dipy, a library for the analysis of "
-    "diffusion MRI data. Front Neuroinform 2014.",
+    "diffusion MRI data. Front Neuroinform 2014;8:8.",
     "Kellner et al., 2016": "Kellner E, Dhital B, Kiselev VG, Reisert M. Gibbs-ringing "
     "artifact removal based on local subvoxel-shifts. Magn Reson Med "
     "2016;76(5):1574-1581.",
     "Prasloski et al., 2012": "Prasloski T, Mädler B, Xiang QS, MacKay A, Jones C. "
     "Applications of stimulated echo correction to multicomponent T2 analysis. Magn "
-    "Reson Med 2012;67(6):1803-1814.",
+    "Reson Med 2012;67(6):1803-1814. doi:10.1002/mrm.23157",
     "Veraart et al., 2016": "Veraart J, Novikov DS, Christiaens D, Ades-aron B, "
     "Sijbers J, Fieremans E. Denoising of diffusion MRI using random matrix theory. "
     "NeuroImage 2016;142:394-406.",
 }
 _TIKHONOV = "non-negative least squares with Tikhonov regularisation chosen by "
 METHOD_NAMES = {
-    "spanreg": "SpanReg (Bi et al.)",
+    "spanreg": "SpanReg (Bi et al., 2022)",
     "nnls": "unregularised non-negative least squares",
-    "chi2": _TIKHONOV + "a χ² factor of 1.02",
-    "dp": _TIKHONOV + "the discrepancy principle (factor 1.05)",
+    "chi2": _TIKHONOV + f"a χ² factor of {CHI2_FACTOR}",
+    "dp": _TIKHONOV + f"the discrepancy principle (factor {DP_FACTOR})",
     "lcurve": _TIKHONOV + "the L-curve",
     "gcv": _TIKHONOV + "generalised cross-validation",
+}
+_ESTIMATED = {
+    "slice_profile": "slice profile",
+    "control_angle": "control angle",
+    "n_coils": "number of coils",
 }
 _DENOISERS = {
     "nesma": "NESMA (Bouhrara et al., 2018)",
@@ -36,52 +48,75 @@ _DENOISERS = {
 }
 
 
-def methods_text(record: Record, floor_removed: bool) -> tuple[str, list[str]]:
-    """Return the paragraph for a record, and the works that it cites."""
-    s, options, times = record["settings"], record["options"], record["echo_times"]
-    given, said = record["given_maps"], []
-    if options["drop_echoes"]:
-        said.append(
-            f"Of the acquired echoes, the first {options['drop_echoes']} went unused."
-        )
-    if options["denoise"]:
-        said.append(f"Images were denoised by {_DENOISERS[options['denoise']]}.")
-    if options["gibbs"]:
-        said.append("Gibbs ringing was removed (Kellner et al., 2016).")
-    said.append(
-        f"T2 distributions were estimated from {len(times)} echoes ({times[0]:g} to "
-        f"{times[-1]:g} ms) by {METHOD_NAMES[s['method']]}, using dipy_spanreg "
-        f"{record['versions']['dipy_spanreg']} and DIPY {record['versions']['dipy']} "
-        f"(Garyfallidis et al., 2014), on {s['n_t2']} "
-        f"{'logarithmically' if s['t2_scale'] == 'log' else 'linearly'} spaced T2 "
-        f"values from {s['t2_range'][0]:g} to {s['t2_range'][1]:g} ms."
-    )
+def _before_the_fit(options: dict[str, Any]) -> Iterator[str]:
+    for name, which in (("drop_echoes", "first"), ("drop_late_echoes", "last")):
+        if options.get(name):
+            yield f"Of the acquired echoes, the {which} {options[name]} went unused."
+    if options.get("brain_mask"):
+        yield "The brain was masked by a threshold and a morphological opening."
+    if options.get("denoise"):
+        yield f"Images were denoised by {_DENOISERS[options['denoise']]}."
+    if options.get("gibbs"):
+        yield "Gibbs ringing was removed (Kellner et al., 2016)."
+
+
+def _kernel(record: Record, s: Settings) -> Iterator[str]:
     if record["kernel_used"] == "epg":
         angle = "fitted in each voxel"
-        if options["refocusing_angle"] is not None:
-            angle = f"of {options['refocusing_angle']:g}°"
-        elif {"refocusing_angle", "b1"} & set(given):
-            angle = "taken from a map"
-        said.append(
+        if (fixed := record["options"].get("refocusing_angle")) is not None:
+            angle = f"of {fixed:g}°"
+        elif {"refocusing_angle", "b1"} & set(record["given_maps"]):
+            angle = "that was supplied"
+        yield (
             "Stimulated echoes were modelled by the extended phase graph (Prasloski et "
-            f"al., 2012), with a T1 of {s['t1']:g} ms and a refocusing angle {angle}."
+            f"al., 2012), with a T1 of {s.t1:g} ms and a refocusing angle {angle}."
         )
+        if s.nominal_angle != 180:
+            yield f"The nominal refocusing angle was {s.nominal_angle:g}°."
     else:
-        said.append("Decays were modelled as sums of exponentials.")
-    supplied = options["sigma"] is not None or "sigma" in given
+        yield "Decays were modelled as sums of exponentials."
+    given = Acquisition(s.slice_profile, s.control_angle, s.n_coils)
+    if "text" in record["acquisition"]:
+        *others, last = (_ESTIMATED[name] for name in estimated_settings(record))
+        names = f"{', '.join(others)} and {last}" if others else last
+        yield f"The scan itself was used to estimate the {names}."
+        yield record["acquisition"]["text"]
+    elif given != Acquisition():
+        yield given.describe()
+
+
+def _fit(record: Record, s: Settings) -> Iterator[str]:
+    times, versions = record["echo_times"], record["versions"]
+    yield (
+        f"T2 distributions were estimated from {len(times)} echoes ({times[0]:g} to "
+        f"{times[-1]:g} ms) by {METHOD_NAMES[s.method]}, using dipy_spanreg "
+        f"{versions['dipy_spanreg']} and DIPY {versions['dipy']} (Garyfallidis et al., "
+        f"2014), on {s.n_t2} "
+        f"{'logarithmically' if s.t2_scale == 'log' else 'linearly'} spaced T2 values "
+        f"from {s.t2_range[0]:g} to {s.t2_range[1]:g} ms."
+    )
+    yield from _kernel(record, s)
+    supplied = (
+        record["options"].get("sigma") is not None or "sigma" in record["given_maps"]
+    )
     noise = "supplied" if supplied else "estimated from the residual of the late echoes"
-    floor = "was removed" if floor_removed else "was not corrected"
-    said.append(f"The noise level was {noise}, and the Rician floor {floor}.")
-    if s["answer"] == "c":
-        said.append("The dictionary expansion of the solution was reported.")
-    if s["prior"]:
-        said.append(
+    kind = "Rician" if s.n_coils == 1 else "non-central χ"
+    floor = "was removed" if s.corrects_floor() else "was not corrected"
+    yield f"The noise level was {noise}, and the {kind} floor {floor}."
+    if s.answer == "c":
+        yield "The dictionary expansion of the solution was reported."
+    if s.prior:
+        yield (
             "The solution was informed by a prior on tissue T2 distributions, an "
             "extension of the published method."
         )
-    said.append(
+    yield (
         "The myelin water fraction was the share of the distribution from "
-        f"{s['myelin_window'][0]:g} to {s['myelin_window'][1]:g} ms."
+        f"{s.myelin_window[0]:g} to {s.myelin_window[1]:g} ms."
     )
-    text = " ".join(said)
+
+
+def methods_text(record: Record, settings: Settings) -> tuple[str, list[str]]:
+    """Return the paragraph for a record, and the works that it cites."""
+    text = " ".join([*_before_the_fit(record["options"]), *_fit(record, settings)])
     return text, [full for short, full in CITATIONS.items() if short in text]

@@ -19,6 +19,7 @@ from .display import COLOUR_MAP, Upright, colour_label, colour_range
 
 _SIDES = (("P", "A"), ("L", "R"), ("L", "R"))  # at the edges of each view
 _DPI = 100
+_RED = "#ff3b30"
 
 
 def _png(figure: Figure) -> bytes:
@@ -37,13 +38,18 @@ class Montage:
         self.white = max(np.percentile(self.anatomy, 99.5), 1e-30)
         across, up = np.delete(grid.sizes, self.axis)
         self.aspect = up / across
+        self.style: dict[str, Any] = {
+            "origin": "lower",
+            "aspect": self.aspect,
+            "interpolation": "nearest",
+        }
 
     def _tiles(self, values: Array) -> Array:
         planes = np.moveaxis(self.grid.array(values), self.axis, 0)
         return np.hstack([planes[cut].T for cut in self.cuts])
 
-    def draw(self, name: str, values: Array, scale: Array) -> bytes:
-        """Return a map in the colour range of `scale`. Of flags, those set show."""
+    def _canvas(self) -> tuple[Figure, Any]:
+        """Return a figure that shows the anatomy, with room for a colour bar."""
         rows, columns = self.anatomy.shape
         ratio = np.clip(columns / (rows * self.aspect), 0.4, 6.0)
         room = 9.8 if len(self.cuts) > 1 else 4.2  # inches; single slices go in pairs
@@ -52,20 +58,31 @@ class Montage:
         figure = Figure((width, height), facecolor="black")
         axes = figure.add_axes((0, 0, 1 - 1.2 / width, 1))
         axes.set_axis_off()
-        style: dict[str, Any] = {"origin": "lower", "aspect": self.aspect}
-        style["interpolation"] = "nearest"
-        axes.imshow(self.anatomy, cmap="gray", vmin=0, vmax=self.white, **style)
+        axes.imshow(self.anatomy, cmap="gray", vmin=0, vmax=self.white, **self.style)
         if self.grid.sided:
             for x, side in zip((0.005, 0.985), _SIDES[self.axis], strict=True):
                 axes.text(x, 0.92, side, color="white", transform=axes.transAxes)
-        tiles = self._tiles(values)
+        return figure, axes
+
+    def outline(self) -> bytes:
+        """Return the anatomy with the edge of the mask."""
+        figure, axes = self._canvas()
+        inside = self._tiles(self.mask)
+        if min(inside.shape) > 1 and not inside.all():
+            axes.contour(inside, [0.5], colors=_RED, linewidths=0.9)
+        return _png(figure)
+
+    def draw(self, name: str, values: Array, scale: Array) -> bytes:
+        """Return a map in the colour range of `scale`. Of flags, those set show."""
+        figure, axes = self._canvas()
+        tiles, width = self._tiles(values), figure.get_figwidth()
         if name == "flags":
-            red = ListedColormap(["#ff3b30"])
-            axes.imshow(np.ma.masked_equal(tiles, 0), cmap=red, **style)
+            red = ListedColormap([_RED])
+            axes.imshow(np.ma.masked_equal(tiles, 0), cmap=red, **self.style)
             return _png(figure)
         low, high = colour_range(name, scale[self.mask])
         shown = np.ma.array(tiles, mask=~self._tiles(self.mask))
-        image = axes.imshow(shown, cmap=COLOUR_MAP, vmin=low, vmax=high, **style)
+        image = axes.imshow(shown, cmap=COLOUR_MAP, vmin=low, vmax=high, **self.style)
         slot = figure.add_axes((1 - 1.1 / width, 0.08, 0.14 / width, 0.84))
         bar = figure.colorbar(image, slot, format="%.3g")
         bar.set_label(colour_label(name), color="white", size=8)
@@ -100,15 +117,18 @@ def residual_chart(model: SpanRegT2Model, quality: Quality) -> bytes:
 
 
 def snr_chart(model: SpanRegT2Model, quality: Quality) -> bytes:
-    """Return the count of voxels in each SNR bin, and beyond the ends."""
+    """Return the count of voxels in each SNR bin, and below the lowest."""
     figure, axes = _chart()
-    edges, counts = model.settings.snr_edges(), quality.numbers["snr_counts"]
-    step = edges[1] / edges[0]
-    starts = np.r_[edges[0] / step, edges]
-    colours = ["#d55e00", *["#0072b2"] * (edges.size - 1), "#d55e00"]
-    axes.bar(
-        starts, counts, starts * (step - 1), align="edge", color=colours, ec="white"
+    edges = model.settings.all_snr_edges()
+    edges = np.r_[edges[0] ** 2 / edges[1], edges]
+    counts, _ = np.histogram(np.clip(quality.snr, edges[0], edges[-1]), edges)
+    shown = max(np.flatnonzero(counts)[-1], model.settings.n_snr_bins) + 1
+    colours = ["#d55e00"] + ["#0072b2"] * (shown - 1)
+    starts, widths = edges[:shown], np.diff(edges)[:shown]
+    shares = counts[:shown] / counts.sum()
+    axes.bar(starts, shares, widths, align="edge", color=colours, ec="white")
+    axes.set(
+        xscale="log", xlabel="SNR (orange: below the bins)", ylabel="Share of voxels"
     )
-    axes.set(xscale="log", xlabel="SNR (orange: beyond the end bins)", ylabel="Voxels")
     axes.xaxis.set_major_formatter("{x:g}")
     return _png(figure)

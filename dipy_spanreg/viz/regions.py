@@ -1,24 +1,22 @@
 """The statistics of each map in each region."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import nibabel as nib
 import numpy as np
 
 from .._types import Array
 from ..io.catalogue import MEASURES, as_volume, geometry_of, get_map
-from ..io.destination import replace_file
-from ..io.labels import read_label_names, table_bytes
-from ..io.maps import read_on_grid
+from ..io.load import read_on_grid
+from ..io.read.labels import read_label_names
+from ..io.write.files import replace_file
+from ..io.write.tables import table_bytes
 from ..reconst import SpanRegT2Fit
 from ..reconst.arguments import on_grid
 from .figures import OutputFile
 
-_STATISTICS = {"mean": "mean", "median": "median", "sd": "standard_deviation"}
 _LARGEST_LABEL = 2**24  # that single precision holds exactly
 
 
@@ -37,26 +35,20 @@ def check_labels(values: Array) -> Array:
     return whole.astype(np.int32)
 
 
-def _reduce(values: Array, labels: Array, strategy: str) -> dict[int, float]:
-    """Return one statistic of a volume for each label in it."""
-    from nilearn.maskers import NiftiLabelsMasker
+def _statistics(values: Array) -> dict[str, float]:
+    if not values.size:
+        return dict.fromkeys(("mean", "median", "sd"), np.nan)
+    numbers = {"mean": values.mean(), "median": np.median(values), "sd": values.std()}
+    return {title: float(number) for title, number in numbers.items()}
 
-    present = np.unique(labels[labels > 0])
-    if not present.size:
-        return {}
-    # Both lie on one grid, so the masker has nothing to resample.
-    image, atlas = (nib.Nifti1Image(x, np.eye(4)) for x in (values[..., None], labels))
-    masker = NiftiLabelsMasker(
-        atlas,
-        strategy=strategy,
-        resampling_target=None,
-        standardize=None,
-        reports=False,
-    )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        result = np.ravel(masker.fit_transform(image))
-    return dict(zip(present.tolist(), result.tolist(), strict=True))
+
+def region_voxels(labels: Array, fitted: Array) -> dict[int, Array]:
+    """Return the flat indices of the fitted voxels of each label."""
+    flat = np.flatnonzero(fitted & (labels != 0))
+    flat = flat[np.argsort(labels.ravel()[flat], kind="stable")]
+    indices = np.unique(labels[labels != 0])
+    parts = np.split(flat, np.searchsorted(labels.ravel()[flat], indices[1:]))
+    return dict(zip(indices.tolist(), parts, strict=True))
 
 
 def region_stats(
@@ -95,30 +87,24 @@ def region_stats(
         labels = read_on_grid(labels, fitted.shape, *geometry_of(reference))
     whole = check_labels(on_grid(labels, fitted.shape, "The label image"))
     if isinstance(names, str | os.PathLike):
-        names = read_label_names(Path(names))
-    indices = np.unique(whole[whole != 0])
-    ranks = np.where(fitted & (whole != 0), np.searchsorted(indices, whole) + 1, 0)
-    ranks = ranks.astype(np.int32)
-    flagged = ranks[np.reshape(fit.flags, ranks.shape) != 0]
-    counts = [
-        np.bincount(x.ravel(), minlength=indices.size + 1) for x in (ranks, flagged)
-    ]
-    rows = [
+        names = read_label_names(Path(names).expanduser())
+    regions, flags = region_voxels(whole, fitted), np.ravel(fit.flags)
+    rows: list[dict[str, Any]] = [
         {
             "index": index,
             "name": str((names or {}).get(index, index)),
-            "n_voxels": int(counts[0][rank]),
-            "n_flagged": int(counts[1][rank]),
+            "n_voxels": voxels.size,
+            "n_flagged": int(np.count_nonzero(flags[voxels])),
         }
-        for rank, index in enumerate(indices.tolist(), 1)
+        for index, voxels in regions.items()
     ]
     for name in MEASURES:
-        values = get_map(fit, name).reshape(ranks.shape)
-        counted = ranks * (values > 0) if name.endswith("_t2") else ranks
-        for title, strategy in _STATISTICS.items():
-            found = _reduce(values, counted, strategy)
-            for rank, row in enumerate(rows, 1):
-                row[f"{name}_{title}"] = found.get(rank, np.nan)
+        volume = get_map(fit, name).ravel()
+        for row, voxels in zip(rows, regions.values(), strict=True):
+            values = volume[voxels]
+            if name.endswith("_t2"):
+                values = values[values > 0]
+            row |= {f"{name}_{title}": x for title, x in _statistics(values).items()}
     if output_file is not None:
-        replace_file(Path(output_file), table_bytes(rows))
+        replace_file(Path(output_file).expanduser(), table_bytes(rows))
     return rows

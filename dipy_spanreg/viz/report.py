@@ -1,75 +1,83 @@
-"""The report of a scan and the index of a cohort: single pages that work offline."""
+"""The report of a scan: a single page that works offline."""
 
-import base64
+import os
 from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
-from urllib.parse import quote
-
-import jinja2
-import numpy as np
 
 from .._types import Array
-from ..io.catalogue import MAPS, MEASURES, get_map
-from ..io.record import Record
-from ..reconst import SpanRegT2Fit
-from ..reconst.quality import Quality
+from ..io.catalogue import (
+    MAPS,
+    MEASURES,
+    as_volume,
+    check_reference,
+    geometry_of,
+    get_map,
+)
+from ..io.write.files import replace_file
+from ..io.write.record import Record, new_record
+from ..reconst import Quality, SpanRegT2Fit, assess
+from ..reconst.fit import given_inputs
+from ..reconst.protocol import protocol_warnings
 from ..reconst.voxels import FLAG_MEANINGS
 from .display import Upright
+from .layers import anatomy_of
 from .methods_text import methods_text
+from .pages import render
 
-# The columns of the index: a title, a format, and the least difference that counts.
-_COLUMNS = {
-    "mean_mwf": ("Mean MWF", "{:.3f}", 0.003),
-    "median_snr": ("Median SNR", "{:.0f}", 10.0),
-    "median_angle": ("Median angle (°)", "{:.1f}", 2.0),
-    "median_residual": ("Residual / σ", "{:.2f}", 0.05),
-    "flagged_share": ("Flagged", "{:.1%}", 0.01),
-}
-_OUTLYING = 3.5  # robust SDs from the cohort's median
+_LONGEST_VALUE = 600  # characters of a setting that are shown
 
 
-def _render(template: str, **values: Any) -> bytes:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    environment.filters["png"] = lambda png: base64.b64encode(png).decode()
-    return environment.get_template(template).render(values).encode(errors="replace")
+@dataclass(frozen=True)
+class Extras:
+    """What a run may have besides its fit."""
+
+    intervals: Mapping[str, Array] = field(default_factory=dict)
 
 
 def _brief(value: Any) -> str:
     text = "none" if value is None else str(value)
-    return text if len(text) < 600 else text[:600] + " …"
+    return text if len(text) < _LONGEST_VALUE else text[:_LONGEST_VALUE] + " …"
+
+
+def _mask_text(record: Record) -> str:
+    if "mask" in record["given_maps"]:
+        return record["given_maps"]["mask"]
+    if record["options"].get("brain_mask"):
+        return "The brain was found from the scan. Check its outline below."
+    if not record["options"]:
+        return "As given to the fit."
+    return "None was given, so the background was left out by its low signal."
 
 
 def report_page(
-    fit: SpanRegT2Fit,
-    grid: Upright,
-    first_echo: Array,
-    intervals: Mapping[str, Array],
-    quality: Quality,
-    record: Record,
+    fit: SpanRegT2Fit, reference: Any, quality: Quality, record: Record, extras: Extras
 ) -> bytes:
     """Return report.html for one scan."""
     from . import panels
 
-    montage, model = panels.Montage(grid, fit.mask, first_echo), fit.model
-    names = ["mwf", *intervals, *MEASURES[1:], "flags"]
+    mask, model, intervals = (
+        as_volume(fit.mask, len(fit.shape)),
+        fit.model,
+        extras.intervals,
+    )
+    grid = Upright(mask.shape, *geometry_of(reference))
+    montage = panels.Montage(grid, mask, anatomy_of(fit, reference, mask.shape))
+    names = ["mwf", *intervals, *(name for name in MEASURES if name != "mwf"), "flags"]
     maps = {}
     for name in names:
-        scale = get_map(fit, "mwf" if name in intervals else name)
+        scale = get_map(fit, "mwf" if name in intervals else name).reshape(mask.shape)
         maps[name] = montage.draw(name, intervals.get(name, scale), scale)
-    settings = {
-        "echo_times": record["echo_times"],
-        "kernel_used": record["kernel_used"],
-    }
+    settings = {key: record[key] for key in ("echo_times", "kernel_used")}
     settings |= record["settings"] | record["options"] | record["versions"]
-    paragraph, citations = methods_text(record, model.settings.corrects_floor())
-    return _render(
+    paragraph, citations = methods_text(record, model.settings)
+    return render(
         "report.html",
         record=record,
+        mask_text=_mask_text(record),
         numbers=quality.numbers,
+        outline=montage.outline(),
         maps=maps,
         titles={name: MAPS[name].title for name in names},
         sided=grid.sided,
@@ -85,34 +93,42 @@ def report_page(
     )
 
 
-def _outliers(values: Array, least: float) -> Array:
-    """Say which values lie far from the median, by the median absolute deviation."""
-    if values.size < 3:
-        return np.zeros(values.size, bool)
-    distance = np.abs(values - np.median(values))
-    return distance > _OUTLYING * max(1.4826 * np.median(distance), least)
+def write_report(
+    fit: SpanRegT2Fit,
+    reference: Any,
+    output_file: str | os.PathLike[str],
+    *,
+    name: str = "scan",
+) -> None:
+    """Write the report that the command gives: maps, checks and a methods paragraph.
 
+    The paragraph knows the fit alone, so add any denoising that you did before it.
 
-def index_page(records: Mapping[str, Record], failures: Mapping[str, str]) -> bytes:
-    """Return index.html. `records` are keyed by their paths from the index's folder."""
-    rows = []
-    for path, record in records.items():
-        numbers, report = record["summary"], record["files"].get("report")
-        folder = path.rpartition("/")[0]
-        link = (
-            quote(f"./{folder}/{report['name']}", errors="replace") if report else None
-        )
-        share = {"flagged_share": numbers["flagged"] / numbers["voxels"]}
-        rows.append({"record": record, "link": link, "cells": [], **numbers, **share})
-    for key, (_, form, least) in _COLUMNS.items():
-        values = np.array([row[key] for row in rows])
-        for row, odd in zip(rows, _outliers(values, least), strict=True):
-            row["cells"].append((form.format(row[key]), odd))
-    protocols = {repr((r["settings"], r["echo_times"])) for r in records.values()}
-    return _render(
-        "index.html",
-        titles=[title for title, _, _ in _COLUMNS.values()],
-        rows=rows,
-        failures=failures,
-        mixed=len(protocols) > 1,
-    )
+    Parameters
+    ----------
+    fit : SpanRegT2Fit
+        Of up to three spatial axes, and with its decays: not one from `load_fit`.
+    reference : Scan, image, path or ndarray of shape (4, 4)
+        What gives the geometry. The first echo of a scan is also the background.
+    output_file : str or Path
+    name : str
+        For the title.
+    """
+    check_reference(reference, as_volume(fit.mask, len(fit.shape)).shape)
+    model, quality = fit.model, assess(fit)
+    notes = [
+        *getattr(reference, "notes", ()),
+        *protocol_warnings(model.echo_times, model.settings),
+    ]
+    record = new_record(model) | {
+        "name": name,
+        "options": {},
+        "sources": [str(path) for path in getattr(reference, "sources", ())],
+        "given_maps": dict.fromkeys(given_inputs(fit), "given"),
+        "acquisition": {},
+        "warnings": notes + quality.warnings,
+    }
+    path = Path(output_file).expanduser()
+    page = report_page(fit, reference, quality, record, Extras())
+    path.parent.mkdir(parents=True, exist_ok=True)
+    replace_file(path, page)

@@ -1,51 +1,66 @@
-"""The entry point of ``dipy_fit_spanreg``."""
+"""The entry point of ``dipy_fit_spanreg``. It imports nothing slow until it runs."""
 
 import logging
+import os
 import signal
 import sys
 import threading
+from typing import Any
 
-from dipy.workflows.flow_runner import run_flow
+from .console import logging_to, survive_any_encoding
+from .errors import EXPECTED_ERRORS, CohortError, explain
 
-from .._version import __version__
-from .cohort import EXPECTED_ERRORS, CohortError, explain
-from .flow import SpanRegFlow
-from .options import OFF
+logger = logging.getLogger(__name__)
+_INTERRUPTED = 130  # the shell's status for Ctrl-C
 
 
-def _for_dipy(arguments: list[str]) -> list[str]:
-    """Adapt the arguments to DIPY's parser, which needs an input and drops "none"."""
-    adapted = []
-    for word in arguments:
-        joined = word.startswith(("--prior=", "--denoise="))
-        adapted += word.split("=", 1) if joined else [word]
-    for i, word in enumerate(adapted[:-1]):
-        if word in ("--prior", "--denoise") and adapted[i + 1].lower() == "none":
-            adapted[i + 1] = OFF
-    return [""] * ("--demo" in adapted) + adapted
+def _leave_at_once(*_: Any) -> None:
+    """Stop during the imports, which could turn an exception into a traceback."""
+    print("Interrupted.", file=sys.stderr, flush=True)
+    os._exit(_INTERRUPTED)
+
+
+def _on_interrupt(handler: Any) -> None:
+    """Handle Ctrl-C, and the SIGTERM by which a batch system stops a job."""
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, handler)
+        signal.signal(signal.SIGTERM, handler)
+
+
+def _run(flags: dict[str, Any], flow_class: Any) -> None:
+    """Run the workflow. A log file gets every error, besides the console."""
+    log_file = flags.pop("log_file")
+    with logging_to(log_file, flags.pop("log_level")):
+        flow = flow_class(
+            force=flags.pop("force"),
+            output_strategy=flags.pop("out_strat"),
+            mix_names=flags.pop("mix_names"),
+        )
+        try:
+            flow.run(**flags)
+        except Exception as error:
+            logger.debug("The error came from here:", exc_info=True)
+            if log_file:
+                ours = not isinstance(error, (*EXPECTED_ERRORS, CohortError))
+                logger.error("%s", explain(error), exc_info=ours)
+            raise
 
 
 def main() -> int:
     """Run the workflow, and return the exit status. Bad input gives one message."""
-    if threading.current_thread() is threading.main_thread():
-        # A batch system stops a job by SIGTERM: clean up as after Ctrl-C.
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
-    sys.argv[1:] = _for_dipy(sys.argv[1:])
-    # DIPY looks --log_level up in this Python 2 table, and ignores it otherwise.
-    vars(logging).setdefault("_levelNames", logging.getLevelNamesMapping())
-    logging.getLogger("numba").setLevel(logging.WARNING)
-    version = {"action": "version", "version": f"dipy_spanreg {__version__}"}
+    _on_interrupt(_leave_at_once)
     try:
-        run_flow(SpanRegFlow(), extra_args={"version": version})
+        from .flow import SpanRegFlow
+        from .parser import make_parser
+    finally:
+        _on_interrupt(signal.default_int_handler)
+    survive_any_encoding()
+    try:
+        _run(vars(make_parser().parse_intermixed_args()), SpanRegFlow)
     except KeyboardInterrupt:
         print("Interrupted. Finished scans are kept: rerun to go on.", file=sys.stderr)
-        return 130
+        return _INTERRUPTED
     except (*EXPECTED_ERRORS, CohortError) as error:
-        message = str(error) if isinstance(error, CohortError) else explain(error)
-        log = logging.getLogger(__name__)
-        log.debug("The error came from here:", exc_info=True)
-        if any(isinstance(h, logging.FileHandler) for h in log.root.handlers):
-            log.error("%s", message)
-        print(f"ERROR: {message}", file=sys.stderr)
+        print(f"ERROR: {explain(error)}", file=sys.stderr)
         return 1
     return 0

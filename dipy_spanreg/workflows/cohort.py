@@ -5,32 +5,17 @@ import logging
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..io import bids
-from ..io.destination import check_writable, replace_file
-from ..io.layout import RECORD
-from ..io.record import Record, read_record
+from ..io.write.bids import describe_derivative
+from ..io.write.files import check_writable
+from ..io.write.record import Record
 from ..reconst.engines import import_distributed
+from .errors import CohortError, explain
 from .jobs import Run
 from .options import Options
 from .single import run_job
+from .summary import summarise
 
 logger = logging.getLogger(__name__)
-# What bad input or a bad environment raises. Anything else is a fault of ours.
-EXPECTED_ERRORS = (ValueError, OSError, ImportError, MemoryError)
-
-
-class CohortError(RuntimeError):
-    """Some scans of a cohort failed. The others are finished."""
-
-
-def explain(error: BaseException) -> str:
-    """Return an error as one message."""
-    if isinstance(error, MemoryError):
-        return "Out of memory. Crop the scan, give a tighter mask, or use more memory."
-    if isinstance(error, OSError) and error.strerror:
-        where = f" ({error.filename})" if error.filename else ""
-        return f"{error.strerror}{where}. Check paths, permissions and free disk space."
-    return str(error) if isinstance(error, EXPECTED_ERRORS) else repr(error)
 
 
 @contextlib.contextmanager
@@ -50,29 +35,19 @@ def cluster(scheduler: str | None) -> Iterator[None]:
         yield
 
 
-def _records(out_dir: Path) -> dict[str, Record]:
-    """Return every finished record below a folder, also those of earlier runs."""
-    found = {}
-    for pattern in ("*/", "sub-*/anat/*_", "sub-*/ses-*/anat/*_"):
-        for path in sorted(out_dir.glob(pattern + RECORD)):
-            with contextlib.suppress(ValueError, OSError):
-                if "summary" in (record := read_record(path)):
-                    found[path.relative_to(out_dir).as_posix()] = record
-    return found
-
-
-def _write_index(out_dir: Path, failures: dict[str, str]) -> None:
-    path = out_dir / "index.html"
-    try:
-        from ..viz.report import index_page
-
-        if path.exists() and b"Myelin water cohort" not in path.read_bytes():
-            raise FileExistsError("another page has that name")
-        if records := _records(out_dir):
-            replace_file(path, index_page(records, failures))
-            logger.info("The cohort's index is %s.", path)
-    except Exception as error:  # The maps do not depend on it.
-        logger.warning("%s was not written: %s", path, explain(error))
+def _summarise_group(run: Run, options: Options) -> None:
+    """Write the index and the table of what the participant level has finished."""
+    unfinished = {
+        job.name: "It has no results: the participant level failed, or has not run."
+        for job in run.jobs
+        if not job.layout.path("record").exists()
+    }
+    if not summarise(run, unfinished, options.report):
+        raise ValueError(
+            f"{run.out_dir} has no results. Run the participant level first."
+        )
+    for name in unfinished:
+        logger.warning("%s has no results.", name)
 
 
 def run_cohort(run: Run, options: Options) -> Iterator[tuple[Path, Record]]:
@@ -81,13 +56,16 @@ def run_cohort(run: Run, options: Options) -> Iterator[tuple[Path, Record]]:
         yield run.jobs[0].layout.folder, run_job(run.jobs[0], options)[0]
         return
     check_writable(run.out_dir)
+    if run.only_summary:
+        _summarise_group(run, options)
+        return
     failures, fitted = {}, 0
     for number, job in enumerate(run.jobs, 1):
         logger.info("Scan %d of %d.", number, len(run.jobs))
         try:
             record, new = run_job(job, options)
             if run.bids_root:
-                bids.describe_derivative(run.bids_root, run.out_dir)
+                describe_derivative(run.bids_root, run.out_dir)
         except Exception as error:
             failures[job.name] = explain(error)
             detail = logger.isEnabledFor(logging.DEBUG)
@@ -97,8 +75,7 @@ def run_cohort(run: Run, options: Options) -> Iterator[tuple[Path, Record]]:
         else:
             fitted += new
             yield job.layout.folder, record
-    if options.report:
-        _write_index(run.out_dir, failures)
+    summarise(run, failures, options.report)
     skipped = len(run.jobs) - fitted - len(failures)
     summary = f"Summary: {fitted} fitted, {skipped} skipped, {len(failures)} failed."
     if failures:

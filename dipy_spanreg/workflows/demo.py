@@ -9,11 +9,11 @@ import nibabel as nib
 import numpy as np
 
 from ..io import to_nifti
-from ..io.destination import check_writable, replace_file
-from ..io.layout import Layout
-from ..io.record import Record
-from ..io.series import Series
-from ..io.timing import Timing
+from ..io.inspect.timing import Timing
+from ..io.scan import Image, Series
+from ..io.write.files import check_writable, replace_own_file
+from ..io.write.layout import Layout
+from ..io.write.record import Record
 from ..sims import Phantom, brain_phantom
 from ..viz import compare_maps
 from .jobs import Job
@@ -35,7 +35,7 @@ def _score(phantom: Phantom, mwf: np.ndarray) -> None:
 def run_demo(out_dir: Path, options: Options) -> Record:
     """Simulate, fit, print the error, and save a picture of the truth and the fit."""
     check_writable(out_dir)
-    logger.info("Simulating a brain. The first run also compiles, for about a minute.")
+    logger.info("Simulating a brain.")
     phantom, layout = brain_phantom(), Layout(out_dir, "", options.renamed)
     with tempfile.TemporaryDirectory() as folder:
         scan, mask = Path(folder, "phantom.nii"), Path(folder, "phantom_mask.nii")
@@ -43,7 +43,8 @@ def run_demo(out_dir: Path, options: Options) -> Record:
         to_nifti(phantom.mask, phantom).to_filename(mask)
         timing, maps = Timing(phantom.echo_times), options.maps | {"mask": str(mask)}
         options = dataclasses.replace(options, timing=timing, maps=maps)
-        record, _ = run_job(Job("phantom", Series("phantom", (scan,)), layout), options)
+        job = Job("phantom", Series("phantom", (Image(scan),)), layout, simulated=True)
+        record, _ = run_job(job, options)
 
         mwf = nib.Nifti1Image.from_filename(layout.path("mwf")).get_fdata()
         _score(phantom, mwf)
@@ -51,6 +52,6 @@ def run_demo(out_dir: Path, options: Options) -> Record:
         picture = Path(folder, "demo.png")
         panels = {"truth": phantom.mwf, "fitted": mwf}
         compare_maps(panels, phantom, slices=lesion, output_file=picture)
-        replace_file(out_dir / picture.name, picture.read_bytes())
+        replace_own_file(out_dir / picture.name, picture.read_bytes())
     logger.info("The picture of both maps is %s.", out_dir / picture.name)
     return record

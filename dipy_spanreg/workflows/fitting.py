@@ -2,14 +2,14 @@
 
 import logging
 import sys
-import warnings
 from typing import Any
 
 import numpy as np
 
 from .. import denoise
 from .._types import Array
-from ..reconst import ProtocolWarning, SpanRegT2Fit, SpanRegT2Model
+from ..io.write.record import quiet_model
+from ..reconst import SpanRegT2Fit
 from .inputs import ScanInputs
 from .options import Options
 
@@ -20,9 +20,7 @@ def _raw_sigma(inputs: ScanInputs, running: dict[str, Any]) -> Array | None:
     """Return each voxel's σ before denoising, from the quickest fit."""
     keywords = inputs.model.settings.keywords()
     keywords.update(method="nnls", prior=None, answer="alpha")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ProtocolWarning)
-        model = SpanRegT2Model(inputs.scan.echo_times, **keywords)
+    model = quiet_model(inputs.scan.echo_times, keywords)
     sigma = model.fit(inputs.scan.data, inputs.mask, **running).sigma
     return sigma if sigma.any() else None
 
@@ -52,13 +50,21 @@ def fit_scan(inputs: ScanInputs, options: Options) -> SpanRegT2Fit:
         "verbose": logger.isEnabledFor(logging.INFO) and sys.stderr.isatty(),
     }
     sigma, floor = inputs.sigma, None
-    if options.steps.denoise:
-        # Denoising lowers the noise that the fit sees, but leaves the Rician floor.
+    if options.steps.denoise or options.steps.gibbs:
+        # Both lower the noise that the fit sees, but leave its floor.
         sigma, floor = None, inputs.sigma
         if floor is None and model.settings.corrects_floor():
             floor = _raw_sigma(inputs, running)
+    if options.steps.denoise:
         data = _denoised(inputs, options)
     if options.steps.gibbs:
         logger.info("Removing Gibbs ringing.")
         data = denoise.remove_gibbs(data, num_threads=engine.n_jobs)
-    return model.fit(data, inputs.mask, sigma=sigma, floor_sigma=floor, **running)
+    return model.fit(
+        data,
+        inputs.mask,
+        sigma=sigma,
+        floor_sigma=floor,
+        clipped=inputs.scan.clipped,
+        **running,
+    )

@@ -1,59 +1,25 @@
 """The flags of a run and any saved settings, merged, checked and frozen."""
 
 import logging
-import math
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from ..inverse.checks import one_of
-from ..io.catalogue import MAPS
-from ..io.layout import plain_name
-from ..io.record import find_record, read_record
-from ..io.timing import Timing
+from ..io.inspect.timing import Timing
+from ..io.typed_numbers import read_numbers
+from ..io.write.record import find_record, read_record
+from ..reconst.acquisition import PLAIN, is_auto
 from ..reconst.engines import Engine
 from ..reconst.settings import PRESETS, SETTINGS
+from ..relaxometry.pulses import check_slice_profile
+from .flags import FILE_NAMES, OFF, REQUEST, STEPS, Request, Steps
 
 logger = logging.getLogger(__name__)
 MAP_FLAGS = ("mask", "sigma", "refocusing_angle", "b1", "labels")
-OFF = "off"  # stands for None where that must override a saved setting
-
-
-@dataclass(frozen=True)
-class Steps:
-    """What is done to a scan besides the model. It is saved as the record's options."""
-
-    drop_echoes: int = 0
-    denoise: str | None = None
-    nesma_threshold: float = 0.025
-    gibbs: bool = False
-    sigma: float | None = None
-    refocusing_angle: float | None = None
-    b1_units: str | None = None
-    nominal_angle: float = 180.0
-    interval: float | None = None
-    no_distribution: bool = False
-    save_predicted: bool = False
-
-    def __post_init__(self) -> None:
-        one_of(self.denoise, "denoise", (None, "nesma", "mppca"))
-        one_of(self.b1_units, "b1_units", (None, "ratio", "percent"))
-        for name in ("gibbs", "no_distribution", "save_predicted"):
-            one_of(getattr(self, name), name, (False, True))
-        for name, top, what in (
-            ("nesma_threshold", 1, "a fraction, such as 0.025"),
-            ("interval", 1, "a level between 0 and 1, such as 0.9"),
-            ("nominal_angle", 360, "in degrees"),
-            ("refocusing_angle", 360, "in degrees, or a map"),
-            ("sigma", math.inf, "above 0, or a map"),
-        ):
-            value = getattr(self, name)
-            if value is not None and not (
-                isinstance(value, Real) and 0 < float(value) < top
-            ):
-                raise ValueError(f"{name} must be {what}; got {value!r}.")
+_MAY_BE_OFF = ("prior", "denoise", "slice_profile")
+_SPANREG_ONLY = ("lambdas", "relative_lambdas", "dictionary", "n_runs", "seed")
 
 
 @dataclass(frozen=True)
@@ -61,15 +27,20 @@ class Options:
     """Everything that a run applies to each of its scans."""
 
     model: dict[str, Any]  # keywords of SpanRegT2Model
+    estimated: tuple[str, ...]  # further keywords, to be found from each scan
     steps: Steps
+    request: Request
     timing: Timing
     engine: Engine
     maps: dict[str, str]  # paths, with fields such as {subject}
     renamed: dict[str, str]
-    label_names: str | None
-    variable: str | None
-    report: bool
+    files: tuple[Path, ...]  # the text files that the run reads
     force: bool
+
+    @property
+    def report(self) -> bool:
+        """Whether reports and the index are written."""
+        return not self.request.no_report
 
 
 def _saved(source: str | None) -> tuple[dict[str, Any], Any, set[str]]:
@@ -78,14 +49,11 @@ def _saved(source: str | None) -> tuple[dict[str, Any], Any, set[str]]:
         return {}, None, set()
     path = find_record(Path(source))
     record = read_record(path)
-    if unknown := set(record["options"]) - {field.name for field in fields(Steps)}:
+    if unknown := set(record["options"]) - {*STEPS, "nominal_angle"}:
         raise ValueError(f"{path} has the unknown option {min(unknown)!r}. Remove it.")
     times = record.get("acquired_echo_times", record.get("echo_times"))
-    return (
-        record["settings"] | record["options"],
-        times,
-        set(record.get("given_maps", ())),
-    )
+    maps = set(record.get("given_maps", ()))
+    return record["settings"] | record["options"], times, maps
 
 
 def _number_or_path(value: Any) -> Any:
@@ -104,65 +72,143 @@ def _pairs(values: Any) -> Any:
     return list(zip(values[::2], values[1::2], strict=True))
 
 
-def _merge(flags: Mapping[str, Any], saved: dict[str, Any]) -> dict[str, Any]:
+def _slice_profile(text: Any) -> Any:
+    """Return the profile that a word of the command line stands for."""
+    numbers = [_number_or_path(word) for word in str(text).split(":")]
+    if all(isinstance(number, float) for number in numbers):
+        return numbers[0] if len(numbers) == 1 else numbers
+    path = Path(text).expanduser()
+    return check_slice_profile(read_numbers(path), f"The slice profile in {path}")
+
+
+def _merge(given: Mapping[str, Any], saved: dict[str, Any]) -> dict[str, Any]:
     """Lay the flags that were given over the saved settings."""
-    given = {k: v for k, v in flags.items() if v is not None and v is not False}
     outdated = list(PRESETS.get(given.get("preset", ""), ()))
     if "relative_lambdas" in given:
         outdated.append("lambdas")
     if "t2_scale" in given:
         outdated.append("dictionary")  # Its widths are in the units of the scale.
+    if "mask" in given:
+        outdated.append("brain_mask")
     if "b1" in given:
         outdated.append("refocusing_angle")
+    if given.get("kernel") == "exponential":
+        outdated += ["slice_profile", "control_angle"]
+    merged = {k: v for k, v in saved.items() if k not in outdated} | dict(given)
     if "dictionary" in given:
-        given["dictionary"] = _pairs(given["dictionary"])
-    merged = {k: v for k, v in saved.items() if k not in outdated} | given
-    for name in ("prior", "denoise"):
+        merged["dictionary"] = _pairs(given["dictionary"])
+    for name in _MAY_BE_OFF:
         if isinstance(merged.get(name), str) and merged[name].lower() in (OFF, "none"):
             merged[name] = None
-    return {k: v for k, v in merged.items() if v is not None}
+    return merged
 
 
-def make_options(flags: Mapping[str, Any], force: bool) -> Options:
-    """Check the arguments of `SpanRegFlow.run`, as far as that needs no scan."""
-    saved, saved_times, saved_maps = _saved(flags["settings"])
-    values, maps = _merge(flags, saved), {}
+def _split_acquisition(values: dict[str, Any]) -> tuple[str, ...]:
+    """Check the acquisition's values, and take out those that are to be estimated."""
+    estimated = tuple(n for n in PLAIN if n not in values or is_auto(values[n]))
+    for name in PLAIN:
+        value = values.pop(name, None)
+        if name in estimated or value is None:
+            continue
+        if name == "slice_profile" and isinstance(value, str | Path):
+            value = _slice_profile(value)
+        elif isinstance(value, str):
+            value = int(value) if value.isdecimal() else _number_or_path(value)
+        check: Any = SETTINGS[name].check
+        values[name] = check(value, name)
+    return estimated
+
+
+def _split_maps(values: dict[str, Any]) -> dict[str, str]:
+    """Take out the flags that name a map. σ and the angle may be numbers instead."""
+    maps = {}
     for name in MAP_FLAGS:
-        if name in ("sigma", "refocusing_angle") and name in values:
+        if name in STEPS and name in values:
             values[name] = _number_or_path(values[name])
         if name in values and not isinstance(values[name], float):
             maps[name] = str(values.pop(name))
-    for name in sorted(saved_maps - {*maps, *values}):
-        logger.warning("The saved run had a --%s file, and this one has none.", name)
-    if "b1" in maps and (
-        "refocusing_angle" in {*maps, *values} or "b1_units" not in values
-    ):
+    return maps
+
+
+def _refuse_conflicts(values: Mapping[str, Any], maps: Mapping[str, str]) -> None:
+    has_angle = "refocusing_angle" in maps or "refocusing_angle" in values
+    if "b1" in maps and (has_angle or "b1_units" not in values):
         raise ValueError(
             "--b1 needs --b1_units, 'ratio' (1 is nominal) or 'percent' (100 is), and "
             "excludes --refocusing_angle, which takes a map in degrees."
         )
+    if "mask" in maps and values.get("brain_mask"):
+        raise ValueError("Give either --mask or --brain_mask, not both.")
     if "label_names" in values and "labels" not in maps:
         raise ValueError("--label_names goes with --labels. Give that too.")
-    engine = values.get("engine", "dask" if "scheduler" in values else "joblib")
-    if "scheduler" in values and engine != "dask":
+    if "scheduler" in values and values.get("engine", "dask") != "dask":
         raise ValueError("--scheduler goes with the Dask engine. Leave --engine out.")
 
-    def picked(names: Any) -> dict[str, Any]:
+
+def _warn_of_idle_flags(given: Iterable[str], values: Mapping[str, Any]) -> None:
+    """Say which of the given flags cannot change anything."""
+    needs = {}
+    if values.get("denoise") != "nesma":
+        needs["nesma_threshold"] = "without --denoise nesma"
+    if "b1" not in values:
+        needs["b1_units"] = "without --b1"
+    if values.get("method", "spanreg") != "spanreg":
+        needs |= dict.fromkeys(_SPANREG_ONLY, f"with --method {values['method']}")
+    elif "lambdas" in values:
+        needs["relative_lambdas"] = "beside --lambdas"
+    if values.get("kernel") == "exponential":
+        needs |= dict.fromkeys(("t1", "nominal_angle"), "with --kernel exponential")
+    if values.get("noise") == "gaussian":
+        needs["n_coils"] = "with --noise gaussian"
+    for name in given:
+        if name in needs:
+            logger.warning("--%s does nothing %s.", name, needs[name])
+
+
+def _text_files(given: Mapping[str, Any]) -> tuple[Path, ...]:
+    times = given.get("echo_times")
+    words = list(times) if isinstance(times, list | tuple) else [times]
+    words += [given.get("label_names"), given.get("slice_profile")]
+    return tuple(Path(x).expanduser() for x in words if isinstance(x, str | Path))
+
+
+def make_options(flags: Mapping[str, Any], force: bool) -> Options:
+    """Check the arguments of `SpanRegFlow.run`, as far as that needs no scan."""
+    given = {k: v for k, v in flags.items() if v is not None and v is not False}
+    saved, saved_times, saved_maps = _saved(given.get("settings"))
+    values = _merge(given, saved)
+    estimated = _split_acquisition(values)
+    values = {name: value for name, value in values.items() if value is not None}
+    _warn_of_idle_flags(given, values)
+    maps = _split_maps(values)
+    for name in sorted(saved_maps - {*maps, *values}):
+        logger.warning("The saved run had a --%s file, and this one has none.", name)
+    _refuse_conflicts(values, maps)
+
+    def picked(names: Iterable[str]) -> dict[str, Any]:
         return {name: values[name] for name in names if name in values}
 
+    request = Request(**picked(REQUEST))
+    engine = request.engine or ("dask" if request.scheduler else "joblib")
     return Options(
         model=picked([*SETTINGS, "preset", "cache_dir"]),
-        steps=Steps(**picked(field.name for field in fields(Steps))),
-        timing=Timing(**picked(f.name for f in fields(Timing)), saved=saved_times),
-        engine=Engine(engine, **picked(["n_jobs", "vox_per_chunk"])),
+        estimated=estimated,
+        steps=Steps(**picked(STEPS)),
+        request=request,
+        timing=Timing(
+            request.echo_times,
+            request.echo_spacing,
+            request.first_echo,
+            request.override_sidecars,
+            saved_times,
+        ),
+        engine=Engine(engine, request.n_jobs, request.vox_per_chunk),
         maps=maps,
         renamed={
-            key: str(file)
-            for key in (*MAPS, "report")
-            if (file := values.get(f"out_{key}")) not in (None, plain_name(key))
+            name.removeprefix("out_"): str(file)
+            for name, file in picked(FILE_NAMES).items()
+            if file != FILE_NAMES[name].default
         },
-        label_names=values.get("label_names"),
-        variable=values.get("variable"),
-        report=not values.get("no_report"),
+        files=_text_files(given),
         force=force,
     )

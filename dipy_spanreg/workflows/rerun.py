@@ -4,23 +4,37 @@ import json
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..io.destination import Destination
-from ..io.record import Record
+from ..io.write.destination import Destination
+from ..io.write.record import Record, estimated_settings
+from ..reconst.settings import SETTINGS
+from .flags import STEPS
 
 
 def _differences(old: Record, new: Record) -> list[str]:
-    new = json.loads(json.dumps(new))  # as it would be read back
+    # An option that a release did not have was at its default.
+    defaults = {name: x.default for name, x in (SETTINGS | STEPS).items()}
+    before, now = json.loads(
+        json.dumps([defaults | x["settings"] | x["options"] for x in (old, new)])
+    )  # as they would be read back
+    # What is yet to be estimated will come out as before. Release 0.1 estimated nothing
+    # and its results stand, so that an upgrade refits no cohort.
+    pending = set(estimated_settings(new))
+    repeated = pending if old["format_version"] == 1 else set(estimated_settings(old))
     changed = [
         name
-        for table in ("settings", "options")
-        for name, value in new[table].items()
-        if old[table].get(name, value) != value
+        for name, value in now.items()
+        if (name not in repeated if name in pending else before[name] != value)
     ]
     if old.get("echo_times") != new["echo_times"]:
         changed.append("the echo times")
     if old.get("inputs_sha256") != new["inputs_sha256"]:
         changed.append("the scan or its maps")
     return changed
+
+
+def is_same_fit(old: Record | None, new: Record) -> bool:
+    """Say whether an earlier record is of the same inputs and settings."""
+    return old is not None and not _differences(old, new)
 
 
 def protect_inputs(place: Destination, names: Iterable[str], read: list[Path]) -> None:

@@ -4,23 +4,23 @@ import dataclasses
 import logging
 from concurrent.futures import ThreadPoolExecutor
 
-from .._types import Array
-from ..io import bids
-from ..io.destination import Destination, open_destination
-from ..io.labels import table_bytes
-from ..io.record import Record
-from ..io.results import map_keys, write_maps
+from ..io.write import bids
+from ..io.write.destination import Destination, open_destination
+from ..io.write.record import FORMAT_VERSION, Record
+from ..io.write.results import map_keys, write_maps
+from ..io.write.tables import table_bytes
 from ..reconst import SpanRegT2Fit
 from ..reconst.engines import usable_cores
 from ..reconst.quality import Quality, assess
-from ..viz.display import Upright
 from ..viz.methods_text import CITATIONS, METHOD_NAMES
 from ..viz.regions import region_stats
+from ..viz.report import Extras, report_page
+from .acquisition import settle_acquisition
 from .fitting import fit_scan
 from .inputs import ScanInputs, read_inputs, start_record
 from .jobs import Job
 from .options import Options
-from .rerun import finished_record, protect_inputs
+from .rerun import finished_record, is_same_fit, protect_inputs
 
 logger = logging.getLogger(__name__)
 _INTERVAL = ("mwf_low", "mwf_high")
@@ -30,11 +30,16 @@ def _map_keys(inputs: ScanInputs, options: Options) -> list[str]:
     steps, keys = options.steps, map_keys(inputs.model.settings.method)
     if steps.no_distribution:
         keys.remove("t2_distribution")
-    return (
-        keys
-        + ["predicted"] * steps.save_predicted
-        + [*_INTERVAL] * bool(steps.interval)
-    )
+    if steps.save_predicted:
+        keys.append("predicted")
+    if steps.interval:
+        keys += _INTERVAL
+    return keys
+
+
+def _documents(inputs: ScanInputs, options: Options) -> dict[str, bool]:
+    """Say which of the files that are no maps this run writes."""
+    return {"report": options.report, "regions": inputs.labels is not None}
 
 
 def _log_quality(fit: SpanRegT2Fit, quality: Quality) -> None:
@@ -46,9 +51,8 @@ def _log_quality(fit: SpanRegT2Fit, quality: Quality) -> None:
         *(n[key] for key in ("mean_mwf", "median_snr", "median_angle")),
         f"{n['flagged']:,}",
     )
-    below, *_, above = n["snr_counts"]
-    if settings.method == "spanreg" and below + above:
-        logger.info("%d voxels lie below the SNR bins, and %d above.", below, above)
+    if below := n["snr_counts"][0]:
+        logger.info("%d voxels lie below the SNR bins.", below)
     if settings.prior:
         rejected = n["flags"]["PRIOR_REJECTED"]
         logger.info("The prior does not explain %d voxels; they are flagged.", rejected)
@@ -62,10 +66,11 @@ def _write_sidecars(
     assert job.bids_root is not None
     method = record["settings"]["method"]
     common = {
-        "SkullStripped": "mask" in record["given_maps"],
+        "SkullStripped": "mask" in record["given_maps"]
+        or record["options"]["brain_mask"],
         "EstimationAlgorithm": METHOD_NAMES[method],
         "EstimationReference": CITATIONS[
-            "Bi et al." if method == "spanreg" else "Prasloski et al., 2012"
+            "Bi et al., 2022" if method == "spanreg" else "Prasloski et al., 2012"
         ],
     }
     for key in keys:
@@ -77,17 +82,13 @@ def _write_report(
     place: Destination,
     fit: SpanRegT2Fit,
     inputs: ScanInputs,
-    intervals: dict[str, Array],
+    extras: Extras,
     quality: Quality,
     record: Record,
 ) -> None:
     """Write the report. The maps do not depend on it, so no failure here is fatal."""
-    scan = inputs.scan
     try:
-        from ..viz.report import report_page
-
-        grid = Upright(fit.shape, scan.affine, scan.header)
-        page = report_page(fit, grid, scan.data[..., 0], intervals, quality, record)
+        page = report_page(fit, inputs.scan, quality, record, extras)
     except Exception as error:
         text = f"The report could not be drawn ({error!r}). The maps are not affected."
         logger.warning("%s", text, exc_info=logger.isEnabledFor(logging.DEBUG))
@@ -100,6 +101,7 @@ def _write_report(
 def _produce(
     place: Destination, job: Job, inputs: ScanInputs, options: Options, record: Record
 ) -> Record:
+    settle_acquisition(inputs, record)
     fit, engine = fit_scan(inputs, options), options.engine
     # From here on only the first echo is needed, and the rest is much of the memory.
     first_echo = inputs.scan.data[..., :1].copy()
@@ -120,7 +122,7 @@ def _produce(
         if threads == 1:
             writing.result()
         if options.report:  # Drawing uses one core, so the maps are written meanwhile.
-            _write_report(place, fit, inputs, intervals, quality, record)
+            _write_report(place, fit, inputs, Extras(intervals), quality, record)
         writing.result()
     if job.bids_root:
         _write_sidecars(place, job, keys, record)
@@ -131,18 +133,34 @@ def _produce(
     return place.publish(record)
 
 
+def _log_skip(job: Job, old: Record) -> None:
+    logger.info("Skipping %s: %s has its results.", job.name, job.layout.folder)
+    if old["format_version"] < FORMAT_VERSION:
+        logger.warning(
+            "An older release (%s) made the results of %s, with the plain model: no "
+            "slice profile, no control angle and one coil. Add --force to fit it "
+            "again.",
+            old.get("versions", {}).get("dipy_spanreg", "unknown"),
+            job.name,
+        )
+
+
 def run_job(job: Job, options: Options) -> tuple[Record, bool]:
     """Fit one scan unless that was done. Return its record, and whether it is new."""
     inputs, layout = read_inputs(job, options), job.layout
     record, keys = start_record(job, inputs, options), _map_keys(inputs, options)
-    others = ["report"] * options.report + ["regions"] * (inputs.labels is not None)
-    names = [layout.name(key) for key in keys + others]
+    documents = _documents(inputs, options)
+    names = [layout.name(key) for key in keys]
+    names += [layout.name(key) for key, wanted in documents.items() if wanted]
     names += [layout.sidecar(key) for key in keys if job.bids_root]
+    read = [*job.series.files, *inputs.paths.values(), *options.files]
     with open_destination(layout) as place:
-        protect_inputs(place, names, [*job.series.files, *inputs.paths.values()])
+        protect_inputs(place, names, read)
         if not options.force and (old := finished_record(place, names, record)):
-            logger.info("Skipping %s: %s has its results.", job.name, layout.folder)
+            _log_skip(job, old)
             return old, False
+        if is_same_fit(place.previous(), record) and not options.report:
+            place.carry_over("report")
         times = inputs.scan.echo_times
         logger.info(
             "%s: %s voxels, %d echoes from %g to %g ms.",

@@ -89,7 +89,7 @@ def test_results_of_format_1_still_open(command, scan):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format_version": 2}, "Upgrade"),
+        ({"format_version": 3}, "Upgrade"),
         ({"settings": None}, "damaged"),
         ({"settings": {"metod": "dp"}}, "unknown setting 'metod'"),
         ({"settings": {"prior": {"myelin": 3}}}, "wrong form"),

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from dipy_spanreg.io.labels import read_label_names
+from dipy_spanreg.io.inspect.time_lists import parse_times
+from dipy_spanreg.io.read.labels import read_label_names
 from dipy_spanreg.io.text import read_text
-from dipy_spanreg.io.time_lists import parse_times
 
 TIMES = [7.5 * i for i in range(1, 13)]
 DOTS = [f"{t:g}" for t in TIMES]

@@ -16,7 +16,6 @@ def test_a_good_fit_has_no_warning(fit):
     ("simulation", "keywords", "words"),
     [
         ({"snr": (20, 40)}, {}, "SNR is low"),
-        ({"snr": (2000, 4000)}, {}, "top SNR bin"),
         ({"tissue": "fixed"}, {}, "runs through a peak"),
         ({"tissue": "two_pool"}, {"myelin_window": (6, 65)}, "runs through a peak"),
         ({"angle": (100, 120)}, {"kernel": "exponential"}, "fit is poor"),

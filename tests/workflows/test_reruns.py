@@ -9,8 +9,8 @@ import pytest
 from helpers import python, read, save
 
 from dipy_spanreg import load_fit
-from dipy_spanreg.io.destination import open_destination
-from dipy_spanreg.io.layout import Layout
+from dipy_spanreg.io.write.destination import open_destination
+from dipy_spanreg.io.write.layout import Layout
 
 OUT = ["--no_report", "--out_dir", "out"]
 KILLED = """

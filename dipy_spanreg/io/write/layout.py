@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from .catalogue import MAPS
+from ..catalogue import MAPS
 
 RECORD = "spanreg.json"
 OTHER_FILES = {"record": RECORD, "report": "report.html", "regions": "regions.tsv"}

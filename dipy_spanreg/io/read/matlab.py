@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import scipy.io
 
-from .._types import Array
-from .scan import BEST_COMPRESSION, check_size, reading, truncated
+from ..._types import Array
+from ..limits import BEST_COMPRESSION, check_size, reading, truncated
+from ..scan import Image, Stack
 
 _NUMERIC = ("double", "single", "logical", "int", "uint")
 _Shapes = dict[str, tuple[int, ...]]
@@ -23,7 +24,7 @@ def _choose(path: Path, shapes: _Shapes, variable: str | None, scan: bool) -> st
         images = [name for name, s in shapes.items() if sum(n > 1 for n in s) >= 2]
         found = [name for name in images if len(shapes[name]) <= 3] or list(shapes)
     if variable is not None:
-        found = [variable] * (variable in shapes)
+        found = [variable] if variable in shapes else []
     if len(found) != 1:
         listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
         remedy = (
@@ -79,10 +80,44 @@ def _read_hdf5(path: Path, variable: str | None, scan: bool) -> Array:
     return data.T
 
 
-def read_matlab(path: Path, variable: str | None = None, *, scan: bool) -> Array:
+def _is_text(path: Path) -> bool:
+    with reading(path, "MATLAB"), open(path, "rb") as file:
+        start = file.read(64)
+    return bool(start) and not start.strip(b"0123456789+-.eExXpPabcdf \t\r\n")
+
+
+def count_volumes(path: Path) -> int:
+    """Return the length of the last axis of a scan, or 0 for a transform or a mask."""
+    import h5py
+
+    if _is_text(path):
+        return 0
+    with reading(path, "MATLAB"):
+        if h5py.is_hdf5(path):
+            with h5py.File(path) as file:
+                shapes = list(_hdf5_arrays(file).values())
+        else:
+            shapes = [shape for _, shape, _ in scipy.io.whosmat(path)]
+    # SPM keeps one 4 × 4 matrix for each volume.
+    scans = [s for s in shapes if len(s) > 3 or (len(s) == 3 and s[:2] != (4, 4))]
+    return max((shape[-1] for shape in scans), default=0)
+
+
+def read_matlab(image: Image, variable: str | None = None) -> Stack:
+    """Read the scan of a file: the array with most axes, unless one is named."""
+    data = read_matlab_array(image.path, variable, scan=True)
+    return Stack(data, np.eye(4), None, (Image(image.path),))
+
+
+def read_matlab_array(path: Path, variable: str | None = None, *, scan: bool) -> Array:
     """Return the file's scan, or else its map, as float32."""
     import h5py
 
+    if _is_text(path):
+        raise ValueError(
+            f"{path} is text, such as a FLIRT matrix, and no MATLAB file. Name an "
+            "image."
+        )
     with reading(path, "MATLAB"):
         listed = None if h5py.is_hdf5(path) else scipy.io.whosmat(path)
     if listed is None:

@@ -7,22 +7,13 @@ each echo is kept.
 
 import csv
 import re
-import unicodedata
 
 import numpy as np
 
-_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|\.\d+)([eE][+-]?\d+)?")
-_MILLISECONDS = re.compile(r"(?i)(?<![a-z])(ms|msecs?|milliseconds?)(?![a-z])")
-_SECONDS = re.compile(r"(?i)(?<![a-z'])(s|secs?|seconds?)(?![a-z])")
+from ..typed_numbers import MILLISECONDS, SECONDS, cells, number_rows, plain_lines
+
 _TIME_TITLE = re.compile(r"(?i)(?<![a-z])(tes?|echo.?times?|times?)(?![a-z])")
-_LABEL = re.compile(r"^[^\d=:]*[A-Za-z][^=:]*[=:]")  # as in "TE = " or "echo 1:"
-_Rows = list[list[str]]
-
-
-def _cells(line: str, separators: str) -> list[str]:
-    line = _SECONDS.sub(" ", _MILLISECONDS.sub(" ", _LABEL.sub("", line)))
-    cells = re.split(rf"[\s\"'\[\](){{}}|;{separators}]+", line)
-    return [cell.strip(",") for cell in cells if cell.strip(",")]
+_LONGEST_SECONDS = 20.0  # A larger time is in ms, whatever the title says.
 
 
 def _titled_column(lines: list[str]) -> list[str]:
@@ -35,36 +26,18 @@ def _titled_column(lines: list[str]) -> list[str]:
         for i, titles in enumerate(rows[:-1]):
             named = [k for k, title in enumerate(titles) if _TIME_TITLE.search(title)]
             # In "TE, ms" the second cell is a unit, and no title.
-            if len(named) == 1 and sum(bool(_cells(t, "")) for t in titles) > 1:
+            if len(named) == 1 and sum(bool(cells(t, "")) for t in titles) > 1:
                 if all(len(row) == len(titles) for row in rows[i + 1 :]):
                     return [row[named[0]].strip() for row in rows[i:]]
                 break
     return lines
 
 
-def _table(lines: list[str], separators: str) -> _Rows:
-    """Return the rows of numbers, without the titles above them."""
-    rows: _Rows = []
-    for line in lines:
-        cells = _cells(line, separators)
-        odd = [cell for cell in cells if not _NUMBER.fullmatch(cell)]
-        if cells and not odd:
-            rows.append(cells)
-        elif odd and not rows and line.lstrip("\"' ")[:1] not in tuple("0123456789"):
-            # A row may start with its own title.
-            if len(cells) - len(odd) >= 4 and cells[: len(odd)] == odd:
-                rows.append(cells[len(odd) :])
-        elif odd:
-            raise ValueError(f"{odd[0]!r:.40} in the line {line!r:.60} is no number")
-    return rows
-
-
-def _readings(rows: _Rows) -> list[list[float]]:
+def _readings(numbers: list[list[float]]) -> list[list[float]]:
     """Return the column of times if the rows form a table, and all the numbers."""
-    numbers = [[float(cell.replace(",", ".")) for cell in row] for row in rows]
     readings = [[value for row in numbers for value in row]]
     width = len(numbers[0]) if numbers else 0
-    if len(rows) < 2 or width < 2 or any(len(row) != width for row in rows):
+    if len(numbers) < 2 or width < 2 or any(len(row) != width for row in numbers):
         return readings
     table = np.array(numbers)
     for lines in (table.T, table):
@@ -75,13 +48,11 @@ def _readings(rows: _Rows) -> list[list[float]]:
 
 def parse_times(text: str, n_echoes: int, source: str) -> list[float]:
     """Return the times in ms that `text` lists. `source` names it in an error."""
-    text = unicodedata.normalize("NFKC", text).replace("\ufeff", "")
-    lines = [re.sub(r"(#|%|//).*", "", line).strip() for line in text.splitlines()]
-    lines = _titled_column(lines)
+    lines = _titled_column(plain_lines(text))
     readings, problem = [], "it has no number"
     for separators in (",", ""):
         try:
-            readings += _readings(_table(lines, separators))
+            readings += _readings(number_rows(lines, separators))
         except ValueError as error:
             problem = str(error) if separators else problem
     if not any(readings):
@@ -93,10 +64,14 @@ def parse_times(text: str, n_echoes: int, source: str) -> list[float]:
         readings, key=lambda t: (bool((np.diff(t) > 0).all()), len(t) == n_echoes)
     )
     counts = best == list(range(1, len(best) + 1)) and re.search("(?i)echo", text)
-    if counts and not (_TIME_TITLE.search(lines[0]) or _MILLISECONDS.search(text)):
+    if counts and not (_TIME_TITLE.search(lines[0]) or MILLISECONDS.search(text)):
         raise ValueError(
             f"Cannot read echo times from {source}: it only counts the echoes. List "
             "their times. If they are 1 ms apart, use --echo_spacing 1."
         )
-    in_seconds = _SECONDS.search(text) and not _MILLISECONDS.search(text)
-    return [round(1000 * t, 9) for t in best] if in_seconds and max(best) < 20 else best
+    in_seconds = SECONDS.search(text) and not MILLISECONDS.search(text)
+    return (
+        [round(1000 * t, 9) for t in best]
+        if in_seconds and max(best) < _LONGEST_SECONDS
+        else best
+    )

@@ -6,48 +6,16 @@ that they are its own to replace.
 """
 
 import contextlib
-import hashlib
 import os
 import shutil
-import uuid
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import IO, Any
 
-import filelock
-
+from ..text import json_bytes, read_json
+from .files import check_writable, checksum, replace_file, set_aside
 from .layout import Layout, is_file_name
+from .locks import locked
 from .record import Record, read_record
-from .text import json_bytes, read_json
-
-
-def _checksum(path: Path) -> str:
-    with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def replace_file(path: Path, content: bytes) -> None:
-    """Write one file whole, or not at all."""
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        partial.write_bytes(content)
-        os.replace(partial, path)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-def check_writable(folder: Path) -> None:
-    """Refuse a folder that cannot be made or written to. Nothing is left behind."""
-    existing = next(p for p in (folder, *folder.parents) if os.path.lexists(p))
-    probe = existing / f".{uuid.uuid4().hex}.partial"
-    try:
-        probe.touch()
-        probe.unlink()
-    except OSError as error:
-        raise OSError(
-            f"Cannot write to the output folder {folder}: {error.strerror} "
-            f"({existing}). Choose another out_dir."
-        ) from None
 
 
 class Destination:
@@ -60,6 +28,7 @@ class Destination:
             layout.folder / f"{hidden}.{end}" for end in ("partial", "moving", "lock")
         )
         self._files: dict[str, dict[str, Any]] = {}
+        self._carried: dict[str, dict[str, Any]] = {}
 
     def previous(self) -> Record | None:
         """Return the record of the results that are here, if it can be read."""
@@ -83,7 +52,7 @@ class Destination:
         folder = self.layout.folder
         missing = [name for name in sums if not (folder / name).is_file()]
         present = [name for name in sums if name not in missing]
-        return missing, [n for n in present if _checksum(folder / n) != sums[n]]
+        return missing, [n for n in present if checksum(folder / n) != sums[n]]
 
     @contextlib.contextmanager
     def create(self, key: str, name: str = "") -> Iterator[IO[bytes]]:
@@ -93,21 +62,45 @@ class Destination:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        self._files[key] = {"name": path.name, "sha256": _checksum(path)}
+        self._files[key] = {"name": path.name, "sha256": checksum(path)}
+
+    def carry_over(self, key: str) -> None:
+        """Keep an earlier file that still describes the new results, if it is there."""
+        earlier = (self.previous() or {}).get("files", {}).get(key)
+        if earlier and (self.layout.folder / earlier["name"]).is_file():
+            self._carried[key] = earlier
+
+    def _clear_the_way(self, new: list[str]) -> None:
+        """Remove our earlier files. What cannot simply be made again is set aside."""
+        folder, previous = self.layout.folder, self.previous() or {"files": {}}
+        carried = {file["name"] for file in self._carried.values()}
+        _, altered = self.damage(previous)
+        ours = {x["name"] for x in previous["files"].values()} - set(altered) - carried
+        for key in ("report", "regions"):  # Nothing would take their place.
+            if key not in self._files and key in previous["files"]:
+                ours.discard(previous["files"][key]["name"])
+        ours |= self._interrupted()
+        earlier = {x["name"] for x in previous["files"].values()} - carried
+        if self.previous() is None:
+            earlier.add(self.layout.name("record"))
+        for name in sorted((earlier | set(new)) - ours):
+            if os.path.lexists(folder / name):
+                set_aside(folder / name)
+        replace_file(self.moving, json_bytes(dict.fromkeys([*ours, *new])))
+        for name in (self.layout.name("record"), *ours):
+            (folder / name).unlink(missing_ok=True)
 
     def publish(self, record: Record) -> Record:
         """Move the new files into place, and remove the results that they replace."""
         folder, seal = self.layout.folder, self.layout.name("record")
-        record = {**record, "files": dict(sorted(self._files.items()))}
+        new = [file["name"] for file in self._files.values()]
+        record = {
+            **record,
+            "files": dict(sorted((self._carried | self._files).items())),
+        }
         with self.create("record") as file:
             file.write(json_bytes(record))
-        old = self._interrupted()
-        if previous := self.previous():
-            old |= {x["name"] for x in previous["files"].values()}
-        new = [x["name"] for x in record["files"].values()]
-        replace_file(self.moving, json_bytes(dict.fromkeys([*old, *new])))
-        for name in (seal, *old):
-            (folder / name).unlink(missing_ok=True)
+        self._clear_the_way(new)
         main = self.layout.name("mwf")
         for name in (*sorted(new, key=lambda name: name == main), seal):
             os.replace(self.stage / name, folder / name)
@@ -122,25 +115,15 @@ def open_destination(layout: Layout) -> Iterator[Destination]:
     check_writable(folder)
     made = [path for path in (folder, *folder.parents) if not path.exists()]
     folder.mkdir(parents=True, exist_ok=True)
-    lock = filelock.FileLock(place.lock, timeout=0)
     try:
-        lock.acquire()
-    except filelock.Timeout:
-        raise OSError(
-            f"Another run is writing to {folder}. Wait for it, or choose another "
-            "out_dir."
-        ) from None
-    except NotImplementedError:  # Some network file systems have no locks.
-        pass
-    try:
-        shutil.rmtree(place.stage, ignore_errors=True)
-        place.stage.mkdir()
-        yield place
+        with locked(place.lock):
+            try:
+                shutil.rmtree(place.stage, ignore_errors=True)
+                place.stage.mkdir()
+                yield place
+            finally:
+                shutil.rmtree(place.stage, ignore_errors=True)
     finally:
-        shutil.rmtree(place.stage, ignore_errors=True)
-        with contextlib.suppress(OSError):
-            place.lock.unlink()
-        lock.release()
         with contextlib.suppress(OSError):
             for path in made:
                 path.rmdir()

@@ -1,5 +1,6 @@
 """The echo times of a scan: from the user, from its files, or from saved settings."""
 
+import contextlib
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,11 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array
-from ..relaxometry.timing import check_echo_times, cpmg_timing
-from .scan import Stack
-from .text import read_text
+from ..._types import Array
+from ...relaxometry.timing import check_echo_times, cpmg_timing
+from ..text import read_text
+from .order import Stated
 from .time_lists import parse_times
+
+_SAME_SPACING = 0.006  # the rounding of a spacing, as a share of it
+_SAME_TIME = 0.06  # that of a time, as a share of the spacing
 
 
 def _listed(given: Any, count: int) -> Any:
@@ -22,7 +26,7 @@ def _listed(given: Any, count: int) -> Any:
     if not all(isinstance(item, str | os.PathLike) for item in items):
         return given
     text = " ".join(map(os.fspath, items))
-    if os.path.exists(text) or (len(items) == 1 and text.strip("0123456789.,; []")):
+    if os.path.lexists(text) or (len(items) == 1 and text.strip("0123456789.,; []")):
         return parse_times(read_text(Path(text)), count, text)
     return parse_times(text, count, "echo_times")
 
@@ -33,8 +37,8 @@ def _agree(times: Array, other: Array) -> bool:
         return False
     timings = cpmg_timing(times), cpmg_timing(other)
     if timings[0] and timings[1]:
-        return bool(np.allclose(timings[0], timings[1], rtol=0.006))
-    return bool(np.abs(times - other).max() <= 0.06 * np.diff(times).min())
+        return bool(np.allclose(timings[0], timings[1], rtol=_SAME_SPACING))
+    return bool(np.abs(times - other).max() <= _SAME_TIME * np.diff(times).min())
 
 
 def _describe(times: Array) -> str:
@@ -61,25 +65,41 @@ class Timing:
                 f"echo_spacing must be a time in ms above 0; got {self.echo_spacing}."
             )
 
-    def _given(self, stack: Stack) -> Array | None:
-        count = stack.data.shape[-1]
-        if self.echo_spacing is None:
-            listed = _listed(self.echo_times, count)
-            return None if listed is None else check_echo_times(listed)
-        if self.first_echo is None and stack.first_number > 1 and not _timed(stack):
+    def listed(self, count: int) -> Array | None:
+        """Return the times that the user listed, as they stand, for `count` volumes."""
+        if self.echo_times is None:
+            return None
+        given = _listed(self.echo_times, count)
+        with contextlib.suppress(TypeError, ValueError):
+            times = np.array(given, np.float64).squeeze()
+            if times.shape == (count,) and np.isfinite(times).all():
+                return times
+        return check_echo_times(given)
+
+    def _spaced(self, stated: Stated, count: int, source: str) -> Array:
+        assert self.echo_spacing is not None
+        if self.first_echo is None and stated.first_number > 1:
             raise ValueError(
-                f"The files start at echo {stack.first_number}, with "
-                f"{stack.sources[0]}. Restore the missing ones, or give that echo's "
-                "time with --first_echo."
+                f"The files start at echo {stated.first_number}, with {source}. "
+                "Restore the missing ones, or give that echo's time with --first_echo."
             )
         first = self.echo_spacing if self.first_echo is None else self.first_echo
-        return check_echo_times(first + self.echo_spacing * np.arange(count))
+        return first + self.echo_spacing * np.arange(count)
 
-    def resolve(self, stack: Stack, notes: list[str]) -> Array:
-        """Return one time in ms for each echo, and add any doubt to `notes`."""
-        source, count = stack.sources[0], stack.data.shape[-1]
-        times, stored = self._given(stack), stack.times
-        if stored is not None and _timed(stack) and not self.override_sidecars:
+    def resolve(
+        self,
+        stated: Stated,
+        listed: Array | None,
+        count: int,
+        source: str,
+        notes: list[str],
+    ) -> Array:
+        """Return one time in ms for each of `count` echoes. Doubts go into `notes`."""
+        given = (
+            listed if self.echo_spacing is None else self._spaced(stated, count, source)
+        )
+        times, stored = None if given is None else check_echo_times(given), stated.times
+        if stored is not None and stored.size > 1:
             stored = check_echo_times(stored)
             if times is not None and times.size == count and not _agree(times, stored):
                 raise ValueError(
@@ -90,6 +110,11 @@ class Timing:
             times = stored if times is None else times
         elif times is None and self.saved is not None:
             times = check_echo_times(self.saved)
+            notes.append(
+                f"The scan has no echo times of its own, so it was lent those of the "
+                f"saved --settings ({_describe(times)}). Check that they are right for "
+                "it."
+            )
         if times is None:
             lack = "no echo times" if stored is None else "one EchoTime for all echoes"
             raise ValueError(
@@ -103,19 +128,12 @@ class Timing:
             )
         if self.override_sidecars:
             notes.append("Any echo times in the sidecars or header were overridden.")
-        elif stored is not None and not np.isclose(stored[0], times[0], rtol=0.06):
+        elif stored is not None and not np.isclose(
+            stored[0], times[0], rtol=_SAME_TIME
+        ):
             notes.append(
                 f"The sidecar's EchoTime of {stored[0]:g} ms contradicts the first "
                 f"echo time given, {times[0]:g} ms. The times given were used: check "
                 "them."
             )
-        if (timing := cpmg_timing(times)) and timing[1] > 1:
-            notes.append(
-                f"The scan starts at echo {timing[1]} of its train ({times[0]:g} ms). "
-                "Check that no earlier echo was lost."
-            )
         return times
-
-
-def _timed(stack: Stack) -> bool:
-    return stack.times is not None and bool(np.ptp(stack.times) > 0)

@@ -1,7 +1,6 @@
 """A fit as a folder of maps, and back."""
 
 import os
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,22 +8,17 @@ from typing import Any
 import joblib
 import numpy as np
 
-from .._types import Array
-from ..reconst import ProtocolWarning, SpanRegT2Fit
-from ..reconst.fit import stored_rows
-from ..reconst.voxels import fortran_order, new_results
-from .catalogue import MEASURES, as_volume, geometry_of, get_map
+from ..._types import Array
+from ...reconst import SpanRegT2Fit
+from ...reconst.fit import stored_rows
+from ...reconst.voxels import fortran_order, new_results
+from ..catalogue import MEASURES, as_volume, check_reference, geometry_of, get_map
+from ..geometry import make_header
+from ..nifti import checked_header, count_volumes, grid_shape, read_volumes
 from .destination import Destination, open_destination
 from .layout import Layout, stored_unit
-from .nifti import (
-    checked_header,
-    count_volumes,
-    grid_shape,
-    make_header,
-    read_volumes,
-    write_volumes,
-)
-from .record import checked_model, find_record, new_record, read_record
+from .nifti import write_volumes
+from .record import find_record, new_record, quiet_model, read_record
 
 # The file of each field of `Results`.
 _FIELDS = {
@@ -103,7 +97,11 @@ def save_fit(
     force : bool
         Replace the results that are there.
     """
-    layout, keys = Layout(Path(out_dir)), map_keys(fit.model.settings.method)
+    check_reference(reference, as_volume(fit.mask, len(fit.shape)).shape)
+    layout, keys = (
+        Layout(Path(out_dir).expanduser()),
+        map_keys(fit.model.settings.method),
+    )
     with open_destination(layout) as place:
         if not force and (names := place.in_the_way(map(layout.name, keys))):
             raise FileExistsError(
@@ -129,9 +127,7 @@ def load_fit(source: str | os.PathLike[str]) -> SpanRegT2Fit:
     """
     path = find_record(Path(source))
     record = read_record(path)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ProtocolWarning)
-        model = checked_model(record.get("echo_times"), record["settings"])
+    model = quiet_model(record.get("echo_times"), record["settings"])
 
     def opened(key: str) -> tuple[Path, Any]:
         if key not in record["files"]:

@@ -2,16 +2,18 @@
 
 import importlib.metadata
 import platform
+import warnings
 from pathlib import Path
 from typing import Any
 
-from .._version import __version__
-from ..reconst import SpanRegT2Model
-from ..reconst.settings import SETTINGS
+from ..._version import __version__
+from ...reconst import ProtocolWarning, SpanRegT2Model
+from ...reconst.acquisition import PLAIN
+from ...reconst.settings import SETTINGS
+from ..text import read_json
 from .layout import RECORD, is_file_name
-from .text import read_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Record = dict[str, Any]
 
 
@@ -34,9 +36,10 @@ def new_record(model: SpanRegT2Model) -> Record:
 
 def find_record(source: Path) -> Path:
     """Return the record that is this file, or the only one in this folder."""
+    source = source.expanduser()
     if not source.is_dir():
         return source
-    found = sorted(source.glob(f"*{RECORD}"))
+    found = [p for p in source.glob(f"*{RECORD}") if not p.name.startswith(".")]
     if len(found) != 1:
         raise FileNotFoundError(
             f"{source} has {len(found)} files named *{RECORD}, and a finished fit has "
@@ -46,7 +49,11 @@ def find_record(source: Path) -> Path:
 
 
 def read_record(path: Path) -> Record:
-    """Read a record, and check what this release relies on."""
+    """Read a record, and check what this release relies on.
+
+    Format 1 knew only the plain model, so its settings are completed with that. It kept
+    nominal_angle among the options, as no part of the kernel, and there it stays.
+    """
     record = read_json(path)
     version = record.get("format_version")
     if type(version) is int and version > FORMAT_VERSION:
@@ -57,7 +64,7 @@ def read_record(path: Path) -> Record:
     files = record.setdefault("files", {})
     tables = [record.get("settings"), record.setdefault("options", {}), files]
     if (
-        version != FORMAT_VERSION
+        version not in range(1, FORMAT_VERSION + 1)
         or not all(isinstance(table, dict) for table in tables)
         or not all(
             isinstance(x, dict) and is_file_name(x.get("name")) for x in files.values()
@@ -72,13 +79,22 @@ def read_record(path: Path) -> Record:
             f"{path} has the unknown setting {min(unknown)!r}. Use only these: "
             f"{', '.join(SETTINGS)}."
         )
+    if version == 1:
+        record["settings"] = PLAIN | record["settings"]
     return record
 
 
-def checked_model(echo_times: Any, keywords: dict[str, Any]) -> SpanRegT2Model:
-    """Make a model from keywords that came from a file, and may be of any type."""
+def estimated_settings(record: Record) -> list[str]:
+    """Return the settings that were found from the scan, and not given."""
+    return record.get("acquisition", {}).get("estimated", [])
+
+
+def quiet_model(echo_times: Any, keywords: dict[str, Any]) -> SpanRegT2Model:
+    """Make a model from saved keywords, without the warnings that a record has."""
     try:
-        return SpanRegT2Model(echo_times, **keywords)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ProtocolWarning)
+            return SpanRegT2Model(echo_times, **keywords)
     except TypeError as error:
         raise ValueError(
             f"A saved setting has the wrong form ({error}). Correct it in {RECORD}."

@@ -1,0 +1,183 @@
+"""Which files of a folder make one scan.
+
+Files of one volume each are joined by the first of these that gives an echo train:
+the scanner's series, the echo in their names, a counter in their names, and at last
+their grid, protocol and echo times alone.
+"""
+
+import contextlib
+import os
+import re
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ...relaxometry.timing import MIN_ECHOES, cpmg_timing
+from ..inspect.levels import decays_along_last_axis
+from ..nifti import grid_shape, read_header
+from ..read.formats import NIFTI, stem
+from ..scan import Image, Series
+from .names import parse_name
+
+_MOST_REPEATS = 0.25  # of a train's echoes; with more, there are several trains
+_LEAST_FALL = 0.9  # the middle echo over the first ones, for files without times
+_NUMBER = re.compile(r"\d+(?:\.\d+)?")
+_Key = Callable[[Image], Hashable]
+_Group = list[Image]
+
+
+def _grid(image: Image) -> Hashable:
+    with contextlib.suppress(ValueError, OSError):
+        header = read_header(image.path)
+        return grid_shape(header), (header.get_best_affine().round(2) + 0).tobytes()
+    return None
+
+
+def _subject(image: Image) -> Hashable:
+    return tuple(re.findall(r"(?:^|_)((?:sub|ses)-[^\W_]+)", stem(image.path)))
+
+
+def _times(group: _Group) -> list[float]:
+    return sorted({time for image in group for time in image.facts.times})
+
+
+def _is_timed_train(group: _Group) -> bool:
+    count = len(_times(group))
+    return count >= MIN_ECHOES and len(group) <= count * (1 + _MOST_REPEATS)
+
+
+def _has_numbered_echoes(group: _Group) -> bool:
+    return len(group) > 1 and any(parse_name(x.path).echo is not None for x in group)
+
+
+def _falls(group: _Group) -> bool:
+    """Say whether files in this order are echoes, and not a scan or a mask each."""
+    with contextlib.suppress(ValueError, OSError):
+        first, second, middle = (
+            NIFTI.read(group[i], None).data for i in (0, 1, len(group) // 2)
+        )
+        start = max(np.nanmean(first), np.nanmean(second))
+        falls = np.nanmean(middle) < _LEAST_FALL * start
+        return bool(falls) and not decays_along_last_axis(first)
+    return False
+
+
+def _counter(image: Image, position: int) -> tuple[str, float | None]:
+    """Return the name without one of its numbers, counted from its end, and that."""
+    name = parse_name(image.path).without_part
+    found = list(_NUMBER.finditer(name))
+    if len(found) < position:
+        return name, None
+    match = found[-position]
+    # A BIDS entity such as "_run-" goes with its number.
+    before = re.sub(r"_[a-z]+-$|[-_. ]$", "", name[: match.start()])
+    return before + name[match.end() :], float(match[0])
+
+
+def _by(images: Iterable[Image], key: _Key) -> list[_Group]:
+    groups = defaultdict(list)
+    for image in images:
+        groups[key(image)].append(image)
+    return list(groups.values())
+
+
+def _common_name(group: _Group) -> str:
+    names = {parse_name(image.path).series for image in group}
+    for position in (1, 2, 3):
+        if len(names) > 1:
+            names = {_counter(image, position)[0] for image in group}
+    if len(names) > 1:
+        names = {os.path.commonprefix([stem(x.path) for x in group]).rstrip("-_. ")}
+    return names.pop()
+
+
+def _counted(group: _Group, position: int) -> _Group | None:
+    """Return files that differ in one counter as a train, if they are one."""
+    if _is_timed_train(group):
+        return group
+    numbers = [_counter(image, position)[1] for image in group]
+    if len(set(numbers) - {None}) < max(len(group), MIN_ECHOES):
+        return None
+    numbered = [
+        Image(image.path, image.facts._replace(number=number))
+        for image, number in zip(group, numbers, strict=True)
+    ]
+    numbered.sort(key=lambda image: image.facts.number or 0)
+    return numbered if len(_by(group, _grid)) == 1 and _falls(numbered) else None
+
+
+def _fills_a_place(train: _Group, image: Image) -> bool:
+    """Say whether a file of another name is an echo that a train lacks."""
+    own, other = train[0].facts, image.facts
+    times = _times([*train, image])
+    if own.protocol != other.protocol or len(times) == len(_times(train)):
+        return False
+    if own.series != other.series or len(times) < MIN_ECHOES:
+        return False
+    return cpmg_timing(1000 * np.array(times)) is not None and _grid(image) == _grid(
+        train[0]
+    )
+
+
+def _join_echoes(images: _Group) -> list[Series]:
+    """Group the single volumes of one folder, one part and one subject."""
+    trains: list[_Group] = []
+    left = list(images)
+
+    def take(key: _Key, accept: Callable[[_Group], _Group | None]) -> None:
+        for group in _by(left, key):
+            if train := accept(group):
+                trains.append(train)
+                taken = {image.path for image in group}
+                left[:] = [image for image in left if image.path not in taken]
+
+    def timed(group: _Group) -> _Group | None:
+        return group if _is_timed_train(group) else None
+
+    take(lambda x: x.facts.series or x.path, timed)
+    take(
+        lambda x: parse_name(x.path).series,
+        lambda g: g if _has_numbered_echoes(g) else None,
+    )
+    for position in (1, 2, 3):
+        take(
+            partial(_name_without, position=position),
+            partial(_counted, position=position),
+        )
+    take(lambda x: (_grid(x), x.facts.protocol) if x.facts.times else x.path, timed)
+    names = [_common_name(train) for train in trains]
+    for image in list(left):
+        if train := next((t for t in trains if _fills_a_place(t, image)), None):
+            train.append(image)
+            left.remove(image)
+    found = [
+        Series(n, tuple(t), lost=_lost(n, t))
+        for n, t in zip(names, trains, strict=True)
+    ]
+    return found + [Series(stem(image.path), (image,)) for image in left]
+
+
+def _name_without(image: Image, position: int) -> str:
+    return _counter(image, position)[0]
+
+
+def _lost(name: str, train: _Group) -> str | None:
+    """Return a sidecar of this train that has lost its image, if there is one."""
+    folder: Path = train[0].path.parent
+    present = {stem(path) for path in folder.glob("*.nii*")}
+    numbers = {None, *(image.facts.number for image in train)}
+    for sidecar in sorted(folder.glob("[!.]*.json")):
+        parsed = parse_name(sidecar)
+        same = (parsed.series, parsed.part) == (name, train[0].facts.part)
+        if same and sidecar.stem not in present and parsed.echo not in numbers:
+            return sidecar.name
+    return None
+
+
+def group_singles(images: _Group) -> list[Series]:
+    """Return the scans among files of one volume each, and each other file alone."""
+    places = _by(images, lambda x: (x.path.parent, x.facts.part, _subject(x)))
+    return [series for place in places for series in _join_echoes(place)]

@@ -1,0 +1,206 @@
+"""From what the user names to scans, without the files that only lie beside them."""
+
+import contextlib
+import dataclasses
+import logging
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+
+from ...relaxometry.timing import MIN_ECHOES
+from ..read.formats import FORMATS, NIFTI, file_format, stem
+from ..scan import Image, Series
+from .dicom import Conversion, has_dicom, is_dicom
+from .grouping import group_singles
+from .names import parse_name
+from .paths import Source, expand, images_in, without_extras
+from .sidecars import read_facts
+
+logger = logging.getLogger(__name__)
+
+
+def _volumes(path: Path) -> int | None:
+    """Return the number of volumes in a file, or None if it is damaged or absent."""
+    with contextlib.suppress(ValueError, OSError):
+        return (file_format(path) or NIFTI).count_volumes(path)
+    return None
+
+
+def _is_train(series: Series) -> bool:
+    """Say whether the files plainly hold an echo train."""
+    first = series.files[0]
+    if len(series.files) > 1:
+        return len(series.files) >= MIN_ECHOES
+    diffusion = first.with_name(stem(first) + ".bval").exists()
+    return not diffusion and (_volumes(first) or 0) >= MIN_ECHOES
+
+
+def _is_multi_echo(series: Series) -> bool:
+    """Say whether the files state several echoes. A time series states one."""
+    times = {time for image in series.images for time in image.facts.times}
+    numbers = {image.facts.number for image in series.images}
+    return max(len(times), len(numbers)) >= MIN_ECHOES
+
+
+def _is_spin_echo(series: Series) -> bool:
+    return _is_multi_echo(series) and not series.images[0].facts.gradient_echo
+
+
+def _without_derived(series: Series) -> Series:
+    """Leave out the few derived images of a train whose echoes are original."""
+    derived = [image for image in series.images if image.facts.is_derived]
+    if not 0 < len(derived) < len(series.images) / 2:
+        return series
+    kept = tuple(image for image in series.images if not image.facts.is_derived)
+    return dataclasses.replace(
+        series, images=kept, notes=tuple(map(_map_note, derived))
+    )
+
+
+def _map_note(image: Image) -> str:
+    return f"{image.path.name} is a derived image, and no echo. It was left out."
+
+
+def _paired(found: list[Series]) -> list[Series]:
+    """Join each real series with the imaginary one of its name."""
+
+    def key(series: Series) -> tuple[Path, str]:
+        single = len(series.files) == 1
+        return series.folder, parse_name(
+            series.files[0]
+        ).series if single else series.name
+
+    imaginary = {key(x): x for x in found if x.part == "imaginary"}
+    paired = []
+    for series in found:
+        if series.part == "real" and (other := imaginary.pop(key(series), None)):
+            images = series.images + other.images
+            series = dataclasses.replace(series, name=key(series)[1], images=images)
+        if series.part != "imaginary":
+            paired.append(series)
+    return paired + list(imaginary.values())
+
+
+def _group(paths: list[Path]) -> list[Series]:
+    """Group files into series. A map is a series of its own, and noted on its train."""
+    singles, found, maps = [], [], []
+    for path in paths:
+        image = Image(path, read_facts(path))
+        if image.facts.is_map:
+            maps.append(image)
+        elif file_format(path) is NIFTI and (_volumes(path) or 1) == 1:
+            singles.append(image)
+        else:
+            found.append(Series(stem(path), (image,)))
+    found += map(_without_derived, group_singles(singles))
+    for i, series in enumerate(found):
+        own = [
+            _map_note(image)
+            for image in maps
+            if image.path.parent == series.folder
+            and parse_name(image.path).without_part.startswith(series.name)
+        ]
+        found[i] = dataclasses.replace(series, notes=(*series.notes, *own))
+    found += [Series(stem(image.path), (image,)) for image in maps]
+    return sorted(_paired(found), key=lambda series: series.files[0])
+
+
+def _why_stray(series: Series, beside: list[Series], named: set[Path]) -> str | None:
+    """Say why a series only lies beside the scan, like a phase or a localiser."""
+    first, facts = series.files[0], series.images[0].facts
+    others = [x for x in beside if x is not series]
+    magnitudes = [x for x in others if x.part == "magnitude"]
+    if series.part != "magnitude":
+        name = parse_name(first).series
+        twins = [x for x in magnitudes if parse_name(x.files[0]).series == name]
+        unpaired = len({image.facts.part for image in series.images}) == 1
+        if twins or (
+            unpaired
+            and any(map(_is_train, others if series.part == "phase" else magnitudes))
+        ):
+            return f"it holds {series.part} images"
+        return None
+    if others and (facts.is_map or _volumes(first) == 0):
+        return "it is no scan"
+    if _is_train(series):
+        other_kind = facts.gradient_echo or (
+            facts.echo_planar and not _is_multi_echo(series)
+        )
+        if other_kind and first not in named and any(map(_is_spin_echo, others)):
+            return "it is no spin-echo train"
+        return None
+    if _volumes(first) is None:
+        return None  # Reading it will say what is wrong.
+    trains = filter(_is_train, others)
+    if any(len(x.files) > 1 or first not in named for x in trains):
+        return "it is no echo train"
+    return None
+
+
+def _scans(paths: list[Path], named: set[Path]) -> list[Series]:
+    found, by_folder, kept = _group(paths), defaultdict(list), []
+    for series in found:
+        by_folder[series.folder].append(series)
+    for series in found:
+        if reason := _why_stray(series, by_folder[series.folder], named):
+            logger.info("Leaving out %s: %s.", series.files[0].name, reason)
+        else:
+            kept.append(series)
+    return kept or found
+
+
+def _dicom_scans(folder: Path, files: list[Path] | None = None) -> list[Series]:
+    """Return the multi-echo series of a DICOM folder, or one that says why not."""
+    conversion, found = Conversion(folder, files), []
+    notes = (
+        () if conversion.complete else ("dcm2niix could not convert every DICOM file.",)
+    )
+    for study in conversion.studies:
+        scans = list(filter(_is_multi_echo, _scans(images_in(study), set())))
+        for path in set(images_in(study)).difference(*(x.files for x in scans)):
+            path.unlink()  # A cohort's other series would fill the disk.
+        found += [
+            dataclasses.replace(
+                x, notes=x.notes + notes, dicom=folder, keep_alive=conversion
+            )
+            for x in scans
+        ]
+    problem = (
+        f"The DICOM files hold no series of {MIN_ECHOES} echoes or more that dcm2niix "
+        "can convert. Check the folder, and that the export is whole."
+    )
+    return found or [Series("dicom", (Image(folder),), problem=problem, dicom=folder)]
+
+
+def find_series(sources: Iterable[Source]) -> list[Series]:
+    """Group the files that the sources stand for into scans."""
+    given = list(sources)
+    paths = [path for source in given for path in expand(source)]
+    files, found, loose = [], [], defaultdict(list)
+    for path in dict.fromkeys(paths):
+        if path.is_dir():
+            inside = without_extras(images_in(path))
+            could_be_scan = len(inside) >= MIN_ECHOES or any(
+                _is_train(Series("", (Image(file),))) for file in inside
+            )
+            if not could_be_scan and has_dicom(path):
+                found += _dicom_scans(path)
+            else:
+                files += inside
+        elif file_format(path) or not path.exists():
+            files.append(path)
+        elif is_dicom(path):
+            loose[path.parent].append(path)
+    for folder, chosen in loose.items():
+        found += _dicom_scans(folder, chosen)
+    # One file that is named alone is meant, even if it is a result of ours.
+    found += _scans(
+        files if len(paths) == 1 else without_extras(files), set(map(Path, given))
+    )
+    if not found:
+        names = ", ".join(kind.name for kind in FORMATS)
+        raise ValueError(
+            f"{paths[0]} has no {names} or DICOM scan. Name the scan's files, or their "
+            "own folder."
+        )
+    return found

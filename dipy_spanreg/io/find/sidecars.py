@@ -1,0 +1,140 @@
+"""The JSON files that BIDS and converters put beside an image."""
+
+import math
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from ..read.formats import stem
+from ..scan import Facts
+from ..text import read_json
+from .names import parse_name
+
+_PARTS = {
+    "P": "phase",
+    "PHASE": "phase",
+    "R": "real",
+    "REAL": "real",
+    "I": "imaginary",
+    "IMAGINARY": "imaginary",
+}
+_SEQUENCE_FIELDS = ("scanningsequence", "echopulsesequence", "pulsesequencetype")
+_SHARED_FIELDS = (
+    "repetitiontime",
+    "scanningsequence",
+    "slicethickness",
+    "inversiontime",
+)
+
+
+def _inherited(image: Path) -> list[Path]:
+    """Return the sidecars that apply to a BIDS image, the most general first.
+
+    PyBIDS would do this, but takes over a second to import and to index a dataset, and
+    needs a whole one where users often have a subject's folder.
+    """
+    *entities, suffix = stem(image).split("_")
+    folders = list(image.absolute().parents)[:4]
+    if not entities or entities[0] not in [folder.name for folder in folders[:3]]:
+        return []
+    root = [folder.name for folder in folders].index(entities[0]) + 1
+    found = []
+    for folder in reversed(folders[: root + 1]):
+        parts = {p: p.stem.split("_") for p in folder.glob(f"*{suffix}.json")}
+        applying = [
+            path
+            for path, (*keys, last) in parts.items()
+            if last == suffix and set(keys) <= set(entities)
+        ]
+        found += sorted(applying, key=lambda path: (len(parts[path]), path))
+    return found
+
+
+def _fields(image: Path) -> dict[str, Any]:
+    """Return an image's metadata under lower-case keys, with what it inherits."""
+    paths, own = _inherited(image), image.with_name(stem(image) + ".json")
+    if os.path.lexists(own):
+        paths.append(own)
+    merged: dict[str, Any] = {}
+    for path in paths:
+        merged.update({key.strip().lower(): x for key, x in read_json(path).items()})
+    return merged
+
+
+def _flat(value: Any) -> list[Any]:
+    if isinstance(value, list):
+        return [item for inner in value for item in _flat(inner)]
+    return [] if value in (None, "", "n/a") else [value]
+
+
+def _words(*values: Any) -> set[str]:
+    return set(
+        re.findall(r"[A-Z0-9]+", " ".join(map(str, _flat(list(values)))).upper())
+    )
+
+
+def _time(value: Any, image: Path) -> float:
+    try:
+        number = float(str(value).replace(",", "."))
+    except ValueError:
+        number = math.nan
+    if not 0 <= number < math.inf:
+        raise ValueError(
+            f"The sidecar of {image} has EchoTime {value!r:.40}. Correct it to a "
+            "number of seconds, or give the times and --override_sidecars."
+        )
+    return number
+
+
+def _is_gradient_echo(fields: dict[str, Any], image: Path) -> bool:
+    """Say whether no spin echo is formed. GRASE has both kinds, and is a spin echo."""
+    said = _words(*(fields.get(key) for key in _SEQUENCE_FIELDS))
+    names = _words(fields.get("sequencename"), fields.get("seriesdescription"))
+    if said & {"SE", "SPIN", "BOTH"} or any("GRASE" in word for word in said | names):
+        return False
+    suffix = stem(image).rpartition("_")[2]
+    return bool(said & {"GR", "GRE", "GRADIENT", "FLASH", "SPGR"}) or suffix == "MEGRE"
+
+
+def _part(kinds: set[str], fields: dict[str, Any]) -> str | None:
+    kinds = kinds | _words(fields.get("compleximagecomponent"))
+    if kinds & {"M", "MAGNITUDE"}:
+        return None
+    return next((part for word, part in _PARTS.items() if word in kinds), None)
+
+
+def _whole(value: Any) -> int | None:
+    first = next(iter(_flat(value)), None)
+    return first if type(first) is int else None
+
+
+def read_facts(image: Path) -> Facts:
+    """Return what is known of a file. Its name counts where the sidecars are silent."""
+    name = parse_name(image)
+    facts = Facts(number=name.echo, part=name.part, is_map=name.is_map)
+    try:
+        fields = _fields(image)
+        stated = fields.get("echotimes") or fields.get("echotime")
+        times = tuple(_time(value, image) for value in _flat(stated))
+    except (ValueError, OSError) as error:
+        return facts._replace(problem=str(error))
+    kinds, dimensions = (
+        _words(fields.get("imagetype")),
+        _words(fields.get("mracquisitiontype")),
+    )
+    series = fields.get("seriesinstanceuid") or fields.get("seriesnumber")
+    return facts._replace(
+        times=times,
+        listed=isinstance(stated, list),
+        number=_whole(fields.get("echonumber")) if name.echo is None else name.echo,
+        part=_part(kinds, fields) or name.part,
+        is_map=name.is_map or times == (0,) or any(x.endswith("MAP") for x in kinds),
+        is_derived="DERIVED" in kinds,
+        gradient_echo=_is_gradient_echo(fields, image),
+        echo_planar="EP" in _words(fields.get("scanningsequence")),
+        acquisition_type=next((x for x in ("2D", "3D") if x in dimensions), None),
+        train_length=_whole(fields.get("echotrainlength")),
+        series=None if series is None else str(series),
+        protocol=repr([fields.get(key) for key in _SHARED_FIELDS]),
+    )

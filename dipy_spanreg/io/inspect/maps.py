@@ -1,0 +1,35 @@
+"""Whether a map lies on the grid of a scan."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._types import Array
+from ..geometry import affine_in_mm, is_placed, reorder
+
+
+def on_scan_grid(
+    found: Any, name: str, shape: tuple[int, ...], affine: Array, header: Any
+) -> Array:
+    """Return a `read.maps.Map` in the axis order of a grid, or refuse it."""
+    values, stored = found.values, found.values.shape
+    if values.size == np.prod(stored[:3]):
+        values = values.reshape((*stored, 1, 1)[:3])
+    placed = (
+        not np.array_equal(affine, np.eye(4)) if header is None else is_placed(header)
+    )
+    if found.affine is not None and placed and values.ndim == 3:
+        aligned = reorder(values, found.affine, shape, affine)
+        if aligned is None and not found.has_unit:
+            aligned = reorder(values, affine_in_mm(found.affine, header), shape, affine)
+    else:
+        aligned = values if values.shape == shape else None
+    if aligned is None:
+        cause = f"has shape {stored}, and the scan's voxels have shape {shape}"
+        if values.shape == shape:
+            cause = "has the scan's shape but another affine"
+        raise ValueError(
+            f"{name} {cause}: it lies on a different grid. Resample it to the scan, as "
+            "with nilearn.image.resample_to_img (interpolation='nearest' for a mask)."
+        )
+    return aligned

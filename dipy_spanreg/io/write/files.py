@@ -1,0 +1,70 @@
+"""Single files, written whole, and never at the cost of something of the user's."""
+
+import contextlib
+import hashlib
+import itertools
+import logging
+import os
+import uuid
+from pathlib import Path
+
+from ..text import json_bytes, read_json
+
+logger = logging.getLogger(__name__)
+_LEDGER = (
+    ".spanreg.written"  # the checksums of the files of a folder that no record lists
+)
+
+
+def checksum(path: Path) -> str:
+    """Return the SHA-256 of a file."""
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """Write one file whole, or not at all."""
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        partial.write_bytes(content)
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse a folder that cannot be made or written to. Nothing is left behind."""
+    existing = next(p for p in (folder, *folder.parents) if os.path.lexists(p))
+    probe = existing / f".{uuid.uuid4().hex}.partial"
+    try:
+        probe.touch()
+        probe.unlink()
+    except OSError as error:
+        raise OSError(
+            f"Cannot write to the output folder {folder}: {error.strerror} "
+            f"({existing}). Choose another out_dir."
+        ) from None
+
+
+def set_aside(path: Path) -> None:
+    """Rename a file that is in the way, as from regions.tsv to regions.kept.tsv."""
+    ending = ".nii.gz" if path.name.endswith(".nii.gz") else path.suffix
+    for count in itertools.count(1):
+        mark = ".kept" if count == 1 else f".kept{count}"
+        kept = path.with_name(path.name.removesuffix(ending) + mark + ending)
+        if not os.path.lexists(kept):
+            path.rename(kept)
+            logger.warning("The earlier %s was kept, as %s.", path, kept.name)
+            return
+
+
+def replace_own_file(path: Path, content: bytes) -> None:
+    """Write a file that no record lists. One that is not as we left it is set aside."""
+    ledger, written = path.with_name(_LEDGER), {}
+    with contextlib.suppress(ValueError, OSError):
+        written = read_json(ledger)
+    new = hashlib.sha256(content).hexdigest()
+    if path.exists() and checksum(path) not in (new, written.get(path.name)):
+        set_aside(path)
+    replace_file(path, content)
+    replace_file(ledger, json_bytes(written | {path.name: new}))

@@ -1,0 +1,76 @@
+"""A brain mask from the echoes alone."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from .._types import Array
+from ..relaxometry.timing import check_echo_times
+from .arguments import check_data
+from .background import foreground
+
+_ECHO_TIMES = 40.0, 100.0  # ms; bone and muscle are dark by then, and brain is not
+_THRESHOLD = 0.5  # of the head's median
+_BRIDGE = (
+    4.0  # mm: links to the scalp or the eyes that are thinner than twice this are cut
+)
+_RIM = 1.5  # mm: what the cutting rounds off the brain is given back within this
+
+
+def _largest_part(mask: Array) -> Array:
+    labels, _ = ndimage.label(mask)
+    return labels == 1 + np.bincount(labels.ravel())[1:].argmax()
+
+
+def _fill_holes(mask: Array, sizes: Array) -> Array:
+    """Fill holes, also those that the first or last slice of a slab cuts open."""
+    if mask.ndim < 3:
+        return ndimage.binary_fill_holes(mask)
+    across = int(np.argmin(sizes * mask.shape))
+    plane = np.expand_dims(ndimage.generate_binary_structure(2, 1), across)
+    return ndimage.binary_fill_holes(mask, plane)
+
+
+def brain_mask(
+    data: ArrayLike, echo_times: ArrayLike, voxel_size: ArrayLike = (1.0, 1.0, 1.0)
+) -> Array:
+    """Find the brain, without the scalp: a threshold, an opening, the largest part.
+
+    It suits a human head. Look at the result before you trust it on anything else.
+
+    Parameters
+    ----------
+    data : array_like, shape (x, y, z, n_echoes)
+    echo_times : array_like, shape (n_echoes,)
+        In ms.
+    voxel_size : array_like, shape (3,)
+        In mm.
+
+    Returns
+    -------
+    ndarray of bool, shape (x, y, z)
+    """
+    times = check_echo_times(echo_times)
+    array, sizes = check_data(data, times.size), np.asarray(voxel_size, np.float64)
+    if array.ndim != 4 or sizes.shape != (3,) or not (sizes > 0).all():
+        raise ValueError(
+            "brain_mask needs data of shape (x, y, z, n_echoes) and three voxel sizes "
+            f"above 0; got shape {array.shape} and {sizes.tolist()}."
+        )
+    first, last = np.searchsorted(times, _ECHO_TIMES).clip(0, times.size - 1)
+    image = np.nan_to_num(np.abs(array[..., first : last + 1]).mean(axis=-1), posinf=0)
+    bright = image > _THRESHOLD * np.median(image[foreground(array)])
+    bright, sizes = bright.squeeze(), sizes[np.greater(bright.shape, 1)]
+    if bright.all():
+        return bright.reshape(image.shape)
+    # Single dark voxels, such as vessels, must not eat into the brain.
+    solid = ndimage.median_filter(bright, 3) if sizes.max() < _BRIDGE / 2 else bright
+    depth = ndimage.distance_transform_edt(solid, sizes) - sizes.min() / 2
+    if not (depth > _BRIDGE).any():
+        raise ValueError("No brain was found in the scan. Give a mask instead.")
+    core = _largest_part(depth > _BRIDGE)
+    near = (
+        ndimage.distance_transform_edt(~core, sizes) <= _BRIDGE + _RIM + sizes.min() / 2
+    )
+    brain = _largest_part(near & bright)
+    return _fill_holes(brain, sizes).reshape(image.shape)

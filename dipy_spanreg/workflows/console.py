@@ -1,0 +1,58 @@
+"""Where the command's messages go."""
+
+import codecs
+import contextlib
+import io
+import logging
+import sys
+import unicodedata
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+_SIGNS = {"−": "-", "≥": ">=", "≤": "<=", "°": " degrees", "²": "^2", "×": "x"}
+
+
+def _spelled(character: str) -> str:
+    name = unicodedata.name(character, "")
+    if name.startswith("GREEK"):
+        return name.split()[-1].lower().replace("lamda", "lambda")
+    return _SIGNS.get(character) or ascii(character)[1:-1]
+
+
+def _spell_out(error: Any) -> tuple[str, int]:
+    return "".join(map(_spelled, error.object[error.start : error.end])), error.end
+
+
+def survive_any_encoding() -> None:
+    """Have the console spell out what its code page lacks, such as σ."""
+    codecs.register_error("dipy_spanreg.spell", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="dipy_spanreg.spell")
+
+
+@contextlib.contextmanager
+def logging_to(log_file: str | None, level: str) -> Iterator[None]:
+    """Send the log and Python's warnings to a file, or else to standard output."""
+    handler: logging.Handler = logging.StreamHandler(sys.stdout)
+    if log_file:
+        path = Path(log_file).expanduser()
+        path.parent.mkdir(parents=True, exist_ok=True)
+        handler = logging.FileHandler(path, encoding="utf-8", errors="backslashreplace")
+    handler.setFormatter(logging.Formatter("%(levelname)s: %(message)s"))
+    ours, levels = logging.getLogger("dipy_spanreg"), logging.getLevelNamesMapping()
+    before = ours.level
+    ours.setLevel(levels.get(level.upper(), logging.INFO) or logging.DEBUG)
+    handler.setLevel(ours.level)
+    logging.root.addHandler(handler)
+    logging.captureWarnings(True)
+    try:
+        if level.upper() not in levels:
+            ours.warning("--log_level %s is unknown, so INFO is used.", level)
+        yield
+    finally:
+        logging.captureWarnings(False)
+        logging.root.removeHandler(handler)
+        handler.close()
+        ours.setLevel(before)

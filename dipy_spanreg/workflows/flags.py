@@ -1,0 +1,207 @@
+"""The options of a run that are no settings of the model."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from ..io.catalogue import MAPS
+from ..io.write.layout import plain_name
+from ..reconst.acquisition import AUTO, PLAIN
+from ..reconst.option import (
+    COUNT,
+    NUMBER,
+    PATH,
+    SWITCH,
+    TEXT,
+    TEXTS,
+    Option,
+    among,
+    apply_checks,
+    between,
+    declared,
+    option,
+    whole,
+)
+from ..reconst.settings import ACQUISITION, METHOD, SETTINGS, SPAN, WINDOWS
+from ..relaxometry.timing import MAX_ECHOES
+
+INPUT, CLEANING, OUTPUT = "the scan", "denoising", "outputs"
+RUNNING, NAMES = "running", "file names"
+GROUPS = (INPUT, CLEANING, METHOD, WINDOWS, ACQUISITION, OUTPUT, RUNNING, SPAN, NAMES)
+DENOISERS = ("nesma", "mppca")
+OFF = "off"  # stands for None where that must override a saved setting
+_SWITCHED = among(False, True)
+
+
+@dataclass(frozen=True)
+class Steps:
+    """What is done to a scan besides the model. It is saved as the record's options."""
+
+    drop_echoes: int = option(
+        0, COUNT, INPUT,
+        "How many early echoes to leave out. The times given include them.",
+        whole(0, MAX_ECHOES),
+    )  # fmt: skip
+    denoise: str | None = option(
+        None, TEXT, CLEANING, f"{', '.join(DENOISERS)} or {OFF}.",
+        among(None, *DENOISERS), shown=OFF,
+    )  # fmt: skip
+    nesma_threshold: float = option(
+        0.025, NUMBER, CLEANING,
+        "How unlike two decays may be for NESMA to average them.",
+        between(0, 1, "a fraction, such as 0.025"),
+    )  # fmt: skip
+    gibbs: bool = option(
+        False, SWITCH, CLEANING, "Remove Gibbs ringing, after any denoising.", _SWITCHED
+    )
+    sigma: float | None = option(
+        None, PATH, ACQUISITION,
+        "The noise SD of the scan as given, a number or a map.",
+        between(0, math.inf, "above 0, or a map"), shown="estimated in each voxel",
+    )  # fmt: skip
+    refocusing_angle: float | None = option(
+        None, PATH, ACQUISITION, "A number or a map, in degrees.",
+        between(0, 360, "in degrees, or a map"), shown="fitted in each voxel",
+    )  # fmt: skip
+    b1_units: str | None = option(
+        None, TEXT, ACQUISITION, "ratio (1 is nominal) or percent (100 is nominal).",
+        among(None, "ratio", "percent"),
+    )  # fmt: skip
+    interval: float | None = option(
+        None, NUMBER, OUTPUT,
+        "Also write the ends of an MWF interval of this level, such as 0.9.",
+        between(0, 1, "a level between 0 and 1, such as 0.9"),
+    )  # fmt: skip
+    no_distribution: bool = option(
+        False, SWITCH, OUTPUT,
+        "Leave out the large file of T2 distributions, which load_fit needs.",
+        _SWITCHED,
+    )  # fmt: skip
+    save_predicted: bool = option(
+        False, SWITCH, OUTPUT, "Also write the fitted decays.", _SWITCHED
+    )
+
+    drop_late_echoes: int = option(
+        0, COUNT, INPUT,
+        "How many late echoes to leave out. The times given include them.",
+        whole(0, MAX_ECHOES),
+    )  # fmt: skip
+    keep_volumes: bool = option(
+        False, SWITCH, INPUT,
+        "Take every volume for an echo, even one that lies off the decay.", _SWITCHED,
+    )  # fmt: skip
+    brain_mask: bool = option(
+        False,
+        SWITCH,
+        INPUT,
+        "Find the brain in the scan, if you have no mask.",
+        _SWITCHED,
+    )
+
+    def __post_init__(self) -> None:
+        apply_checks(self)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to read, where to write and how to run. None of it is a saved setting."""
+
+    mask: Any = option(
+        None, PATH, INPUT,
+        "Where to fit. In the path of this and other maps, {subject}, {session}, "
+        "{name} and {folder} are filled in for each scan.",
+        shown="all but the background, so the scalp too",
+    )  # fmt: skip
+    echo_times: Any = option(
+        None, TEXTS, INPUT, "The echo times in ms, or a text file of them.",
+        shown="from the sidecars or the header",
+    )  # fmt: skip
+    echo_spacing: float | None = option(
+        None, NUMBER, INPUT, "The time between echoes in ms, in place of echo_times."
+    )
+    first_echo: float | None = option(
+        None, NUMBER, INPUT, "The time of the first echo in ms.", shown="echo_spacing"
+    )
+    override_sidecars: bool = option(
+        False, SWITCH, INPUT, "Use the times given even if the files say otherwise."
+    )
+    variable: str | None = option(
+        None, TEXT, INPUT, "The array to read, where a MATLAB file has several."
+    )
+    participant_label: Any = option(
+        None, TEXTS, INPUT, "The BIDS participants to fit, such as 01 02.", shown="all"
+    )
+    demo: bool = option(
+        False, SWITCH, INPUT,
+        "Fit a simulated brain and compare it with its truth. Needs no input.",
+    )  # fmt: skip
+    settings: Any = option(
+        None, PATH, METHOD,
+        "The spanreg.json of an earlier run, whose settings apply unless a flag is "
+        "given.",
+    )  # fmt: skip
+    b1: Any = option(
+        None, PATH, ACQUISITION,
+        "A B1 map that gives the refocusing angle. Needs b1_units.",
+    )  # fmt: skip
+    labels: Any = option(
+        None, PATH, OUTPUT,
+        "A label image. Writes each map's statistics by region to regions.tsv.",
+    )  # fmt: skip
+    label_names: Any = option(
+        None, PATH, OUTPUT, "A table of each label's index and name."
+    )
+    no_report: bool = option(
+        False, SWITCH, OUTPUT, "Leave out the report, and a cohort's index."
+    )
+    preset: str | None = option(
+        None, TEXT, SPAN,
+        "paper, for the grid, dictionary and lambdas of the paper's simulations. They "
+        "do not suit brain data.",
+    )  # fmt: skip
+    cache_dir: Any = option(
+        None, PATH, RUNNING, "Where tables are kept.", shown="the user's cache folder"
+    )
+    n_jobs: int | None = option(
+        None, COUNT, RUNNING, "Threads.", shown="every core that the process may use"
+    )
+    engine: str | None = option(
+        None, TEXT, RUNNING, "joblib (threads), serial or dask.",
+        shown="joblib, or dask with a scheduler",
+    )  # fmt: skip
+    scheduler: str | None = option(
+        None, TEXT, RUNNING, "The address of a Dask scheduler whose workers do the fit."
+    )
+    vox_per_chunk: int | None = option(
+        None, COUNT, RUNNING, "Voxels in one task.", shown="up to 2048"
+    )
+    out_dir: Any = option(
+        "", PATH, OUTPUT, "The output folder.",
+        shown="the current one; for BIDS, derivatives/spanreg in the dataset; for the "
+        "demo, spanreg_demo",
+    )  # fmt: skip
+
+
+def _file_names() -> dict[str, Option]:
+    titles = {key: kind.title for key, kind in MAPS.items() if kind.can_be_renamed}
+    return {
+        f"out_{key}": Option(plain_name(key), TEXT, NAMES, f"{title}.", None, None)
+        for key, title in (titles | {"report": "The quality report"}).items()
+    }
+
+
+def _model_flags() -> dict[str, Option]:
+    """Return the model's settings, of which a run estimates some by default."""
+    flags = dict(SETTINGS)
+    for name in PLAIN:
+        flags[name] = flags[name]._replace(shown=f"{AUTO}, found from the scan")
+    profile = flags["slice_profile"]
+    flags["slice_profile"] = profile._replace(
+        help=f"{profile.help} Write a pair as 1.3:4, and give your own as a text file. "
+        f"{OFF} means no profile."
+    )
+    return flags
+
+
+STEPS, REQUEST, FILE_NAMES = declared(Steps), declared(Request), _file_names()
+FLAGS = REQUEST | STEPS | _model_flags() | FILE_NAMES
