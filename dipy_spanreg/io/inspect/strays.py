@@ -17,9 +17,9 @@ _HARMLESS = 0.004  # of the first echo: what may pass, whatever the noise
 # than of the echo before it.
 _FOREIGN_SHARE, _FOREIGN_JUMP = 0.12, 3.0
 _LEVEL_FACTOR = 1.25  # by which a mean may miss the trend
-_EARLY_FACTOR = 2.5  # the same before the core, where low angles make a strong zigzag
-_SECOND_START = 1.4  # the rise in the mean at which a further train may begin
-_SAME_ECHO = 0.15  # the step within repeats of an echo, over that between echoes
+_EARLY, _EARLY_FACTOR = 3, 2.5  # Low angles give the first echoes a strong zigzag.
+_OTHER_SLICE = 2.0  # times as unlike an image as its own next echo is
+_SAME_ECHO = 0.05  # the step between repeats of an echo, over that between echoes
 
 
 def _unexplained(rows: Array, volume: int, others: list[int]) -> float:
@@ -61,7 +61,8 @@ def _misses_trend(
 
 def _is_foreign(rows: Array, volume: int, near: list[int], top: float) -> bool:
     residual = _unexplained(rows, volume, near[-_NEAR:])
-    usual = _unexplained(rows, near[-1], near[-_NEAR - 1 : -1])
+    known = near[-_NEAR - 1 :]
+    usual = max(_unexplained(rows, k, [x for x in known if x != k]) for k in near[-2:])
     size = np.abs(rows[:, volume]).mean()
     return residual > max(_FOREIGN_SHARE * size, _FOREIGN_JUMP * usual, _HARMLESS * top)
 
@@ -82,8 +83,7 @@ def stray_volumes(rows: Array, times: Array | None) -> list[int]:
             if times is not None:
                 spacing = (times[near[-1]] - times[near[-3]]) / 2
                 steps = max((times[volume] - times[near[-1]]) / spacing, 1.0)
-            early = volume < core[0] or len(near) + core[0] < 2 * _NEAR
-            factor = _EARLY_FACTOR if early else _LEVEL_FACTOR
+            factor = _EARLY_FACTOR if volume < _EARLY else _LEVEL_FACTOR
             clear = abs(levels[volume] - levels[near[-1]]) > noise
             off = clear and _misses_trend(levels, volume, near, steps, factor)
             if off or _is_foreign(rows, volume, near, levels[core].max()):
@@ -93,46 +93,45 @@ def stray_volumes(rows: Array, times: Array | None) -> list[int]:
     return sorted(strays)
 
 
-def _restarts(levels: Array) -> bool:
-    """Say whether a fall is followed by a jump, and then by another steady fall."""
-    for start in range(MIN_ECHOES, levels.size - MIN_ECHOES + 1):
-        before, after = (
-            levels[start - MIN_ECHOES : start],
-            levels[start : start + MIN_ECHOES],
-        )
-        jumps = after[:2].min() > _SECOND_START * before[-2:].max() > 0
-        steady = after.min() > after.max() / _EARLY_FACTOR**2
-        falls = (after[2:] < after[:-2]).all() and (
-            before[2:] < 1.05 * before[:-2]
-        ).all()
-        if jumps and steady and falls and after.max() > 0.2 * levels.max():
+def _is_another_train(rows: Array, strays: list[int]) -> bool:
+    """Say whether strays that follow one another are a decay of their own."""
+    runs = np.split(strays, np.flatnonzero(np.diff(strays) > 1) + 1)
+    for run in (run[: 2 * _NEAR] for run in runs if len(run) > _NEAR):
+        part = rows[:, run]
+        if _core(part, part.mean(axis=0)) and not stray_volumes(part, None):
             return True
     return False
 
 
-def _interleaved(rows: Array) -> bool:
-    """Say whether each echo is there several times in a row: repeats, or slices."""
+def _interleaved(rows: Array, copies: int) -> bool:
+    """Say whether each echo is there this many times in a row: repeats, or slices."""
     n = rows.shape[1]
-    for copies in (c for c in range(2, n // MIN_ECHOES + 1) if n % c == 0):
-        echoes = rows.reshape(len(rows), -1, copies)[:, :MIN_ECHOES]
-        means = echoes.mean(axis=0)
-        between = -np.diff(means.mean(axis=1))
-        if np.ptp(means, axis=1).max() < _SAME_ECHO * between.min():
-            return True
-        # Another slice has another pattern, and the same slice's next echo does not.
-        next_volume, next_echo = (_unexplained(rows, k, [0]) for k in (1, copies))
-        foreign = next_volume > _FOREIGN_SHARE * abs(means[0, 1])
-        again = _unexplained(rows, copies + 1, [1]) < next_volume / _FOREIGN_JUMP
-        if foreign and again and next_echo < next_volume / _FOREIGN_JUMP:
-            return True
-    return False
+    means = rows.mean(axis=0).reshape(-1, copies)
+    within, between = np.ptp(means, axis=1), np.abs(np.diff(means.mean(axis=1)))
+    chance = 5 * _unexplained(rows, n - 1, [n - 2]) / np.sqrt(len(rows))
+    # Low angles also make pairs of equal echoes, but that zigzag fades along the train.
+    early = between.size // 2 + 1
+    steps = between[:early].mean() > 10 * chance
+    if steps and (within[:early] < _SAME_ECHO * between[:early] + chance).all():
+        return True
+    # Another slice has another pattern, and the same slice's next echo does not.
+    volumes = range(2 * copies, 4 * copies)
+    next_volume, next_echo = (
+        sum(_unexplained(rows, k, [k - lag]) for k in volumes) for lag in (1, copies)
+    )
+    size = np.abs(rows[:, volumes]).mean(axis=0).sum()
+    return next_volume > max(_FOREIGN_SHARE / 2 * size, _OTHER_SLICE * next_echo)
 
 
 def has_several_trains(rows: Array) -> bool:
     """Say whether slices or repeats are folded into the axis of the echoes."""
+    n = rows.shape[1]
     if len(rows) < _LEAST_VOXELS:
         return False
-    return _restarts(rows.mean(axis=0)) or _interleaved(rows)
+    counts = (copies for copies in range(2, n // MIN_ECHOES + 1) if n % copies == 0)
+    if any(_interleaved(rows, copies) for copies in counts):
+        return True
+    return _is_another_train(rows, stray_volumes(rows, None))
 
 
 def text_order(rows: Array) -> Array | None:
