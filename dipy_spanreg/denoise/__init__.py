@@ -1,6 +1,17 @@
 """Denoisers for echo trains. Each returns a new array."""
 
+from ..reconst.denoised import DenoisedScan
 from .adapted import mppca, remove_gibbs
+from .myelin import Removed, removed
+from .pooling import pooled
 from .similar import nesma
 
-__all__ = ["mppca", "nesma", "remove_gibbs"]
+__all__ = [
+    "DenoisedScan",
+    "Removed",
+    "mppca",
+    "nesma",
+    "pooled",
+    "remove_gibbs",
+    "removed",
+]

@@ -17,6 +17,7 @@ from ..relaxometry.bank import check_bank_size
 from ..relaxometry.timing import check_echo_times, why_not_epg
 from .arguments import angle_rows, check_data, check_mask, on_grid, sigma_rows
 from .background import decays_at
+from .denoised import DenoisedScan
 from .engines import Engine
 from .fit import SpanRegT2Fit
 from .option import numpydoc_entry
@@ -150,7 +151,8 @@ class SpanRegT2Model(ReconstModel):
         Parameters
         ----------
         data : array_like, shape (..., n_echoes)
-            In any unit and dtype. Of complex data the magnitude is fitted.
+            In any unit and dtype. Of complex data the magnitude is fitted. The result
+            of `denoise.pooled` brings its own `sigma` and `floor_sigma`.
         mask : array_like, shape (...), optional
             Non-zero where to fit. By default everywhere.
         sigma : float or array_like of shape (...), optional
@@ -176,6 +178,9 @@ class SpanRegT2Model(ReconstModel):
         SpanRegT2Fit
         """
         runner = Engine(engine, n_jobs, vox_per_chunk, verbose)
+        if isinstance(data, DenoisedScan):
+            sigma = data.sigma if sigma is None else sigma
+            floor_sigma = data.floor_sigma if floor_sigma is None else floor_sigma
         array = check_data(data, self.echo_times.size)
         inside = check_mask(mask, array.shape[:-1])
         where = np.flatnonzero(inside)

@@ -1,5 +1,6 @@
 """A brain of known myelin water fraction, from the MNI152 tissue templates."""
 
+import functools
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -55,21 +56,27 @@ class Phantom:
     label_names: dict[int, str] = field(default_factory=_LABELS.copy)
 
 
-def _templates(shape: tuple[int, ...], affine: Array) -> list[Array]:
-    """Return the brain mask, white matter and grey matter on the phantom's grid."""
+@functools.cache
+def _templates() -> list[tuple[Array, Array]]:
     from nilearn import datasets
 
-    sampled = []
-    for load in (
+    loaders = (
         datasets.load_mni152_brain_mask,
         datasets.load_mni152_wm_template,
         datasets.load_mni152_gm_template,
-    ):
-        image = load(resolution=1)
-        source = np.asarray(image.dataobj, np.float32)
-        matrix = np.linalg.inv(image.affine) @ affine
-        sampled.append(affine_transform(source, matrix, output_shape=shape, order=1))
-    return sampled
+    )
+    images = [load(resolution=1) for load in loaders]
+    return [(np.asarray(image.dataobj, np.float32), image.affine) for image in images]
+
+
+def sample_templates(shape: tuple[int, ...], affine: Array) -> list[Array]:
+    """Return the brain mask, white matter and grey matter on a grid in MNI space."""
+    return [
+        affine_transform(
+            source, np.linalg.inv(own) @ affine, output_shape=shape, order=1
+        )
+        for source, own in _templates()
+    ]
 
 
 def _tissues(white: Array, grey: Array, position: Array) -> Array:
@@ -133,7 +140,7 @@ def brain_phantom(
     affine = np.diag([*spacing, 1.0])
     affine[:3, 3] = _CENTRE - spacing * (size - 1) / 2
 
-    brain, white, grey = _templates(tuple(size), affine)
+    brain, white, grey = sample_templates(tuple(size), affine)
     mask = brain > 0.5
     position = np.argwhere(mask) * spacing + affine[:3, 3]
     tissues = _tissues(white[mask], grey[mask], position)

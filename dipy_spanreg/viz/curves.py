@@ -34,7 +34,10 @@ def use_root_scale(axes: Any, top: float) -> None:
     axes.set_yscale(
         "function", functions=(lambda y: np.sqrt(np.maximum(y, 0)), np.square)
     )
-    ticks = [0, *(x for x in (0.002, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1) if x > top / 60)]
+    ticks = [
+        0,
+        *(x for x in (0.002, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1) if x > top / 60),
+    ]
     axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
     axes.set(ylim=(0, 1.15 * top), ylabel="Share of the signal (root scale)")
 

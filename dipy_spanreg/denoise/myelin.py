@@ -1,0 +1,114 @@
+"""What myelin water adds to a typical decay, and what a denoiser removed of that."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._types import Array
+from ..reconst.background import decays_at, spread
+from .bands import Smoother, axis_scales
+from .volumes import as_volumes
+
+_SAMPLE = 20_000  # voxels
+_MAIN_OVER_MYELIN = 4.0  # the usual ratio of their T2 values
+_EDGE_WIDTH = 1.5  # voxels: the detail of the anatomy that is looked for
+_ANATOMY_SHOWS = 0.15  # the correlation with it that deserves a warning
+
+
+class TypicalDecay(NamedTuple):
+    """A scan's median decay. Its time constant is in echoes, so no times are needed."""
+
+    shape: Array  # with a largest echo of about 1, (n_echoes,)
+    time_constant: float
+
+    def exchanged(self, ratio: float = _MAIN_OVER_MYELIN) -> Array:
+        """Return the change when all its water gets a T2 this many times shorter."""
+        echoes = np.arange(1, self.shape.size + 1)
+        start = self.shape[1] * np.exp(2 / self.time_constant)
+        return start * np.exp(-echoes * ratio / self.time_constant) - self.shape
+
+
+def typical_decay(rows: Array) -> TypicalDecay:
+    """Return the typical one of some decays, shape (V, n_echoes)."""
+    starts = rows[:, :2].max(axis=1, keepdims=True)
+    bright = starts[:, 0] > max(0.2 * np.median(starts), 0)
+    if not bright.any():
+        raise ValueError(
+            "No voxel of the mask has a decay. Check the mask and the scan."
+        )
+    shape = np.maximum(np.median(rows[bright] / starts[bright], axis=0), 1e-4)
+    # From the second echo to the first one below 40 %, which is still above any floor.
+    low = np.flatnonzero(shape[3:] < 0.4)
+    end = 3 + low[0] if low.size else shape.size - 1
+    return TypicalDecay(shape, (end - 1) / max(np.log(shape[1] / shape[end]), 0.05))
+
+
+class Removed(NamedTuple):
+    """What a denoiser took from a scan, along the decay of myelin water.
+
+    Attributes
+    ----------
+    map : ndarray, shape (x, y, z)
+        In about the units of an MWF. It should look like noise.
+    anatomy : float
+        Its correlation with the edges of the denoised images, 0 to 1.
+    warning : str or None
+        Set if that is high.
+    """
+
+    map: Array
+    anatomy: float
+    warning: str | None
+
+
+def removed(
+    raw: ArrayLike, denoised: ArrayLike, mask: ArrayLike | None = None
+) -> Removed:
+    """Show what a denoiser removed along the myelin direction.
+
+    That is a short-T2 decay, less all that a change of the main peak, of its T2 or of
+    free water can mimic.
+
+    Parameters
+    ----------
+    raw, denoised : array_like, shape (x, y, z, n_echoes) or (x, y, n_echoes)
+    mask : array_like, shape (x, y, z), optional
+
+    Returns
+    -------
+    Removed
+    """
+    before, inside, finite = as_volumes(raw, mask)
+    after = np.reshape(np.asarray(denoised), before.shape)
+    inside &= finite
+    flat = np.flatnonzero(inside)
+    typical = typical_decay(decays_at(after, flat[spread(flat.size, _SAMPLE)]))
+    echoes = np.arange(before.shape[3])
+    mimics = np.linalg.qr(
+        np.c_[typical.shape, typical.shape * echoes, np.ones(echoes.size)]
+    )[0]
+    direction = typical.exchanged() - mimics @ (mimics.T @ typical.exchanged())
+    taken, anatomy = np.zeros(flat.size), np.zeros((2, flat.size), np.float32)
+    for echo in echoes:
+        kept = after[..., echo][inside]
+        taken += (before[..., echo][inside] - kept) * direction[echo]
+        anatomy += np.outer(mimics[echo, :2], kept)
+    level = np.median(np.abs(anatomy[0])) / np.linalg.norm(typical.shape)
+    taken /= direction @ direction * level
+
+    smoother = Smoother(inside, axis_scales(inside, anatomy[0]))
+    edges = np.transpose([x - smoother.mean(x, _EDGE_WIDTH) for x in anatomy])
+    explained = edges @ np.linalg.lstsq(edges, taken, rcond=None)[0]
+    correlation = float(np.linalg.norm(explained) / max(np.linalg.norm(taken), 1e-30))
+    warning = None
+    # A few voxels correlate by chance.
+    if correlation > _ANATOMY_SHOWS + 2 / np.sqrt(flat.size):
+        warning = (
+            "Anatomy shows in what the denoiser removed (correlation "
+            f"{correlation:.2f}), so it has blurred the MWF. Compare with a fit "
+            "without denoising."
+        )
+    volume = np.zeros(inside.shape, np.float32)
+    volume[inside] = taken
+    return Removed(volume, correlation, warning)

@@ -1,0 +1,278 @@
+"""A denoiser for echo trains, which learns from the scan alone.
+
+1. Decays are projected on the scan's leading principal components. The next few hold
+   noise alone, with its spatial correlation, and give its local σ.
+2. Each component is split into four spatial bands. A voxel is then one vector of all
+   bands of all components, scaled so that its noise is white.
+3. A mixture of Gaussians is learnt from these vectors, and each voxel gets the Wiener
+   filter of its classes. So edges in the strong components guide the weak ones.
+4. Small lesions are too rare to be learnt. So each class gets twins that also hold a
+   small ball of lost or gained myelin water.
+"""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import expit
+from threadpoolctl import threadpool_limits
+
+from .._types import Array
+from ..reconst.background import decays_at, spread
+from ..reconst.denoised import DenoisedScan
+from ..reconst.engines import usable_cores
+from .bands import WIDTHS, Smoother, axis_scales
+from .mixture import Gaussian, expected_noise, learn_mixture
+from .myelin import TypicalDecay, typical_decay
+from .volumes import as_volumes
+
+_SIGNAL, _NOISE = 10, 8  # components
+_STRONG = 3  # components, which carry the anatomy and pass almost whole
+_LEAST_ECHOES, _LEAST_VOXELS = 8, 200
+_SAMPLE, _CHUNK = 30_000, 4096  # voxels
+_CLASSES, _PER_CLASS = (3, 12), 1000  # the fewest and most, and the voxels for each
+_NOISE_WIDTH = 4.0  # voxels, over which σ is taken to be smooth
+_TOO_BRIGHT = 10.0  # times the 99th percentile
+_ODD = 4.0  # σ: the RMS of what the components miss, beyond which a decay is left alone
+# A lesion: its radii in voxels, the main T2 over myelin's, and the SD of its MWF.
+_RADII, _T2_RATIOS, _LESION_SD = (1.0, 1.5, 2.0), (3.6, 5.0), 0.15
+# Its odds are set far above the truth. That keeps its contrast, at little cost in
+# noise.
+_LESION_ODDS = 0.15
+_RIM_WIDTH, _RIM_GAIN = 0.7, 3.0  # by which a lesion's middle vouches for its rim
+# The fit follows a pooled decay most closely at this share of the noise that is left,
+# but not beyond an SNR at which a real scan's other errors take over.
+_FIT_SHARE, _BEST_SNR = 0.75, 2200.0
+
+_Each = Callable[[Callable, Iterable], list]  # a map, over threads
+
+
+class _Components(NamedTuple):
+    """The voxels that are pooled, in the scan's principal components."""
+
+    mask: Array
+    basis: Array  # (n_echoes, K)
+    signal: Array  # (K, V)
+    sigma: Array  # the local noise SD, (V,)
+    smoother: Smoother
+    band_noise: Array  # the covariance of the bands of noise of σ = 1, (4, 4)
+    rest_noise: float  # the variance of its smooth rest
+    typical: TypicalDecay
+    snr: float
+
+
+def _chunks(count: int) -> list[slice]:
+    return [slice(start, start + _CHUNK) for start in range(0, count, _CHUNK)]
+
+
+def _local_variance(smoother: Smoother, energy: Array) -> Array:
+    """Return the local mean of the noise's energy, which odd voxels cannot sway."""
+    rough = np.exp(smoother.mean(np.log(energy), _NOISE_WIDTH))
+    return smoother.mean(np.minimum(energy, _ODD * rough), _NOISE_WIDTH)
+
+
+def _band_noise(
+    smoother: Smoother, noise: Iterable[Array], sigma: Array, each: _Each
+) -> tuple[Array, float]:
+    def moments(component: Array) -> tuple[Array, float]:
+        bands = np.empty((sigma.size, len(WIDTHS)), np.float32)
+        rest = smoother.split(component / sigma, bands)
+        return bands.T @ bands / sigma.size, float(np.mean(rest**2))
+
+    covariances, rests = zip(*each(moments, noise), strict=True)
+    covariance = np.mean(covariances, axis=0, dtype=np.float64)
+    return covariance + 1e-6 * np.eye(len(WIDTHS)), float(np.mean(rests))
+
+
+def _components(data: Array, usable: Array, each: _Each) -> _Components:
+    flat, m = np.flatnonzero(usable), data.shape[3]
+    sample = decays_at(data, flat[spread(flat.size, _SAMPLE)]).astype(np.float64)
+    typical, scale = typical_decay(sample), np.abs(sample).max()
+    k = min(_SIGNAL, m - 3)
+    count = min(k + _NOISE, m)
+    basis = np.linalg.eigh(sample.T @ sample)[1][:, ::-1]
+    values, missed = (
+        np.empty((count, flat.size), np.float32),
+        np.empty(flat.size, np.float32),
+    )
+
+    def project(rows: slice) -> None:
+        along = decays_at(data, flat[rows]) / scale @ basis
+        values[:, rows], missed[rows] = (
+            along[:, :count].T,
+            (along[:, k:] ** 2).mean(axis=1),
+        )
+
+    each(project, _chunks(flat.size))
+    scales = axis_scales(usable, values[1])
+    energy = np.einsum("kv,kv->v", values[k:], values[k:]) / (count - k) + 1e-14
+    variance = _local_variance(Smoother(usable, scales), energy)
+    usual = missed < _ODD**2 * variance
+    mask = usable.copy()
+    mask[usable] = usual
+    smoother, sigma = Smoother(mask, scales), np.sqrt(variance[usual])
+    noise = _band_noise(smoother, (row[usual] for row in values[k:]), sigma, each)
+    snr = np.median(sample[:, :2].max(axis=1)) / scale / np.median(sigma)
+    signal = values[:k, usual]
+    return _Components(
+        mask, scale * basis[:, :k], signal, sigma, smoother, *noise, typical, float(snr)
+    )
+
+
+def _lesion_bands(scales: Array) -> Array:
+    """Return the second moments of the bands inside small balls of height 1."""
+    box = np.ones([15 if scale > 0 else 1 for scale in scales], bool)
+    offsets = np.argwhere(box) - np.array(box.shape) // 2
+    distance = np.linalg.norm(offsets / np.maximum(scales, 1e-9), axis=1)
+    inside, bands = [], np.empty((distance.size, len(WIDTHS)))
+    for radius in _RADII:
+        Smoother(box, scales).split((distance <= radius).astype(float), bands)
+        inside.append(bands[distance <= radius])
+    rows = np.vstack(inside)
+    return rows.T @ rows / len(rows)
+
+
+def _twins(c: _Components, classes: list[Gaussian], whiten: Array) -> list[Gaussian]:
+    across = whiten @ _lesion_bands(c.smoother.scales) @ whiten.T
+    twins = []
+    for ratio in _T2_RATIOS:
+        along = c.basis.T @ c.typical.exchanged(ratio) / np.linalg.norm(c.basis[:, 0])
+        lesion = np.kron(np.outer(along, along), across) * (_LESION_SD * c.snr) ** 2
+        twins += [each.widened(lesion, _LESION_ODDS) for each in classes]
+    return twins
+
+
+def _noise_left(c: _Components, classes: list[Gaussian], mixing: Array) -> Array:
+    """Return the σ that the fit should take, in each voxel.
+
+    That follows the noise that the filters pass in the weak components, which are the
+    ones that regularisation acts on.
+    """
+    passed = c.rest_noise + np.sum(
+        [
+            np.exp(x.log_weight) * ((x.wiener() @ mixing) ** 2).sum(axis=0)
+            for x in classes
+        ],
+        0,
+    )
+    share = _FIT_SHARE * np.exp(np.log(passed[_STRONG:]).mean() / 2)
+    alone = c.smoother.own_share(WIDTHS[-1])
+    squared = share**2 + (c.snr / _BEST_SNR) ** 2 + alone**2
+    return c.sigma * np.sqrt(np.minimum(squared, 1.0))
+
+
+def _filter(c: _Components, each: _Each) -> Array:
+    """Take the noise out of `c.signal`, and return the σ for the fit."""
+    k, count = c.signal.shape
+    colour = np.linalg.cholesky(c.band_noise)
+    whiten = np.linalg.inv(colour)
+    mixing = np.kron(np.eye(k), colour.sum(axis=0)[:, None])  # to the sum of the bands
+    bands = np.empty((count, k, len(WIDTHS)), np.float32)
+
+    def split(component: int) -> None:
+        c.smoother.split(c.signal[component], bands[:, component])
+
+    def vectors(rows: Array | slice) -> Array:
+        white = bands[rows] @ whiten.T.astype(np.float32) / c.sigma[rows, None, None]
+        return white.reshape(len(white), -1)
+
+    each(split, range(k))
+    size = int(np.clip(count // _PER_CLASS, *_CLASSES))
+    classes = learn_mixture(vectors(spread(count, _SAMPLE)).astype(np.float64), size)
+    twins, is_lesion = _twins(c, classes, whiten), np.empty(count, np.float32)
+    # A voxel's bands are spent once they are read, and make room for its two answers.
+    plain_noise, lesion_noise = bands[..., 0], bands[..., 1]
+
+    def weigh(rows: slice) -> None:
+        z = vectors(rows)
+        plain_noise[rows], plain = expected_noise(z, classes, mixing)
+        lesion_noise[rows], lesion = expected_noise(z, twins, mixing)
+        is_lesion[rows] = expit(lesion - plain)
+
+    each(weigh, _chunks(count))
+    vouched = np.minimum(_RIM_GAIN * c.smoother.mean(is_lesion, _RIM_WIDTH), 1.0)
+    is_lesion = np.maximum(is_lesion, vouched)
+    for i in range(k):
+        noise = is_lesion * lesion_noise[:, i] + (1 - is_lesion) * plain_noise[:, i]
+        c.signal[i] -= c.sigma * noise
+    return _noise_left(c, classes, mixing)
+
+
+def _usable(data: Array, inside: Array) -> Array:
+    """Return the voxels of `inside` that are neither empty nor absurdly bright."""
+    peak = np.maximum(data.max(axis=-1), -data.min(axis=-1).astype(np.float32))
+    usable = inside & (peak > 0)
+    if usable.any():
+        usable &= peak < _TOO_BRIGHT * np.percentile(peak[usable], 99)
+    if (
+        usable.sum() < max(_LEAST_VOXELS, 2 * data.shape[3])
+        or data.shape[3] < _LEAST_ECHOES
+    ):
+        raise ValueError(
+            f"Pooling learns from the scan, and needs {_LEAST_ECHOES} echoes, and "
+            f"{_LEAST_VOXELS} voxels or twice as many as echoes; got {data.shape[3]} "
+            f"and {usable.sum()}. Use a larger mask, or no denoising."
+        )
+    return usable
+
+
+def pooled(
+    data: ArrayLike, mask: ArrayLike | None = None, *, num_threads: int | None = None
+) -> DenoisedScan:
+    """Denoise echo trains by pooling neighbours, with filters learnt from the scan.
+
+    It keeps edges and small lesions, and copes with noise that varies over the head or
+    is correlated between voxels. Nothing is random, and nothing needs tuning.
+
+    Parameters
+    ----------
+    data : array_like, shape (x, y, z, n_echoes) or (x, y, n_echoes)
+    mask : array_like, shape (x, y, z), optional
+        Voxels outside it join no mean, and are 0 in the result.
+    num_threads : int, optional
+        By default every core that the process may use. The result is the same.
+
+    Returns
+    -------
+    DenoisedScan
+        A float32 array of the shape of `data`, from which `SpanRegT2Model.fit` takes
+        the right σ and noise floor. A decay with NaN or infinity, or unlike all others,
+        is returned as it is.
+
+    Examples
+    --------
+    >>> from dipy_spanreg import SpanRegT2Model, sims
+    >>> scan = sims.brain_phantom((30, 36, 1))
+    >>> clean = pooled(scan.data, scan.mask)
+    >>> fit = SpanRegT2Model(scan.echo_times).fit(clean, scan.mask)
+    """
+    raw, inside, finite = as_volumes(data, mask)
+    usable = _usable(raw, inside & finite)
+    # Work is cut the same way for any number of threads, and BLAS adds none of its own.
+    with threadpool_limits(1), ThreadPoolExecutor(usable_cores(num_threads)) as pool:
+
+        def each(function: Callable, items: Iterable) -> list:
+            return list(pool.map(function, items))
+
+        c = _components(raw, usable, each)
+        left = _filter(c, each)
+        out, alone = np.zeros(raw.shape, np.float32, order="F"), inside & ~c.mask
+
+        def restore(echo: int) -> None:
+            out[..., echo][c.mask] = c.basis[echo].astype(np.float32) @ c.signal
+
+        each(restore, range(raw.shape[3]))
+    with np.errstate(over="ignore"):
+        out[alone] = raw[alone]
+    maps = np.zeros((2, *inside.shape), np.float32)
+    maps[:, alone] = np.median(c.sigma)
+    maps[0, c.mask], maps[1, c.mask] = left, c.sigma
+    sigma, raw_sigma = np.linalg.norm(c.basis[:, 0]) * maps.reshape(
+        2, *np.shape(data)[:-1]
+    )
+    signed = bool((raw.min(axis=-1)[c.mask] < 0).mean() > 0.01)
+    return DenoisedScan(
+        out.reshape(np.shape(data)), sigma, None if signed else raw_sigma
+    )

@@ -1,0 +1,60 @@
+"""An array of decays that knows its noise."""
+
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+
+
+class DenoisedScan(np.ndarray):
+    """Denoised decays, shape (..., n_echoes), with what a fit needs to know of them.
+
+    The residual of a denoised decay says little about its error. So the denoiser hands
+    on two maps, and `SpanRegT2Model.fit` takes them unless it is given its own. They
+    follow an index of the voxels, but no arithmetic, and no file holds them.
+
+    Attributes
+    ----------
+    sigma : ndarray of shape (...), or None
+        The noise SD for the fit, in the units of the data.
+    floor_sigma : ndarray of shape (...), or None
+        The noise SD before denoising, which sets the floor. None for signed data.
+    """
+
+    sigma: Array | None = None
+    floor_sigma: Array | None = None
+
+    def __new__(
+        cls, decays: Array, sigma: Array, floor_sigma: Array | None
+    ) -> "DenoisedScan":
+        """Wrap the decays, without a copy."""
+        scan = decays.view(cls)
+        scan.sigma, scan.floor_sigma = sigma, floor_sigma
+        return scan
+
+    def __getitem__(self, index: Any) -> Any:
+        part = self.view(np.ndarray)[index]
+        if self.sigma is None or np.ndim(part) == 0:
+            return part
+        echoes = np.broadcast_to(np.arange(self.shape[-1], dtype=np.int32), self.shape)[
+            index
+        ]
+        if echoes.size == 0 or echoes[(0,) * (echoes.ndim - 1)].tolist() != [
+            *range(self.shape[-1])
+        ]:
+            return part
+
+        def follow(values: Array) -> Array:
+            return np.broadcast_to(values[..., None], self.shape)[index][..., 0].copy()
+
+        floor = None if self.floor_sigma is None else follow(self.floor_sigma)
+        return DenoisedScan(part, follow(self.sigma), floor)
+
+    def __array_wrap__(
+        self, array: Array, context: Any = None, scalar: bool = False
+    ) -> Any:
+        return array.view(np.ndarray)[()]
+
+    def __reduce__(self) -> Any:
+        return DenoisedScan, (self.view(np.ndarray), self.sigma, self.floor_sigma)
