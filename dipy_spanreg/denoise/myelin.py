@@ -100,7 +100,7 @@ def removed(
     smoother = Smoother(inside, axis_scales(inside, anatomy[0]))
     edges = np.transpose([x - smoother.mean(x, _EDGE_WIDTH) for x in anatomy])
     explained = edges @ np.linalg.lstsq(edges, taken, rcond=None)[0]
-    correlation = float(np.linalg.norm(explained) / max(np.linalg.norm(taken), 1e-30))
+    correlation = float(np.linalg.norm(explained) / (np.linalg.norm(taken) + 1e-30))
     warning = None
     # A few voxels correlate by chance.
     if correlation > _ANATOMY_SHOWS + 2 / np.sqrt(flat.size):

@@ -26,7 +26,7 @@ from ..reconst.engines import usable_cores
 from .bands import WIDTHS, Smoother, axis_scales
 from .mixture import Gaussian, expected_noise, learn_mixture
 from .myelin import TypicalDecay, typical_decay
-from .volumes import as_volumes
+from .volumes import as_volumes, is_signed
 
 _SIGNAL, _NOISE = 10, 8  # components
 _STRONG = 3  # components, which carry the anatomy and pass almost whole
@@ -272,7 +272,5 @@ def pooled(
     sigma, raw_sigma = np.linalg.norm(c.basis[:, 0]) * maps.reshape(
         2, *np.shape(data)[:-1]
     )
-    signed = bool((raw.min(axis=-1)[c.mask] < 0).mean() > 0.01)
-    return DenoisedScan(
-        out.reshape(np.shape(data)), sigma, None if signed else raw_sigma
-    )
+    signed = is_signed(raw, c.mask)
+    return DenoisedScan(out.reshape(np.shape(data)), sigma, raw_sigma, signed)

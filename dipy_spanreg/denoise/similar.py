@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from .._types import Array
 from ..inverse.checks import whole_number
 from ..inverse.compiled import compiled, step
-from ..inverse.linalg import add_scaled
+from ..inverse.linalg import add_scaled, fill
 from ..reconst.engines import usable_cores
 from .volumes import as_volumes
 
@@ -28,16 +28,16 @@ def _filter_plane(
     x: int,
     radius: int,
     threshold: float,
+    mean: Array,
     out: Array,
 ) -> None:
     """Filter plane `x`. `numbers` holds each voxel's row of `decays`, or −1."""
-    mean = np.zeros(decays.shape[1])
     for y, z in np.ndindex(numbers.shape[1:]):
         v = numbers[x, y, z]
         if v < 0:
             continue
         limit, count = threshold * sums[v], 0
-        mean[:] = 0.0
+        fill(mean, 0.0)
         window = numbers[
             max(x - radius, 0) : x + radius + 1,
             max(y - radius, 0) : y + radius + 1,
@@ -99,7 +99,9 @@ def nesma(
     out = np.zeros(data.shape, np.float32)
     out[inside & ~finite] = data[inside & ~finite]
     joblib.Parallel(usable_cores(num_threads), backend="threading")(
-        joblib.delayed(_filter_plane)(decays, sums, numbers, x, radius, threshold, out)
+        joblib.delayed(_filter_plane)(
+            decays, sums, numbers, x, radius, threshold, np.zeros(data.shape[3]), out
+        )
         for x in range(len(data))
     )
     return out.reshape(np.shape(arr))

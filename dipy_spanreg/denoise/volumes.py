@@ -6,6 +6,8 @@ from numpy.typing import ArrayLike
 from .._types import Array
 from ..reconst.arguments import check_mask
 
+_SIGNED_SHARE = 0.01  # of the decays
+
 
 def as_volumes(arr: ArrayLike, mask: ArrayLike | None) -> tuple[Array, Array, Array]:
     """Return the data as (x, y, z, echo), the mask, and where decays are finite."""
@@ -20,3 +22,8 @@ def as_volumes(arr: ArrayLike, mask: ArrayLike | None) -> tuple[Array, Array, Ar
         data = data[:, :, None]
     finite = np.isfinite(data.min(axis=-1)) & np.isfinite(data.max(axis=-1))
     return data, check_mask(mask, data.shape[:3]), finite
+
+
+def is_signed(data: Array, mask: Array) -> bool:
+    """Say whether decays are signed. Interpolation makes a few magnitudes negative."""
+    return bool(np.mean(data.min(axis=-1)[mask] < 0) > _SIGNED_SHARE)

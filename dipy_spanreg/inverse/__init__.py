@@ -3,9 +3,11 @@
 from .dictionaries import gaussian_dictionary, propose
 from .measures import relative_error, sad
 from .solvers import SpanReg, SpanResult, Tikhonov, TikhonovResult, nnls
+from .two_dimensions import SpanReg2D
 
 __all__ = [
     "SpanReg",
+    "SpanReg2D",
     "SpanResult",
     "Tikhonov",
     "TikhonovResult",

@@ -9,6 +9,7 @@ from .linalg import dot, largest
 
 # A gradient below this share of the largest |b| is rounding error.
 _TOLERANCE = 4e-15
+EPSILON = float(np.finfo(np.float64).eps)
 
 
 @step
@@ -111,7 +112,6 @@ def solve(gram: Array, b: Array, ridge: float, x: Array, f: Factor) -> None:
 
 
 @step
-def misfit(energy: float, b: Array, ridge: float, x: Array) -> float:
-    """Return ‖A x − y‖² at a solution, from energy = ‖y‖² and b = Aᵀy."""
-    value = energy - dot(b, x) - ridge * dot(x, x)
-    return max(value, np.finfo(np.float64).eps * energy)
+def misfit(energy: float, b: Array, x: Array) -> float:
+    """Return ‖A x − y‖² at the solution for λ = 0, from energy = ‖y‖² and b = Aᵀy."""
+    return max(energy - dot(b, x), EPSILON * energy)

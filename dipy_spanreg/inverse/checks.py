@@ -1,6 +1,7 @@
 """Checks of the arrays and numbers that users pass to a solver."""
 
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,6 +36,13 @@ def one_of(value: object, name: str, choices: tuple[object, ...]) -> None:
     if value not in choices:
         listed = ", ".join(repr(choice) for choice in choices)
         raise ValueError(f"{name} must be one of {listed}; got {value!r}.")
+
+
+def check_snr(snr: Any) -> float:
+    """Return a signal-to-noise ratio."""
+    if np.ndim(snr) or np.asarray(snr).dtype.kind not in "iuf" or not snr > 0:
+        raise ValueError(f"snr must be above 0; got {snr!r}.")
+    return float(snr)
 
 
 def check_lambdas(lambdas: ArrayLike, name: str = "lambdas") -> Array:

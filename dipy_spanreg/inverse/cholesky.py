@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .compiled import compiled, step
+from .compiled import step
 
 # A column whose squared distance from the others, over its squared norm, is below
 # this is lost in the rounding of the Gram matrix.
@@ -27,9 +27,9 @@ class Factor(NamedTuple):
     z: Array
     solution: Array  # in the order of `columns`
     gradient: Array
+    probe: Array  # the vector of `inverse_form`, in the order of `columns`
 
 
-@compiled
 def new_factor(n: int) -> Factor:
     """Allocate a factor for problems of up to `n` unknowns."""
     return Factor(
@@ -37,6 +37,7 @@ def new_factor(n: int) -> Factor:
         np.zeros(1, np.int64),
         np.zeros(1, np.bool_),
         np.zeros((n, n)),
+        np.zeros(n),
         np.zeros(n),
         np.zeros(n),
         np.zeros(n),
@@ -108,9 +109,9 @@ def back_substitute(k: int, f: Factor) -> float:
 
 
 @step
-def inverse_form(v: Array, f: Factor) -> float:
-    """Return vᵀ (L Lᵀ)⁻¹ v for `v` in the order of the columns. Overwrites `v`."""
-    result = 0.0
+def inverse_form(f: Factor) -> float:
+    """Return vᵀ (L Lᵀ)⁻¹ v for the v in ``f.probe``, which is overwritten."""
+    v, result = f.probe, 0.0
     for p in range(f.size[0]):
         row = f.lower[p]
         value = v[p]

@@ -49,8 +49,12 @@ def code_folder() -> Path | None:
 
 
 def compiled(function: _F) -> _F:
-    """Compile a function that is called from Python, and keep its code on disk."""
+    """Compile a loop that is called from Python, and keep its code on disk.
+
+    Its caller allocates the arrays: Numba takes seconds to compile an allocation.
+    """
     options = _OPTIONS | _if_known("no_cfunc_wrapper", value=True)
+    options |= _if_known("_nrt", value=False)
     if code_folder() is None:
         return _njit(**options)(function)
     # Numba reads this setting as it decorates, so other packages keep their own.

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._types import Array
 from .checks import real_array, whole_number
+from .penalties import make_penalty, penalty_gain
 
 # Each λ, over the noise SD of a unit-mass signal on a grid of 60 points.
 RELATIVE_LAMBDAS = (1.0, 2.0, 4.0, 8.0)
@@ -70,7 +71,9 @@ def lambda_unit(kernel: Array, snr: float) -> float:
     return float(typical * np.sqrt(kernel.shape[1] / 60) / snr)
 
 
-def propose(kernel: ArrayLike, *, snr: float) -> tuple[Array, Array]:
+def propose(
+    kernel: ArrayLike, *, snr: float, penalty: str | ArrayLike = "identity"
+) -> tuple[Array, Array]:
     """Propose a dictionary and a λ set for `SpanReg`.
 
     The atoms are Gaussians in the column number, so space the columns as you would
@@ -81,6 +84,8 @@ def propose(kernel: ArrayLike, *, snr: float) -> tuple[Array, Array]:
     kernel : array_like, shape (m, n)
     snr : float
         The largest absolute signal over the noise SD.
+    penalty : str or array_like of shape (p, n)
+        As for `SpanReg`. It sets the scale of the λ set.
 
     Returns
     -------
@@ -93,4 +98,5 @@ def propose(kernel: ArrayLike, *, snr: float) -> tuple[Array, Array]:
     if n < 2 or not snr > 0:
         raise ValueError("propose needs two or more kernel columns and an snr above 0.")
     dictionary = gaussian_dictionary(np.arange(n), default_families(n - 1))
-    return dictionary, lambda_unit(matrix, snr) * np.r_[RELATIVE_LAMBDAS, 16, 32]
+    unit = lambda_unit(matrix, snr) / penalty_gain(make_penalty(penalty, n), dictionary)
+    return dictionary, unit * np.r_[RELATIVE_LAMBDAS, 16, 32]

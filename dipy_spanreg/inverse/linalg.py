@@ -86,9 +86,16 @@ def combine(rows: Array, weights: Array, out: Array) -> None:
 
 
 @compiled
-def products(left: Array, right: Array) -> Array:
-    """Return left @ right.T for C-ordered matrices."""
-    out = np.empty((left.shape[0], right.shape[0]))
+def fill_products(left: Array, right: Array, out: Array) -> None:
+    """Set out = left @ right.T, for C-ordered matrices."""
     for i in range(left.shape[0]):
         project(right, left[i], out[i])
+
+
+def products(left: Array, right: Array) -> Array:
+    """Return left @ right.T."""
+    out = np.empty((len(left), len(right)))
+    fill_products(
+        np.require(left, float, ["C", "W"]), np.require(right, float, ["C", "W"]), out
+    )
     return out

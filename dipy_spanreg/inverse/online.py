@@ -6,10 +6,11 @@ import numpy as np
 
 from .._types import Array
 from .active_set import solve
-from .cholesky import Factor, new_factor
+from .batch import Batch, note_stall, problem
 from .compiled import compiled, step
 from .linalg import combine, dot, fill, scaled, total
 from .offline import Table
+from .penalties import Penalty, Solver, new_solver, solve_penalised
 
 
 class Span(NamedTuple):
@@ -22,19 +23,15 @@ class Span(NamedTuple):
     overlap: Array  # (M,)
     system: Array  # the Gram matrix of the last step, (M + N, M + N)
     in_sum: Array  # 1 for each c and 0 for each α, (M + N,)
-    factor: Factor
+    solver: Solver
 
 
-@compiled
-def new_span(table: Table) -> Span:
+def new_span(table: Table, penalty: Penalty) -> Span:
     """Allocate a `Span`, and fill in the part of its system that no signal changes."""
     n_lambdas, n_atoms, n = table.solutions.shape
     size = n_atoms + n_lambdas
     system, in_sum = np.zeros((size, size)), np.zeros(size)
-    for i in range(n_atoms):
-        in_sum[i] = 1.0
-        for k in range(n_atoms):
-            system[i, k] = table.target_gram[i, k] + 1.0
+    in_sum[:n_atoms], system[:n_atoms, :n_atoms] = 1.0, table.target_gram + 1.0
     return Span(
         np.zeros((n_lambdas, n)),
         np.zeros(size),
@@ -43,7 +40,7 @@ def new_span(table: Table) -> Span:
         np.zeros(n_atoms),
         system,
         in_sum,
-        new_factor(max(n, size)),
+        new_solver(penalty, n, size),
     )
 
 
@@ -53,7 +50,7 @@ def _regularise(
 ) -> None:
     """Solve for every f_λj, each starting from the one before."""
     for j in range(lambdas.size):
-        solve(gram, b, (gain * lambdas[j]) ** 2, f, span.factor)
+        solve_penalised(gram, b, (gain * lambdas[j]) ** 2, f, span.solver)
         scaled(f, 1.0, span.solutions[j])
 
 
@@ -63,7 +60,7 @@ def _expand(table: Table, span: Span) -> None:
     fill(span.x, 0.0)
     for j in range(table.lambdas.size):
         combine(table.transposed[j], span.solutions[j], span.overlap)
-        solve(table.grams[j], span.overlap, 0.0, span.x, span.factor)
+        solve(table.grams[j], span.overlap, 0.0, span.x, span.solver.factor)
         combine(table.solutions[j], span.x, span.images[j])
 
 
@@ -84,20 +81,44 @@ def _weigh(table: Table, span: Span) -> None:
             product = dot(span.images[j], span.images[k])
             system[row, n_atoms + k] = system[n_atoms + k, row] = product
     fill(span.weights, 0.0)
-    solve(system, span.in_sum, 0.0, span.weights, span.factor)
+    solve(system, span.in_sum, 0.0, span.weights, span.solver.factor)
     scaled(span.weights, 1.0 / total(span.weights[:n_atoms]), span.weights)
 
 
-@step
-def span_solution(
-    gram: Array, b: Array, table: Table, gain: float, f: Array, span: Span
+@compiled
+def _solve_each(
+    batch: Batch,
+    rows: Array,
+    table: Table,
+    weights: Array,
+    solutions: Array,
+    span: Span,
 ) -> None:
-    """Replace `f`, the unregularised solution, by f_α = Σ α_j f_λj.
+    for v in rows:
+        gram, b, f = problem(batch, v)
+        _regularise(gram, b, table.lambdas, batch.gains[batch.kernel[v]], f, span)
+        _expand(table, span)
+        _weigh(table, span)
+        combine(span.solutions, span.weights[span.x.size :], f)
+        scaled(span.weights, 1.0, weights[v])
+        note_stall(batch, v, span.solver.factor)
+        if solutions.size:
+            for j in range(table.lambdas.size):
+                scaled(span.solutions[j], 1.0, solutions[v, j])
 
-    `b` is Aᵀy, with y divided by the mass of its unregularised solution. `gain` is
-    the size of this kernel over that of the table's, and scales every λ.
+
+def solve_by_span(
+    batch: Batch,
+    rows: Array,
+    table: Table,
+    penalty: Penalty,
+    weights: Array,
+    solutions: Array,
+) -> None:
+    """Replace the unregularised solutions in `rows` by f_α = Σ α_j f_λj.
+
+    Each y has been divided by the mass of its unregularised solution. A kernel's gain
+    scales every λ. `weights`, shape (V, M + N), receives c and then α. `solutions`,
+    shape (V, N, n), receives each f_λj, unless it is empty.
     """
-    _regularise(gram, b, table.lambdas, gain, f, span)
-    _expand(table, span)
-    _weigh(table, span)
-    combine(span.solutions, span.weights[span.x.size :], f)
+    _solve_each(batch, rows, table, weights, solutions, new_span(table, penalty))

@@ -50,14 +50,14 @@ def profile_limit(
     `start` is the unregularised solution, and `allowance` the rise in the squared
     misfit. The root of the rise is nearly linear in the share, so secants find it.
     """
-    least = misfit(energy, b, 0.0, start)
+    least = misfit(energy, b, start)
     inside, below = dot(window, start) / total(start), -1.0
     outside, above = end, 0.0
     scaled(start, 1.0, x)
     share = inside + min(max(end - inside, -0.05), 0.05)
     for _ in range(30):
         solve_pinned(gram, b, 0.0, window, share, x, system, f)
-        rise = max(misfit(energy, b, 0.0, x) - least, 0.0)
+        rise = max(misfit(energy, b, x) - least, 0.0)
         error = math.sqrt(rise / allowance) - 1.0
         if abs(error) < 0.005 or abs(outside - inside) < 1e-5:
             break

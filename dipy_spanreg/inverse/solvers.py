@@ -6,11 +6,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Array
-from .batch import Batch, solve_by_rule, solve_by_span
-from .checks import check_dictionary, check_lambdas, one_of, real_array, whole_number
+from .batch import Batch, solve_unregularised
+from .checks import (
+    check_dictionary,
+    check_lambdas,
+    check_snr,
+    one_of,
+    real_array,
+    whole_number,
+)
+from .cholesky import new_factor
 from .linalg import products
 from .offline import make_table, simulate
-from .rules import RULES
+from .online import solve_by_span
+from .penalties import make_penalty
+from .rules import CHI2_FACTOR, RULES, check_chi2_factor, solve_by_rule
 
 
 @dataclass(frozen=True)
@@ -66,8 +76,9 @@ class TikhonovResult:
 class _Solver:
     """A kernel, and the steps that every method takes on it."""
 
-    def __init__(self, kernel: ArrayLike) -> None:
+    def __init__(self, kernel: ArrayLike, penalty: str | ArrayLike) -> None:
         self.kernel = real_array(kernel, "kernel", 2)
+        self._penalty = make_penalty(penalty, self.kernel.shape[1])
         self._columns = np.ascontiguousarray(self.kernel.T)
         self._gram = products(self._columns, self._columns)
 
@@ -84,11 +95,14 @@ class _Solver:
         rows[bad] = 0.0
         return rows, bad, y.shape[:-1]
 
-    def _solve(self, rows: Array, method: str, sigma: Array) -> tuple[Batch, Array]:
+    def _unregularised(self, rows: Array) -> Batch:
         b = products(rows, self._columns)
         kernel, stalled = np.zeros(len(b), np.int64), np.zeros(len(b), bool)
-        batch = Batch(self._gram[None], np.ones(1), kernel, b, 0.0 * b, stalled)
-        return batch, solve_by_rule(batch, RULES.index(method), rows, sigma)
+        batch = Batch(
+            self._gram[None], np.ones(1), kernel, b, np.zeros_like(b), stalled
+        )
+        solve_unregularised(batch, new_factor(b.shape[1]))
+        return batch
 
 
 def _shaped(shape: tuple[int, ...], failed: Array, *arrays: Array) -> list[Array]:
@@ -98,7 +112,7 @@ def _shaped(shape: tuple[int, ...], failed: Array, *arrays: Array) -> list[Array
 
 
 class Tikhonov(_Solver):
-    """Minimise ‖A f − y‖² + λ²‖f‖² over f ≥ 0, with λ chosen by a standard rule.
+    """Minimise ‖A f − y‖² + λ²‖L f‖² over f ≥ 0, with λ chosen by a standard rule.
 
     Parameters
     ----------
@@ -106,8 +120,13 @@ class Tikhonov(_Solver):
         The matrix A.
     method : str
         "nnls": λ = 0. "dp": the residual's norm is 1.05 √m σ. "chi2": the squared
-        misfit is 1.02 times that of NNLS. "lcurve": the corner of the L-curve.
-        "gcv": the least generalised cross-validation score.
+        misfit is `chi2_factor` times that of NNLS. "lcurve": the corner of the L-curve.
+        "gcv": the least generalised cross-validation score. "reginska": the smallest
+        local minimum of ‖A f − y‖²‖L f‖². "bayes": the greatest evidence.
+    penalty : str or array_like of shape (p, n)
+        The matrix L: "identity", the first or second differences "slope" and
+        "curvature", or any matrix.
+    chi2_factor : float
 
     Examples
     --------
@@ -115,10 +134,17 @@ class Tikhonov(_Solver):
     [2.0, 0.0]
     """
 
-    def __init__(self, kernel: ArrayLike, method: str = "chi2") -> None:
+    def __init__(
+        self,
+        kernel: ArrayLike,
+        method: str = "chi2",
+        *,
+        penalty: str | ArrayLike = "identity",
+        chi2_factor: float = CHI2_FACTOR,
+    ) -> None:
         one_of(method, "method", RULES)
-        super().__init__(kernel)
-        self.method = method
+        super().__init__(kernel, penalty)
+        self.method, self.chi2_factor = method, check_chi2_factor(chi2_factor)
 
     def solve(self, y: ArrayLike, *, sigma: ArrayLike | None = None) -> TikhonovResult:
         """Solve for one signal or many.
@@ -127,7 +153,8 @@ class Tikhonov(_Solver):
         ----------
         y : array_like, shape (..., m)
         sigma : float or array_like of shape (...), optional
-            The noise SD in the units of y. Only "dp" needs it.
+            The noise SD in the units of y. "dp" needs it. "bayes" takes it, or else
+            estimates it from the residual of NNLS.
 
         Returns
         -------
@@ -137,7 +164,14 @@ class Tikhonov(_Solver):
         noise = np.broadcast_to(0.0 if sigma is None else sigma, shape).astype(float)
         if self.method == "dp" and not (noise > 0).all():
             raise ValueError("The discrepancy principle needs a sigma above 0.")
-        batch, lam = self._solve(rows, self.method, noise.flatten())
+        batch, noise = self._unregularised(rows), noise.flatten()
+        if self.method == "bayes":
+            squares = ((products(batch.x, self.kernel) - rows) ** 2).sum(axis=1)
+            freedom = np.maximum(rows.shape[1] - np.count_nonzero(batch.x, axis=1), 1)
+            noise = np.where(noise > 0, noise, np.sqrt(squares / freedom))
+        lam = solve_by_rule(
+            batch, self.method, self._penalty, rows, noise, self.chi2_factor
+        )
         return TikhonovResult(*_shaped(shape, bad | batch.stalled, batch.x, lam))
 
 
@@ -154,12 +188,18 @@ class SpanReg(_Solver):
     dictionary : array_like, shape (M, n)
         Non-negative atoms. Each is scaled to unit mass.
     lambdas : array_like, shape (N,)
-        The λ set of ‖A f − y‖² + λ²‖f‖².
+        The λ set of ‖A f − y‖² + λ²‖L f‖².
     snr : float
         The largest absolute signal over the noise SD.
     n_runs : int
         Noise draws for each atom.
     seed : int
+    penalty : str or array_like of shape (p, n)
+        The matrix L: "identity", the first or second differences "slope" and
+        "curvature", or any matrix.
+    peaks : array_like, shape (M,), optional
+        The signal of each atom that `snr` refers to, where that is not max|A g_i|, as
+        for a compressed kernel.
 
     Attributes
     ----------
@@ -182,15 +222,23 @@ class SpanReg(_Solver):
         snr: float,
         n_runs: int = 20,
         seed: int = 0,
+        penalty: str | ArrayLike = "identity",
+        peaks: ArrayLike | None = None,
     ) -> None:
-        super().__init__(kernel)
-        if not snr > 0:
-            raise ValueError(f"snr must be above 0; got {snr}.")
+        super().__init__(kernel, penalty)
         self.dictionary = check_dictionary(dictionary, self.kernel.shape[1])
-        self.lambdas, self.snr = check_lambdas(lambdas), snr
+        self.lambdas, self.snr = check_lambdas(lambdas), check_snr(snr)
         n_runs = whole_number(n_runs, "n_runs", 1, 10_000)
+        heights = None if peaks is None else real_array(peaks, "peaks", 1)
         self.solutions, self.beta = simulate(
-            self.kernel, self.dictionary, self.lambdas, snr, n_runs, seed
+            self.kernel,
+            self.dictionary,
+            self.lambdas,
+            snr,
+            n_runs,
+            seed,
+            self._penalty,
+            heights,
         )
         self._table = make_table(self.lambdas, self.solutions, self.beta)
 
@@ -208,14 +256,14 @@ class SpanReg(_Solver):
         """
         rows, _, shape = self._rows(y)
         count, n_atoms = len(rows), len(self.dictionary)
-        batch, _ = self._solve(rows, "nnls", np.zeros(count))
+        batch = self._unregularised(rows)
         mass = batch.x.sum(axis=1)
         good = np.flatnonzero(mass > 0)
         batch.x[good] /= mass[good, None]
         batch.projection[good] /= mass[good, None]
         weights = np.zeros((count, n_atoms + self.lambdas.size))
         solutions = np.zeros((count, self.lambdas.size, len(self._gram)))
-        solve_by_span(batch, good, self._table, weights, solutions)
+        solve_by_span(batch, good, self._table, self._penalty, weights, solutions)
 
         f, c, alpha = batch.x, weights[:, :n_atoms], weights[:, n_atoms:]
         size = (products(f, self._gram) * f).sum(axis=1)

@@ -24,6 +24,7 @@ class MapKind(NamedTuple):
     attribute: str | None  # of a fit, if it has this map
     is_measure: bool = False  # a 3-D map with a meaningful mean, always written
     can_be_renamed: bool = False  # by a flag such as --out_mwf
+    since: int = 1  # the first format of a results folder that has it
 
 
 def _measure(title: str, unit: str, bids: str, attribute: str) -> MapKind:
@@ -41,6 +42,12 @@ MAPS = {
     "sigma": MapKind("Noise SD", "arbitrary", "sigma", "sigma", is_measure=True),
     "refocusing_angle": _measure(
         "Refocusing angle", "degrees", "angle", "refocusing_angle"
+    ),
+    "mean_t2": MapKind(
+        "Mean T2", "ms", "desc-mean_T2map", "mean_t2", is_measure=True, since=2
+    ),
+    "t2_width": MapKind(
+        "Width of the distribution", "", "t2width", "t2_width", is_measure=True, since=2
     ),
     "flags": MapKind("Flags", "", "flags", "flags", can_be_renamed=True),
     "fit_mask": MapKind("Fitted voxels", "", "desc-fit_mask", "mask"),

@@ -18,19 +18,22 @@ class DenoisedScan(np.ndarray):
     ----------
     sigma : ndarray of shape (...), or None
         The noise SD for the fit, in the units of the data.
-    floor_sigma : ndarray of shape (...), or None
-        The noise SD before denoising, which sets the floor. None for signed data.
+    raw_sigma : ndarray of shape (...), or None
+        The noise SD before denoising, which sets the floor.
+    signed : bool
+        Whether the raw data had negative values, and so no floor.
     """
 
     sigma: Array | None = None
-    floor_sigma: Array | None = None
+    raw_sigma: Array | None = None
+    signed: bool = False
 
     def __new__(
-        cls, decays: Array, sigma: Array, floor_sigma: Array | None
+        cls, decays: Array, sigma: Any, raw_sigma: Any, signed: bool
     ) -> "DenoisedScan":
         """Wrap the decays, without a copy."""
         scan = decays.view(cls)
-        scan.sigma, scan.floor_sigma = sigma, floor_sigma
+        scan.sigma, scan.raw_sigma, scan.signed = sigma, raw_sigma, signed
         return scan
 
     def __getitem__(self, index: Any) -> Any:
@@ -45,11 +48,12 @@ class DenoisedScan(np.ndarray):
         ]:
             return part
 
-        def follow(values: Array) -> Array:
+        def follow(values: Any) -> Array:
             return np.broadcast_to(values[..., None], self.shape)[index][..., 0].copy()
 
-        floor = None if self.floor_sigma is None else follow(self.floor_sigma)
-        return DenoisedScan(part, follow(self.sigma), floor)
+        return DenoisedScan(
+            part, follow(self.sigma), follow(self.raw_sigma), self.signed
+        )
 
     def __array_wrap__(
         self, array: Array, context: Any = None, scalar: bool = False
@@ -57,4 +61,9 @@ class DenoisedScan(np.ndarray):
         return array.view(np.ndarray)[()]
 
     def __reduce__(self) -> Any:
-        return DenoisedScan, (self.view(np.ndarray), self.sigma, self.floor_sigma)
+        return DenoisedScan, (
+            self.view(np.ndarray),
+            self.sigma,
+            self.raw_sigma,
+            self.signed,
+        )

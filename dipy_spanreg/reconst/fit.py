@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import warnings
 from functools import cached_property, partial
 from typing import Any
 
@@ -10,8 +11,10 @@ from dipy.reconst.base import ReconstFit
 from numpy.typing import ArrayLike
 
 from .._types import Array
+from ..relaxometry.noise import with_floor
 from .engines import Engine
-from .solve import interval_chunk, voxel_span
+from .intervals import interval_doubts, is_pooled, pooled_margins, voxel_intervals
+from .solve import voxel_span
 from .voxels import Inputs, Results, take_inputs
 
 
@@ -100,27 +103,40 @@ class SpanRegT2Fit(ReconstFit):
     @property
     def mwf(self) -> Array:
         """The myelin water fraction, 0 to 1."""
-        return self._share(self.model.settings.pools()[0])
+        return self._share(self.model.settings.pools().myelin)
 
     @property
     def iewf(self) -> Array:
         """The intra- and extracellular water fraction, 0 to 1."""
-        return self._share(self.model.settings.pools()[1])
+        return self._share(self.model.settings.pools().intra_extra)
 
     @property
     def fwf(self) -> Array:
         """The free water fraction, 0 to 1."""
-        return self._share(self.model.settings.pools()[2])
+        return self._share(self.model.settings.pools().free)
 
     @property
     def myelin_t2(self) -> Array:
         """The geometric mean T2 of myelin water in ms; 0 where there is none."""
-        return self._mean_t2(self.model.settings.pools()[0])
+        return self._mean_t2(self.model.settings.pools().myelin)
 
     @property
     def ie_t2(self) -> Array:
         """The geometric mean T2 of intra- and extracellular water in ms, or 0."""
-        return self._mean_t2(self.model.settings.pools()[1])
+        return self._mean_t2(self.model.settings.pools().intra_extra)
+
+    @property
+    def mean_t2(self) -> Array:
+        """The geometric mean T2 of the whole distribution, in ms."""
+        return self._mean_t2(np.ones(self.model.t2_grid.size))
+
+    @property
+    def t2_width(self) -> Array:
+        """The width of the whole distribution: exp(variance of ln T2) − 1."""
+        logs = np.log(self.model.t2_grid)
+        logs -= logs.mean()
+        variance = self._weighted(logs**2) - self._weighted(logs) ** 2
+        return self._map(np.expm1(np.maximum(variance, 0.0)))
 
     @property
     def sigma(self) -> Array:
@@ -186,24 +202,43 @@ class SpanRegT2Fit(ReconstFit):
         self,
         myelin_window: tuple[float, float] | None = None,
         free_water_t2: float | None = None,
+        myelin_edge: float | None = None,
     ) -> "SpanRegT2Fit":
         """Return this fit with other windows for its maps, without refitting.
+
+        That equals a new fit, except with a prior, where it warns.
 
         Parameters
         ----------
         myelin_window : (float, float), optional
             In ms.
-        free_water_t2 : float, optional
+        free_water_t2, myelin_edge : float, optional
             In ms.
 
         Returns
         -------
         SpanRegT2Fit
         """
-        given = {"myelin_window": myelin_window, "free_water_t2": free_water_t2}
+        given = {
+            "myelin_window": myelin_window,
+            "free_water_t2": free_water_t2,
+            "myelin_edge": myelin_edge,
+        }
         changes = {name: value for name, value in given.items() if value is not None}
         model = copy.copy(self.model)
         model.settings = dataclasses.replace(model.settings, **changes)
+        if (
+            model.settings.prior
+            and (
+                model.settings.pools().myelin != self.model.settings.pools().myelin
+            ).any()
+        ):
+            warnings.warn(
+                "The prior shaped these distributions for the myelin window that they "
+                "were fitted with. In another, the MWF can differ from a new fit's by "
+                "0.1. Fit again with that myelin_window.",
+                stacklevel=2,
+            )
         return SpanRegT2Fit(model, self.mask, self._results, self._inputs)
 
     def predict(self, *, S0: ArrayLike | None = None) -> Array:
@@ -229,11 +264,11 @@ class SpanRegT2Fit(ReconstFit):
     ) -> tuple[Array, Array]:
         """Return an interval for each voxel's true MWF.
 
-        With a prior it is the central posterior interval. Without one it is the range
-        of MWF over all distributions that fit nearly as well as the best, with a margin
-        calibrated on simulated tissue at level 0.9. Neither draws random numbers, and
-        both include `mwf`. They leave out errors of the model, such as exchange, motion
-        and the slice profile.
+        It is the range of MWF over all distributions that fit nearly as well as the
+        best, moved towards the posterior interval if there is a prior. After pooling it
+        is a share of that range. The margins are calibrated on simulated brains at
+        level 0.9. Nothing is random, and `mwf` is included. Errors of the model, such
+        as exchange and motion, are left out. Where it is known not to hold, it warns.
 
         Parameters
         ----------
@@ -251,16 +286,21 @@ class SpanRegT2Fit(ReconstFit):
                 f"level must be between 0 and 1, such as 0.9; got {level}."
             )
         inputs, fitted = self._decays(), np.flatnonzero(self._results.s0 > 0)
+        for text in interval_doubts(self.model._plan, inputs):
+            warnings.warn(text, stacklevel=2)
+        task = pooled_margins if is_pooled(inputs) else voxel_intervals
         limits = np.zeros((self._results.s0.size, 2))
         for rows, part in Engine(engine, n_jobs).run(
-            partial(interval_chunk, level=float(level)),
+            partial(task, level=float(level)),
             self.model._plan,
             lambda rows: take_inputs(inputs, fitted[rows]),
             fitted.size,
         ):
             limits[fitted[rows]] = part
         low, high, mwf = self._map(limits[:, 0]), self._map(limits[:, 1]), self.mwf
-        return np.minimum(low, mwf), np.maximum(high, mwf)
+        if task is pooled_margins:
+            low, high = mwf + low, mwf + high
+        return np.clip(low, 0, mwf), np.clip(high, mwf, 1)
 
     def span(self) -> tuple[Array, Array, Array]:
         """Return the regularised solutions that SpanReg combined in one voxel.
@@ -298,5 +338,17 @@ def given_inputs(fit: SpanRegT2Fit) -> list[str]:
 
 def raw_sigma(fit: SpanRegT2Fit) -> Array:
     """Return each voxel's σ before any denoising."""
-    floor = fit._decays().floor_sigma
-    return fit._map(np.where(floor > 0, floor, fit._results.sigma))
+    inputs = fit._decays()
+    given = np.where(inputs.floor_sigma > 0, inputs.floor_sigma, inputs.raw_sigma)
+    return fit._map(np.where(given > 0, given, fit._results.sigma))
+
+
+def floor_lift(fit: SpanRegT2Fit) -> Array:
+    """Return what the fit took the noise floor to add to each echo."""
+    settings, measured = fit.model.settings, fit.data
+    if not settings.corrects_floor():
+        return np.zeros(measured.shape)
+    fitted, sigma = fit.predict(), raw_sigma(fit)[..., None]
+    lift = sigma * with_floor(fitted / sigma, settings.n_coils) - fitted
+    magnitude = (measured >= 0).all(axis=-1) | fit._map(fit._decays().floor_sigma > 0)
+    return np.where(magnitude[..., None], lift, 0.0)

@@ -25,7 +25,7 @@ from .plan import Plan
 from .protocol import ProtocolWarning, protocol_warnings
 from .settings import PRESETS, SETTINGS, make_settings
 from .solve import fit_chunk
-from .voxels import Flag, Inputs, fortran_order, new_results
+from .voxels import Flag, Inputs, fortran_order, new_results, take_inputs
 
 
 class SpanRegT2Model(ReconstModel):
@@ -178,9 +178,11 @@ class SpanRegT2Model(ReconstModel):
         SpanRegT2Fit
         """
         runner = Engine(engine, n_jobs, vox_per_chunk, verbose)
-        if isinstance(data, DenoisedScan):
-            sigma = data.sigma if sigma is None else sigma
-            floor_sigma = data.floor_sigma if floor_sigma is None else floor_sigma
+        raw_sigma = None
+        if isinstance(data, DenoisedScan) and data.sigma is not None:
+            sigma, raw_sigma = data.sigma if sigma is None else sigma, data.raw_sigma
+            if floor_sigma is None and not data.signed:
+                floor_sigma = raw_sigma
         array = check_data(data, self.echo_times.size)
         inside = check_mask(mask, array.shape[:-1])
         where = np.flatnonzero(inside)
@@ -189,6 +191,7 @@ class SpanRegT2Model(ReconstModel):
             sigma_rows(sigma, inside, "sigma"),
             sigma_rows(floor_sigma, inside, "floor_sigma"),
             angle_rows(refocusing_angle, inside, self.kernel, self.settings.pulses()),
+            sigma_rows(raw_sigma, inside, "raw_sigma"),
         )
 
         cut = np.zeros(where.size, bool)
@@ -201,7 +204,7 @@ class SpanRegT2Model(ReconstModel):
             signal = decays_at(array, where[rows])
             with np.errstate(over="ignore"):
                 kept.signal[rows] = signal
-            return Inputs(signal, *(values[rows] for values in kept[1:]))
+            return take_inputs(kept, rows)._replace(signal=signal)
 
         results = new_results(where.size, self.settings)
         for chunk, part in runner.run(fit_chunk, self._plan, source, where.size):

@@ -10,6 +10,7 @@ import numpy as np
 from .._types import Array
 from ..inverse.dictionaries import lambda_unit
 from ..inverse.offline import Table, make_table, simulate
+from ..inverse.penalties import penalty_gain
 from ..relaxometry.bank import epg_bank, nearest_kernel, single_kernel
 from ..relaxometry.decays import predict_decays
 from ..relaxometry.kernels import Train, exponential_kernel
@@ -36,9 +37,12 @@ class Plan:
         self.cache_dir: Path | None = cache_dir
         self.atoms, t2 = settings.atoms(), settings.t2_grid()
         if kernel == "epg":
-            self.bank = epg_bank(Train(times, t2, settings.t1), settings.pulses())
+            self.bank = epg_bank(
+                Train(times, t2, settings.t1), settings.pulses(), settings.min_angle
+            )
         else:
             self.bank = single_kernel(exponential_kernel(times, t2))
+        self.penalty = settings.penalty_matrix()
         self._edges = settings.all_snr_edges()
         self._tables: dict[int, Table] = {}
         self._prior: PriorTable | None = None
@@ -80,16 +84,18 @@ class Plan:
         kernel = self.bank.columns[self.bank.reference].T
         lambdas = np.array(s.lambdas or s.relative_lambdas)
         if s.lambdas is None:
-            lambdas *= lambda_unit(kernel, snr)
+            lambdas *= lambda_unit(kernel, snr) / penalty_gain(self.penalty, self.atoms)
         inputs = (kernel, self.atoms, lambdas, snr, s.n_runs, s.seed)
         shapes = [(lambdas.size, *self.atoms.shape), (len(self.atoms), lambdas.size)]
 
         def build() -> tuple[Array, Array]:
             if s.n_runs * lambdas.size * len(self.atoms) * s.n_t2**2 > _SLOW_TABLE:
                 logger.warning("Building a large table for an SNR of %.0f, once.", snr)
-            return simulate(*inputs)
+            return simulate(*inputs, self.penalty)
 
-        arrays = cached_arrays(self.cache_dir, "table", list(inputs), shapes, build)
+        # The identity adds nothing to the key, so its stored tables stay in use.
+        key = [*inputs, self.penalty.rows] if self.penalty.rows.size else list(inputs)
+        arrays = cached_arrays(self.cache_dir, "table", key, shapes, build)
         return make_table(lambdas, *arrays)
 
     def prior_table(self) -> PriorTable | None:

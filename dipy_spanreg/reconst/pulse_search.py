@@ -16,7 +16,7 @@ from .._types import Array
 from ..relaxometry.bank import epg_bank
 from ..relaxometry.kernels import Train
 from ..relaxometry.noise import noise_floor
-from ..relaxometry.prepare import prepare
+from ..relaxometry.prepare import Noise, prepare
 from ..relaxometry.pulses import MAX_WIDTH, MIN_CONTROL_ANGLE, MIN_WIDTH, Pulses
 
 _Shape = float | None  # the time-bandwidth product of a sinc, or the Fourier profile
@@ -72,7 +72,8 @@ class PulseSearch:
     def __init__(self, rows: Array, train: Train, window: Array, n_coils: int) -> None:
         self._rows, self._train, self._window = rows, train, window
         self.size = len(rows)
-        self._floor = noise_floor(n_coils)
+        unknown, magnitude = np.zeros(len(rows)), rows.min(axis=1) >= 0
+        self._noise = Noise(unknown, unknown, magnitude, noise_floor(n_coils), True)
         self._trials: dict[Pulses, Trial] = {}
         self._kept = np.ones(len(rows), bool)
 
@@ -82,10 +83,7 @@ class PulseSearch:
                 epg_bank(self._train, pulses, step=_ANGLE_STEP),
                 len(self._rows),
             )
-            unknown, zeros = np.full(count, -1), np.zeros(count)
-            d = prepare(
-                bank, self._floor, self._rows, unknown, zeros, zeros, True, True
-            )
+            d = prepare(bank, self._rows, np.full(count, -1), self._noise)
             fitted = np.einsum("vk,vkm->vm", d.start, bank.columns[d.kernel])
             # Exact data would score minus infinity: no scan has an SNR near 10,000.
             least = (1e-4 * d.signal.max(axis=1)) ** 2 * d.signal.shape[1]

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._types import Array
-from ..relaxometry.noise import with_floor
-from .fit import SpanRegT2Fit, given_inputs, raw_sigma
+from .fit import SpanRegT2Fit, floor_lift, given_inputs, raw_sigma
 from .voxels import Flag
 
 _SAMPLE = 20_000  # voxels, for what needs their decays
@@ -136,13 +135,8 @@ def _likely_cause(fit: SpanRegT2Fit) -> str:
 
 def _residuals(sample: SpanRegT2Fit) -> tuple[Array, Array]:
     """Return measured minus fitted magnitudes, over σ and over the largest echo."""
-    settings, measured = sample.model.settings, sample.data
-    fitted, sigma = sample.predict(), raw_sigma(sample)[:, None]
-    if settings.corrects_floor():
-        magnitudes = (measured >= 0).all(axis=1, keepdims=True)
-        lifted = sigma * with_floor(fitted / sigma, settings.n_coils)
-        fitted = np.where(magnitudes, lifted, fitted)
-    residual = measured - fitted
+    measured, sigma = sample.data, raw_sigma(sample)[:, None]
+    residual = measured - sample.predict() - floor_lift(sample)
     return residual / sigma, residual / measured.max(axis=1, keepdims=True)
 
 

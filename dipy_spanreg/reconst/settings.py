@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from .._types import Array
 from ..inverse.checks import check_dictionary, check_lambdas, one_of, real_array
@@ -14,7 +15,9 @@ from ..inverse.dictionaries import (
     default_families,
     gaussian_dictionary,
 )
-from ..inverse.rules import RULES
+from ..inverse.penalties import DIFFERENCES, Penalty, make_penalty
+from ..inverse.rules import CHI2_FACTOR, RULES, check_chi2_factor
+from ..relaxometry.bank import MIN_ANGLE
 from ..relaxometry.noise import MAX_COILS
 from ..relaxometry.prepare import MAX_SNR
 from ..relaxometry.prior import TissuePrior
@@ -57,6 +60,14 @@ _LONGEST_IN_SECONDS = 10.0  # A T1 or a longest T2 up to this was not given in m
 _Range = tuple[float, float]
 
 
+class Pools(NamedTuple):
+    """A weight from 0 to 1 for each point of the T2 grid, for each kind of water."""
+
+    myelin: Array
+    intra_extra: Array
+    free: Array
+
+
 def _window(value: Any, name: str) -> _Range:
     pair = real_array(value, name, 1).tolist()
     if len(pair) != 2 or not 0 <= pair[0] < pair[1]:
@@ -90,6 +101,21 @@ def _long_time(value: Any, name: str) -> float:
 def _t2_range(value: Any, name: str) -> _Range:
     low, high = _range(value, name)
     return low, _long_time(high, name)
+
+
+def _min_angle(value: Any, name: str) -> float:
+    if not MIN_ANGLE <= (angle := _number(value, name)) < 180:
+        raise ValueError(
+            f"{name} must be in degrees, from {MIN_ANGLE:g} to below 180; got "
+            f"{angle:g}."
+        )
+    return angle
+
+
+def _edge(value: Any, name: str) -> float:
+    if (width := _number(value, name)) < 0:
+        raise ValueError(f"{name} must be a width in ms, or 0; got {width:g}.")
+    return width
 
 
 def _lambdas(value: Any, name: str) -> tuple[float, ...]:
@@ -226,6 +252,27 @@ class Settings:
         whole(1, MAX_COILS),
     )  # fmt: skip
 
+    penalty: str = option(
+        "identity", TEXT, METHOD,
+        "What regularisation keeps small: identity, the distribution itself; t2, the "
+        "distribution over the grid's steps in ms; or its slope or curvature.",
+        among("t2", *DIFFERENCES),
+    )  # fmt: skip
+    chi2_factor: float = option(
+        CHI2_FACTOR, NUMBER, METHOD,
+        "The factor by which method chi2 raises the squared misfit.", check_chi2_factor,
+    )  # fmt: skip
+    min_angle: float = option(
+        MIN_ANGLE, NUMBER, ACQUISITION,
+        "The lowest refocusing angle that is searched, in degrees.", _min_angle,
+    )  # fmt: skip
+    myelin_edge: float = option(
+        0.0, NUMBER, WINDOWS,
+        "Softens the top of the myelin window: water counts 90 % this many ms below "
+        "it, and 10 % as far above.",
+        _edge,
+    )  # fmt: skip
+
     def __post_init__(self) -> None:
         apply_checks(self)
         if not self.dictionary:
@@ -270,11 +317,25 @@ class Settings:
         t2 = self.t2_grid()
         return (t2 >= low * (1 - 1e-12)) & (t2 <= high * (1 + 1e-12))
 
-    def pools(self) -> tuple[Array, Array, Array]:
-        """Return the grid points of myelin, intra/extracellular and free water."""
-        myelin = self.window(*self.myelin_window)
-        tissue = self.window(self.myelin_window[0], self.free_water_t2)
-        return myelin, tissue & ~myelin, ~self.window(0, self.free_water_t2)
+    def pools(self) -> Pools:
+        """Return how much each grid point counts as each kind of water."""
+        low, top = self.myelin_window
+        myelin = self.window(low, top).astype(float)
+        tissue, free = (
+            self.window(low, self.free_water_t2),
+            ~self.window(0, self.free_water_t2),
+        )
+        if self.myelin_edge:
+            below = ndtr(ndtri(0.9) * (top - self.t2_grid()) / self.myelin_edge)
+            myelin = np.where(tissue, below, 0.0)
+        return Pools(myelin, tissue - myelin, free.astype(float))
+
+    def penalty_matrix(self) -> Penalty:
+        """Return L. For "t2" that is diag(1 / ΔT2), with the first step taken twice."""
+        if self.penalty != "t2":
+            return make_penalty(self.penalty, self.n_t2)
+        steps = np.diff(self.t2_grid())
+        return make_penalty(np.diag(1 / np.r_[steps[0], steps]), self.n_t2)
 
     def atoms(self) -> Array:
         """Return the dictionary, shape (n_atoms, n_t2)."""

@@ -47,6 +47,14 @@ class Inputs(NamedTuple):
     sigma: Array  # (V,)
     floor_sigma: Array  # (V,)
     angle: Array  # degrees, (V,)
+    raw_sigma: Array  # of pooled decays, the σ before pooling; otherwise 0, (V,)
+
+    def noise_removed(self) -> Array:
+        """Return the factor by which pooling has lowered σ, or 1."""
+        lower = self.raw_sigma > self.sigma
+        return np.divide(
+            self.raw_sigma, self.sigma, out=np.ones(lower.size), where=lower
+        )
 
 
 class Results(NamedTuple):

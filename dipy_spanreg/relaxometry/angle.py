@@ -38,10 +38,10 @@ def _newton_step(
     along = dot(slope, y)
     for p in range(f.size[0]):
         j = f.columns[p]
-        f.gradient[p] = dot(bank.columns[at, j], slope)
-        along -= x[j] * f.gradient[p]
+        f.probe[p] = dot(bank.columns[at, j], slope)
+        along -= x[j] * f.probe[p]
     size = dot(slope, slope)
-    return along / max(size - inverse_form(f.gradient, f), 1e-9 * size + 1e-300)
+    return along / max(size - inverse_form(f), 1e-9 * size + 1e-300)
 
 
 @step
@@ -78,7 +78,7 @@ def _search_branch(
     while True:
         project(bank.columns[at], y, b)
         solve(bank.grams[at], b, 0.0, x, f)
-        value = misfit(energy, b, 0.0, x)
+        value = misfit(energy, b, x)
         if value < least:
             best, least = at, value
         target = bank.leak[at] + _newton_step(bank, at, y, x, slope, f)

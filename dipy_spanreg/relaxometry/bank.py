@@ -67,13 +67,17 @@ def _nearest(angles: Array, angle: float) -> int:
 
 
 def _gather(
-    angles: Array, columns: Array, leak: Array, branches: list, handicap: Array
+    angles: Array,
+    columns: Array,
+    leak: Array,
+    branches: list,
+    handicap: Array,
+    reference: int = 0,
 ) -> KernelBank:
     grams = np.empty((len(columns), columns.shape[1], columns.shape[1]))
     for gram, kernel in zip(grams, columns, strict=True):
         gram[:] = products(kernel, kernel)
     sizes = np.sqrt(np.trace(grams, axis1=1, axis2=2))
-    reference = branches[0][1]
     gains, limits = sizes / sizes[reference], np.array(branches, np.int64)
     return KernelBank(angles, leak, columns, grams, gains, reference, limits, handicap)
 
@@ -82,6 +86,14 @@ def single_kernel(kernel: Array) -> KernelBank:
     """Return the bank of one kernel A, shape (n_echoes, n_t2), that has no angle."""
     columns = np.ascontiguousarray(kernel.T[None])
     return _gather(np.array([180.0]), columns, np.zeros(1), [(0, 0, 0)], np.ones(1))
+
+
+def other_kernels(bank: KernelBank, columns: Array) -> KernelBank:
+    """Return kernels Aᵀ that are never searched, sized for the tables of `bank`."""
+    zeros = np.zeros(len(columns))
+    other = _gather(zeros, columns, zeros, [(0, 0, 0)], zeros)
+    sizes = np.linalg.norm(columns, axis=(1, 2))
+    return other._replace(gains=sizes / np.linalg.norm(bank.columns[bank.reference]))
 
 
 def epg_bank(
@@ -106,17 +118,13 @@ def epg_bank(
         leak = -np.cumsum(np.r_[0, np.linalg.norm(np.diff(shapes, axis=0), axis=1)])
         turn = int(np.linalg.norm(shapes - shapes[0], axis=1).argmax())
         last = angles.size - 1
-    branches = [(min(first, turn), min(max(usual, first), turn), turn)]
-    if turn < last:
-        branches.append((turn, (turn + last) // 2, last))
+    branches = [(first, min(max(usual, first), turn), turn)] if first <= turn else []
+    if turn < last or not branches:
+        start = min(max(turn, first), last)
+        branches.append((start, (start + last) // 2, last))
     surprise = ((angles / pulses.nominal_angle - _USUAL_B1) / _B1_SPREAD) ** 4
-    return _gather(
-        angles,
-        columns,
-        leak,
-        branches,
-        np.exp(np.minimum(surprise / columns.shape[2], 50)),
-    )
+    handicap = np.exp(np.minimum(surprise / columns.shape[2], 50))
+    return _gather(angles, columns, leak, branches, handicap, min(usual, turn))
 
 
 def nearest_kernel(bank: KernelBank, angles: Array) -> Array:

@@ -3,49 +3,75 @@
 A combination is one main peak with one candidate of each other pool. Its amplitudes
 are linear and their priors normal, so Gaussian elimination on the precision matrix
 integrates them out. So it does small changes of the main peak and of the angle.
+
+A precision matrix has a row and a column for each of the E other peaks. Three columns
+follow them, named by `_Columns`, and the first of those has a row too.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._types import Array
-from ..inverse.compiled import compiled, step
+from ..inverse.compiled import step
 from ..inverse.linalg import dot, project, total
 from .prior_table import PriorTable
 
-# The columns of a scored combination. With myelin amplitude m, each of the last four
-# quantities is column c plus m times column c + 1.
-WEIGHT, CHI2, MAIN, MYELIN, OEDEMA, FREE, MEAN, SD, OEDEMA_SD, FREE_SD = range(10)
-OEDEMA_SHARE, FREE_SHARE, MASS, IN_WINDOW = 10, 12, 14, 16
+# With myelin amplitude m, a quantity such as `mass` is mass + m · mass_slope.
+COMBINATION = np.dtype(
+    [(name, np.int64) for name in ("main", "myelin", "oedema", "free")]  # candidates
+    + [
+        (name, np.float64)
+        for name in (
+            *("log_weight", "weight"),  # the latter relative to the heaviest
+            "sign_cost",  # the χ² that log_weight pays for negative amplitudes
+            *("myelin_mean", "myelin_sd"),
+            *("oedema_share", "oedema_slope", "oedema_sd"),
+            *("free_share", "free_slope", "free_sd"),
+            *("mass", "mass_slope", "in_window", "in_window_slope"),
+        )
+    ]
+)
 
 _LEAK_SD = 0.1  # the prior SD of the error in cos²(angle / 2): broad
+_FLAT = 1e-6  # the prior precision of the main peak's amplitude
 _MARGIN = 16.0  # in χ²: combinations this far behind the best so far are left out
-_PATIENCE = 2  # main peaks in a row that may fit nothing before the scan ends
+_PATIENCE = 1.25  # the ratio of T2 over which main peaks may fit nothing
 _APART = 1.4  # the least ratio of T2 between the main peak and another
+_ANGLE = 3  # its row among the pivots, after the main peak, its shift and its widening
+
+
+class _Columns(NamedTuple):
+    signal: int
+    mass: int
+    in_window: int
+    pivots: int  # the first of the four further columns that the pivots have
 
 
 class Scores(NamedTuple):
-    """Scratch space, and the combinations that are worth keeping."""
+    """The combinations that are worth keeping, and the steps towards them."""
 
-    rows: Array  # (combinations, 18)
+    combinations: Array  # of `COMBINATION`
+    columns: _Columns
+    on_grid: Array  # Aᵀ times y or the slope, (n_t2,)
     main_products: Array  # with y and with the slope, (2, 3 I)
     other_products: Array  # (2, E)
-    base: Array  # precision of the other pools, then columns y, mass, window
-    pivots: Array  # rows of the slope and the main triple, in the same columns
-    with_main: Array
-    with_free: Array
+    base: Array  # the precision that every main peak shares
+    pivots: Array  # the rows of the main triple and the angle
+    with_main: Array  # the precision once those are integrated out,
+    with_free: Array  # and then the free water
 
 
-@compiled
 def new_scores(table: PriorTable) -> Scores:
     """Allocate `Scores` for a prior."""
     peaks = table.peaks
     n_main, e = peaks.main_t2.size, peaks.t2.size
     oedema, free = peaks.first_oedema, peaks.first_free
     return Scores(
-        np.empty((n_main * oedema * (free - oedema) * (e - free), 18)),
+        np.empty(n_main * oedema * (free - oedema) * (e - free), COMBINATION),
+        _Columns(e, e + 1, e + 2, e + 3),
+        np.zeros(peaks.main.shape[1]),
         np.zeros((2, 3 * n_main)),
         np.zeros((2, e)),
         np.zeros((e + 1, e + 3)),
@@ -74,22 +100,23 @@ def _set_base(
     s: Scores,
 ) -> None:
     """Fill in the part of the precision matrix that every main peak shares."""
-    peaks, e = table.peaks, table.peaks.t2.size
-    for i in range(e):
-        for j in range(e):
+    peaks, y = table.peaks, s.columns.signal
+    for i in range(peaks.t2.size):
+        for j in range(peaks.t2.size):
             s.base[i, j] = precision * table.other_grams[at, i, j]
         s.base[i, i] += 1.0 / peaks.sd[i] ** 2
         pull = peaks.mean[i] / peaks.sd[i] ** 2
-        s.base[i, e] = s.base[e, i] = precision * s.other_products[0, i] + pull
-        s.base[i, e + 1] = total(peaks.others[i])
-        s.base[i, e + 2] = dot(peaks.others[i], window)
-    s.base[e, e] = precision * energy
+        s.base[i, y] = s.base[y, i] = precision * s.other_products[0, i] + pull
+        s.base[i, s.columns.mass] = total(peaks.others[i])
+        s.base[i, s.columns.in_window] = dot(peaks.others[i], window)
+    s.base[y, y] = precision * energy
+    # All candidates of a pool have one ratio of mean to SD.
     for i in (0, peaks.first_oedema, peaks.first_free):
-        s.base[e, e] += (peaks.mean[i] / peaks.sd[i]) ** 2
+        s.base[y, y] += (peaks.mean[i] / peaks.sd[i]) ** 2
 
 
 @step
-def _add_main(
+def _set_pivots(
     table: PriorTable,
     at: int,
     main: int,
@@ -97,34 +124,37 @@ def _add_main(
     precision: float,
     window: Array,
     s: Scores,
-) -> float:
-    """Integrate out a main peak, its shift and width, and the angle.
+) -> None:
+    """Fill in the rows of a main peak, its shift and its widening, and of the angle.
 
-    `slope` is the angle slope's product with y and with itself. Returns the
-    determinant of what was eliminated.
+    `slope` is the angle slope's product with y and with itself.
     """
-    e, rows = table.peaks.t2.size, s.pivots
-    own = e + 3
+    rows, c, per_leak = s.pivots, s.columns, precision * _LEAK_SD
     for a in range(3):
         i = 3 * main + a
         grams = table.main_grams[at, i]
-        for j in range(e):
+        for j in range(table.peaks.t2.size):
             rows[a, j] = precision * grams[3 + j]
-        rows[a, e] = precision * s.main_products[0, i]
-        rows[a, e + 1] = 1.0 if a == 0 else 0.0
-        rows[a, e + 2] = dot(table.peaks.main[i], window)
-        for c in range(3):
-            rows[a, own + c] = precision * grams[c]
-        rows[a, own + 3] = precision * _LEAK_SD * s.main_products[1, i]
-        rows[3, own + a] = rows[a, own + 3]
-    for j in range(e):
-        rows[3, j] = precision * _LEAK_SD * s.other_products[1, j]
-    rows[3, e], rows[3, e + 1], rows[3, e + 2] = precision * _LEAK_SD * slope[0], 0, 0
-    rows[3, own + 3] = precision * _LEAK_SD**2 * slope[1]
+        rows[a, c.signal] = precision * s.main_products[0, i]
+        rows[a, c.mass] = 1.0 if a == 0 else 0.0
+        rows[a, c.in_window] = dot(table.peaks.main[i], window)
+        for other in range(3):
+            rows[a, c.pivots + other] = precision * grams[other]
+        rows[a, c.pivots + _ANGLE] = per_leak * s.main_products[1, i]
+        rows[_ANGLE, c.pivots + a] = rows[a, c.pivots + _ANGLE]
+    for j in range(table.peaks.t2.size):
+        rows[_ANGLE, j] = per_leak * s.other_products[1, j]
+    rows[_ANGLE, c.signal] = per_leak * slope[0]
+    rows[_ANGLE, c.mass] = rows[_ANGLE, c.in_window] = 0.0
+    rows[_ANGLE, c.pivots + _ANGLE] = per_leak * _LEAK_SD * slope[1]
     for a in range(4):
-        rows[a, own + a] += 1.0 if a > 0 else 1e-6
+        rows[a, c.pivots + a] += _FLAT if a == 0 else 1.0
 
-    determinant = 1.0
+
+@step
+def _eliminate_pivots(s: Scores) -> float:
+    """Integrate the four pivots out, into `with_main`; return their determinant."""
+    rows, own, determinant = s.pivots, s.columns.pivots, 1.0
     for a in range(4):
         pivot = rows[a, own + a]
         determinant *= pivot
@@ -137,33 +167,35 @@ def _add_main(
 
 
 @step
-def _describe(h: Array, g: Array, j: int, k: int, free: int, row: Array) -> None:
-    """Record how a combination's other quantities follow its myelin amplitude.
-
-    `g` is the precision before the free water was eliminated, and `h` after it.
-    """
-    y = h.shape[0] - 1
-    o0, o1 = h[k, y] / h[k, k], -h[k, j] / h[k, k]
-    row[OEDEMA_SHARE], row[OEDEMA_SHARE + 1] = o0, o1
-    row[OEDEMA_SD] = 1.0 / math.sqrt(h[k, k])
-    per_oedema = g[free, k] / g[free, free]
-    row[FREE_SHARE] = g[free, y] / g[free, free] - per_oedema * o0
-    row[FREE_SHARE + 1] = -g[free, j] / g[free, free] - per_oedema * o1
-    row[FREE_SD] = math.sqrt(1.0 / g[free, free] + per_oedema**2 / h[k, k])
-    for column, c in ((MASS, y + 1), (IN_WINDOW, y + 2)):
-        row[column] = h[k, c] * o0 - h[y, c]
-        row[column + 1] = h[k, c] * o1 + h[j, c]
+def _describe(s: Scores, out: Any) -> None:
+    """Record how a combination's other quantities follow its myelin amplitude."""
+    g, h, c = s.with_main, s.with_free, s.columns
+    myelin, oedema, free, y = out.myelin, out.oedema, out.free, c.signal
+    share, slope = (
+        h[oedema, y] / h[oedema, oedema],
+        -h[oedema, myelin] / h[oedema, oedema],
+    )
+    out.oedema_share, out.oedema_slope = share, slope
+    out.oedema_sd = 1.0 / math.sqrt(h[oedema, oedema])
+    per_oedema = g[free, oedema] / g[free, free]
+    out.free_share = g[free, y] / g[free, free] - per_oedema * share
+    out.free_slope = -g[free, myelin] / g[free, free] - per_oedema * slope
+    out.free_sd = math.sqrt(1.0 / g[free, free] + per_oedema**2 / h[oedema, oedema])
+    out.mass = h[oedema, c.mass] * share - h[y, c.mass]
+    out.mass_slope = h[oedema, c.mass] * slope + h[myelin, c.mass]
+    out.in_window = h[oedema, c.in_window] * share - h[y, c.in_window]
+    out.in_window_slope = h[oedema, c.in_window] * slope + h[myelin, c.in_window]
 
 
 @step
-def _below_zero(row: Array) -> float:
+def _sign_cost(x: Any) -> float:
     """Return roughly what it costs in χ² to keep the amplitudes non-negative."""
-    m = max(row[MEAN], 0.0)
-    oedema = row[OEDEMA_SHARE] + m * row[OEDEMA_SHARE + 1]
-    free = row[FREE_SHARE] + m * row[FREE_SHARE + 1]
-    oedema_var = row[OEDEMA_SD] ** 2 + (row[SD] * row[OEDEMA_SHARE + 1]) ** 2
-    free_var = row[FREE_SD] ** 2 + (row[SD] * row[FREE_SHARE + 1]) ** 2
-    cost = (min(row[MEAN], 0.0) / row[SD]) ** 2
+    myelin = max(x.myelin_mean, 0.0)
+    oedema = x.oedema_share + myelin * x.oedema_slope
+    free = x.free_share + myelin * x.free_slope
+    oedema_var = x.oedema_sd**2 + (x.myelin_sd * x.oedema_slope) ** 2
+    free_var = x.free_sd**2 + (x.myelin_sd * x.free_slope) ** 2
+    cost = (min(x.myelin_mean, 0.0) / x.myelin_sd) ** 2
     return cost + min(oedema, 0.0) ** 2 / oedema_var + min(free, 0.0) ** 2 / free_var
 
 
@@ -178,37 +210,34 @@ def _score_others(
     s: Scores,
 ) -> tuple[float, int]:
     """Score every oedema and myelin candidate; return the best χ² and the count."""
-    peaks, h = table.peaks, s.with_free
-    y, t2 = peaks.t2.size, peaks.main_t2[main]
-    for k in range(peaks.first_oedema, peaks.first_free):
-        if peaks.t2[k] < _APART * t2:
+    peaks, h, y = table.peaks, s.with_free, s.columns.signal
+    t2 = peaks.main_t2[main]
+    for oedema in range(peaks.first_oedema, peaks.first_free):
+        if peaks.t2[oedema] < _APART * t2:
             continue
-        inverse = 1.0 / h[k, k]
-        rest = h[y, y] - h[k, y] ** 2 * inverse
-        for j in range(peaks.first_oedema):
-            precision = h[j, j] - h[k, j] ** 2 * inverse
-            pull = h[y, j] - h[k, j] * h[k, y] * inverse
+        inverse = 1.0 / h[oedema, oedema]
+        rest = h[y, y] - h[oedema, y] ** 2 * inverse
+        for myelin in range(peaks.first_oedema):
+            precision = h[myelin, myelin] - h[oedema, myelin] ** 2 * inverse
+            pull = h[y, myelin] - h[oedema, myelin] * h[oedema, y] * inverse
             if (rest - best - _MARGIN) * precision > pull * pull:
                 continue
-            if precision <= 0.0 or (j > 0 and _APART * peaks.t2[j] > t2):
+            if precision <= 0.0 or (myelin > 0 and _APART * peaks.t2[myelin] > t2):
                 continue
-            row = s.rows[count]
-            row[MEAN], row[SD] = pull / precision, 1.0 / math.sqrt(precision)
-            _describe(h, s.with_main, j, k, free, row)
-            row[CHI2] = rest - pull * row[MEAN]
-            penalty = _below_zero(row)
-            if row[CHI2] + penalty > best + _MARGIN or row[MASS] <= 0.0:
+            x = s.combinations[count]
+            x.main, x.myelin, x.oedema, x.free = main, myelin, oedema, free
+            x.myelin_mean, x.myelin_sd = pull / precision, 1.0 / math.sqrt(precision)
+            _describe(s, x)
+            x.sign_cost = _sign_cost(x)
+            chi2 = rest - pull * x.myelin_mean + x.sign_cost
+            if chi2 > best + _MARGIN or x.mass <= 0.0:
                 continue
-            best = min(best, row[CHI2] + penalty)
-            row[MAIN], row[MYELIN], row[OEDEMA], row[FREE] = main, j, k, free
-            volume = determinant * h[k, k] * precision
-            volume *= (peaks.sd[j] * peaks.sd[k] * peaks.sd[free]) ** 2
-            row[WEIGHT] = (
-                peaks.main_log_prior[main]
-                + (peaks.log_prior[j] + peaks.log_prior[k] + peaks.log_prior[free])
-                - 0.5 * (row[CHI2] + penalty + math.log(volume))
-            )
-            row[CHI2] = penalty
+            best = min(best, chi2)
+            volume = determinant * h[oedema, oedema] * precision
+            volume *= (peaks.sd[myelin] * peaks.sd[oedema] * peaks.sd[free]) ** 2
+            log_prior = peaks.main_log_prior[main] + peaks.log_prior[myelin]
+            log_prior += peaks.log_prior[oedema] + peaks.log_prior[free]
+            x.log_weight = log_prior - 0.5 * (chi2 + math.log(volume))
             count += 1
     return best, count
 
@@ -223,28 +252,31 @@ def score_combinations(
     sigma: float,
     worst: float,
     window: Array,
-    scratch: Array,
     s: Scores,
 ) -> tuple[float, int]:
-    """Fill ``s.rows`` with the plausible combinations; return the best χ² and count.
+    """Fill in the plausible combinations; return the best χ² and their count.
 
     `at` is the kernel's index and `columns` its Aᵀ. `slope` is the decay's derivative
     along the angle, or 0 where that is known. No χ² far above `worst` is kept.
     """
     peaks, precision = table.peaks, 1.0 / sigma**2
     for i, vector in enumerate((y, slope)):
-        project(columns, vector, scratch)
-        project(peaks.main, scratch, s.main_products[i])
-        project(peaks.others, scratch, s.other_products[i])
+        project(columns, vector, s.on_grid)
+        project(peaks.main, s.on_grid, s.main_products[i])
+        project(peaks.others, s.on_grid, s.other_products[i])
     _set_base(table, at, dot(y, y), precision, window, s)
     along = (dot(slope, y), dot(slope, slope))
     best, count, last_useful = worst, 0, 0
     for main in range(peaks.main_t2.size):
         # Once the main peak has passed the tissue's, only myelin is left to mimic that.
-        if best < worst and main > last_useful + _PATIENCE:
+        if (
+            best < worst
+            and peaks.main_t2[main] > _PATIENCE * peaks.main_t2[last_useful]
+        ):
             break
         before = count
-        determinant = _add_main(table, at, main, along, precision, window, s)
+        _set_pivots(table, at, main, along, precision, window, s)
+        determinant = _eliminate_pivots(s)
         for free in range(peaks.first_free, peaks.t2.size):
             if peaks.t2[free] < _APART * peaks.main_t2[main]:
                 continue

@@ -1,18 +1,18 @@
 """A voxel's posterior under a tissue prior: its MWF histogram and mean distribution."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 from .._types import Array
 from ..inverse.active_set import misfit
-from ..inverse.compiled import compiled, step
+from ..inverse.compiled import step
 from ..inverse.linalg import add_scaled, dot, fill, scaled, total
-from . import evidence as ev
 from .angle import decay_slope
 from .bank import KernelBank
+from .evidence import Scores, new_scores, score_combinations
 from .prepare import Decays
 from .prior_table import Candidates, PriorTable
 
@@ -23,7 +23,9 @@ _MAX_SNR = 700.0  # the candidates are too coarse to fit a cleaner decay
 # The prior is trusted fully while its best χ² exceeds that of NNLS by less than the
 # first value, and not at all beyond the second.
 _TRUSTED, _REJECTED = 10.0, 18.0
-_NORMAL_CDF = ndtr(np.linspace(-8, 8, 1025))
+_REACH = 3.5  # of that integral, in SDs
+_CDF_END, _CDF_STEPS = 8.0, 64  # the reach of this table in SDs, and its steps in one
+_NORMAL_CDF = ndtr(np.arange(-_CDF_END, _CDF_END + 0.02, 1 / _CDF_STEPS))
 
 
 class Posterior(NamedTuple):
@@ -31,84 +33,85 @@ class Posterior(NamedTuple):
 
     histogram: Array  # the probability of MWF = i / _BINS, (_BINS + 2,)
     mean: Array  # the mean T2 distribution, (n_t2,)
-    slope: Array
-    scores: ev.Scores
+    slope: Array  # of the decay along the angle, (n_echoes,)
+    scores: Scores
 
 
-@compiled
 def new_posterior(table: PriorTable, n_echoes: int) -> Posterior:
     """Allocate a `Posterior`."""
-    n = table.peaks.main.shape[1]
-    scores = ev.new_scores(table)
-    return Posterior(np.zeros(_BINS + 2), np.zeros(n), np.zeros(n_echoes), scores)
+    mean = np.zeros(table.peaks.main.shape[1])
+    return Posterior(np.zeros(_BINS + 2), mean, np.zeros(n_echoes), new_scores(table))
 
 
 @step
 def _positive(z: float) -> float:
     """Return the probability that a normal of mean z and SD 1 is above 0."""
-    position = min(max(64.0 * (z + 8.0), 0.0), 1023.0)
+    position = _CDF_STEPS * (min(max(z, -_CDF_END), _CDF_END) + _CDF_END)
     i = int(position)
     return _NORMAL_CDF[i] + (position - i) * (_NORMAL_CDF[i + 1] - _NORMAL_CDF[i])
 
 
 @step
-def _integrate(peaks: Candidates, row: Array, weight: float, out: Posterior) -> None:
+def _integrate(peaks: Candidates, x: Any, weight: float, out: Posterior) -> None:
     """Add one combination to the posterior, summing over its myelin amplitude m ≥ 0."""
-    mean, sd = row[ev.MEAN], row[ev.SD]
-    low = max(-mean / sd, -3.5)
-    width = (math.sqrt(max(low, 0.0) ** 2 + 3.5**2) - low) / _POINTS
+    low = max(-x.myelin_mean / x.myelin_sd, -_REACH)
+    width = (math.sqrt(max(low, 0.0) ** 2 + _REACH**2) - low) / _POINTS
     z = low + 0.5 * width
     # The weight came with a rough cost for negative amplitudes: undo it.
-    density = weight * width * math.exp(0.5 * (row[ev.CHI2] - z * z))
+    density = weight * width * math.exp(0.5 * (x.sign_cost - z * z))
+    # From point to point a normal density changes by a ratio, and that by a constant.
     ratio, change = math.exp(-z * width - 0.5 * width**2), math.exp(-(width**2))
-    has_myelin = row[ev.MYELIN] > 0
-    has_oedema, has_free = (
-        row[ev.OEDEMA] > peaks.first_oedema,
-        row[ev.FREE] > peaks.first_free,
-    )
-    main = myelin = oedema = free = 0.0
+    main_sum = myelin_sum = oedema_sum = free_sum = 0.0
     for point in range(_POINTS):
-        m = mean + sd * (z + point * width)
-        o = row[ev.OEDEMA_SHARE] + m * row[ev.OEDEMA_SHARE + 1]
-        w = row[ev.FREE_SHARE] + m * row[ev.FREE_SHARE + 1]
-        mass = row[ev.MASS] + m * row[ev.MASS + 1]
-        p = density * _positive(o / row[ev.OEDEMA_SD]) * _positive(w / row[ev.FREE_SD])
+        myelin = x.myelin_mean + x.myelin_sd * (z + point * width)
+        oedema = x.oedema_share + myelin * x.oedema_slope
+        free = x.free_share + myelin * x.free_slope
+        mass = x.mass + myelin * x.mass_slope
+        p = density * _positive(oedema / x.oedema_sd) * _positive(free / x.free_sd)
         density, ratio = density * ratio, ratio * change
-        rest = mass - m * has_myelin - o * has_oedema - w * has_free
-        if rest <= 0.0 or mass <= 0.0:
+        main = mass  # less each pool whose candidate is not its empty first one
+        if x.myelin > 0:
+            main -= myelin
+        if x.oedema > peaks.first_oedema:
+            main -= oedema
+        if x.free > peaks.first_free:
+            main -= free
+        if main <= 0.0 or mass <= 0.0:
             continue
-        mwf = (row[ev.IN_WINDOW] + m * row[ev.IN_WINDOW + 1]) / mass
+        mwf = (x.in_window + myelin * x.in_window_slope) / mass
         position = min(max(mwf, 0.0), 1.0) * _BINS
         i = int(position)
         out.histogram[i] += p * (i + 1 - position)
         out.histogram[i + 1] += p * (position - i)
-        main, myelin = main + p * rest, myelin + p * m
-        oedema, free = oedema + p * max(o, 0.0), free + p * max(w, 0.0)
-    add_scaled(peaks.main[3 * int(row[ev.MAIN])], main, out.mean)
-    add_scaled(peaks.others[int(row[ev.MYELIN])], myelin, out.mean)
-    add_scaled(peaks.others[int(row[ev.OEDEMA])], oedema, out.mean)
-    add_scaled(peaks.others[int(row[ev.FREE])], free, out.mean)
+        main_sum += p * main
+        myelin_sum += p * myelin
+        oedema_sum += p * max(oedema, 0.0)
+        free_sum += p * max(free, 0.0)
+    add_scaled(peaks.main[3 * x.main], main_sum, out.mean)
+    add_scaled(peaks.others[x.myelin], myelin_sum, out.mean)
+    add_scaled(peaks.others[x.oedema], oedema_sum, out.mean)
+    add_scaled(peaks.others[x.free], free_sum, out.mean)
 
 
 @step
-def _average(peaks: Candidates, rows: Array, out: Posterior) -> float:
+def _average(peaks: Candidates, combinations: Array, out: Posterior) -> float:
     """Integrate the scored combinations, and return their total weight."""
     top, whole = -np.inf, 0.0
-    for row in rows:
-        top = max(top, row[ev.WEIGHT])
-    for row in rows:
-        row[ev.WEIGHT] = math.exp(row[ev.WEIGHT] - top)
-        whole += row[ev.WEIGHT]
+    for x in combinations:
+        top = max(top, x.log_weight)
+    for x in combinations:
+        x.weight = math.exp(x.log_weight - top)
+        whole += x.weight
     fill(out.histogram, 0.0)
     fill(out.mean, 0.0)
     least, pooled = whole / _BUDGET, 0.5 * whole / _BUDGET
-    for row in rows:
-        if row[ev.WEIGHT] >= least:
-            _integrate(peaks, row, row[ev.WEIGHT], out)
+    for x in combinations:
+        if x.weight >= least:
+            _integrate(peaks, x, x.weight, out)
         else:
-            pooled += row[ev.WEIGHT]
+            pooled += x.weight
             if pooled >= least:
-                _integrate(peaks, row, least, out)
+                _integrate(peaks, x, least, out)
                 pooled -= least
     return total(out.histogram)
 
@@ -119,8 +122,9 @@ def effective_sigma(d: Decays, v: int) -> float:
     y, x = d.signal[v], d.start[v]
     freedom = y.size - 1.0
     for value in x:
-        freedom -= value > 0.0
-    squares = misfit(dot(y, y), d.projection[v], 0.0, x)
+        if value > 0.0:
+            freedom -= 1.0
+    squares = misfit(dot(y, y), d.projection[v], x)
     return max(d.sigma[v], math.sqrt(squares / max(freedom, 1.0)))
 
 
@@ -141,12 +145,11 @@ def update_posterior(
         fill(out.slope, 0.0)
     else:
         decay_slope(bank, at, d.start[v], out.slope)
-    worst = misfit(dot(y, y), d.projection[v], 0.0, d.start[v]) / sigma**2 + _REJECTED
-    best, count = ev.score_combinations(
-        table, at, bank.columns[at], y, out.slope, sigma, worst, window, out.mean,
-        out.scores,
-    )  # fmt: skip
-    whole = _average(table.peaks, out.scores.rows[:count], out)
+    worst = misfit(dot(y, y), d.projection[v], d.start[v]) / sigma**2 + _REJECTED
+    best, count = score_combinations(
+        table, at, bank.columns[at], y, out.slope, sigma, worst, window, out.scores
+    )
+    whole = _average(table.peaks, out.scores.combinations[:count], out)
     if not 0.0 < whole < np.inf:
         return 0.0
     scaled(out.histogram, 1.0 / whole, out.histogram)

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._types import Array
 from ..inverse.active_set import solve
-from ..inverse.cholesky import new_factor
-from ..inverse.compiled import compiled
+from ..inverse.cholesky import Factor, new_factor
+from ..inverse.compiled import compiled, step
 from ..inverse.linalg import combine, largest, project, scaled, total
 from .angle import search_angle
 from .bank import KernelBank
@@ -28,74 +28,84 @@ class Decays(NamedTuple):
     snr: Array  # the largest echo over σ, (V,)
 
 
-@compiled
-def _has_negative(y: Array) -> bool:
-    for value in y:  # noqa: SIM110 (Numba has no generator expressions)
-        if value < 0.0:
-            return True
-    return False
+class Noise(NamedTuple):
+    """What is known of the noise of V decays, and what to do about its floor."""
+
+    sigma: Array  # 0 where it is to be estimated, (V,)
+    floor_sigma: Array  # the σ that made the floor; 0 where that is σ itself, (V,)
+    magnitude: Array  # whether the decay has a floor, (V,)
+    floor: Floor
+    remove: bool
+
+
+class _Work(NamedTuple):
+    fitted: Array
+    slope: Array
+    freedom: Array
+    basis: Array
+    factor: Factor
+
+
+@step
+def _own_sigma(columns: Array, y: Array, noise: Noise, v: int, w: _Work) -> float:
+    """Return the σ that the residual of a decay shows."""
+    own_floor = noise.magnitude[v] and noise.floor_sigma[v] == 0.0
+    residual_freedom(columns, w.factor, w.basis, w.freedom)
+    sigma = tail_sigma(y, w.fitted, w.freedom, noise.floor, own_floor)
+    if own_floor and noise.floor.n_coils > 1:
+        # Several coils have a floor of many σ, which a rough σ would overshoot.
+        return min(sigma, highest_sigma(w.fitted, noise.floor))
+    return sigma
 
 
 @compiled
-def prepare(
-    bank: KernelBank,
-    lift: Floor,
-    signals: Array,
-    kernel: Array,
-    sigma: Array,
-    floor_sigma: Array,
-    rician: bool,
-    correct: bool,
-) -> Decays:
-    """Prepare finite, non-zero `signals`, shape (V, n_echoes).
-
-    A negative `kernel` index is searched for, and a `sigma` of 0 is estimated.
-    `rician` says that the data are magnitudes, and `correct` removes their floor: that
-    of `floor_sigma`, or of σ where that is 0. Unless it has a `floor_sigma`, a voxel
-    with a negative echo is no magnitude, and has no floor.
-    """
-    count, m = signals.shape
-    n = bank.columns.shape[1]
-    out = Decays(
-        np.zeros((count, m)),
-        np.zeros((count, n)),
-        np.zeros((count, n)),
-        np.zeros(count),
-        kernel.copy(),
-        np.zeros(count),
-        np.zeros(count),
-    )
-    factor = new_factor(n)
-    fitted, freedom, basis = np.zeros(m), np.zeros(m), np.zeros((n, m))
-    for v in range(count):
-        y, b, x = out.signal[v], out.projection[v], out.start[v]
-        peak = largest(signals[v])
-        scaled(signals[v], 1.0 / peak, y)
-        if kernel[v] < 0:
-            out.kernel[v] = search_angle(bank, y, b, x, fitted, factor)
-        columns, gram = bank.columns[out.kernel[v]], bank.grams[out.kernel[v]]
+def _prepare(bank: KernelBank, noise: Noise, d: Decays, w: _Work) -> None:
+    """Complete `d`, which comes with the signals and any known kernels."""
+    for v in range(len(d.signal)):
+        y, b, x = d.signal[v], d.projection[v], d.start[v]
+        peak = largest(y)
+        scaled(y, 1.0 / peak, y)
+        if d.kernel[v] < 0:
+            d.kernel[v] = search_angle(bank, y, b, x, w.slope, w.factor)
+        columns, gram = bank.columns[d.kernel[v]], bank.grams[d.kernel[v]]
         project(columns, y, b)
-        solve(gram, b, 0.0, x, factor)
-        combine(columns, x, fitted)
+        solve(gram, b, 0.0, x, w.factor)
+        combine(columns, x, w.fitted)
 
-        noise, floor = sigma[v] / peak, floor_sigma[v] / peak
-        magnitude = rician and (floor > 0.0 or not _has_negative(y))
-        if noise == 0.0:
-            residual_freedom(columns, factor, basis, freedom)
-            noise = tail_sigma(y, fitted, freedom, lift, magnitude and floor == 0.0)
-            if magnitude and floor == 0.0 and lift.n_coils > 1:
-                # Several coils have a floor of many σ, which a rough σ would overshoot.
-                noise = min(noise, highest_sigma(fitted, lift))
-        noise = max(noise, 1.0 / MAX_SNR)
-        if magnitude and correct:
-            remove_floor(y, fitted, floor if floor > 0.0 else noise, lift)
+        sigma = noise.sigma[v] / peak
+        if sigma == 0.0:
+            sigma = _own_sigma(columns, y, noise, v, w)
+        sigma = max(sigma, 1.0 / MAX_SNR)
+        if noise.magnitude[v] and noise.remove:
+            floor_sigma = noise.floor_sigma[v] / peak
+            remove_floor(
+                y, w.fitted, floor_sigma if floor_sigma else sigma, noise.floor
+            )
             project(columns, y, b)
-            solve(gram, b, 0.0, x, factor)
+            solve(gram, b, 0.0, x, w.factor)
 
         mass = total(x)
         if mass > 0.0:
             scaled(y, 1.0 / mass, y)
             scaled(b, 1.0 / mass, b)
             scaled(x, 1.0 / mass, x)
-            out.mass[v], out.sigma[v], out.snr[v] = mass * peak, noise / mass, 1 / noise
-    return out
+            d.mass[v], d.sigma[v], d.snr[v] = mass * peak, sigma / mass, 1 / sigma
+
+
+def prepare(bank: KernelBank, signals: Array, kernel: Array, noise: Noise) -> Decays:
+    """Prepare finite, non-zero `signals`, shape (V, n_echoes).
+
+    A negative `kernel` index is searched for.
+    """
+    (count, m), n = signals.shape, bank.columns.shape[1]
+    (projection, start), (mass, sigma, snr) = (
+        np.zeros((2, count, n)),
+        np.zeros((3, count)),
+    )
+    signal = np.array(signals, np.float64, order="C")
+    d = Decays(signal, projection, start, mass, kernel.astype(np.int64), sigma, snr)
+    fitted, slope, freedom = np.zeros((3, m))
+    _prepare(
+        bank, noise, d, _Work(fitted, slope, freedom, np.zeros((n, m)), new_factor(n))
+    )
+    return d

@@ -27,7 +27,8 @@ class Pool:
         object.__setattr__(self, "share", tuple(float(x) for x in self.share))
         if not 0 < self.present <= 1:
             raise ValueError(f"present must be in (0, 1]; got {self.present}.")
-        if len(self.share) != 2 or not (0 <= self.share[0] <= 1 >= self.share[1] > 0):
+        mean, sd = self.share if len(self.share) == 2 else (math.nan, math.nan)
+        if not (0 <= mean <= 1 and 0 < sd <= 1):
             raise ValueError(
                 "share must be (mean, SD) as fractions up to 1, with an SD above 0; "
                 f"got {self.share}."
@@ -56,6 +57,12 @@ class TissuePrior:
     main_elsewhere : float
         The probability that the main peak is unusual, as in a lesion or a ventricle.
         It may then be anywhere from half the bottom of `main_t2` upwards.
+    main_broad : float
+        The probability that the main peak is broad, with an SD near 0.2 in ln T2 and
+        not near 0.1.
+    free_water_trace : float
+        The probability that a voxel without `free_water` still has a trace of it, of
+        about 1 %.
 
     Examples
     --------
@@ -65,11 +72,13 @@ class TissuePrior:
     >>> prior = TissuePrior(myelin=myelin, main_t2=(30, 70))
     """
 
-    myelin: Pool = Pool(t2=(10.0, 35.0), present=0.76, share=(0.14, 0.12))
+    myelin: Pool = Pool(t2=(10.0, 38.0), present=0.79, share=(0.11, 0.105))
     oedema: Pool = Pool(t2=(140.0, 600.0), present=0.2, share=(0.0, 0.3))
     free_water: Pool = Pool(t2=(800.0, 2500.0), present=0.25, share=(0.0, 0.3))
     main_t2: tuple[float, float] = (50.0, 130.0)
     main_elsewhere: float = 0.2
+    main_broad: float = 0.5
+    free_water_trace: float = 0.1
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "main_t2", _t2_range(self.main_t2, "main_t2"))
@@ -77,7 +86,8 @@ class TissuePrior:
             pool = getattr(self, name)
             if not isinstance(pool, Pool):  # as read back from saved settings
                 object.__setattr__(self, name, Pool(**pool))
-        if not 0 < self.main_elsewhere < 1:
-            raise ValueError(
-                f"main_elsewhere must be between 0 and 1; got {self.main_elsewhere}."
-            )
+        for name in ("main_elsewhere", "main_broad", "free_water_trace"):
+            if not 0 < getattr(self, name) < 1:
+                raise ValueError(
+                    f"{name} must be between 0 and 1; got {getattr(self, name)}."
+                )

@@ -13,8 +13,10 @@ from .prior import Pool, TissuePrior
 # All in log T2: the SD of a peak, and the spacing of each pool's candidates.
 _WIDTH = 0.1
 _MAIN_STEP, _MYELIN_STEP, _OEDEMA_STEP, _FREE_STEP = 0.1, 0.18, 0.14, 0.6
-# The prior SD of the main peak's shift from its candidate, and of its variance.
-_SHIFT_SD, _VARIANCE_SD = 0.05, 0.004
+_SHIFT_SD = 0.05  # the prior SD of the main peak's shift from its candidate
+# The SD of a narrow and of a broad main peak, and the prior SD of its square.
+_NARROW, _BROAD = (_WIDTH, 0.004), (0.2, 0.006)
+_TRACE_SD = 0.015  # of the share of a trace of free water
 
 
 class Candidates(NamedTuple):
@@ -58,6 +60,15 @@ def _peaks(t2: Array, centres: Array, width: float = _WIDTH) -> Array:
     return peaks / peaks.sum(axis=1, keepdims=True)
 
 
+def _triples(t2: Array, centres: Array, width: float, variance_sd: float) -> Array:
+    """Return each peak, and its change by one prior SD of shift and of widening."""
+    h = 1e-4
+    shift = _peaks(t2, centres + h, width) - _peaks(t2, centres - h, width)
+    wider, narrower = (_peaks(t2, centres, np.sqrt(width**2 + d)) for d in (h, -h))
+    changes = shift * _SHIFT_SD / (2 * h), (wider - narrower) * variance_sd / (2 * h)
+    return np.stack([_peaks(t2, centres, width), *changes], axis=1)
+
+
 def _main(prior: TissuePrior, t2: Array) -> tuple[Array, Array, Array]:
     low, high = np.log(prior.main_t2)
     middle, sd = (low + high) / 2, max((high - low) / 4, _MAIN_STEP)
@@ -70,29 +81,46 @@ def _main(prior: TissuePrior, t2: Array) -> tuple[Array, Array, Array]:
     usual = np.exp(-0.5 * ((centres - middle) / sd) ** 2)
     weight = prior.main_elsewhere / centres.size
     weight = weight + (1 - prior.main_elsewhere) * usual / usual.sum()
-    h = 1e-4
-    shift = _peaks(t2, centres + h) - _peaks(t2, centres - h)
-    wider, narrower = (_peaks(t2, centres, np.sqrt(_WIDTH**2 + d)) for d in (h, -h))
-    atoms = [
-        _peaks(t2, centres),
-        shift * _SHIFT_SD / (2 * h),
-        (wider - narrower) * _VARIANCE_SD / (2 * h),
-    ]
-    return np.stack(atoms, 1).reshape(-1, t2.size), np.log(weight), np.exp(centres)
+    triples = [_triples(t2, centres, *shape) for shape in (_NARROW, _BROAD)]
+    weights = np.outer(weight, [1 - prior.main_broad, prior.main_broad]).ravel()
+    atoms = np.stack(triples, 1).reshape(-1, t2.size)
+    return atoms, np.log(weights), np.repeat(np.exp(centres), len(triples))
 
 
-def _pool(pool: Pool, t2: Array, spacing: float) -> tuple[Array, ...]:
+class _PoolPeaks(NamedTuple):
+    """The candidates of one pool, with the fields of `Candidates`."""
+
+    others: Array
+    log_prior: Array
+    t2: Array
+    mean: Array
+    sd: Array
+
+
+def _pool(pool: Pool, t2: Array, spacing: float) -> _PoolPeaks:
     low, high = np.clip(pool.t2, t2[0], t2[-1])
     centres = _centres(low, high, spacing)
     mean, sd = pool.share
     weights = np.full(centres.size + 1, pool.present / centres.size)
     weights[0] = max(1 - pool.present, 1e-300)
-    return (
+    return _PoolPeaks(
         np.vstack([np.zeros(t2.size), _peaks(t2, centres)]),
         np.log(weights / ndtr(mean / sd)),  # the normal's mass above 0 is made 1
         np.exp(np.r_[np.inf, centres]),
         np.full(weights.size, mean),
         np.full(weights.size, sd),
+    )
+
+
+def _with_trace(free: _PoolPeaks, probability: float) -> _PoolPeaks:
+    """Give a part of the absence of free water to a trace of its longest candidate."""
+    absent, rest = free.log_prior[0], free.log_prior[1:]
+    return _PoolPeaks(
+        np.vstack([free.others, free.others[-1]]),
+        np.r_[absent + np.log(1 - probability), rest, absent + np.log(probability)],
+        np.r_[free.t2, free.t2[-1]],
+        np.r_[free.mean, free.mean[-1] * _TRACE_SD / free.sd[-1]],
+        np.r_[free.sd, _TRACE_SD],
     )
 
 
@@ -106,10 +134,10 @@ def candidates(prior: TissuePrior, t2: Array) -> Candidates:
     pools = [
         _pool(prior.myelin, t2, _MYELIN_STEP),
         _pool(prior.oedema, t2, _OEDEMA_STEP),
-        _pool(prior.free_water, t2, _FREE_STEP),
+        _with_trace(_pool(prior.free_water, t2, _FREE_STEP), prior.free_water_trace),
     ]
     others, log_prior, centres, mean, sd = map(np.concatenate, zip(*pools, strict=True))
-    oedema, free = np.cumsum([len(pool[0]) for pool in pools[:2]]).tolist()
+    oedema, free = len(pools[0].t2), len(pools[0].t2) + len(pools[1].t2)
     return Candidates(
         *_main(prior, t2), others, log_prior, centres, mean, sd, oedema, free
     )

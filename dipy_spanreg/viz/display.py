@@ -89,6 +89,6 @@ def colour_range(name: str, values: Array) -> tuple[float, float]:
     if name in ("iewf", "fwf"):
         return 0.0, 1.0
     low, high = np.percentile(values[values != 0], [2, 95])
-    if name not in ("refocusing_angle", "myelin_t2", "ie_t2") or low == high:
+    if name not in ("refocusing_angle", "myelin_t2", "ie_t2", "mean_t2") or low == high:
         low = min(low, 0.0)
     return float(low), float(max(high, low + 1e-30))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ..inverse.rules import CHI2_FACTOR, DP_FACTOR
+from ..inverse.rules import DP_FACTOR
 from ..io.write.record import Record, estimated_settings
 from ..reconst import Acquisition
 from ..reconst.settings import Settings
@@ -32,10 +32,17 @@ _TIKHONOV = "non-negative least squares with Tikhonov regularisation chosen by "
 METHOD_NAMES = {
     "spanreg": "SpanReg (Bi et al., 2022)",
     "nnls": "unregularised non-negative least squares",
-    "chi2": _TIKHONOV + f"a χ² factor of {CHI2_FACTOR}",
+    "chi2": _TIKHONOV + "the χ² rule",
     "dp": _TIKHONOV + f"the discrepancy principle (factor {DP_FACTOR})",
     "lcurve": _TIKHONOV + "the L-curve",
     "gcv": _TIKHONOV + "generalised cross-validation",
+    "reginska": _TIKHONOV + "Regińska's rule",
+    "bayes": _TIKHONOV + "the Bayesian evidence",
+}
+_PENALTIES = {
+    "t2": "density per ms",
+    "slope": "first differences",
+    "curvature": "second differences",
 }
 _ESTIMATED = {
     "slice_profile": "slice profile",
@@ -43,6 +50,8 @@ _ESTIMATED = {
     "n_coils": "number of coils",
 }
 _DENOISERS = {
+    "pooled": "the pooled denoiser of dipy_spanreg, a Wiener filter across space and "
+    "echoes that is learnt from the scan",
     "nesma": "NESMA (Bouhrara et al., 2018)",
     "mppca": "Marchenko-Pastur PCA (Veraart et al., 2016)",
 }
@@ -62,7 +71,7 @@ def _before_the_fit(options: dict[str, Any]) -> Iterator[str]:
 
 def _kernel(record: Record, s: Settings) -> Iterator[str]:
     if record["kernel_used"] == "epg":
-        angle = "fitted in each voxel"
+        angle = f"fitted in each voxel, from {s.min_angle:g}° up"
         if (fixed := record["options"].get("refocusing_angle")) is not None:
             angle = f"of {fixed:g}°"
         elif {"refocusing_angle", "b1"} & set(record["given_maps"]):
@@ -95,6 +104,10 @@ def _fit(record: Record, s: Settings) -> Iterator[str]:
         f"{'logarithmically' if s.t2_scale == 'log' else 'linearly'} spaced T2 values "
         f"from {s.t2_range[0]:g} to {s.t2_range[1]:g} ms."
     )
+    if s.method == "chi2":
+        yield f"The χ² factor was {s.chi2_factor:g}."
+    if s.penalty != "identity" and s.method != "nnls":
+        yield f"The penalty was on the distribution's {_PENALTIES[s.penalty]}."
     yield from _kernel(record, s)
     supplied = (
         record["options"].get("sigma") is not None or "sigma" in record["given_maps"]
@@ -114,6 +127,8 @@ def _fit(record: Record, s: Settings) -> Iterator[str]:
         "The myelin water fraction was the share of the distribution from "
         f"{s.myelin_window[0]:g} to {s.myelin_window[1]:g} ms."
     )
+    if s.myelin_edge:
+        yield f"Its upper edge fell from 90 % to 10 % over ±{s.myelin_edge:g} ms."
 
 
 def methods_text(record: Record, settings: Settings) -> tuple[str, list[str]]:

@@ -74,18 +74,33 @@ class Montage:
 
     def draw(self, name: str, values: Array, scale: Array) -> bytes:
         """Return a map in the colour range of `scale`. Of flags, those set show."""
-        figure, axes = self._canvas()
-        tiles, width = self._tiles(values), figure.get_figwidth()
         if name == "flags":
-            red = ListedColormap([_RED])
-            axes.imshow(np.ma.masked_equal(tiles, 0), cmap=red, **self.style)
+            figure, axes = self._canvas()
+            flagged = np.ma.masked_equal(self._tiles(values), 0)
+            axes.imshow(flagged, cmap=ListedColormap([_RED]), **self.style)
             return _png(figure)
-        low, high = colour_range(name, scale[self.mask])
-        shown = np.ma.array(tiles, mask=~self._tiles(self.mask))
-        image = axes.imshow(shown, cmap=COLOUR_MAP, vmin=low, vmax=high, **self.style)
+        limits = colour_range(name, scale[self.mask])
+        return self._overlay(values, limits, COLOUR_MAP, colour_label(name))
+
+    def removed(self, values: Array) -> bytes:
+        """Return what a denoiser removed, in greys about 0."""
+        top = max(np.percentile(np.abs(values[self.mask]), 99), 1e-9)
+        return self._overlay(values, (-top, top), "gray", "Removed, as an MWF")
+
+    def _overlay(
+        self, values: Array, limits: tuple[float, float], cmap: str, label: str
+    ) -> bytes:
+        figure, axes = self._canvas()
+        shown, width = (
+            np.ma.array(self._tiles(values), mask=~self._tiles(self.mask)),
+            figure.get_figwidth(),
+        )
+        image = axes.imshow(
+            shown, cmap=cmap, vmin=limits[0], vmax=limits[1], **self.style
+        )
         slot = figure.add_axes((1 - 1.1 / width, 0.08, 0.14 / width, 0.84))
         bar = figure.colorbar(image, slot, format="%.3g")
-        bar.set_label(colour_label(name), color="white", size=8)
+        bar.set_label(label, color="white", size=8)
         slot.tick_params(colors="white", labelsize=8)
         return _png(figure)
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,10 @@ from ..io.write.files import replace_file
 from ..io.write.tables import table_bytes
 from ..reconst import SpanRegT2Fit
 from ..reconst.arguments import on_grid
+from ..reconst.regional import fit_regions
 from .figures import OutputFile
 
+_POOLED = ("mwf", "iewf", "fwf", "myelin_t2", "ie_t2", "snr")
 _LARGEST_LABEL = 2**24  # that single precision holds exactly
 
 
@@ -51,6 +53,46 @@ def region_voxels(labels: Array, fitted: Array) -> dict[int, Array]:
     return dict(zip(indices.tolist(), parts, strict=True))
 
 
+class Regions(NamedTuple):
+    """The rows of regions.tsv, and the spectrum of each region's pooled decay."""
+
+    rows: list[dict[str, Any]]
+    spectra: Array  # (n_regions, n_t2)
+
+
+def region_table(fit: SpanRegT2Fit, labels: Array, names: Mapping[int, str]) -> Regions:
+    """Measure the regions of checked labels. `region_stats` documents the rows."""
+    regions, flags = (
+        region_voxels(labels, np.reshape(fit.S0 > 0, labels.shape)),
+        np.ravel(fit.flags),
+    )
+    rows: list[dict[str, Any]] = [
+        {
+            "index": index,
+            "name": str(names.get(index, index)),
+            "n_voxels": voxels.size,
+            "n_flagged": int(np.count_nonzero(flags[voxels])),
+        }
+        for index, voxels in regions.items()
+    ]
+    for name in MEASURES:
+        volume = get_map(fit, name).ravel()
+        for row, voxels in zip(rows, regions.values(), strict=True):
+            values = volume[voxels]
+            if name.endswith("_t2"):
+                values = values[values > 0]
+            row |= {f"{name}_{title}": x for title, x in _statistics(values).items()}
+    pooled = fit_regions(fit if fit.shape else fit[None], regions.values())
+    for name in _POOLED:
+        values = get_map(pooled, name)
+        known = values > 0 if name.endswith("_t2") else pooled.S0 > 0
+        for row, value in zip(
+            rows, np.where(known, values, np.nan).tolist(), strict=True
+        ):
+            row[f"pooled_{name}"] = value
+    return Regions(rows, pooled.t2_distribution)
+
+
 def region_stats(
     fit: SpanRegT2Fit,
     labels: Any,
@@ -80,31 +122,17 @@ def region_stats(
     list of dict
         A row for each label: "index", "name", "n_voxels", "n_flagged", then
         "mwf_mean", "mwf_median", "mwf_sd" and so on, as fractions, ms and degrees.
+        "pooled_mwf" and the like follow: one fit of the region's summed decay, which
+        has less bias than the mean, and needs a fit that has its decays.
         NaN stands where no voxel counts. `pandas.DataFrame` takes the list.
     """
-    fitted = as_volume(fit.S0 > 0, len(fit.shape))
+    shape = as_volume(fit.mask, len(fit.shape)).shape
     if isinstance(labels, str | os.PathLike) or hasattr(labels, "dataobj"):
-        labels = read_on_grid(labels, fitted.shape, *geometry_of(reference))
-    whole = check_labels(on_grid(labels, fitted.shape, "The label image"))
+        labels = read_on_grid(labels, shape, *geometry_of(reference))
+    whole = check_labels(on_grid(labels, shape, "The label image"))
     if isinstance(names, str | os.PathLike):
         names = read_label_names(Path(names).expanduser())
-    regions, flags = region_voxels(whole, fitted), np.ravel(fit.flags)
-    rows: list[dict[str, Any]] = [
-        {
-            "index": index,
-            "name": str((names or {}).get(index, index)),
-            "n_voxels": voxels.size,
-            "n_flagged": int(np.count_nonzero(flags[voxels])),
-        }
-        for index, voxels in regions.items()
-    ]
-    for name in MEASURES:
-        volume = get_map(fit, name).ravel()
-        for row, voxels in zip(rows, regions.values(), strict=True):
-            values = volume[voxels]
-            if name.endswith("_t2"):
-                values = values[values > 0]
-            row |= {f"{name}_{title}": x for title, x in _statistics(values).items()}
+    rows = region_table(fit, whole, names or {}).rows
     if output_file is not None:
         replace_file(Path(output_file).expanduser(), table_bytes(rows))
     return rows

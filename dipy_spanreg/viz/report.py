@@ -6,7 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._types import Array
+from ..denoise import Removed
 from ..io.catalogue import (
     MAPS,
     MEASURES,
@@ -20,11 +23,13 @@ from ..io.write.record import Record, new_record
 from ..reconst import Quality, SpanRegT2Fit, assess
 from ..reconst.fit import given_inputs
 from ..reconst.protocol import protocol_warnings
+from ..reconst.settings import Settings
 from ..reconst.voxels import FLAG_MEANINGS
 from .display import Upright
 from .layers import anatomy_of
 from .methods_text import methods_text
 from .pages import render
+from .regions import Regions
 
 _LONGEST_VALUE = 600  # characters of a setting that are shown
 
@@ -34,6 +39,8 @@ class Extras:
     """What a run may have besides its fit."""
 
     intervals: Mapping[str, Array] = field(default_factory=dict)
+    removed: Removed | None = None
+    regions: Regions | None = None
 
 
 def _brief(value: Any) -> str:
@@ -49,6 +56,20 @@ def _mask_text(record: Record) -> str:
     if not record["options"]:
         return "As given to the fit."
     return "None was given, so the background was left out by its low signal."
+
+
+def _sketches(regions: Regions | None, settings: Settings) -> dict[str, Any]:
+    """Return each region's spectrum as the points of a line, in a box of 100 × 100."""
+    if regions is None:
+        return {"rows": []}
+    across = np.linspace(0, 100, settings.n_t2)
+    rows = []
+    for row, spectrum in zip(regions.rows, regions.spectra, strict=True):
+        down = 98 - 94 * np.sqrt(spectrum / max(spectrum.max(), 1e-30))
+        points = " ".join(f"{x:.1f},{y:.0f}" for x, y in zip(across, down, strict=True))
+        rows.append(row | {"points": points})
+    edges = settings.myelin_window[1], settings.free_water_t2
+    return {"rows": rows, "edges": np.interp(edges, settings.t2_grid(), across)}
 
 
 def report_page(
@@ -78,6 +99,8 @@ def report_page(
         mask_text=_mask_text(record),
         numbers=quality.numbers,
         outline=montage.outline(),
+        removed=montage.removed(extras.removed.map) if extras.removed else None,
+        regions=_sketches(extras.regions, model.settings),
         maps=maps,
         titles={name: MAPS[name].title for name in names},
         sided=grid.sided,

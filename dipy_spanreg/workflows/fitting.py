@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import denoise
 from .._types import Array
+from ..denoise.volumes import is_signed
 from ..io.write.record import quiet_model
 from ..reconst import SpanRegT2Fit
 from .inputs import ScanInputs
@@ -27,20 +28,31 @@ def _raw_sigma(inputs: ScanInputs, running: dict[str, Any]) -> Array | None:
 
 def _denoised(inputs: ScanInputs, options: Options) -> Array:
     data, mask, steps = inputs.scan.data, inputs.mask, options.steps
-    logger.info("Denoising by %s.", steps.denoise)
+    logger.info("Denoising: %s.", steps.denoise)
+    threads = options.engine.n_jobs
+    if steps.denoise == "pooled":
+        return denoise.pooled(data, mask, num_threads=threads)
     if steps.denoise == "nesma":
-        threads = options.engine.n_jobs
-        out = denoise.nesma(
+        return denoise.nesma(
             data, mask, threshold=steps.nesma_threshold, num_threads=threads
         )
-    else:
-        out = denoise.mppca(data, mask)
-    np.copyto(out, data, where=~mask[..., None])  # A cut edge would look like ringing.
-    return out
+    return denoise.mppca(data, mask)
 
 
-def fit_scan(inputs: ScanInputs, options: Options) -> SpanRegT2Fit:
-    """Denoise and remove ringing, where asked to, and fit."""
+def _without_ringing(data: Array, inputs: ScanInputs, threads: int | None) -> Array:
+    logger.info("Removing Gibbs ringing.")
+    if data is inputs.scan.data:
+        return denoise.remove_gibbs(data, num_threads=threads)
+    # The edge of the mask would look like ringing.
+    np.copyto(data, inputs.scan.data, where=~inputs.mask[..., None])
+    np.copyto(data, denoise.remove_gibbs(data, num_threads=threads))
+    return data
+
+
+def fit_scan(
+    inputs: ScanInputs, options: Options
+) -> tuple[SpanRegT2Fit, denoise.Removed | None]:
+    """Denoise and unring where asked to; return the fit, and what was removed."""
     data, model, engine = inputs.scan.data, inputs.model, options.engine
     running = {
         "refocusing_angle": inputs.angle,
@@ -49,18 +61,19 @@ def fit_scan(inputs: ScanInputs, options: Options) -> SpanRegT2Fit:
         "vox_per_chunk": engine.vox_per_chunk,
         "verbose": logger.isEnabledFor(logging.INFO) and sys.stderr.isatty(),
     }
-    sigma, floor = inputs.sigma, None
-    if options.steps.denoise or options.steps.gibbs:
+    steps, sigma, floor, removed = options.steps, inputs.sigma, None, None
+    if steps.denoise or steps.gibbs:
         # Both lower the noise that the fit sees, but leave its floor.
         sigma, floor = None, inputs.sigma
-        if floor is None and model.settings.corrects_floor():
+        wanted = model.settings.corrects_floor() and steps.denoise != "pooled"
+        if floor is None and wanted and not is_signed(data, inputs.mask):
             floor = _raw_sigma(inputs, running)
-    if options.steps.denoise:
+    if steps.denoise:
         data = _denoised(inputs, options)
-    if options.steps.gibbs:
-        logger.info("Removing Gibbs ringing.")
-        data = denoise.remove_gibbs(data, num_threads=engine.n_jobs)
-    return model.fit(
+        removed = denoise.removed(inputs.scan.data, data, inputs.mask)
+    if steps.gibbs:
+        data = _without_ringing(data, inputs, engine.n_jobs)
+    fit = model.fit(
         data,
         inputs.mask,
         sigma=sigma,
@@ -68,3 +81,4 @@ def fit_scan(inputs: ScanInputs, options: Options) -> SpanRegT2Fit:
         clipped=inputs.scan.clipped,
         **running,
     )
+    return fit, removed

@@ -28,7 +28,7 @@ from ..relaxometry.timing import MAX_ECHOES
 INPUT, CLEANING, OUTPUT = "the scan", "denoising", "outputs"
 RUNNING, NAMES = "running", "file names"
 GROUPS = (INPUT, CLEANING, METHOD, WINDOWS, ACQUISITION, OUTPUT, RUNNING, SPAN, NAMES)
-DENOISERS = ("nesma", "mppca")
+DENOISERS = ("pooled", "nesma", "mppca")
 OFF = "off"  # stands for None where that must override a saved setting
 _SWITCHED = among(False, True)
 
@@ -43,7 +43,8 @@ class Steps:
         whole(0, MAX_ECHOES),
     )  # fmt: skip
     denoise: str | None = option(
-        None, TEXT, CLEANING, f"{', '.join(DENOISERS)} or {OFF}.",
+        None, TEXT, CLEANING,
+        f"One of {', '.join(DENOISERS)} or {OFF}. For a brain, use pooled.",
         among(None, *DENOISERS), shown=OFF,
     )  # fmt: skip
     nesma_threshold: float = option(

@@ -156,8 +156,14 @@ def _warn_of_idle_flags(given: Iterable[str], values: Mapping[str, Any]) -> None
         needs |= dict.fromkeys(_SPANREG_ONLY, f"with --method {values['method']}")
     elif "lambdas" in values:
         needs["relative_lambdas"] = "beside --lambdas"
+    if values.get("method") != "chi2":
+        needs["chi2_factor"] = "without --method chi2"
+    if values.get("method") == "nnls":
+        needs["penalty"] = "with --method nnls"
     if values.get("kernel") == "exponential":
-        needs |= dict.fromkeys(("t1", "nominal_angle"), "with --kernel exponential")
+        needs |= dict.fromkeys(
+            ("t1", "nominal_angle", "min_angle"), "with --kernel exponential"
+        )
     if values.get("noise") == "gaussian":
         needs["n_coils"] = "with --noise gaussian"
     for name in given:

@@ -2,24 +2,34 @@
 
 import json
 from collections.abc import Iterable
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
+from ..io.catalogue import MAPS
 from ..io.write.destination import Destination
 from ..io.write.record import Record, estimated_settings
 from ..reconst.settings import SETTINGS
+from ..relaxometry.prior import TissuePrior
 from .flags import STEPS
+
+
+def _as_saved(values: dict[str, Any]) -> dict[str, Any]:
+    return json.loads(json.dumps(values))
 
 
 def _differences(old: Record, new: Record) -> list[str]:
     # An option that a release did not have was at its default.
     defaults = {name: x.default for name, x in (SETTINGS | STEPS).items()}
-    before, now = json.loads(
-        json.dumps([defaults | x["settings"] | x["options"] for x in (old, new)])
-    )  # as they would be read back
+    before, now = (
+        _as_saved(defaults | x["settings"] | x["options"]) for x in (old, new)
+    )
     # What is yet to be estimated will come out as before. Release 0.1 estimated nothing
     # and its results stand, so that an upgrade refits no cohort.
     pending = set(estimated_settings(new))
     repeated = pending if old["format_version"] == 1 else set(estimated_settings(old))
+    if old["format_version"] == 1 and now["prior"] == _as_saved(asdict(TissuePrior())):
+        now["prior"] = before["prior"] or now["prior"]  # "brain" had other numbers.
     changed = [
         name
         for name, value in now.items()
@@ -65,7 +75,11 @@ def finished_record(place: Destination, names: list[str], new: Record) -> Record
             )
         missing, altered = place.damage(old)
         own = {place.layout.name("record"), *(x["name"] for x in old["files"].values())}
-        if not missing and not altered and own >= set(names):
+        later = [
+            key for key, kind in MAPS.items() if kind.since > old["format_version"]
+        ]
+        excused = {*map(place.layout.name, later), *map(place.layout.sidecar, later)}
+        if not missing and not altered and own >= set(names) - excused:
             return old
         present = altered or [name for name in present if name not in own]
         cause = "has changed since it was written" if altered else cause

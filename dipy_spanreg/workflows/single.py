@@ -2,8 +2,10 @@
 
 import dataclasses
 import logging
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
+from .._types import Array
 from ..io.write import bids
 from ..io.write.destination import Destination, open_destination
 from ..io.write.record import FORMAT_VERSION, Record
@@ -13,7 +15,7 @@ from ..reconst import SpanRegT2Fit
 from ..reconst.engines import usable_cores
 from ..reconst.quality import Quality, assess
 from ..viz.methods_text import CITATIONS, METHOD_NAMES
-from ..viz.regions import region_stats
+from ..viz.regions import region_table
 from ..viz.report import Extras, report_page
 from .acquisition import settle_acquisition
 from .fitting import fit_scan
@@ -98,22 +100,39 @@ def _write_report(
             file.write(page)
 
 
+def _intervals(fit: SpanRegT2Fit, options: Options, record: Record) -> dict[str, Array]:
+    level, engine = options.steps.interval, options.engine
+    if level is None:
+        return {}
+    with warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always", UserWarning)
+        ends = fit.mwf_interval(level, n_jobs=engine.n_jobs, engine=engine.name)
+    for text in (str(x.message) for x in doubts if x.category is UserWarning):
+        logger.warning("%s", text)
+        record["warnings"].append(text)
+    return dict(zip(_INTERVAL, ends, strict=True))
+
+
 def _produce(
     place: Destination, job: Job, inputs: ScanInputs, options: Options, record: Record
 ) -> Record:
     settle_acquisition(inputs, record)
-    fit, engine = fit_scan(inputs, options), options.engine
+    (fit, removed), engine = fit_scan(inputs, options), options.engine
     # From here on only the first echo is needed, and the rest is much of the memory.
     first_echo = inputs.scan.data[..., :1].copy()
     inputs.scan = dataclasses.replace(inputs.scan, data=first_echo)
     quality = assess(fit)
+    if removed and removed.warning:
+        quality.warnings.append(removed.warning)
     _log_quality(fit, quality)
     record["summary"] = quality.numbers
     record["warnings"] += quality.warnings
-    intervals = {}
-    if level := options.steps.interval:
-        ends = fit.mwf_interval(level, n_jobs=engine.n_jobs, engine=engine.name)
-        intervals = dict(zip(_INTERVAL, ends, strict=True))
+    intervals = _intervals(fit, options, record)
+    regions = None
+    if inputs.labels is not None:
+        regions = region_table(fit, inputs.labels, inputs.label_names)
+        with place.create("regions") as file:
+            file.write(table_bytes(regions.rows))
     keys, threads = _map_keys(inputs, options), usable_cores(engine.n_jobs)
     with ThreadPoolExecutor(1) as pool:
         writing = pool.submit(
@@ -122,14 +141,12 @@ def _produce(
         if threads == 1:
             writing.result()
         if options.report:  # Drawing uses one core, so the maps are written meanwhile.
-            _write_report(place, fit, inputs, Extras(intervals), quality, record)
+            _write_report(
+                place, fit, inputs, Extras(intervals, removed, regions), quality, record
+            )
         writing.result()
     if job.bids_root:
         _write_sidecars(place, job, keys, record)
-    if inputs.labels is not None:
-        rows = region_stats(fit, inputs.labels, names=inputs.label_names)
-        with place.create("regions") as file:
-            file.write(table_bytes(rows))
     return place.publish(record)
 
 

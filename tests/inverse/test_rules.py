@@ -3,7 +3,8 @@ import pytest
 from helpers import TIMES, tikhonov
 
 from dipy_spanreg import Tikhonov
-from dipy_spanreg.inverse.rules import LADDER, RULES
+from dipy_spanreg.inverse.ladder import LADDER
+from dipy_spanreg.inverse.rules import RULES
 from dipy_spanreg.relaxometry import exponential_kernel
 
 T2 = np.geomspace(8, 2000, 40)

@@ -3,6 +3,7 @@
 import importlib.metadata
 import platform
 import warnings
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from ..._version import __version__
 from ...reconst import ProtocolWarning, SpanRegT2Model
 from ...reconst.acquisition import PLAIN
 from ...reconst.settings import SETTINGS
+from ...relaxometry.prior import TissuePrior
 from ..text import read_json
 from .layout import RECORD, is_file_name
 
@@ -80,7 +82,9 @@ def read_record(path: Path) -> Record:
             f"{', '.join(SETTINGS)}."
         )
     if version == 1:
-        record["settings"] = PLAIN | record["settings"]
+        settings = record["settings"] = PLAIN | record["settings"]
+        if isinstance(settings.get("prior"), dict):
+            settings["prior"] = asdict(TissuePrior()) | settings["prior"]
     return record
 
 

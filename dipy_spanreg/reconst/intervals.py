@@ -1,0 +1,81 @@
+"""Intervals for the MWF, calibrated on simulated brains at level 0.9."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._types import Array
+from ..relaxometry.intervals import likelihood_intervals, posterior_intervals
+from .plan import Plan
+from .solve import prepare_chunk
+from .voxels import Inputs
+
+_Z_90 = float(ndtri(0.95))
+# The plain likelihood range admits any spiky distribution, and so covers 99 % at level
+# 0.9. These shares of its z, for the lower and the upper end, cover about 90 %.
+_SHARES_OF_Z = 0.44, 0.4
+# Where a decay says little, these margins are needed besides: most of all for myelin
+# water that it does not show.
+_MARGINS = np.array([-0.003, 0.017])
+_POSTERIOR_WEIGHT = 0.2  # The posterior alone is too narrow for tissue unlike it.
+# After pooling, the error is a steady share of the range that the raw noise would give.
+# That share falls slowly with the factor by which the noise was lowered.
+_RAW_SHARE_OF_Z, _POOLED_SHARE, _POOLED_POWER = 0.55, 0.255, -0.3
+
+
+def _z(level: float) -> float:
+    return float(ndtri(0.5 + level / 2))
+
+
+def voxel_intervals(plan: Plan, chunk: Inputs, level: float) -> Array:
+    """Return the MWF intervals, shape (V, 2), of decays that were not pooled."""
+    d, known, window = (
+        prepare_chunk(plan, chunk),
+        chunk.angle > 0,
+        plan.settings.pools().myelin,
+    )
+    z = np.outer(np.full(known.size, _z(level)), _SHARES_OF_Z)
+    limits = likelihood_intervals(plan.bank, d, known, window, z)
+    limits += _MARGINS * _z(level) / _Z_90
+    if (prior := plan.prior_table()) is not None:
+        posterior, trust = posterior_intervals(
+            prior, plan.bank, d, known, window, level
+        )
+        limits += _POSTERIOR_WEIGHT * trust[:, None] * (posterior - limits)
+    return limits
+
+
+def pooled_margins(plan: Plan, chunk: Inputs, level: float) -> Array:
+    """Return the ends of pooled decays' intervals, less their MWF, shape (V, 2)."""
+    d, removed = prepare_chunk(plan, chunk), chunk.noise_removed()
+    z = np.outer(_RAW_SHARE_OF_Z * _Z_90 * removed, [1.0, 1.0])
+    raw = likelihood_intervals(
+        plan.bank, d, chunk.angle > 0, plan.settings.pools().myelin, z
+    )
+    half = _POOLED_SHARE * removed**_POOLED_POWER * np.ptp(raw, axis=1)
+    return np.outer(half * _z(level) / _Z_90, [-1.0, 1.0])
+
+
+def is_pooled(inputs: Inputs) -> bool:
+    """Say whether the decays came from `denoise.pooled`."""
+    return bool((inputs.raw_sigma > 0).any())
+
+
+def interval_doubts(plan: Plan, inputs: Inputs) -> list[str]:
+    """Return a sentence for each reason why the intervals of a fit do not hold."""
+    doubts, settings = [], plan.settings
+    if not is_pooled(inputs) and (inputs.floor_sigma > 0).any():
+        doubts.append(
+            "The intervals do not hold after NESMA, MP-PCA or Gibbs removal, since the "
+            "residual then says little about the error. They do after pooling."
+        )
+    if is_pooled(inputs) and settings.method != "spanreg":
+        doubts.append(
+            "After pooling, the intervals hold for SpanReg, and not for "
+            f"{settings.method}."
+        )
+    if settings.slice_profile is not None:
+        doubts.append(
+            "The intervals leave out the uncertainty of the slice profile, which "
+            "shifts all voxels of a 2-D scan together, so they are too narrow."
+        )
+    return doubts

@@ -1,0 +1,61 @@
+"""One fit for each region, of its pooled decay.
+
+The mean of a region's voxelwise maps loses their noise, but keeps the bias that noise
+gave each. The sum of the decays has little noise to begin with. If voxel v has the
+kernel A_v and the amplitude s_v, that sum is (Σ s_v A_v) f.
+"""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from .._types import Array
+from ..relaxometry.bank import nearest_kernel, other_kernels
+from ..relaxometry.noise import noise_floor
+from ..relaxometry.prepare import Noise, prepare
+from .fit import SpanRegT2Fit, floor_lift
+from .solve import regularise
+from .voxels import Flag, new_results
+
+_BLOCK = 16_384  # voxels that are held in double precision at a time
+
+
+def _sums(fit: SpanRegT2Fit, flat: Array) -> tuple[Array, Array]:
+    """Return some voxels' summed decay, without its floor, and each kernel's S0."""
+    bank = fit.model._plan.bank
+    decay, weights = np.zeros(fit.model.echo_times.size), np.zeros(bank.angles.size)
+    for start in range(0, flat.size, _BLOCK):
+        part = fit[np.unravel_index(flat[start : start + _BLOCK], fit.shape)]
+        part = part[part.flags & Flag.CLIPPED.value == 0]
+        decay += (part.data - floor_lift(part)).sum(axis=0)
+        kernel = nearest_kernel(bank, part.refocusing_angle)
+        weights += np.bincount(kernel, part.S0, weights.size)
+    return decay, weights
+
+
+def fit_regions(fit: SpanRegT2Fit, regions: Collection[Array]) -> SpanRegT2Fit:
+    """Return a fit of shape (n_regions,), for the flat indices of each one's voxels.
+
+    Only its distribution, fractions, mean T2 values and SNR have a meaning. It takes no
+    prior, and leaves out clipped voxels. Without decays or voxels, S0 is 0.
+    """
+    results, inside = (
+        new_results(len(regions), fit.model.settings),
+        np.ones(len(regions), bool),
+    )
+    if fit._inputs is None or not regions:
+        return SpanRegT2Fit(fit.model, inside, results)
+    plan = fit.model._plan
+    decays, weights = map(np.array, zip(*(_sums(fit, x) for x in regions), strict=True))
+    usable = decays.max(axis=1) > 0
+    if count := np.count_nonzero(usable):
+        shares = weights[usable] / weights[usable].sum(axis=1, keepdims=True)
+        bank = other_kernels(plan.bank, np.tensordot(shares, plan.bank.columns, 1))
+        unknown = np.zeros(count)
+        noise = Noise(unknown, unknown, np.zeros(count, bool), noise_floor(1), False)
+        d = prepare(bank, decays[usable], np.arange(count), noise)
+        f = regularise(plan, bank, d).distribution
+        mass = f.sum(axis=1, keepdims=True)
+        results.distribution[usable] = f / np.where(mass > 0, mass, 1.0)
+        results.s0[usable], results.snr[usable] = d.mass, d.snr
+    return SpanRegT2Fit(fit.model, inside, results)
