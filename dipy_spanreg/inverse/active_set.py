@@ -4,18 +4,18 @@ import numpy as np
 
 from .._types import Array
 from .cholesky import Factor, append, back_substitute, remove
-from .compiled import step
-from .linalg import dot, largest
+from .compiled import inlined, step
+from .linalg import dot, largest, position_of_most
 
 # A gradient below this share of the largest |b| is rounding error.
 _TOLERANCE = 4e-15
 EPSILON = float(np.finfo(np.float64).eps)
 
 
-@step
+@inlined
 def _start(gram: Array, b: Array, ridge: float, x: Array, f: Factor) -> int:
     """Factor the support of `x`, then drop columns until its solution is positive."""
-    k = 0
+    k = int(np.int64(0))  # For a literal, Numba would compile each callee twice.
     for j in range(x.size):
         if x[j] > 0.0 and append(gram, b, ridge, j, k, f):
             k += 1
@@ -28,7 +28,7 @@ def _start(gram: Array, b: Array, ridge: float, x: Array, f: Factor) -> int:
     return k
 
 
-@step
+@inlined
 def _descent(gram: Array, b: Array, k: int, f: Factor) -> None:
     """Set the gradient to b − G x on the unused columns, and to 0 on the others."""
     w, s, columns = f.gradient, f.solution, f.columns
@@ -48,28 +48,24 @@ def _descent(gram: Array, b: Array, k: int, f: Factor) -> None:
         w[columns[p]] = 0.0
 
 
-@step
+@inlined
 def _enter(
     gram: Array, b: Array, ridge: float, tolerance: float, k: int, f: Factor
 ) -> bool:
     """Add the usable column of steepest descent; return False if there is none."""
-    w = f.gradient
     while True:
-        best, steepest = -1, tolerance
-        for j in range(b.size):
-            if w[j] > steepest:
-                best, steepest = j, w[j]
-        if best < 0:
+        best = position_of_most(f.gradient)
+        if not f.gradient[best] > tolerance:
             return False
         if append(gram, b, ridge, best, k, f) and f.z[k] > 0.0:
             return True
-        w[best] = 0.0
+        f.gradient[best] = 0.0
 
 
-@step
+@inlined
 def _retreat(x: Array, k: int, f: Factor) -> int:
     """Move `x` towards the solution until one element is 0, and drop that column."""
-    length, blocking = 2.0, 0
+    length, blocking = 2.0, k - 1
     for p in range(k):
         if f.solution[p] <= 0.0:
             now = x[f.columns[p]]
@@ -111,7 +107,7 @@ def solve(gram: Array, b: Array, ridge: float, x: Array, f: Factor) -> None:
     f.size[0] = k
 
 
-@step
+@inlined
 def misfit(energy: float, b: Array, x: Array) -> float:
     """Return ‖A x − y‖² at the solution for λ = 0, from energy = ‖y‖² and b = Aᵀy."""
     return max(energy - dot(b, x), EPSILON * energy)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from .._types import Array
 from .active_set import solve
 from .cholesky import Factor
-from .compiled import compiled, step
+from .compiled import compiled, inlined
 
 
 class Batch(NamedTuple):
@@ -19,13 +19,13 @@ class Batch(NamedTuple):
     stalled: Array  # set where a solve ran out of iterations, (V,)
 
 
-@step
+@inlined
 def problem(batch: Batch, v: int) -> tuple[Array, Array, Array]:
     """Return AᵀA, Aᵀy and x of one problem."""
     return batch.grams[batch.kernel[v]], batch.projection[v], batch.x[v]
 
 
-@step
+@inlined
 def note_stall(batch: Batch, v: int, f: Factor) -> None:
     """Record whether a solve of this problem stalled, and clear the mark."""
     if f.stalled[0]:

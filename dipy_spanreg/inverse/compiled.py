@@ -66,15 +66,29 @@ def compiled(function: _F) -> _F:
         config.CACHE_DIR = usual
 
 
-def step(function: _F) -> _F:
+def step(function: _F, **options: Any) -> _F:
     """Compile a per-signal step, which allocates nothing. Python cannot call it.
 
     Without Numba's runtime no reference is counted when an array is passed on.
     That is faster, and threads do not contend for the tables that they share.
     """
-    options = _if_known("no_cfunc_wrapper", "no_cpython_wrapper", value=True)
+    options |= _if_known("no_cfunc_wrapper", "no_cpython_wrapper", value=True)
     options |= _if_known("_nrt", value=False)
     return _njit(**_OPTIONS, **options)(function)
+
+
+def inlined(function: _F) -> _F:
+    """Compile a `step` so short that a call would cost as much as its work."""
+    return step(function, forceinline=True)
+
+
+def stage(function: _F) -> _F:
+    """Mark a `step` that calls the solver, to be compiled as a part of its caller.
+
+    Numba optimises a function anew in each one that calls it, directly or not. For the
+    solver that takes a second each time.
+    """
+    return step(function, inline="always")
 
 
 class _Announcer(event.Listener):

@@ -8,7 +8,7 @@ import numpy as np
 from .._types import Array
 from .batch import Batch, note_stall, problem
 from .cholesky import inverse_form
-from .compiled import compiled, step
+from .compiled import compiled, stage, step
 from .linalg import fill, scaled
 from .penalties import Solver, penalised_misfit, roughness, solve_penalised
 
@@ -80,7 +80,7 @@ def _corner(u: Array, v: Array) -> int:
     return best
 
 
-@step
+@stage
 def _climb(
     gram: Array,
     b: Array,

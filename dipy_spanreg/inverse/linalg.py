@@ -4,13 +4,17 @@ These replace BLAS in the fit. They start no threads, and a signal's rounding do
 not depend on which other signals are in its batch.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .._types import Array
-from .compiled import compiled, step
+from .compiled import compiled, inlined
+
+_ALL, _ALL_BUT_THE_SIGN = -1, 2**63 - 1  # masks of the bits of a float
 
 
-@step
+@inlined
 def dot(a: Array, b: Array) -> float:
     """Return Σ a_i b_i."""
     total = 0.0
@@ -19,7 +23,7 @@ def dot(a: Array, b: Array) -> float:
     return total
 
 
-@step
+@inlined
 def total(a: Array) -> float:
     """Return Σ a_i."""
     result = 0.0
@@ -28,37 +32,56 @@ def total(a: Array) -> float:
     return result
 
 
-@step
+@inlined
 def largest(a: Array) -> float:
-    """Return max |a_i|."""
-    result = 0.0
+    """Return max |a_i|, by way of `_most_bits`."""
+    return np.int64(_most_bits(a, _ALL_BUT_THE_SIGN)).view(np.float64)
+
+
+@inlined
+def _most_bits(a: Array, mask: int) -> int:
+    """Return the largest of the numbers' bits under `mask`, or 0 if none is positive.
+
+    Positive floats are ordered as their bits are. A maximum of floats must heed NaN,
+    and so cannot be vectorised, while one of integers can.
+    """
+    most: Any = 0
     for i in range(a.size):
-        result = max(result, abs(a[i]))
-    return result
+        most = max(most, np.float64(a[i]).view(np.int64) & mask)
+    return most
 
 
-@step
+@inlined
+def position_of_most(a: Array) -> int:
+    """Return where the largest positive a_i first stands. Without one, any index."""
+    most, first = _most_bits(a, _ALL), a.size - 1
+    for i in range(a.size):
+        first = min(first, i if np.float64(a[i]).view(np.int64) == most else a.size)
+    return first
+
+
+@inlined
 def fill(out: Array, value: float) -> None:
     """Set every out_i to `value`."""
     for i in range(out.size):
         out[i] = value
 
 
-@step
+@inlined
 def scaled(a: Array, factor: float, out: Array) -> None:
     """Set out = factor · a."""
     for i in range(a.size):
         out[i] = factor * a[i]
 
 
-@step
+@inlined
 def add_scaled(a: Array, factor: float, out: Array) -> None:
     """Add factor · a to out."""
     for i in range(a.size):
         out[i] += factor * a[i]
 
 
-@step
+@inlined
 def project(rows: Array, y: Array, out: Array) -> None:
     """Set out_j = rows_j · y, four rows to each pass over y."""
     n = rows.shape[0]
@@ -76,7 +99,7 @@ def project(rows: Array, y: Array, out: Array) -> None:
         out[j] = dot(rows[j], y)
 
 
-@step
+@inlined
 def combine(rows: Array, weights: Array, out: Array) -> None:
     """Set out = Σ weights_j rows_j, skipping the zero weights."""
     fill(out, 0.0)

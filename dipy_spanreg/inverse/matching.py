@@ -8,7 +8,7 @@ from .._types import Array
 from .active_set import solve
 from .batch import Batch, note_stall, problem
 from .cholesky import inverse_form
-from .compiled import compiled, step
+from .compiled import compiled, stage, step
 from .ladder import natural_lambda
 from .penalties import Solver, penalised_misfit, roughness, solve_penalised
 
@@ -28,7 +28,7 @@ def _misfit_slope(mu: float, s: Solver) -> float:
     return 2.0 * mu * mu * inverse_form(f)
 
 
-@step
+@stage
 def _match(
     gram: Array, b: Array, energy: float, target: float, x: Array, s: Solver
 ) -> float:
@@ -76,7 +76,7 @@ def match_misfits(
         note_stall(batch, v, s.factor)
 
 
-@step
+@stage
 def _reginska(gram: Array, b: Array, energy: float, x: Array, s: Solver) -> float:
     """Return the smallest μ at which ‖A x − y‖²‖L x‖² has a minimum, or 0 if none does.
 

@@ -7,7 +7,7 @@ import numpy as np
 from .._types import Array
 from .active_set import solve
 from .batch import Batch, note_stall, problem
-from .compiled import compiled, step
+from .compiled import compiled, stage
 from .linalg import combine, dot, fill, scaled, total
 from .offline import Table
 from .penalties import Penalty, Solver, new_solver, solve_penalised
@@ -44,7 +44,7 @@ def new_span(table: Table, penalty: Penalty) -> Span:
     )
 
 
-@step
+@stage
 def _regularise(
     gram: Array, b: Array, lambdas: Array, gain: float, f: Array, span: Span
 ) -> None:
@@ -54,7 +54,7 @@ def _regularise(
         scaled(f, 1.0, span.solutions[j])
 
 
-@step
+@stage
 def _expand(table: Table, span: Span) -> None:
     """Fit f_λj ≈ q_j = Σ_i x_ij ⟨g_ij⟩ with x ≥ 0, for every j."""
     fill(span.x, 0.0)
@@ -64,7 +64,7 @@ def _expand(table: Table, span: Span) -> None:
         combine(table.solutions[j], span.x, span.images[j])
 
 
-@step
+@stage
 def _weigh(table: Table, span: Span) -> None:
     """Minimise ‖Σ α_j q_j − Σ c_i p_i‖ over α, c ≥ 0 with Σ c = 1.
 
@@ -80,7 +80,9 @@ def _weigh(table: Table, span: Span) -> None:
         for k in range(j + 1):
             product = dot(span.images[j], span.images[k])
             system[row, n_atoms + k] = system[n_atoms + k, row] = product
-    fill(span.weights, 0.0)
+    # The atoms of the last expansion are among those that will be used.
+    scaled(span.x, 1.0, span.weights)
+    fill(span.weights[n_atoms:], 1.0)
     solve(system, span.in_sum, 0.0, span.weights, span.solver.factor)
     scaled(span.weights, 1.0 / total(span.weights[:n_atoms]), span.weights)
 

@@ -9,7 +9,7 @@ from .._types import Array
 from .active_set import EPSILON, solve
 from .checks import one_of, real_array
 from .cholesky import Factor, new_factor
-from .compiled import step
+from .compiled import inlined, stage
 from .linalg import dot, products, project, scaled
 
 DIFFERENCES = {"identity": 0, "slope": 1, "curvature": 2}  # the order of each
@@ -67,7 +67,7 @@ def new_solver(penalty: Penalty, n: int, most: int = 0) -> Solver:
     return Solver(penalty, system, np.zeros(n), new_factor(max(n, most)))
 
 
-@step
+@inlined
 def penalised(gram: Array, mu: float, s: Solver) -> tuple[Array, float]:
     """Return AᵀA + μ LᵀL, as a matrix and a ridge to add to its diagonal."""
     if s.system.size == 0:
@@ -78,14 +78,14 @@ def penalised(gram: Array, mu: float, s: Solver) -> tuple[Array, float]:
     return s.system, 0.0
 
 
-@step
+@stage
 def solve_penalised(gram: Array, b: Array, mu: float, x: Array, s: Solver) -> None:
     """Minimise ‖A x − y‖² + μ‖L x‖² over x ≥ 0, starting from the support of `x`."""
     system, ridge = penalised(gram, mu, s)
     solve(system, b, ridge, x, s.factor)
 
 
-@step
+@inlined
 def roughness(x: Array, s: Solver) -> float:
     """Return ‖L x‖², and leave LᵀL x in ``s.pull``."""
     if s.system.size == 0:
@@ -95,7 +95,7 @@ def roughness(x: Array, s: Solver) -> float:
     return max(dot(x, s.pull), EPSILON * s.penalty.size**2 * dot(x, x), 1e-300)
 
 
-@step
+@inlined
 def penalised_misfit(energy: float, b: Array, mu: float, x: Array, s: Solver) -> float:
     """Return ‖A x − y‖² at the solution for μ, from energy = ‖y‖² and b = Aᵀy."""
     return max(energy - dot(b, x) - mu * roughness(x, s), EPSILON * energy)

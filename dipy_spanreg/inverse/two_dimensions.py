@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._types import Array
 from .checks import check_dictionary, check_snr, real_array
-from .dictionaries import RELATIVE_LAMBDAS, gaussian_dictionary
+from .dictionaries import gaussian_dictionary
 from .penalties import DIFFERENCES, make_penalty, penalty_gain
 from .solvers import SpanReg, SpanResult
 
@@ -17,7 +17,7 @@ _LEAST_POINTS = 4  # along an axis
 _NEGLIGIBLE = 0.05  # of σ: a singular value below this measures nothing
 # The atoms along an axis, and their SD over its length. An atom is a product of two.
 _FAMILIES = ((12, 1 / 24), (6, 1 / 12))
-_UNIT_GRID = 60  # points, for which λ is in units of σ, as in one dimension
+_LAMBDAS, _UNIT_GRID = (2.0, 4.0, 8.0, 16.0), 60  # in σ, for a grid of that many points
 _MARGIN = 2.0  # SDs by which a family's axis is extended, so that it covers the edges
 
 
@@ -135,10 +135,7 @@ class SpanReg2D:
         if lambdas is None:
             gain = penalty_gain(make_penalty(penalty, flat.shape[1]), flat)
             lambdas = (
-                sigma
-                * np.sqrt(flat.shape[1] / _UNIT_GRID)
-                / gain
-                * np.array(RELATIVE_LAMBDAS)
+                sigma * np.sqrt(flat.shape[1] / _UNIT_GRID) / gain * np.array(_LAMBDAS)
             )
         # The SNR is that of the data, and a compressed signal has other peaks.
         peaks = [np.abs(first @ x.reshape(self._grid) @ second.T).max() for x in flat]

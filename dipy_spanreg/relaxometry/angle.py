@@ -5,7 +5,7 @@ import numpy as np
 from .._types import Array
 from ..inverse.active_set import misfit, solve
 from ..inverse.cholesky import Factor, inverse_form
-from ..inverse.compiled import step
+from ..inverse.compiled import stage, step
 from ..inverse.linalg import dot, fill, project
 from .bank import KernelBank
 
@@ -56,7 +56,7 @@ def _closest(leak: Array, target: float, low: int, high: int) -> int:
     return low if leak[low] - target < target - leak[high] else high
 
 
-@step
+@stage
 def _search_branch(
     bank: KernelBank,
     branch: Array,
@@ -99,7 +99,7 @@ def _search_branch(
         at = proposal
 
 
-@step
+@stage
 def search_angle(
     bank: KernelBank, y: Array, b: Array, x: Array, slope: Array, f: Factor
 ) -> int:
