@@ -4,7 +4,7 @@ import numpy as np
 
 from .._types import Array
 from .cholesky import Factor, append, back_substitute, remove
-from .compiled import inlined, step
+from .compiled import inlined, stage, step
 from .linalg import dot, largest, position_of_most
 
 # A gradient below this share of the largest |b| is rounding error.
@@ -12,7 +12,7 @@ _TOLERANCE = 4e-15
 EPSILON = float(np.finfo(np.float64).eps)
 
 
-@inlined
+@stage
 def _start(gram: Array, b: Array, ridge: float, x: Array, f: Factor) -> int:
     """Factor the support of `x`, then drop columns until its solution is positive."""
     k = int(np.int64(0))  # For a literal, Numba would compile each callee twice.
@@ -20,15 +20,16 @@ def _start(gram: Array, b: Array, ridge: float, x: Array, f: Factor) -> int:
         if x[j] > 0.0 and append(gram, b, ridge, j, k, f):
             k += 1
         x[j] = 0.0
-    while back_substitute(k, f) <= 0.0:
+    while True:
+        if back_substitute(k, f) > 0.0:
+            return k
         for p in range(k - 1, -1, -1):
             if f.solution[p] <= 0.0:
                 remove(p, k, f)
                 k -= 1
-    return k
 
 
-@inlined
+@stage
 def _descent(gram: Array, b: Array, k: int, f: Factor) -> None:
     """Set the gradient to b − G x on the unused columns, and to 0 on the others."""
     w, s, columns = f.gradient, f.solution, f.columns
@@ -48,7 +49,7 @@ def _descent(gram: Array, b: Array, k: int, f: Factor) -> None:
         w[columns[p]] = 0.0
 
 
-@inlined
+@stage
 def _enter(
     gram: Array, b: Array, ridge: float, tolerance: float, k: int, f: Factor
 ) -> bool:
@@ -62,7 +63,7 @@ def _enter(
         f.gradient[best] = 0.0
 
 
-@inlined
+@stage
 def _retreat(x: Array, k: int, f: Factor) -> int:
     """Move `x` towards the solution until one element is 0, and drop that column."""
     length, blocking = 2.0, k - 1
@@ -102,7 +103,9 @@ def solve(gram: Array, b: Array, ridge: float, x: Array, f: Factor) -> None:
         if k == b.size or not _enter(gram, b, ridge, tolerance, k, f):
             break
         k += 1
-        while back_substitute(k, f) <= 0.0:
+        while True:
+            if back_substitute(k, f) > 0.0:
+                break
             k = _retreat(x, k, f)
     f.size[0] = k
 

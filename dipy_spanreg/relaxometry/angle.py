@@ -25,7 +25,7 @@ def decay_slope(bank: KernelBank, at: int, x: Array, out: Array) -> None:
                 out[i] += weight * (above[i] - below[i])
 
 
-@step
+@stage
 def _newton_step(
     bank: KernelBank, at: int, y: Array, x: Array, slope: Array, f: Factor
 ) -> float:
@@ -44,7 +44,7 @@ def _newton_step(
     return along / max(size - inverse_form(f), 1e-9 * size + 1e-300)
 
 
-@step
+@stage
 def _closest(leak: Array, target: float, low: int, high: int) -> int:
     """Return the index in low…high whose leak is nearest to `target`."""
     while high - low > 1:

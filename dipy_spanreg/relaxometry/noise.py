@@ -13,7 +13,7 @@ from scipy.special import hyp1f1, poch
 
 from .._types import Array
 from ..inverse.cholesky import Factor
-from ..inverse.compiled import step
+from ..inverse.compiled import stage, step
 from ..inverse.linalg import add_scaled, scaled, total
 
 MAX_COILS = 128
@@ -63,7 +63,7 @@ def _look_up(table: Array, level: float) -> float:
     return table[i] + (position - i) * (table[i + 1] - table[i])
 
 
-@step
+@stage
 def residual_freedom(columns: Array, f: Factor, basis: Array, out: Array) -> None:
     """Set `out` to 1 − leverage for each echo, under the fit that `f` holds."""
     for i in range(out.size):
@@ -77,7 +77,7 @@ def residual_freedom(columns: Array, f: Factor, basis: Array, out: Array) -> Non
             out[i] -= row[i] * row[i]
 
 
-@step
+@stage
 def tail_sigma(
     y: Array, fitted: Array, freedom: Array, floor: Floor, magnitude: bool
 ) -> float:
@@ -110,14 +110,14 @@ def tail_sigma(
     return sigma
 
 
-@step
+@stage
 def highest_sigma(fitted: Array, floor: Floor) -> float:
     """Return the σ whose floor is as high as the last quarter of a fitted decay."""
     count = max(fitted.size // 4, 1)
     return total(fitted[fitted.size - count :]) / count / floor.bias[0]
 
 
-@step
+@stage
 def remove_floor(y: Array, fitted: Array, sigma: float, floor: Floor) -> None:
     """Subtract the bias E[M] − ν from `y`, taking `fitted` for E[M]."""
     for i in range(y.size):

@@ -7,7 +7,7 @@ import numpy as np
 from .._types import Array
 from ..inverse.active_set import solve
 from ..inverse.cholesky import Factor, new_factor
-from ..inverse.compiled import compiled, step
+from ..inverse.compiled import compiled, stage
 from ..inverse.linalg import combine, largest, project, scaled, total
 from .angle import search_angle
 from .bank import KernelBank
@@ -46,7 +46,7 @@ class _Work(NamedTuple):
     factor: Factor
 
 
-@step
+@stage
 def _own_sigma(columns: Array, y: Array, noise: Noise, v: int, w: _Work) -> float:
     """Return the σ that the residual of a decay shows."""
     own_floor = noise.magnitude[v] and noise.floor_sigma[v] == 0.0
