@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 
 from dipy_spanreg.io import Scan, load_map, load_scan
+from dipy_spanreg.sims import brain_phantom
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence]) -> None:
@@ -60,3 +61,15 @@ def given_scan(args: argparse.Namespace) -> tuple[Scan, np.ndarray] | None:
         raise SystemExit("--scan needs --mask.")
     scan = load_scan(args.scan, echo_spacing=args.echo_spacing)
     return scan, load_map(args.mask, scan) > 0
+
+
+def slice_of_signals(args: argparse.Namespace) -> tuple[np.ndarray, np.ndarray]:
+    """Return echo times and some 20,000 decays: the given scan's, or a phantom's."""
+    if given := given_scan(args):
+        scan, mask = given
+    else:
+        scan = brain_phantom((128, 152, 1), echo_times=7.0 * np.arange(1, 57))
+        mask = scan.mask
+    signals = scan.data[mask].astype(np.float64)
+    signals = signals[np.isfinite(signals).all(axis=1) & (signals[:, 0] > 0)]
+    return scan.echo_times, signals[:: max(len(signals) // 20_000, 1)]

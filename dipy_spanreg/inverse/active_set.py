@@ -5,7 +5,7 @@ import numpy as np
 from .._types import Array
 from .cholesky import Factor, append, back_substitute, remove
 from .compiled import inlined, stage, step
-from .linalg import dot, largest, position_of_most
+from .linalg import dot, fill, largest, position_of_most, scaled
 
 # A gradient below this share of the largest |b| is rounding error.
 _TOLERANCE = 4e-15
@@ -29,24 +29,29 @@ def _start(gram: Array, b: Array, ridge: float, x: Array, f: Factor) -> int:
                 k -= 1
 
 
+@inlined
+def _add_rows(rows: Array, k: int, sign: float, f: Factor, out: Array) -> None:
+    """Add sign · Σ x_j rows_j over the `k` columns in use, four to each pass."""
+    s, columns = f.solution, f.columns
+    for p in range(0, k, 4):
+        # Past the end, the last row is taken again with a weight of 0.
+        p1, p2, p3 = min(p + 1, k - 1), min(p + 2, k - 1), min(p + 3, k - 1)
+        r0, s0 = rows[columns[p]], sign * s[p]
+        r1, s1 = rows[columns[p1]], sign * s[p1] if p + 1 < k else 0.0
+        r2, s2 = rows[columns[p2]], sign * s[p2] if p + 2 < k else 0.0
+        r3, s3 = rows[columns[p3]], sign * s[p3] if p + 3 < k else 0.0
+        for i in range(out.size):
+            out[i] += s0 * r0[i] + s1 * r1[i] + s2 * r2[i] + s3 * r3[i]
+
+
 @stage
 def _descent(gram: Array, b: Array, k: int, f: Factor) -> None:
     """Set the gradient to b − G x on the unused columns, and to 0 on the others."""
-    w, s, columns = f.gradient, f.solution, f.columns
-    for i in range(b.size):
-        w[i] = b[i]
-    for block in range(k // 3):
-        p = 3 * block
-        g0, g1, g2 = gram[columns[p]], gram[columns[p + 1]], gram[columns[p + 2]]
-        s0, s1, s2 = s[p], s[p + 1], s[p + 2]
-        for i in range(b.size):
-            w[i] -= s0 * g0[i] + s1 * g1[i] + s2 * g2[i]
-    for p in range(k - k % 3, k):
-        g0, s0 = gram[columns[p]], s[p]
-        for i in range(b.size):
-            w[i] -= s0 * g0[i]
+    gradient = f.gradient[: b.size]
+    scaled(b, 1.0, gradient)
+    _add_rows(gram, k, -1.0, f, gradient)
     for p in range(k):
-        w[columns[p]] = 0.0
+        gradient[f.columns[p]] = 0.0
 
 
 @stage
@@ -55,7 +60,7 @@ def _enter(
 ) -> bool:
     """Add the usable column of steepest descent; return False if there is none."""
     while True:
-        best = position_of_most(f.gradient)
+        best = position_of_most(f.gradient[: b.size])
         if not f.gradient[best] > tolerance:
             return False
         if append(gram, b, ridge, best, k, f) and f.z[k] > 0.0:
@@ -108,6 +113,13 @@ def solve(gram: Array, b: Array, ridge: float, x: Array, f: Factor) -> None:
                 break
             k = _retreat(x, k, f)
     f.size[0] = k
+
+
+@step
+def combine_solution(rows: Array, f: Factor, out: Array) -> None:
+    """Set out = Σ x_j rows_j, for the x that was last solved for."""
+    fill(out, 0.0)
+    _add_rows(rows, f.size[0], 1.0, f, out)
 
 
 @inlined

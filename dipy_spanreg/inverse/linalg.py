@@ -11,7 +11,7 @@ import numpy as np
 from .._types import Array
 from .compiled import compiled, inlined
 
-_ALL, _ALL_BUT_THE_SIGN = -1, 2**63 - 1  # masks of the bits of a float
+_INDEX_BITS = 2**20 - 1  # The Gram matrix of more columns would take 8 TB.
 
 
 @inlined
@@ -33,31 +33,30 @@ def total(a: Array) -> float:
 
 
 @inlined
-def largest(a: Array) -> float:
-    """Return max |a_i|, by way of `_most_bits`."""
-    return np.int64(_most_bits(a, _ALL_BUT_THE_SIGN)).view(np.float64)
+def _bits(value: float) -> Any:
+    """Return the bits of a float, by which positive ones are ordered as well.
+
+    A maximum of floats must heed NaN, and so cannot be vectorised. One of integers can.
+    """
+    return np.float64(value).view(np.int64)
 
 
 @inlined
-def _most_bits(a: Array, mask: int) -> int:
-    """Return the largest of the numbers' bits under `mask`, or 0 if none is positive.
-
-    Positive floats are ordered as their bits are. A maximum of floats must heed NaN,
-    and so cannot be vectorised, while one of integers can.
-    """
-    most: Any = 0
+def largest(a: Array) -> float:
+    """Return max |a_i|."""
+    most = 0
     for i in range(a.size):
-        most = max(most, np.float64(a[i]).view(np.int64) & mask)
-    return most
+        most = max(most, _bits(abs(a[i])))
+    return np.int64(most).view(np.float64)
 
 
 @inlined
 def position_of_most(a: Array) -> int:
-    """Return where the largest positive a_i first stands. Without one, any index."""
-    most, first = _most_bits(a, _ALL), a.size - 1
+    """Return where the largest a_i stands, to nine digits, if it is positive."""
+    most = 0
     for i in range(a.size):
-        first = min(first, i if np.float64(a[i]).view(np.int64) == most else a.size)
-    return first
+        most = max(most, _bits(a[i]) & ~_INDEX_BITS | i)  # So one pass finds both.
+    return most & _INDEX_BITS
 
 
 @inlined

@@ -19,7 +19,7 @@ class Table(NamedTuple):
     beta: Array  # ⟨β_ij⟩, (M, N)
     transposed: Array  # ⟨g_ij⟩, (N, n, M)
     grams: Array  # ⟨g_ij⟩ · ⟨g_kj⟩, (N, M, M)
-    targets: Array  # p_i = Σ_j ⟨β_ij⟩⟨g_ij⟩, (n, M)
+    with_targets: Array  # ⟨g_ij⟩ · p_k, where p_k = Σ_j ⟨β_kj⟩⟨g_kj⟩, (N, M, M)
     target_gram: Array  # p_i · p_k, (M, M)
 
 
@@ -102,6 +102,6 @@ def make_table(lambdas: Array, solutions: Array, beta: Array) -> Table:
         beta,
         np.ascontiguousarray(solutions.transpose(0, 2, 1)),
         np.stack([products(atoms, atoms) for atoms in solutions]),
-        np.ascontiguousarray(targets.T),
+        np.stack([products(atoms, targets) for atoms in solutions]),
         products(targets, targets),
     )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .active_set import solve
+from .active_set import combine_solution, solve
 from .batch import Batch, note_stall, problem
 from .compiled import compiled, stage
 from .linalg import combine, dot, fill, scaled, total
@@ -14,54 +14,55 @@ from .penalties import Penalty, Solver, new_solver, solve_penalised
 
 
 class Span(NamedTuple):
-    """One signal's result and scratch space, for use with one table."""
+    """One signal's result and scratch space."""
 
     solutions: Array  # f_λj, (N, n)
     weights: Array  # c, then α, (M + N,)
+    with_atoms: Array  # f_λj · ⟨g_ij⟩, (N, M)
     images: Array  # q_j, (N, n)
+    with_targets: Array  # q_j · p_i, (N, M)
     x: Array  # (M,)
-    overlap: Array  # (M,)
     system: Array  # the Gram matrix of the last step, (M + N, M + N)
     in_sum: Array  # 1 for each c and 0 for each α, (M + N,)
     solver: Solver
 
 
-def new_span(table: Table, penalty: Penalty) -> Span:
-    """Allocate a `Span`, and fill in the part of its system that no signal changes."""
-    n_lambdas, n_atoms, n = table.solutions.shape
+def new_span(n_lambdas: int, n_atoms: int, n: int, penalty: Penalty) -> Span:
+    """Allocate a `Span` for tables of this shape."""
     size = n_atoms + n_lambdas
-    system, in_sum = np.zeros((size, size)), np.zeros(size)
-    in_sum[:n_atoms], system[:n_atoms, :n_atoms] = 1.0, table.target_gram + 1.0
     return Span(
         np.zeros((n_lambdas, n)),
         np.zeros(size),
+        np.zeros((n_lambdas, n_atoms)),
         np.zeros((n_lambdas, n)),
+        np.zeros((n_lambdas, n_atoms)),
         np.zeros(n_atoms),
-        np.zeros(n_atoms),
-        system,
-        in_sum,
+        np.zeros((size, size)),
+        np.r_[np.ones(n_atoms), np.zeros(n_lambdas)],
         new_solver(penalty, n, size),
     )
 
 
 @stage
 def _regularise(
-    gram: Array, b: Array, lambdas: Array, gain: float, f: Array, span: Span
+    gram: Array, b: Array, table: Table, gain: float, f: Array, span: Span
 ) -> None:
     """Solve for every f_λj, each starting from the one before."""
-    for j in range(lambdas.size):
-        solve_penalised(gram, b, (gain * lambdas[j]) ** 2, f, span.solver)
+    for j in range(table.lambdas.size):
+        solve_penalised(gram, b, (gain * table.lambdas[j]) ** 2, f, span.solver)
         scaled(f, 1.0, span.solutions[j])
+        combine_solution(table.transposed[j], span.solver.factor, span.with_atoms[j])
 
 
 @stage
 def _expand(table: Table, span: Span) -> None:
     """Fit f_λj ≈ q_j = Σ_i x_ij ⟨g_ij⟩ with x ≥ 0, for every j."""
+    factor = span.solver.factor
     fill(span.x, 0.0)
     for j in range(table.lambdas.size):
-        combine(table.transposed[j], span.solutions[j], span.overlap)
-        solve(table.grams[j], span.overlap, 0.0, span.x, span.solver.factor)
-        combine(table.solutions[j], span.x, span.images[j])
+        solve(table.grams[j], span.with_atoms[j], 0.0, span.x, factor)
+        combine_solution(table.solutions[j], factor, span.images[j])
+        combine_solution(table.with_targets[j], factor, span.with_targets[j])
 
 
 @stage
@@ -74,9 +75,8 @@ def _weigh(table: Table, span: Span) -> None:
     n_atoms, system = span.x.size, span.system
     for j in range(table.lambdas.size):
         row = n_atoms + j
-        combine(table.targets, span.images[j], span.overlap)
         for i in range(n_atoms):
-            system[row, i] = system[i, row] = -span.overlap[i]
+            system[row, i] = system[i, row] = -span.with_targets[j, i]
         for k in range(j + 1):
             product = dot(span.images[j], span.images[k])
             system[row, n_atoms + k] = system[n_atoms + k, row] = product
@@ -98,7 +98,7 @@ def _solve_each(
 ) -> None:
     for v in rows:
         gram, b, f = problem(batch, v)
-        _regularise(gram, b, table.lambdas, batch.gains[batch.kernel[v]], f, span)
+        _regularise(gram, b, table, batch.gains[batch.kernel[v]], f, span)
         _expand(table, span)
         _weigh(table, span)
         combine(span.solutions, span.weights[span.x.size :], f)
@@ -113,9 +113,9 @@ def solve_by_span(
     batch: Batch,
     rows: Array,
     table: Table,
-    penalty: Penalty,
     weights: Array,
     solutions: Array,
+    span: Span,
 ) -> None:
     """Replace the unregularised solutions in `rows` by f_α = Σ α_j f_λj.
 
@@ -123,4 +123,6 @@ def solve_by_span(
     scales every λ. `weights`, shape (V, M + N), receives c and then α. `solutions`,
     shape (V, N, n), receives each f_λj, unless it is empty.
     """
-    _solve_each(batch, rows, table, weights, solutions, new_span(table, penalty))
+    n_atoms = span.x.size
+    span.system[:n_atoms, :n_atoms] = table.target_gram + 1.0  # No signal changes it.
+    _solve_each(batch, rows, table, weights, solutions, span)

@@ -18,7 +18,7 @@ from .checks import (
 from .cholesky import new_factor
 from .linalg import products
 from .offline import make_table, simulate
-from .online import solve_by_span
+from .online import new_span, solve_by_span
 from .penalties import make_penalty
 from .rules import CHI2_FACTOR, RULES, check_chi2_factor, solve_by_rule
 
@@ -263,7 +263,8 @@ class SpanReg(_Solver):
         batch.projection[good] /= mass[good, None]
         weights = np.zeros((count, n_atoms + self.lambdas.size))
         solutions = np.zeros((count, self.lambdas.size, len(self._gram)))
-        solve_by_span(batch, good, self._table, self._penalty, weights, solutions)
+        span = new_span(*self._table.solutions.shape, self._penalty)
+        solve_by_span(batch, good, self._table, weights, solutions, span)
 
         f, c, alpha = batch.x, weights[:, :n_atoms], weights[:, n_atoms:]
         size = (products(f, self._gram) * f).sum(axis=1)

@@ -7,7 +7,7 @@ import numpy as np
 from .._types import Array
 from ..inverse.batch import Batch
 from ..inverse.linalg import products
-from ..inverse.online import solve_by_span
+from ..inverse.online import new_span, solve_by_span
 from ..inverse.rules import solve_by_rule
 from ..relaxometry.bank import KernelBank, at_limit, nearest_kernel
 from ..relaxometry.decays import match_amplitudes, predict_decays
@@ -51,14 +51,13 @@ def _batch(bank: KernelBank, d: Decays) -> Batch:
 
 def _span(plan: Plan, d: Decays, batch: Batch, solutions: Array) -> tuple[Array, Array]:
     """Solve each SNR bin with its table, and return c and α."""
-    n_atoms = len(plan.atoms)
-    weights = np.zeros((len(d.mass), n_atoms + plan.settings.n_lambdas()))
+    n_lambdas, (n_atoms, n_t2) = plan.settings.n_lambdas(), plan.atoms.shape
+    span = new_span(n_lambdas, n_atoms, n_t2, plan.penalty)
+    weights = np.zeros((len(d.mass), n_atoms + n_lambdas))
     bins = np.where(d.mass > 0, plan.snr_bins(d.snr), -1)
     for snr_bin in np.unique(bins[bins >= 0]).tolist():
         rows = np.flatnonzero(bins == snr_bin)
-        solve_by_span(
-            batch, rows, plan.table(snr_bin), plan.penalty, weights, solutions
-        )
+        solve_by_span(batch, rows, plan.table(snr_bin), weights, solutions, span)
     return weights[:, :n_atoms], weights[:, n_atoms:]
 
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from ..inverse.active_set import solve
+from ..inverse.active_set import combine_solution, solve
 from ..inverse.cholesky import Factor, new_factor
 from ..inverse.compiled import compiled, stage
-from ..inverse.linalg import combine, largest, project, scaled, total
+from ..inverse.linalg import largest, project, scaled, total
 from .angle import search_angle
 from .bank import KernelBank
 from .noise import Floor, highest_sigma, remove_floor, residual_freedom, tail_sigma
@@ -70,7 +70,7 @@ def _prepare(bank: KernelBank, noise: Noise, d: Decays, w: _Work) -> None:
         columns, gram = bank.columns[d.kernel[v]], bank.grams[d.kernel[v]]
         project(columns, y, b)
         solve(gram, b, 0.0, x, w.factor)
-        combine(columns, x, w.fitted)
+        combine_solution(columns, w.factor, w.fitted)
 
         sigma = noise.sigma[v] / peak
         if sigma == 0.0:
