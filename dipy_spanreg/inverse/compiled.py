@@ -83,10 +83,10 @@ def inlined(function: _F) -> _F:
 
 
 def stage(function: _F) -> _F:
-    """Mark a `step` that calls the solver, to be compiled as a part of its caller.
+    """Mark a large `step` that is to be compiled only as a part of its caller.
 
-    Numba optimises a function anew in each one that calls it, directly or not. For the
-    solver that takes a second each time.
+    Numba optimises a function anew in each one that calls it, directly or not, and for
+    the solver that takes a second each time.
     """
     return step(function, inline="always")
 

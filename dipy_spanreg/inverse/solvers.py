@@ -263,7 +263,7 @@ class SpanReg(_Solver):
         batch.projection[good] /= mass[good, None]
         weights = np.zeros((count, n_atoms + self.lambdas.size))
         solutions = np.zeros((count, self.lambdas.size, len(self._gram)))
-        span = new_span(*self._table.solutions.shape, self._penalty)
+        span = new_span(self.lambdas.size, n_atoms, len(self._gram), self._penalty)
         solve_by_span(batch, good, self._table, weights, solutions, span)
 
         f, c, alpha = batch.x, weights[:, :n_atoms], weights[:, n_atoms:]

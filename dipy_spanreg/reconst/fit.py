@@ -15,6 +15,7 @@ from ..relaxometry.noise import with_floor
 from .engines import Engine
 from .intervals import interval_doubts, is_pooled, pooled_margins, voxel_intervals
 from .solve import voxel_span
+from .summaries import SUMMARIES, share
 from .voxels import Inputs, Results, take_inputs
 
 
@@ -58,19 +59,11 @@ class SpanRegT2Fit(ReconstFit):
         out[self.mask] = rows
         return out[()]
 
-    def _weighted(self, weights: Array) -> Array:
-        """Return Σ_k weights_k f_k for each row."""
-        return np.einsum("vk,k->v", self._results.distribution, weights, dtype=float)
+    def _distribution(self) -> Array:
+        return self._results.distribution
 
-    def _share(self, points: Array) -> Array:
-        return self._map(np.minimum(self._weighted(points), 1.0))
-
-    def _mean_t2(self, points: Array) -> Array:
-        share = self._weighted(points)
-        logs = self._weighted(points * np.log(self.model.t2_grid))
-        means, present = np.zeros(share.size), share > 0
-        means[present] = np.exp(logs[present] / share[present])
-        return self._map(means)
+    def _summary(self, name: str) -> Array:
+        return self._map(SUMMARIES[name](self.model.settings, self._distribution()))
 
     def _decays(self) -> Inputs:
         if self._inputs is None:
@@ -93,7 +86,7 @@ class SpanRegT2Fit(ReconstFit):
     @property
     def t2_distribution(self) -> Array:
         """The share of each point of the T2 grid, float32, shape (..., n_t2)."""
-        return self._map(self._results.distribution)
+        return self._map(self._distribution())
 
     @property
     def S0(self) -> Array:
@@ -103,40 +96,37 @@ class SpanRegT2Fit(ReconstFit):
     @property
     def mwf(self) -> Array:
         """The myelin water fraction, 0 to 1."""
-        return self._share(self.model.settings.pools().myelin)
+        return self._summary("mwf")
 
     @property
     def iewf(self) -> Array:
         """The intra- and extracellular water fraction, 0 to 1."""
-        return self._share(self.model.settings.pools().intra_extra)
+        return self._summary("iewf")
 
     @property
     def fwf(self) -> Array:
         """The free water fraction, 0 to 1."""
-        return self._share(self.model.settings.pools().free)
+        return self._summary("fwf")
 
     @property
     def myelin_t2(self) -> Array:
         """The geometric mean T2 of myelin water in ms; 0 where there is none."""
-        return self._mean_t2(self.model.settings.pools().myelin)
+        return self._summary("myelin_t2")
 
     @property
     def ie_t2(self) -> Array:
         """The geometric mean T2 of intra- and extracellular water in ms, or 0."""
-        return self._mean_t2(self.model.settings.pools().intra_extra)
+        return self._summary("ie_t2")
 
     @property
     def mean_t2(self) -> Array:
         """The geometric mean T2 of the whole distribution, in ms."""
-        return self._mean_t2(np.ones(self.model.t2_grid.size))
+        return self._summary("mean_t2")
 
     @property
     def t2_width(self) -> Array:
         """The width of the whole distribution: exp(variance of ln T2) − 1."""
-        logs = np.log(self.model.t2_grid)
-        logs -= logs.mean()
-        variance = self._weighted(logs**2) - self._weighted(logs) ** 2
-        return self._map(np.expm1(np.maximum(variance, 0.0)))
+        return self._summary("t2_width")
 
     @property
     def sigma(self) -> Array:
@@ -172,7 +162,7 @@ class SpanRegT2Fit(ReconstFit):
     def model_params(self) -> Array:
         """The distribution, then S0 and the angle, shape (..., n_t2 + 2)."""
         r = self._results
-        return self._map(np.column_stack([r.distribution, r.s0, r.angle]))
+        return self._map(np.column_stack([self._distribution(), r.s0, r.angle]))
 
     @property
     def snr_counts(self) -> Array:
@@ -196,7 +186,8 @@ class SpanRegT2Fit(ReconstFit):
         """
         if not low <= high:
             raise ValueError(f"low must not exceed high; got {low} and {high} ms.")
-        return self._share(self.model.settings.window(low, high))
+        window = self.model.settings.window(low, high)
+        return self._map(share(self._distribution(), window))
 
     def with_windows(
         self,
@@ -227,19 +218,16 @@ class SpanRegT2Fit(ReconstFit):
         changes = {name: value for name, value in given.items() if value is not None}
         model = copy.copy(self.model)
         model.settings = dataclasses.replace(model.settings, **changes)
-        if (
-            model.settings.prior
-            and (
-                model.settings.pools().myelin != self.model.settings.pools().myelin
-            ).any()
-        ):
+        moved = model.settings.pools().myelin != self.model.settings.pools().myelin
+        if model.settings.prior and moved.any():
             warnings.warn(
                 "The prior shaped these distributions for the myelin window that they "
                 "were fitted with. In another, the MWF can differ from a new fit's by "
                 "0.1. Fit again with that myelin_window.",
                 stacklevel=2,
             )
-        return SpanRegT2Fit(model, self.mask, self._results, self._inputs)
+        results = self._results._replace(distribution=self._distribution())
+        return SpanRegT2Fit(model, self.mask, results, self._inputs)
 
     def predict(self, *, S0: ArrayLike | None = None) -> Array:
         """Return the fitted decays, without noise or its floor.
@@ -257,7 +245,7 @@ class SpanRegT2Fit(ReconstFit):
         s0 = r.s0
         if S0 is not None:
             s0 = np.broadcast_to(np.asarray(S0, np.float64), self.shape)[self.mask]
-        return self._map(self.model._plan.decays(r.distribution, s0, r.angle))
+        return self._map(self.model._plan.decays(self._distribution(), s0, r.angle))
 
     def mwf_interval(
         self, level: float = 0.9, *, n_jobs: int | None = None, engine: str = "joblib"
@@ -325,8 +313,8 @@ def stored_rows(fit: SpanRegT2Fit, name: str) -> Array:
     """Return a 4-D map as float32 rows, one for each voxel of the mask."""
     r = fit._results
     if name == "predicted":
-        return fit.model._plan.decays(r.distribution, r.s0, r.angle, np.float32)
-    return {"t2_distribution": r.distribution, "alpha": r.alpha}[name]
+        return fit.model._plan.decays(fit._distribution(), r.s0, r.angle, np.float32)
+    return r.alpha if name == "alpha" else fit._distribution()
 
 
 def given_inputs(fit: SpanRegT2Fit) -> list[str]:

@@ -20,11 +20,13 @@ from .background import decays_at
 from .denoised import DenoisedScan
 from .engines import Engine
 from .fit import SpanRegT2Fit
+from .maps_only import MapsOnlyFit, fit_chunk_to_maps
 from .option import numpydoc_entry
 from .plan import Plan
 from .protocol import ProtocolWarning, protocol_warnings
 from .settings import PRESETS, SETTINGS, make_settings
 from .solve import fit_chunk
+from .summaries import SUMMARIES
 from .voxels import Flag, Inputs, fortran_order, new_results, take_inputs
 
 
@@ -145,6 +147,7 @@ class SpanRegT2Model(ReconstModel):
         vox_per_chunk: int | None = None,
         verbose: bool = False,
         clipped: ArrayLike | None = None,
+        keep_distribution: bool = True,
     ) -> SpanRegT2Fit:
         """Fit every voxel. One that cannot be fitted is flagged and left at 0.
 
@@ -172,6 +175,9 @@ class SpanRegT2Model(ReconstModel):
             Show a progress bar.
         clipped : array_like, shape (...), optional
             Non-zero where to set `Flag.CLIPPED`, such as `Scan.clipped`.
+        keep_distribution : bool
+            False saves its memory, and keeps the maps. Index the fit to get the
+            distributions or the decays of some voxels.
 
         Returns
         -------
@@ -206,8 +212,11 @@ class SpanRegT2Model(ReconstModel):
                 kept.signal[rows] = signal
             return take_inputs(kept, rows)._replace(signal=signal)
 
-        results = new_results(where.size, self.settings)
-        for chunk, part in runner.run(fit_chunk, self._plan, source, where.size):
+        task, results = fit_chunk, new_results(where.size, self.settings)
+        if not keep_distribution:
+            maps = np.zeros((where.size, len(SUMMARIES)), np.float32)
+            task, results = fit_chunk_to_maps, results._replace(distribution=maps)
+        for chunk, part in runner.run(task, self._plan, source, where.size):
             for whole, values in zip(results, part, strict=True):
                 whole[order[chunk]] = values
         results.flags[cut] |= Flag.CLIPPED.value
@@ -219,7 +228,9 @@ class SpanRegT2Model(ReconstModel):
                 "has each cause.",
                 stacklevel=2,
             )
-        return SpanRegT2Fit(self, inside, results, kept)
+        if keep_distribution:
+            return SpanRegT2Fit(self, inside, results, kept)
+        return MapsOnlyFit(self, inside, results, kept, runner)
 
 
 def _show_settings(model: Any) -> None:

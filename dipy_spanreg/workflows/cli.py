@@ -1,5 +1,6 @@
 """The entry point of ``dipy_fit_spanreg``. It imports nothing slow until it runs."""
 
+import gc
 import logging
 import os
 import signal
@@ -54,6 +55,7 @@ def main() -> int:
         from .parser import make_parser
     finally:
         _on_interrupt(signal.default_int_handler)
+    gc.freeze()  # What was imported stays, and searching it slows the compiler.
     survive_any_encoding()
     try:
         _run(vars(make_parser().parse_intermixed_args()), SpanRegFlow)

@@ -22,7 +22,9 @@ def _raw_sigma(inputs: ScanInputs, running: dict[str, Any]) -> Array | None:
     keywords = inputs.model.settings.keywords()
     keywords.update(method="nnls", prior=None, answer="alpha")
     model = quiet_model(inputs.scan.echo_times, keywords)
-    sigma = model.fit(inputs.scan.data, inputs.mask, **running).sigma
+    sigma = model.fit(
+        inputs.scan.data, inputs.mask, keep_distribution=False, **running
+    ).sigma
     return sigma if sigma.any() else None
 
 
@@ -79,6 +81,7 @@ def fit_scan(
         sigma=sigma,
         floor_sigma=floor,
         clipped=inputs.scan.clipped,
+        keep_distribution=steps.save_predicted or not steps.no_distribution,
         **running,
     )
     return fit, removed

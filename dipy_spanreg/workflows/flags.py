@@ -75,7 +75,7 @@ class Steps:
     )  # fmt: skip
     no_distribution: bool = option(
         False, SWITCH, OUTPUT,
-        "Leave out the large file of T2 distributions, which load_fit needs.",
+        "Keep no T2 distributions, which saves memory and disk. load_fit needs them.",
         _SWITCHED,
     )  # fmt: skip
     save_predicted: bool = option(
