@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -120,7 +121,18 @@ def read_array(path: Path, header: Any) -> Array:
             "Save one series as (x, y, z, echo)."
         )
     data = np.empty((*grid_shape(header), count_volumes(header)), np.float32, order="F")
-    with np.errstate(over="ignore"):
-        for i, volume in enumerate(read_volumes(path, header)):
+
+    def store(i: int, volume: Array) -> None:
+        with np.errstate(over="ignore"):
             data[..., i] = volume
+
+    # Filling new memory takes half as long as unpacking, so it goes on beside that.
+    with ThreadPoolExecutor(1) as pool:
+        storing = None
+        for i, volume in enumerate(read_volumes(path, header)):
+            if storing:
+                storing.result()
+            storing = pool.submit(store, i, volume)
+        if storing:
+            storing.result()
     return data if data.shape[3] > 1 else data[..., 0]

@@ -46,6 +46,11 @@ class SpanRegT2Fit(ReconstFit):
     def _row_numbers(self) -> Array:
         return np.where(self.mask, np.cumsum(self.mask).reshape(self.shape) - 1, -1)
 
+    @cached_property
+    def _summaries(self) -> dict[str, Array]:
+        """The rows that were worked out so far: each takes a pass over all of f."""
+        return {}
+
     def __getitem__(self, index: Any) -> "SpanRegT2Fit":
         numbers = np.asarray(self._row_numbers[index])
         mask = np.asarray(numbers >= 0)
@@ -63,7 +68,10 @@ class SpanRegT2Fit(ReconstFit):
         return self._results.distribution
 
     def _summary(self, name: str) -> Array:
-        return self._map(SUMMARIES[name](self.model.settings, self._distribution()))
+        if name not in self._summaries:
+            rule = SUMMARIES[name]
+            self._summaries[name] = rule(self.model.settings, self._distribution())
+        return self._map(self._summaries[name])
 
     def _decays(self) -> Inputs:
         if self._inputs is None:

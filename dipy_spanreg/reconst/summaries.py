@@ -10,7 +10,9 @@ from .settings import Settings
 
 def _weighted(f: Array, weights: Array) -> Array:
     """Return Σ_k weights_k f_k."""
-    return np.einsum("vk,k->v", f, weights, dtype=float)
+    used = np.flatnonzero(weights)
+    part = slice(used[0], used[-1] + 1) if used.size else slice(0)
+    return np.einsum("vk,k->v", f[:, part], weights[part], dtype=float)
 
 
 def share(f: Array, points: Array) -> Array:

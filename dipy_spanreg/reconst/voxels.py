@@ -81,7 +81,8 @@ def new_results(count: int, settings: Settings) -> Results:
 
 def fortran_order(mask: Array) -> Array:
     """Return the rows of a mask in the order in which NIfTI stores their voxels."""
-    return np.argsort(np.ravel_multi_index(np.nonzero(mask), mask.shape, order="F"))
+    numbers = np.cumsum(mask).reshape(mask.shape) - 1
+    return numbers.T[mask.T]
 
 
 def take_inputs(inputs: Inputs, rows: Array | slice) -> Inputs:

@@ -24,7 +24,15 @@ _RED = "#ff3b30"
 
 def _png(figure: Figure) -> bytes:
     file = io.BytesIO()
-    figure.savefig(file, format="png", dpi=_DPI, facecolor=figure.get_facecolor())
+    figure.savefig(
+        file,
+        format="png",
+        dpi=_DPI,
+        facecolor=figure.get_facecolor(),
+        pil_kwargs={
+            "compress_level": 2
+        },  # The usual 6 is a quarter of a report's time.
+    )
     return file.getvalue()
 
 

@@ -31,7 +31,7 @@ _FIELDS = {
     "lam": "lam",
     "flags": "flags",
 }
-_COLUMNS = 8  # that are taken from the rows at a time
+_ROWS, _COLUMNS = 4096, 20  # of a block that is transposed within the processor's cache
 
 
 def map_keys(method: str) -> list[str]:
@@ -43,10 +43,15 @@ def map_keys(method: str) -> list[str]:
 def _scatter(rows: Array, mask: Array) -> Iterator[Array]:
     """Yield each column as a volume, so that the 4-D image is never in memory."""
     volume = np.zeros(mask.size, np.float32)
-    places, order = np.flatnonzero(mask.ravel("F")), fortran_order(mask)
+    inside, order = mask.ravel("F"), fortran_order(mask)
+    columns = np.empty((_COLUMNS, order.size), np.float32)
     for start in range(0, rows.shape[1], _COLUMNS):
-        for column in rows[:, start : start + _COLUMNS][order].T:
-            volume[places] = column
+        wanted = rows[:, start : start + _COLUMNS]
+        for first in range(0, order.size, _ROWS):
+            block = slice(first, first + _ROWS)
+            columns[: wanted.shape[1], block] = wanted[order[block]].T
+        for column in columns[: wanted.shape[1]]:
+            volume[inside] = column
             yield volume.reshape(mask.shape, order="F")
 
 
