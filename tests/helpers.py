@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import h5py
 import nibabel as nib
@@ -20,11 +21,12 @@ def python(code, *arguments, **options):
     return subprocess.run(line, capture_output=True, text=True, **options)
 
 
-def tikhonov(kernel, y, lam):
+def tikhonov(kernel, y, lam, penalty=None):
     """The regularised solution, by SciPy on the stacked system."""
     n = kernel.shape[1]
-    stacked = np.vstack([kernel, lam * np.eye(n)])
-    return nnls(stacked, np.r_[y, np.zeros(n)], maxiter=100 * n)[0]
+    rows = np.eye(n) if penalty is None else penalty
+    stacked = np.vstack([kernel, lam * rows])
+    return nnls(stacked, np.r_[y, np.zeros(len(rows))], maxiter=100 * n)[0]
 
 
 def read(path):
@@ -101,3 +103,11 @@ def save_parrec(path, data, times=TIMES):
             )
     path.write_text("\n".join(lines) + "\n")
     return path
+
+
+def record(folder="."):
+    return json.loads(Path(folder, "spanreg.json").read_text("utf-8"))
+
+
+def page(path):
+    return Path(path).read_text("utf-8")

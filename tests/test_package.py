@@ -1,4 +1,6 @@
 import ast
+import os
+import shutil
 from pathlib import Path
 
 from helpers import python
@@ -26,6 +28,57 @@ def test_imports_run_one_way():
             if isinstance(node, ast.ImportFrom) and node.level == len(inside) + 1:
                 name = node.module or node.names[0].name
                 assert name.split(".")[0] in allowed, path
+
+
+def test_no_step_of_io_calls_back_into_an_earlier_one():
+    steps, root = (
+        ["find", "read", "inspect", "write"],
+        Path(dipy_spanreg.__file__).parent,
+    )
+    for number, step in enumerate(steps):
+        for path in (root / "io" / step).glob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+                if isinstance(node, ast.ImportFrom) and node.level == 2:
+                    assert node.module.split(".")[0] not in steps[:number], path
+
+
+def test_compiled_code_lies_outside_the_package_and_follows_every_source(tmp_path):
+    """An edit of a helper's file must reach the function that calls it."""
+    package = tmp_path / "dipy_spanreg"
+    skipped = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(dipy_spanreg.__file__).parent, package, ignore=skipped)
+    code = """
+import numpy as np
+from dipy_spanreg.relaxometry.decays import predict_decays
+print(predict_decays(np.ones((1, 1, 1)), np.zeros(1, int), np.ones((1, 1)))[0, 0])
+"""
+    env = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")}
+    env.pop("NUMBA_CACHE_DIR", None)
+    options = {"cwd": tmp_path, "env": env}
+    first = python(code, **options)
+    assert first.stdout == "1.0\n" and "Compiling the solvers" in first.stderr
+    helper = package / "inverse" / "linalg.py"
+    text = helper.read_text("utf-8")
+    helper.write_text(text.replace("+= factor * a[i]", "+= 2 * a[i]"), "utf-8")
+    assert python(code, **options).stdout == "2.0\n"
+    assert not list(package.rglob("*.nb[ic]"))
+
+
+def test_it_runs_without_numbas_private_options(tmp_path):
+    code = """
+import numba, numba.core.cpu as cpu
+usual = cpu.CPUTargetOptions
+cpu.CPUTargetOptions = object
+def public_only(njit=numba.njit, **options):
+    assert not any(name.startswith(("_", "no_")) for name in options)
+    return njit(**options)
+numba.njit, njit = public_only, numba.njit
+import dipy_spanreg.inverse as inverse
+cpu.CPUTargetOptions, numba.njit = usual, njit
+print(inverse.nnls([[1, 0], [0, 1]], [2, -1]).tolist())
+"""
+    result = python(code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
+    assert result.stdout == "[2.0, 0.0]\n", result.stderr
 
 
 def test_a_second_process_compiles_nothing_and_loads_no_plotting():

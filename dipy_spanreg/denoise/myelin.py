@@ -52,7 +52,7 @@ class Removed(NamedTuple):
     map : ndarray, shape (x, y, z)
         In about the units of an MWF. It should look like noise.
     anatomy : float
-        Its correlation with the edges of the denoised images, 0 to 1.
+        Its correlation with the edges of the raw images, 0 to 1.
     warning : str or None
         Set if that is high.
     """
@@ -91,9 +91,9 @@ def removed(
     direction = typical.exchanged() - mimics @ (mimics.T @ typical.exchanged())
     taken, anatomy = np.zeros(flat.size), np.zeros((2, flat.size), np.float32)
     for echo in echoes:
-        kept = after[..., echo][inside]
-        taken += (before[..., echo][inside] - kept) * direction[echo]
-        anatomy += np.outer(mimics[echo, :2], kept)
+        measured = before[..., echo][inside]
+        taken += (measured - after[..., echo][inside]) * direction[echo]
+        anatomy += np.outer(mimics[echo, :2], measured)
     level = np.median(np.abs(anatomy[0])) / np.linalg.norm(typical.shape)
     taken /= direction @ direction * level
 

@@ -36,11 +36,15 @@ _CLASSES, _PER_CLASS = (3, 12), 1000  # the fewest and most, and the voxels for 
 _NOISE_WIDTH = 4.0  # voxels, over which σ is taken to be smooth
 _TOO_BRIGHT = 10.0  # times the 99th percentile
 _ODD = 4.0  # σ: the RMS of what the components miss, beyond which a decay is left alone
+_ANATOMY, _MOST_LEVERAGE, _ROUNDS = (
+    5,
+    5.0,
+    4,
+)  # components; times the mean; of leaving out
 # A lesion: its radii in voxels, the main T2 over myelin's, and the SD of its MWF.
 _RADII, _T2_RATIOS, _LESION_SD = (1.0, 1.5, 2.0), (3.6, 5.0), 0.15
-# Its odds are set far above the truth. That keeps its contrast, at little cost in
-# noise.
-_LESION_ODDS = 0.15
+# Odds far above the truth keep its contrast, at little cost in noise.
+_LESION_ODDS = 0.3
 _RIM_WIDTH, _RIM_GAIN = 0.7, 3.0  # by which a lesion's middle vouches for its rim
 # The fit follows a pooled decay most closely at this share of the noise that is left,
 # but not beyond an SNR at which a real scan's other errors take over.
@@ -86,13 +90,28 @@ def _band_noise(
     return covariance + 1e-6 * np.eye(len(WIDTHS)), float(np.mean(rests))
 
 
+def _principal_axes(sample: Array, k: int) -> Array:
+    """Return the components of most decays. A few odd ones would each take up one."""
+    most = _MOST_LEVERAGE * k / len(sample)
+    for _ in range(_ROUNDS):
+        energies, axes = np.linalg.eigh(sample.T @ sample)
+        # Beyond the anatomy's own components, a usual decay has little but noise.
+        weak = slice(-k, -min(_ANATOMY, k - 1))
+        sizes = np.maximum(energies[weak], 1e-14 * energies[-1])
+        leverage = ((sample @ axes[:, weak]) ** 2 / sizes).sum(axis=1)
+        if leverage.max() <= most:
+            break
+        sample = sample[leverage <= most]
+    return axes[:, ::-1]
+
+
 def _components(data: Array, usable: Array, each: _Each) -> _Components:
     flat, m = np.flatnonzero(usable), data.shape[3]
     sample = decays_at(data, flat[spread(flat.size, _SAMPLE)]).astype(np.float64)
     typical, scale = typical_decay(sample), np.abs(sample).max()
     k = min(_SIGNAL, m - 3)
     count = min(k + _NOISE, m)
-    basis = np.linalg.eigh(sample.T @ sample)[1][:, ::-1]
+    basis = _principal_axes(sample, k)
     values, missed = (
         np.empty((count, flat.size), np.float32),
         np.empty(flat.size, np.float32),

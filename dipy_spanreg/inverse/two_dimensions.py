@@ -93,8 +93,9 @@ class SpanReg2D:
     >>> k1 = t1_kernel(np.geomspace(5, 5000, 12), grid)
     >>> k2 = exponential_kernel(2.0 * np.arange(1, 400), grid)
     >>> result = SpanReg2D((k1, k2), snr=500).solve(3 * np.outer(k1[:, 10], k2[:, 6]))
-    >>> divmod(int(result.distribution.argmax()), 16), round(float(result.scale))
-    ((10, 6), 3)
+    >>> found = result.scale * result.distribution
+    >>> divmod(int(found.argmax()), 16), round(float(found.sum()), 1)
+    ((10, 6), 3.0)
     """
 
     def __init__(

@@ -11,11 +11,10 @@ from .voxels import Inputs
 
 _Z_90 = float(ndtri(0.95))
 # The plain likelihood range admits any spiky distribution, and so covers 99 % at level
-# 0.9. These shares of its z, for the lower and the upper end, cover about 90 %.
-_SHARES_OF_Z = 0.44, 0.4
-# Where a decay says little, these margins are needed besides: most of all for myelin
-# water that it does not show.
-_MARGINS = np.array([-0.003, 0.017])
+# 0.9. It is cut to the first pair, shares of its z for the lower and the upper end. The
+# second is added to the ends, most of all for myelin water that a decay does not show.
+_PLAIN = (0.44, 0.4), (-0.003, 0.017)
+_WITH_PRIOR = (0.375, 0.34), (-0.003, 0.02)
 _POSTERIOR_WEIGHT = 0.2  # The posterior alone is too narrow for tissue unlike it.
 # After pooling, the error is a steady share of the range that the raw noise would give.
 # That share falls slowly with the factor by which the noise was lowered.
@@ -28,15 +27,13 @@ def _z(level: float) -> float:
 
 def voxel_intervals(plan: Plan, chunk: Inputs, level: float) -> Array:
     """Return the MWF intervals, shape (V, 2), of decays that were not pooled."""
-    d, known, window = (
-        prepare_chunk(plan, chunk),
-        chunk.angle > 0,
-        plan.settings.pools().myelin,
-    )
-    z = np.outer(np.full(known.size, _z(level)), _SHARES_OF_Z)
+    d, known = prepare_chunk(plan, chunk), chunk.angle > 0
+    window, prior = plan.settings.pools().myelin, plan.prior_table()
+    shares, margins = _PLAIN if prior is None else _WITH_PRIOR
+    z = np.outer(np.full(known.size, _z(level)), shares)
     limits = likelihood_intervals(plan.bank, d, known, window, z)
-    limits += _MARGINS * _z(level) / _Z_90
-    if (prior := plan.prior_table()) is not None:
+    limits += np.array(margins) * _z(level) / _Z_90
+    if prior is not None:
         posterior, trust = posterior_intervals(
             prior, plan.bank, d, known, window, level
         )

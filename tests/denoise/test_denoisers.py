@@ -47,3 +47,8 @@ def test_gibbs_removal_is_dipys_in_the_plane_of_a_slab(axis):
     expected = gibbs_removal(slab, inplace=False)
     result = remove_gibbs(np.moveaxis(slab, 2, axis))
     np.testing.assert_allclose(np.moveaxis(result, axis, 2), expected, rtol=1e-5)
+
+
+def test_gibbs_removal_keeps_the_sign():
+    noise = np.random.default_rng(0).standard_normal((24, 24, 1, 4))
+    assert abs(remove_gibbs(noise).mean()) < 0.05

@@ -62,3 +62,10 @@ def test_any_warm_start_reaches_the_regularised_optimum(lam):
 def test_a_bad_signal_gives_nan_and_spares_the_others():
     x = nnls(np.eye(2), [[1, -1], [np.nan, 1]])
     assert x[0].tolist() == [1, 0] and np.isnan(x[1]).all()
+
+
+def test_a_factor_serves_a_smaller_problem_after_a_larger_one():
+    factor, x = new_factor(6), np.zeros(2)
+    factor.gradient[:] = 9.0
+    solve_from(np.eye(2), np.array([1.0, 2.0]), 0.0, x, factor)
+    assert x.tolist() == [1, 2] and factor.size[0] == 2

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from helpers import TIMES, tikhonov
+from scipy.stats import multivariate_normal
 
 from dipy_spanreg import Tikhonov
 from dipy_spanreg.inverse.ladder import LADDER
@@ -52,3 +53,35 @@ def test_the_lcurve_corner_trades_little_misfit_for_a_much_smaller_norm():
     )
     assert np.median(squares(corner) / squares(plain)) < 1.5
     assert np.linalg.norm(corner) < 0.7 * np.linalg.norm(plain)
+
+
+def test_the_chi2_factor_can_be_set():
+    least = squares(Tikhonov(KERNEL, "nnls").solve(Y).distribution)
+    found = Tikhonov(KERNEL, "chi2", chi2_factor=1.2).solve(Y).distribution
+    np.testing.assert_allclose(squares(found), 1.2 * least, rtol=1e-3)
+
+
+def test_reginska_stops_at_the_first_minimum_of_the_product():
+    def product(y, lam):
+        f = tikhonov(KERNEL, y, lam)
+        return squares(f, y) * (f @ f)
+
+    for y, lam in zip(Y, Tikhonov(KERNEL, "reginska").solve(Y).lam, strict=True):
+        falling = [product(y, lam * x) for x in (0.01, 0.1, 0.5, 0.9, 1)]
+        assert (np.diff(falling) < 0).all() and product(y, 1.1 * lam) > falling[-1]
+
+
+def test_bayes_has_the_greatest_evidence_where_no_bound_acts():
+    """Far from f = 0, the evidence is the Gaussian density of y."""
+    rng = np.random.default_rng(0)
+    kernel = rng.standard_normal((40, 10))
+    y = kernel @ rng.uniform(1, 2, 10) + rng.normal(0, 0.3, 40)
+    lambdas = np.geomspace(0.02, 2, 200)
+    evidence = [
+        multivariate_normal.logpdf(
+            y, cov=0.09 * (np.eye(40) + kernel @ kernel.T / x**2)
+        )
+        for x in lambdas
+    ]
+    found = Tikhonov(kernel, "bayes").solve(y, sigma=0.3).lam
+    assert found == pytest.approx(lambdas[np.argmax(evidence)], rel=0.06)

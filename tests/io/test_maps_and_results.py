@@ -67,11 +67,23 @@ def test_a_saved_fit_reopens_whole(tmp_path, data, phantom, keywords):
     ):
         np.testing.assert_allclose(getattr(back, name), getattr(fit, name), rtol=1e-6)
     np.testing.assert_allclose(back.predict(), fit.predict(), rtol=1e-6)
-    assert np.array_equal(back.with_windows((6, 25)).mwf, fit.fraction(6, 25))
+    assert np.array_equal(back.fraction(6, 25), fit.fraction(6, 25))
     with pytest.raises(ValueError, match="measured decays"):
         back.mwf_interval()
     with pytest.raises(FileExistsError, match="force=True"):
         save_fit(fit, AFFINE, tmp_path)
+
+
+def test_saving_expands_the_home_folder_and_checks_the_reference(
+    tmp_path, monkeypatch, fit, data
+):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(ValueError, match="The reference has shape"):
+        save_fit(fit, nib.Nifti1Image(data[1:], AFFINE), "~/out")
+    save_fit(fit, nib.Nifti1Image(data, AFFINE), "~/out")
+    assert (tmp_path / "out" / "mwf.nii.gz").exists()
 
 
 def test_results_of_format_1_still_open(command, scan):

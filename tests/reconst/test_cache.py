@@ -70,3 +70,17 @@ def test_two_runs_share_a_cache(tmp_path):
     stamps = {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
     assert len(stamps) == 18 and mwf(tmp_path) == mwf(tmp_path / "fresh")
     assert all(path.stat().st_mtime_ns == stamp for path, stamp in stamps.items())
+
+
+def test_a_penalty_has_tables_of_its_own(tmp_path):
+    for count, penalty in enumerate(("identity", "slope"), 1):
+        mwf(tmp_path, penalty=penalty, lambdas=[0.01, 0.1])
+        assert len(list(tmp_path.iterdir())) == count
+
+
+def test_a_large_table_is_announced(tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr("dipy_spanreg.reconst.plan._SLOW_TABLE", 2e7)
+    mwf(tmp_path)
+    assert "large table" not in caplog.text
+    mwf(tmp_path, n_runs=50)
+    assert "large table" in caplog.text

@@ -1,3 +1,4 @@
+import importlib
 import os
 import signal
 import sys
@@ -48,6 +49,19 @@ def test_the_workflow_takes_a_scheduler(cluster, command, scan, fit):
     )
     assert cluster.scheduler.n_tasks > before
     assert np.array_equal(read("mwf.nii.gz"), fit.mwf.astype(np.float32))
+
+
+def test_workers_with_other_code_are_refused(cluster):
+    def edit(names):
+        importlib.import_module("dipy_spanreg.reconst.engines").FITTING = names
+
+    with Client(cluster) as client:
+        client.run(edit, ("inverse",))
+        try:
+            with pytest.raises(ValueError, match="does not run the same dipy_spanreg"):
+                SpanRegT2Model(TIMES).fit(SIGNAL[:10], engine="dask")
+        finally:
+            client.run(edit, engines.FITTING)
 
 
 def test_a_worker_is_lost_midway(cluster, monkeypatch):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from dipy.reconst.base import ReconstFit, ReconstModel
 from helpers import TIMES
+from scipy.stats import norm
 
 from dipy_spanreg import Flag, ProtocolWarning, SpanRegT2Model
 from dipy_spanreg.reconst.settings import METHODS
@@ -12,6 +13,7 @@ from dipy_spanreg.sims import simulate_voxels
 
 SIGNAL = simulate_voxels(TIMES, 120).signal
 EVERY = [{"method": m} for m in METHODS] + [{"prior": "brain"}, {"answer": "c"}]
+EVERY += [{"penalty": "t2"}, {"slice_profile": 1.2, "n_coils": 4}]
 
 
 def two_pools(times, short=20, long=80, angle=150):
@@ -55,6 +57,62 @@ def test_other_windows_need_no_refit(fit, data, phantom):
     assert again.mwf.sum() < fit.mwf.sum()
 
 
+def test_other_windows_warn_with_a_prior():
+    with pytest.warns(UserWarning, match="Fit again"):
+        SpanRegT2Model(TIMES, prior="brain").fit(SIGNAL).with_windows((6, 25))
+
+
+def test_a_soft_edge_and_the_whole_distribution(fit, phantom):
+    some, t2 = fit[phantom.labels == 1], fit.model.t2_grid
+    f, soft = some.t2_distribution.astype(float), some.with_windows(myelin_edge=8)
+    np.testing.assert_allclose(soft.mwf, f @ norm.sf(1.2816 * (t2 - 40) / 8), atol=1e-5)
+    np.testing.assert_allclose(soft.mwf + soft.iewf + soft.fwf, 1, atol=1e-5)
+    np.testing.assert_allclose(some.mean_t2, np.exp(f @ np.log(t2)), rtol=1e-5)
+    spread = (f * np.log(t2 / some.mean_t2[:, None]) ** 2).sum(axis=1)
+    np.testing.assert_allclose(some.t2_width, np.expm1(spread), rtol=1e-4)
+
+
+def test_the_model_predicts_from_parameters():
+    model = SpanRegT2Model(TIMES, control_angle=160)
+    params = np.r_[np.eye(60)[22], 500, 140]
+    expected = epg_kernel(TIMES, model.t2_grid[22], 140, control_angle=160)[:, 0]
+    np.testing.assert_allclose(model.predict(params), 500 * expected, atol=1e-3)
+    np.testing.assert_allclose(
+        model.predict([params], S0=2)[0], 2 * expected, atol=1e-5
+    )
+
+
+def test_a_fit_without_its_distributions(fit, data, phantom):
+    lean = fit.model.fit(data, phantom.mask, keep_distribution=False)
+    for name in ("mwf", "iewf", "fwf", "myelin_t2", "ie_t2", "mean_t2", "t2_width"):
+        np.testing.assert_allclose(getattr(lean, name), getattr(fit, name), rtol=1e-6)
+    assert np.array_equal(lean[5:9].model_params, fit[5:9].model_params)
+    saved = len(pickle.dumps(fit._results)) - len(pickle.dumps(lean._results))
+    assert saved > 0.85 * fit.t2_distribution[phantom.mask].nbytes
+    with pytest.raises(ValueError, match="kept no distributions"):
+        lean.predict()
+
+
+def test_clean_data_get_bins_of_their_own():
+    truth = simulate_voxels(TIMES, 500, tissue="two_pool", snr=(1500, 5000))
+    ours, chi2 = (
+        SpanRegT2Model(TIMES, method=m).fit(truth.signal) for m in ("spanreg", "chi2")
+    )
+    assert np.abs(ours.mwf - truth.mwf).mean() < np.abs(chi2.mwf - truth.mwf).mean()
+    low, high = (ours.model.fit(truth.signal[0], sigma=x).span()[0] for x in (1, 0.01))
+    assert high[0] < 0.02 * low[0]
+
+
+def test_a_mask_that_misses_the_data_warns():
+    with pytest.warns(UserWarning, match="100 of the mask's 120 voxels"):
+        SpanRegT2Model(TIMES).fit(SIGNAL * (np.arange(120) < 20)[:, None], np.ones(120))
+
+
+def test_kernels_past_the_limit():
+    with pytest.raises(ValueError, match="past the limit of 1 GB"):
+        SpanRegT2Model(np.arange(1.0, 1025), n_t2=500)
+
+
 def test_the_span_adds_up_to_the_answer(fit):
     _, solutions, alpha = fit[7, 8, 2].span()
     total = alpha @ solutions
@@ -88,6 +146,7 @@ def test_the_memory_layout_changes_nothing():
 
 
 @pytest.mark.parametrize("keywords", EVERY, ids=str)
+@pytest.mark.filterwarnings("ignore:The intervals leave out")
 def test_bad_voxels_are_flagged_and_stop_nothing(keywords):
     model, y = SpanRegT2Model(TIMES, **keywords), SIGNAL.copy()
     rng = np.random.default_rng(0)

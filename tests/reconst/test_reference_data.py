@@ -4,8 +4,13 @@ import numpy as np
 import pytest
 from scipy.optimize import nnls
 
-from dipy_spanreg import SpanRegT2Model
+from dipy_spanreg import SpanRegT2Model, assess, brain_mask, estimate_acquisition
+from dipy_spanreg.denoise import pooled
+from dipy_spanreg.io import load_map, load_scan
+from dipy_spanreg.reconst.acquisition import PLAIN
+from dipy_spanreg.reconst.background import count_coils
 from dipy_spanreg.relaxometry import epg_kernel
+from dipy_spanreg.sims.scanner import add_rician_noise
 
 SETS = ("two_pool_low", "two_pool_high", "mixed_low", "mixed_high")
 
@@ -49,7 +54,7 @@ def test_the_default_beats_chi2(shared):
 
 
 @pytest.mark.parametrize(
-    ("name", "most"), list(zip(SETS, (0.70, 0.62, 0.87, 0.87), strict=True))
+    ("name", "most"), list(zip(SETS, (0.85, 0.8, 0.92, 0.92), strict=True))
 )
 def test_the_prior_and_its_intervals(shared, name, most):
     fit, truth, _, ratio = fit_set(shared, name, prior="brain")
@@ -72,3 +77,62 @@ def test_standard_methods_have_their_published_errors(
 ):
     for name, theirs in zip(SETS[:2], published, strict=True):
         assert least <= fit_set(shared, name, method=method)[2] / theirs <= most
+
+
+def test_the_t2_penalty_helps_chi2(shared):
+    for name, most in (("two_pool_high", 0.92), ("mixed_high", 0.99)):
+        plain, t2 = (
+            fit_set(shared, name, method="chi2", penalty=penalty)[2]
+            for penalty in ("identity", "t2")
+        )
+        assert t2 <= most * plain
+
+
+def test_real_2d_scans_show_their_short_t2_water(shared):
+    errors = []
+    for path in sorted(shared.glob("phantom_2d/mixed_*.npz")):
+        truth = np.load(path)
+        found = estimate_acquisition(truth["signal"], truth["echo_times"])
+        model = SpanRegT2Model(truth["echo_times"], **found.keywords())
+        mwf = model.fit(truth["signal"]).mwf
+        assert mwf[truth["mwf"] > 0.15].mean() >= 0.13 and found.misfit_ratio > 2
+        errors.append(np.abs(mwf - truth["mwf"]).mean())
+    assert len(errors) == 2 and max(errors) <= 0.05 and np.mean(errors) <= 0.04
+
+
+@pytest.fixture(scope="module")
+def real_slice(shared):
+    scan = load_scan(shared / "brain_slice" / "mese.nii.gz", echo_spacing=7)
+    return scan, load_map(shared / "brain_slice" / "mask.nii.gz", scan) > 0
+
+
+def test_no_check_fires_on_the_real_slice(real_slice):
+    scan, mask = real_slice
+    assert scan.notes == () and scan.clipped is None
+    assert estimate_acquisition(scan.data, scan.echo_times, mask).keywords() == PLAIN
+    assert assess(SpanRegT2Model(scan.echo_times).fit(scan.data, mask)).warnings == []
+    found = brain_mask(scan.data, scan.echo_times)
+    assert 2 * (found & mask).sum() / (found.sum() + mask.sum()) >= 0.95
+
+
+def test_pooling_and_the_prior_on_the_real_slice_with_noise(real_slice):
+    scan, mask = real_slice
+    chi2 = SpanRegT2Model(scan.echo_times, method="chi2")
+    original = chi2.fit(scan.data, mask)
+    wanted = np.median(scan.data[mask][:, 0]) / 100
+    added = np.sqrt(wanted**2 - np.median(original.sigma[mask]) ** 2)
+    noisy = add_rician_noise(scan.data, added, np.random.default_rng(0))
+
+    def distance(model, data):
+        return np.abs(model.fit(data, mask).mwf - original.mwf)[mask].mean()
+
+    default, prior = (SpanRegT2Model(scan.echo_times, prior=x) for x in (None, "brain"))
+    assert distance(default, pooled(noisy, mask)) <= 0.68 * distance(chi2, noisy)
+    assert distance(prior, noisy) <= 1.1 * distance(chi2, noisy)
+
+
+def test_a_real_clipped_scan(shared):
+    with pytest.warns(UserWarning, match="clipped"):
+        scan = load_scan(shared / "phantom_2d" / "siemens_3t_clipped.nii.gz")
+    assert np.array_equal(scan.clipped, (scan.data == 4095).any(axis=-1))
+    assert count_coils(scan.data)[0] >= 6

@@ -4,10 +4,12 @@ import matplotlib.pyplot as plt
 import nibabel as nib
 import numpy as np
 import pytest
-from helpers import AFFINE
+from helpers import AFFINE, TIMES, page
 from scipy.spatial.transform import Rotation
 
-from dipy_spanreg import viz
+from dipy_spanreg import SpanRegT2Model, viz
+from dipy_spanreg.sims import brain_phantom
+from dipy_spanreg.sims.scanner import FINE_T2, Scanner, add_rician_noise
 
 
 @pytest.fixture(autouse=True)
@@ -83,6 +85,32 @@ def test_region_statistics_match_numpy(fit, phantom):
     assert outside["n_voxels"] == 0 and np.isnan(outside["mwf_mean"])
     with pytest.raises(ValueError, match="whole numbers"):
         viz.region_stats(fit, phantom.mwf)
+
+
+def test_a_regions_pooled_decay_has_less_bias_than_its_mean():
+    """The angles differ widely, so one kernel for the whole region would not do."""
+    rng = np.random.default_rng(0)
+    water = np.exp(-0.5 * (np.log(FINE_T2[:, None] / [20, 70]) / 0.1) ** 2)
+    water = water / water.sum(axis=0) @ [140, 860]
+    clean = Scanner().kernels(TIMES, np.linspace(100, 170, 15)) @ water
+    signal = add_rician_noise(np.tile(clean, (200, 1)), 4, rng)
+    (row,) = viz.region_stats(SpanRegT2Model(TIMES).fit(signal), np.ones(3000))
+    assert abs(row["pooled_mwf"] - 0.14) < min(0.012, abs(row["mwf_mean"] - 0.14))
+
+
+def test_a_saved_map_is_large_enough_for_a_slide(fit, phantom, tmp_path):
+    viz.plot_map(fit[:, :, 2:3], phantom.affine, output_file=tmp_path / "a.png")
+    assert min(plt.imread(tmp_path / "a.png").shape[:2]) >= 1000
+
+
+def test_python_writes_the_report(tmp_path):
+    scan = brain_phantom((14, 16, 3), snr=30)
+    fit = SpanRegT2Model(TIMES, method="chi2", chi2_factor=1.05).fit(
+        scan.data, scan.mask
+    )
+    viz.write_report(fit, scan, tmp_path / "new" / "a.html")
+    text = page(tmp_path / "new" / "a.html")
+    assert "SNR is low" in text and "The χ² factor was 1.05" in text
 
 
 def test_labels_stay_text_in_the_table(command, scan, tmp_path):

@@ -1,3 +1,4 @@
+import csv
 import json
 import shutil
 import subprocess
@@ -6,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import read, save, save_dataset
+from helpers import page, read, save, save_dataset
 
 from dipy_spanreg import load_fit
 
@@ -83,3 +84,69 @@ def test_the_official_validator_passes_the_derivatives(command, dataset):
     assert result.returncode == 0 and report["summary"]["totalFiles"] >= 15
     ignored = Path("derived/.bidsignore").read_text()
     assert not any(suffix in ignored for suffix in ("MWFmap", "T2map", "S0map", "mask"))
+
+
+def test_the_bids_app_form(command, dataset, tmp_path, phantom):
+    labels = ["--labels", save(tmp_path / "labels.nii", phantom.labels)]
+    status, output = command(dataset, "out", "group")
+    assert status == 1 and "participant level first" in output
+    for label in ("01", "02"):
+        flags = ["--participant-label", label, "--no_report", *labels]
+        assert command(dataset, "out", "participant", *flags)[0] == 0
+    Path("out/cohort_regions.tsv").unlink()
+    status, output = command(dataset, "out", "group")
+    assert status == 0 and "Fitted" not in output
+    assert "4 finished, 0 failed" in page("out/index.html")
+    rows = list(
+        csv.DictReader(page("out/cohort_regions.tsv").splitlines(), delimiter="\t")
+    )
+    assert [(row["scan"], row["index"]) for row in rows] == [
+        (name, str(i)) for name in SERIES for i in np.unique(phantom.labels)[1:]
+    ]
+    assert 0.08 < float(rows[0]["pooled_mwf"]) < 0.16
+
+
+def test_a_dataset_on_another_drive(command, dataset, monkeypatch):
+    def relpath(*_):
+        raise ValueError("path is on mount 'D:', start on mount 'C:'")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("os.path.relpath", relpath)
+        assert command(dataset, "--participant_label", "02", "--no_report")[0] == 0
+    links = json.loads(page(DERIVED / "dataset_description.json"))["DatasetLinks"]
+    assert links == {"raw": dataset.resolve().as_uri()}
+
+
+@pytest.fixture
+def small(tmp_path, data):
+    """Three scans of one slice, of which two share a name."""
+    names = ["s1/one.nii", "s2/two.nii", "s3/one.nii"]
+    for i, name in enumerate(names):
+        save(tmp_path / name, data[:, :, 2:3] + i)
+    return [*names, "--echo_spacing", 10, "--out_dir", "out"]
+
+
+def test_a_further_scan_moves_no_folder_and_each_counts_once(command, small):
+    command(*small[:2], *small[3:], "--no_report")
+    command(*small[1:], "--no_report")
+    assert "0 fitted, 3 skipped" in command(*small, "--no_report")[1]
+    folders = sorted(path.parent.name for path in Path("out").glob("*/spanreg.json"))
+    assert folders == ["one", "s3_one", "two"]
+    Path("s2/two.nii").write_text("broken")
+    assert command(*small)[0] == 1 and "2 finished, 1 failed" in page("out/index.html")
+
+
+@pytest.mark.parametrize("flags", ["--method nnls", "--gibbs"])
+def test_the_index_shows_mixed_settings(command, small, flags):
+    command(*small[:2], *small[3:])
+    assert "may not be comparable" not in page("out/index.html")
+    command(*small[1:], *flags.split(), "--force")
+    assert f"may not be comparable: {flags.split()[0][2:]}." in page("out/index.html")
+
+
+def test_an_index_of_the_users_is_kept(command, small):
+    Path("out").mkdir()
+    Path("out/index.html").write_text("mine")
+    status, output = command(*small[1:], "--force")
+    assert status == 0 and "index.html was not written" in output
+    assert page("out/index.html") == "mine"

@@ -6,12 +6,13 @@ import nibabel as nib
 import numpy as np
 import pytest
 from dipy.workflows.docstring_parser import NumpyDocString
-from helpers import AFFINE, TIMES, python, read, save
+from helpers import AFFINE, TIMES, page, python, read, save
 
 from dipy_spanreg import SpanRegT2Model, load_fit
 from dipy_spanreg.workflows import SpanRegFlow
 
 MAPS = "mwf iewf fwf myelin_t2 ie_t2 s0 snr refocusing_angle flags t2_distribution"
+MAPS += " mean_t2 t2_width"
 
 
 def test_the_command_writes_what_python_gives(command, scan, fit):
@@ -48,11 +49,19 @@ def test_the_command_writes_what_python_gives(command, scan, fit):
         ("--b1 mask.nii.gz --b1_units percent", "near 100"),
         ("--out_mwf s0.nii.gz", "name of its own"),
         ("--engine dask", "active client"),
+        ("--slice_profile 9", "from 0.5 to 5"),
+        ("--slice_profile three.txt", "two rows or two columns"),
+        ("--control_angle 0.8", "from 90 to 180"),
+        ("--n_coils 0", "1 to 128"),
+        ("--n_coils 2.5", "1 to 128"),
+        ("--penalty smooth", "one of"),
+        ("--brain_mask", "not both"),
     ],
 )
 def test_bad_input_gets_one_message(command, scan, tmp_path, arguments, cause):
     save(tmp_path / "small.nii", np.ones((3, 3, 3)))
     save(tmp_path / "empty.nii", np.zeros((14, 16, 5)))
+    Path("three.txt").write_text("1 2 3\n" * 5)
     before = scan if arguments.startswith("--") else []
     status, output = command(*before, *arguments.split(), "--out_dir", "new/out")
     assert status == 1 and output.count("ERROR") == 1 and cause in output
@@ -171,6 +180,32 @@ def test_the_demo(command):
     assert status == 0 and Path("spanreg_demo/demo.png").stat().st_size > 10_000
     assert float(output.split("whole brain")[1].split()[2]) < 0.03
     assert json.loads(Path("spanreg_demo/spanreg.json").read_text())["warnings"] == []
+    assert "phantom.nii" not in page("spanreg_demo/report.html")
+
+
+def test_the_demo_keeps_a_picture_of_the_users(command, monkeypatch, phantom):
+    monkeypatch.setattr("dipy_spanreg.workflows.demo.brain_phantom", lambda: phantom)
+    Path("demo.png").write_text("mine")
+    for _ in range(2):
+        assert command("--demo", "--out_dir", ".", "--force", "--no_report")[0] == 0
+    assert [page(path) for path in Path().glob("demo.kept*")] == ["mine"]
+
+
+def test_no_distribution_changes_no_map_and_no_table(command, scan, monkeypatch):
+    flags = [*scan, "--labels", scan[2], "--interval", 0.9, "--no_report", "--out_dir"]
+    assert command(*flags, "a")[0] == 0
+    kept, real = [], SpanRegT2Model.fit
+
+    def fit(*arguments, **keywords):
+        kept.append(keywords["keep_distribution"])
+        return real(*arguments, **keywords)
+
+    monkeypatch.setattr(SpanRegT2Model, "fit", fit)
+    assert command(*flags, "b", "--no_distribution")[0] == 0 and kept == [False]
+    for path in Path("b").glob("*.nii.gz"):
+        np.testing.assert_allclose(read(path), read(f"a/{path.name}"), rtol=1e-6)
+    tables = [np.loadtxt(f"{x}/regions.tsv", skiprows=1) for x in "ab"]
+    np.testing.assert_allclose(*tables, rtol=1e-5)
 
 
 def test_the_log_level_applies(command, scan):

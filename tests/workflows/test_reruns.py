@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import python, read, save
+from helpers import page, python, read, save
 
 from dipy_spanreg import load_fit
 from dipy_spanreg.io.write.destination import open_destination
@@ -44,6 +44,58 @@ def test_only_the_same_fit_is_skipped(command, scan, data):
     assert status == 1 and "the scan or its maps" in output and stamps() == before
     assert command(*scan, *OUT, "--method", "dp", "--force")[0] == 0
     assert "lam.nii.gz" in stamps() and "alpha.nii.gz" not in stamps()
+
+
+@pytest.mark.parametrize(
+    "flag", ["--mask", "--sigma", "--refocusing_angle", "--labels"]
+)
+def test_a_changed_map_is_noticed(command, scan, tmp_path, phantom, flag):
+    path = save(tmp_path / "map.nii", 160.0 * phantom.mask)
+    assert command(*scan, flag, path, *OUT)[0] == 0
+    save(path, 160.0 * (phantom.labels == 1))
+    status, output = command(*scan, flag, path, *OUT)
+    assert status == 1 and "the scan or its maps" in output
+
+
+def test_changed_echo_times_are_noticed(command, scan):
+    command(*scan, *OUT)
+    status, output = command(*scan[:-1], 11, *OUT)
+    assert status == 1 and "differ in the echo times" in output
+
+
+def test_results_beside_their_scan_are_no_scans(command, tmp_path, data):
+    save(tmp_path / "a" / "mese.nii", data)
+    flags = ["a", "--echo_spacing", 10, "--no_report", "--out_dir", "a"]
+    assert command(*flags, "--save_predicted")[0] == 0
+    status, output = command(*flags, "--save_predicted")
+    assert status == 0 and "Skipping mese" in output and "Scan 1 of" not in output
+
+
+def test_force_loses_nothing_of_the_users(command, scan):
+    flags = [*scan, "--labels", scan[2], "--out_dir", "out", "--force"]
+    command(*flags)
+    report = page("out/report.html")
+    Path("out/regions.tsv").write_text("1\tmine")
+    status, output = command(*flags, "--label_names", "out/regions.tsv")
+    assert status == 1 and "replace the input" in output
+    assert command(*flags, "--no_report")[0] == 0
+    assert (
+        page("out/regions.kept.tsv") == "1\tmine" and page("out/report.html") == report
+    )
+    assert command(*flags, "--no_report", "--method", "nnls")[0] == 0
+    assert page("out/report.kept.html") == report and "report.html" not in stamps()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs flock")
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks(command, scan, monkeypatch, code):
+    def refuse(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    Path("out").mkdir()
+    Path("out/.spanreg.lock").touch()  # as a killed run leaves it
+    assert command(*scan, *OUT)[0] == 0 and "mwf.nii.gz" in stamps()
 
 
 def test_a_lost_file_is_made_again_but_an_edited_one_is_kept(command, scan):

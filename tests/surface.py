@@ -1,0 +1,47 @@
+"""The public names of the package and their parameters, as plain data."""
+
+import dataclasses
+import enum
+import importlib
+import inspect
+
+MODULES = ("", ".inverse", ".relaxometry", ".reconst", ".denoise", ".sims", ".io")
+MODULES += (".viz", ".workflows")
+
+
+def parameters(function):
+    """Each parameter as "name" or "name=default", with "*" before the keywords."""
+    words = []
+    for p in inspect.signature(function).parameters.values():
+        if p.kind is p.KEYWORD_ONLY and "*" not in words:
+            words.append("*")
+        words.append(p.name if p.default is p.empty else f"{p.name}={p.default!r}")
+    return words
+
+
+def members(cls):
+    if issubclass(cls, enum.Enum):
+        return {flag.name: flag.value for flag in cls}
+    found = {}
+    if dataclasses.is_dataclass(cls):
+        found = {field.name: None for field in dataclasses.fields(cls)}
+    for name, member in inspect.getmembers(cls):
+        ours = str(getattr(member, "__module__", "")).startswith("dipy_spanreg")
+        if inspect.isfunction(member) and ours:
+            if name == "__init__" or not name.startswith("_"):
+                found[name] = parameters(member)
+        elif isinstance(member, property):
+            found[name] = None
+    return found
+
+
+def surface():
+    found = {}
+    for suffix in MODULES:
+        module = importlib.import_module("dipy_spanreg" + suffix)
+        for name in module.__all__:
+            value, path = getattr(module, name), f"{suffix}.{name}".lstrip(".")
+            found[path] = parameters(value) if inspect.isfunction(value) else None
+            if inspect.isclass(value):
+                found |= {f"{path}.{key}": x for key, x in members(value).items()}
+    return found

@@ -1,0 +1,75 @@
+"""The help, the log, and a console that is interrupted or has few signs."""
+
+import inspect
+import os
+import re
+
+import pytest
+from helpers import page, python
+
+from dipy_spanreg import SpanRegT2Model
+from dipy_spanreg.reconst.settings import SETTINGS
+from dipy_spanreg.workflows import SpanRegFlow
+from dipy_spanreg.workflows.flags import FLAGS
+from dipy_spanreg.workflows.parser import make_parser
+
+MAIN = "import sys; from dipy_spanreg.workflows.cli import main; sys.exit(main())"
+
+
+def test_the_help_opens_with_ten_flags_and_has_true_defaults():
+    text = make_parser().format_help()
+    first = text.split("most runs need only these:")[1].split("\n\n")[0]
+    assert len(re.findall(r"^  --", first, re.M)) == 10 and "--mask" in first
+    assert "Default: 6 40." in " ".join(first.split()) and "None" not in text
+    assert all(f"--{name}" in text for name in FLAGS)
+
+
+def test_signatures_follow_the_declarations():
+    assert set(inspect.signature(SpanRegFlow.run).parameters) >= set(FLAGS)
+    model = inspect.signature(SpanRegT2Model).parameters
+    for name, setting in SETTINGS.items():
+        assert model[name].default in (None, setting.default)
+        assert f"\n{name} : " in SpanRegT2Model.__doc__
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--out_strat append",
+        "--mix_names",
+        "--nesma_threshold 0.05",
+        "--chi2_factor 1.1",
+    ],
+)
+def test_an_idle_flag_says_so(command, scan, flags):
+    status, output = command(*scan, *flags.split(), "--no_report")
+    assert status == 0 and f"{flags.split()[0]} does nothing" in output
+
+
+def test_errors_reach_the_log_file(command, scan):
+    assert command(*scan, "--no_report", "--log_file", "logs/a.log") == (0, "")
+    status, output = command("gone.nii", "--log_file", "logs/a.log")
+    assert status == 1 and "gone.nii does not exist" in output
+    assert "Fitted" in page("logs/a.log")
+    assert "ERROR: gone.nii does not exist" in page("logs/a.log")
+
+
+def test_a_console_in_windows_1252(scan, tmp_path):
+    env = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    flags = ["--lambdas", 0.1, 5, "--no_report", "--out_dir", tmp_path / "out"]
+    result = python(MAIN, *scan, *flags, env=env, encoding="cp1252")
+    assert result.returncode == 0 and "The lambda set reaches 5" in result.stdout
+    assert "Traceback" not in result.stderr
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_ctrl_c_during_the_imports():
+    interrupt = """
+import os, signal, sys
+def hook(event, arguments):
+    if event == "import" and arguments[0] == "numpy":
+        os.kill(os.getpid(), signal.SIGINT)
+sys.addaudithook(hook)
+"""
+    result = python(interrupt + MAIN, "--demo")
+    assert (result.returncode, result.stderr) == (130, "Interrupted.\n")
