@@ -1,10 +1,11 @@
 import json
+import shutil
 from pathlib import Path
 
 import nibabel as nib
 import numpy as np
 import pytest
-from helpers import AFFINE, TIMES, save
+from helpers import AFFINE, TIMES, record, save
 from nilearn.image import smooth_img
 
 from dipy_spanreg import SpanRegT2Model, load_fit, load_scan
@@ -96,6 +97,36 @@ def test_results_of_format_1_still_open(command, scan):
     assert fit.mwf.any() and fit.model.settings.prior.main_t2 == (50, 130)
     assert command(*scan[:3], "--settings", folder, "--no_report")[0] == 0
     assert load_fit(".").model.settings == fit.model.settings
+
+
+def test_a_rerun_skips_a_cohort_of_format_1(command, tmp_path):
+    """The scans and their results were written once, by release 0.1."""
+    shutil.copytree(
+        Path(__file__).with_name("format_1_cohort"), tmp_path, dirs_exist_ok=True
+    )
+    flags = ["--echo_spacing", 10, "--no_report", "--out_dir", "out"]
+    shutil.copy("one.nii.gz", "one.nii")
+    status, output = command("one.nii.gz", "two.nii.gz", "one.nii", *flags)
+    assert status == 0 and "1 fitted, 2 skipped" in output
+    assert output.count("An older release (0.1.0) made the results") == 2
+    assert len(list(Path("out").glob("*/mwf.nii.gz"))) == 3
+    old = load_fit("out/one")
+    assert command("one.nii.gz", *flags, "--force")[0] == 0
+    np.testing.assert_allclose(load_fit("out/one").mwf, old.mwf, atol=1e-6)
+    assert record("out/one")["format_version"] == 2 and old.snr.max() < 800
+
+
+def test_results_of_format_2_still_open(command, scan):
+    """The folder was written once, by format 2. It must never be made again."""
+    folder = Path(__file__).with_name("format_2")
+    fit = load_fit(folder)
+    for name in ("mwf", "mean_t2", "t2_width"):
+        stored = nib.load(folder / f"{name}.nii.gz").dataobj
+        np.testing.assert_allclose(getattr(fit, name), stored, rtol=1e-5)
+    settings = fit.model.settings
+    assert fit.mwf.any() and settings.penalty == "t2" and settings.control_angle < 160
+    assert command(*scan[:3], "--settings", folder, "--no_report")[0] == 0
+    assert load_fit(".").model.settings == settings
 
 
 @pytest.mark.parametrize(
