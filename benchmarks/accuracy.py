@@ -7,9 +7,8 @@ import numpy as np
 from common import print_table
 
 from dipy_spanreg import SpanRegT2Fit, SpanRegT2Model
-from dipy_spanreg.denoise import mppca, nesma
 from dipy_spanreg.relaxometry import epg_kernel
-from dipy_spanreg.sims import SimulatedVoxels, brain_phantom, simulate_voxels
+from dipy_spanreg.sims import SimulatedVoxels, simulate_voxels
 from dipy_spanreg.sims.scanner import FINE_T2, add_rician_noise
 from dipy_spanreg.sims.voxels import peak
 
@@ -20,15 +19,16 @@ METHODS: dict[str, dict[str, Any]] = {
     "χ²": {"method": "chi2"},
     "SpanReg": {},
     "prior": {"prior": "brain"},
+    "SpanReg, t2": {"penalty": "t2"},
+    "χ², t2": {"method": "chi2", "penalty": "t2"},
     "NNLS": {"method": "nnls"},
     "DP": {"method": "dp"},
     "L-curve": {"method": "lcurve"},
     "GCV": {"method": "gcv"},
+    "Regińska": {"method": "reginska"},
+    "Bayes": {"method": "bayes"},
 }
 MAIN = ("χ²", "SpanReg", "prior")
-CLEAN_DATA = {name: METHODS[name] for name in MAIN} | {
-    "SpanReg, bins to 10,000": {"snr_range": (10, 1e4)}
-}
 CASE = ["echoes × ms", "tissue", "SNR"]
 
 
@@ -80,15 +80,6 @@ def _intervals(cases: list[Case]) -> None:
     print_table("90 % intervals", header, rows)
 
 
-def _above_the_bins(count: int) -> None:
-    rows = []
-    for snr in ((800, 1500), (1500, 5000)):
-        case = Case("32 × 10", "two_pool", snr, count)
-        errors = (case.error(**settings) for settings in CLEAN_DATA.values())
-        rows.append([*case.label, *map(_score, errors)])
-    print_table("Above the SNR bins: error (bias)", [*CASE, *CLEAN_DATA], rows)
-
-
 def _floor(count: int) -> None:
     """Show what the Rician floor does to the long-T2 water, and to the MWF."""
     rows = []
@@ -120,32 +111,8 @@ def _one_tissue(count: int) -> None:
     print_table("One tissue at SNR 200: error (bias)", ["other water", *MAIN], rows)
 
 
-def _phantom() -> None:
-    rows = []
-    for snr in (100, 200):
-        phantom = brain_phantom((48, 56, 40), snr=snr)
-        data, mask = phantom.data, phantom.mask
-        floor = SpanRegT2Model(phantom.echo_times).fit(data, mask).sigma
-        inputs = {
-            "none": data,
-            "NESMA": nesma(data, mask),
-            "NESMA, 5 %": nesma(data, mask, threshold=0.05),
-            "MP-PCA": mppca(data, mask),
-        }
-        for denoiser, values in inputs.items():
-            rows.append([snr, denoiser])
-            for settings in CLEAN_DATA.values():
-                model = SpanRegT2Model(phantom.echo_times, **settings)
-                given = None if values is data else floor
-                error = model.fit(values, mask, floor_sigma=given).mwf - phantom.mwf
-                bias = error[phantom.labels == 1].mean()
-                rows[-1].append(f"{np.abs(error[mask]).mean():.4f} ({bias:+.3f})")
-    title = "The phantom: error (bias in white matter)"
-    print_table(title, ["SNR", "denoiser", *CLEAN_DATA], rows)
-
-
 def main() -> None:
-    """Print the tables of doc/accuracy.md."""
+    """Print the later tables of doc/accuracy.md."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--voxels", type=int, default=4000, help="in each case")
     count = parser.parse_args().voxels
@@ -155,12 +122,11 @@ def main() -> None:
         for protocol in list(PROTOCOLS)[1:]
         for tissue in TISSUES
     ]
+    cases.append(Case("32 × 10", "two_pool", (1500, 5000), count))
     _errors(cases)
     _intervals(cases[: len(TISSUES) * len(SNRS)])
     _floor(count)
-    _above_the_bins(count)
     _one_tissue(count)
-    _phantom()
 
 
 if __name__ == "__main__":

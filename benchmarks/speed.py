@@ -7,19 +7,26 @@ import tempfile
 from functools import partial
 
 import numpy as np
-from common import add_scan_arguments, given_scan, hardware, least_seconds, print_table
+from common import (
+    add_scan_arguments,
+    hardware,
+    least_seconds,
+    print_table,
+    slice_of_signals,
+)
 from plain_spanreg import plain_spanreg
 from scipy.optimize import nnls
 
 from dipy_spanreg import SpanReg, SpanRegT2Model
 from dipy_spanreg.inverse import propose
+from dipy_spanreg.inverse.rules import RULES
 from dipy_spanreg.relaxometry import epg_kernel
-from dipy_spanreg.sims import brain_phantom
 
 METHODS = {
     "SpanReg": {},
     "SpanReg with the prior": {"prior": "brain"},
-    **{name: {"method": name} for name in ("nnls", "chi2", "dp", "lcurve", "gcv")},
+    "SpanReg with the t2 penalty": {"penalty": "t2"},
+    **{name: {"method": name} for name in RULES},
 }
 STAGES = {
     "angle, noise, NNLS": ("prepare_chunk",),
@@ -105,17 +112,10 @@ def main() -> None:
     add_scan_arguments(parser)
     parser.add_argument("--repeats", type=int, default=3)
     args = parser.parse_args()
-    if given := given_scan(args):
-        scan, mask = given
-    else:
-        scan = brain_phantom((128, 152, 1), echo_times=7.0 * np.arange(1, 57))
-        mask = scan.mask
-    signals = scan.data[mask].astype(np.float64)
-    signals = signals[np.isfinite(signals).all(axis=1) & (signals[:, 0] > 0)]
-    signals = signals[:: max(len(signals) // 20_000, 1)]
+    times, signals = slice_of_signals(args)
     print(hardware())
-    _methods(scan.echo_times, signals, args.repeats)
-    _scaling(scan.echo_times, signals, args.repeats)
+    _methods(times, signals, args.repeats)
+    _scaling(times, signals, args.repeats)
 
 
 if __name__ == "__main__":

@@ -1,41 +1,48 @@
 """
-DIPY denoising, SpanReg, then nilearn
-=====================================
+Denoising, SpanReg, then nilearn
+================================
 
 Noise limits a myelin water map more than the method does, so denoise first.
 """
 
 import matplotlib.pyplot as plt
-import numpy as np
-from dipy.denoise.localpca import mppca
 from nilearn import image, plotting
 
-from dipy_spanreg import SpanRegT2Model, viz
+from dipy_spanreg import SpanRegT2Model, denoise, viz
 from dipy_spanreg.io import to_nifti
-from dipy_spanreg.sims import brain_phantom
+from dipy_spanreg.sims import textured_brain
 
-phantom = brain_phantom(shape=(48, 56, 40), snr=150)
-# Denoised decays often lie above the default SNR bins, which end at 800.
-model = SpanRegT2Model(phantom.echo_times, snr_range=(10, 10_000))
-raw = model.fit(phantom.data, mask=phantom.mask)
+brain = textured_brain("adult_100", n_slices=4)
+model = SpanRegT2Model(brain.echo_times)
+raw = model.fit(brain.data, mask=brain.mask)
 
 # %%
-# Denoising lowers the noise but leaves the Rician floor, so the second fit takes the
-# floor from the first. For one slice or a thin slab, use
-# :func:`dipy_spanreg.denoise.mppca`, which shapes DIPY's patch to fit.
+# Pooled decays carry their own noise level and floor into the fit.
 
-with np.errstate(invalid="ignore"):  # DIPY divides by 0 outside the mask.
-    denoised = mppca(phantom.data, mask=phantom.mask, patch_radius=2)
-clean = model.fit(denoised, mask=phantom.mask, floor_sigma=raw.sigma)
+pooled = denoise.pooled(brain.data, brain.mask)
+fits = {"raw": raw, "pooled": model.fit(pooled, mask=brain.mask)}
 
-for name, fit in {"raw": raw, "denoised": clean}.items():
-    error = np.abs(fit.mwf - phantom.mwf)[phantom.mask].mean()
-    print(f"Mean absolute error, {name}: {error:.3f}")
-viz.compare_maps({"truth": phantom.mwf, "raw": raw, "MP-PCA": clean}, phantom)
+# %%
+# Any other denoiser, such as DIPY's, lowers the noise but leaves the Rician floor. So
+# its fit takes the floor from the first one. :func:`dipy_spanreg.denoise.mppca` shapes
+# DIPY's patch to fit a thin slab.
+
+mppca = denoise.mppca(brain.data, brain.mask)
+fits["MP-PCA"] = model.fit(mppca, mask=brain.mask, floor_sigma=raw.sigma)
+
+for name, fit in fits.items():
+    scores = brain.score(fit.mwf)
+    print(
+        f"{name:<7} error {scores.error:.3f}, lesion contrast {scores.dry_contrast:.2f}"
+    )
+
+viz.compare_maps({"truth": brain.mwf, **fits}, brain)
 
 # %%
 # A map converts to an image that any nilearn function takes.
 
-smooth = image.smooth_img(to_nifti(clean, phantom, "mwf"), fwhm=4)
-plotting.plot_img(smooth, cmap="viridis", vmin=0, vmax=0.2, title="MWF, smoothed")
+smooth = image.smooth_img(to_nifti(fits["pooled"], brain, "mwf"), fwhm=4)
+plotting.plot_img(
+    smooth, display_mode="z", cut_coords=[27], cmap="viridis", vmin=0, vmax=0.2
+)
 plt.show()

@@ -17,7 +17,8 @@ _LEAST_POINTS = 4  # along an axis
 _NEGLIGIBLE = 0.05  # of σ: a singular value below this measures nothing
 # The atoms along an axis, and their SD over its length. An atom is a product of two.
 _FAMILIES = ((12, 1 / 24), (6, 1 / 12))
-_LAMBDAS, _UNIT_GRID = (2.0, 4.0, 8.0, 16.0), 60  # in σ, for a grid of that many points
+# In σ, for a grid of that many points. Mass spreads thinner than in one dimension.
+_LAMBDAS, _UNIT_GRID = (10.0, 20.0, 40.0, 80.0), 60
 _MARGIN = 2.0  # SDs by which a family's axis is extended, so that it covers the edges
 
 
