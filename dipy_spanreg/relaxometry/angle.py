@@ -60,6 +60,7 @@ def _closest(leak: Array, target: float, low: int, high: int) -> int:
 def _search_branch(
     bank: KernelBank,
     branch: Array,
+    start: int,
     y: Array,
     b: Array,
     x: Array,
@@ -72,8 +73,8 @@ def _search_branch(
     shrink every time.
     """
     energy = dot(y, y)
-    low, at, high = branch[0], branch[1], branch[2]
-    best = at
+    low, high = branch[0], branch[2]
+    best = at = min(max(start, low), high)
     least = np.inf
     while True:
         project(bank.columns[at], y, b)
@@ -106,7 +107,10 @@ def search_angle(
     """Return the index of the kernel that fits `y` best. `x` is left as a start."""
     best, least = bank.reference, np.inf
     for i in range(len(bank.branches)):
-        found, value = _search_branch(bank, bank.branches[i], y, b, x, slope, f)
+        branch = bank.branches[i]
+        # The second branch has its minimum near the mirror image of the first's.
+        start = 2 * branch[0] - best if i else branch[1]
+        found, value = _search_branch(bank, branch, start, y, b, x, slope, f)
         if value * bank.handicap[found] < least:
             best, least = found, value * bank.handicap[found]
     return best
