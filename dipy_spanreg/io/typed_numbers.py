@@ -1,11 +1,7 @@
 """Tables of numbers, as people type and save them."""
 
-import csv
 import re
 import unicodedata
-from pathlib import Path
-
-from .text import read_text
 
 MILLISECONDS = re.compile(r"(?i)(?<![a-z])(ms|msecs?|milliseconds?)(?![a-z])")
 SECONDS = re.compile(r"(?i)(?<![a-z'])(s|secs?|seconds?)(?![a-z])")
@@ -41,20 +37,3 @@ def number_rows(lines: list[str], separators: str) -> list[list[float]]:
         elif odd:
             raise ValueError(f"{odd[0]!r:.40} in the line {line!r:.60} is no number")
     return [[float(cell.replace(",", ".")) for cell in row] for row in rows]
-
-
-def read_numbers(path: Path) -> list[list[float]]:
-    """Read rows of equal length. A comma parts cells only if nothing else does."""
-    lines = [line for line in plain_lines(read_text(path)) if line.strip(",; \t")]
-    if any('",' in line or ',"' in line for line in lines):
-        lines = [";".join(row) for row in csv.reader(lines)]
-    decimal_commas = bool(lines) and len(cells(lines[-1], "")) > 1
-    try:
-        rows = number_rows(lines, "" if decimal_commas else ",")
-    except ValueError as error:
-        raise ValueError(f"Cannot read {path}: {error}. Correct it.") from None
-    if len({len(row) for row in rows}) != 1:
-        raise ValueError(
-            f"{path} needs rows of numbers that are equally long. Correct it."
-        )
-    return rows

@@ -17,16 +17,16 @@ CITATIONS = {
     "J Neuroimaging 2018;28(6):640-649. doi:10.1111/jon.12537",
     "Garyfallidis et al., 2014": "Garyfallidis E, Brett M, Amirbekian B, Rokem A, van "
     "der Walt S, Descoteaux M, Nimmo-Smith I. Dipy, a library for the analysis of "
-    "diffusion MRI data. Front Neuroinform 2014;8:8.",
+    "diffusion MRI data. Front Neuroinform 2014;8:8. doi:10.3389/fninf.2014.00008",
     "Kellner et al., 2016": "Kellner E, Dhital B, Kiselev VG, Reisert M. Gibbs-ringing "
     "artifact removal based on local subvoxel-shifts. Magn Reson Med "
-    "2016;76(5):1574-1581.",
+    "2016;76(5):1574-1581. doi:10.1002/mrm.26054",
     "Prasloski et al., 2012": "Prasloski T, Mädler B, Xiang QS, MacKay A, Jones C. "
     "Applications of stimulated echo correction to multicomponent T2 analysis. Magn "
     "Reson Med 2012;67(6):1803-1814. doi:10.1002/mrm.23157",
     "Veraart et al., 2016": "Veraart J, Novikov DS, Christiaens D, Ades-aron B, "
     "Sijbers J, Fieremans E. Denoising of diffusion MRI using random matrix theory. "
-    "NeuroImage 2016;142:394-406.",
+    "NeuroImage 2016;142:394-406. doi:10.1016/j.neuroimage.2016.08.016",
 }
 _TIKHONOV = "non-negative least squares with Tikhonov regularisation chosen by "
 METHOD_NAMES = {

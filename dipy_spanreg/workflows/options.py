@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..io.inspect.timing import Timing
-from ..io.typed_numbers import read_numbers
+from ..io.read.profiles import read_profile
 from ..io.write.record import find_record, read_record
 from ..reconst.acquisition import PLAIN, is_auto
 from ..reconst.engines import Engine
@@ -78,7 +78,7 @@ def _slice_profile(text: Any) -> Any:
     if all(isinstance(number, float) for number in numbers):
         return numbers[0] if len(numbers) == 1 else numbers
     path = Path(text).expanduser()
-    return check_slice_profile(read_numbers(path), f"The slice profile in {path}")
+    return check_slice_profile(read_profile(path), f"The slice profile in {path}")
 
 
 def _merge(given: Mapping[str, Any], saved: dict[str, Any]) -> dict[str, Any]:

@@ -3,6 +3,7 @@ import pytest
 
 from dipy_spanreg.io.inspect.time_lists import parse_times
 from dipy_spanreg.io.read.labels import read_label_names
+from dipy_spanreg.io.read.profiles import read_profile
 from dipy_spanreg.io.text import read_text
 
 TIMES = [7.5 * i for i in range(1, 13)]
@@ -92,3 +93,30 @@ def test_names_in_a_guessed_encoding(tmp_path):
     (tmp_path / "names").write_text("1\tlésion", "cp1252")
     with pytest.warns(UserWarning, match="Windows-1252"):
         assert read_label_names(tmp_path / "names") == {1: "lésion"}
+
+
+def test_a_colour_before_the_index_and_a_first_row_without_one(tmp_path):
+    (tmp_path / "names").write_text("color\tname\tindex\n#fff\tA\t1\n# a comment")
+    assert read_label_names(tmp_path / "names") == {1: "A"}
+    (tmp_path / "names").write_text("index,name\nn/a,A\n2,B")
+    with pytest.raises(ValueError, match="Line 2"):
+        read_label_names(tmp_path / "names")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.5,0.8\n1,1\n0.1,0.6",
+        "Scanner 2\nRefocusing;Excitation\n0,8;0,5\n1;1\n0,6;0,1",
+        "refocusing, excitation\nexc\tref\n0.5\t0.8\n1\t1\n0.1\t0.6",
+    ],
+)
+def test_a_profiles_columns_follow_their_titles(tmp_path, text):
+    (tmp_path / "a").write_text(text, "utf-16")
+    assert read_profile(tmp_path / "a") == [[0.5, 0.8], [1, 1], [0.1, 0.6]]
+
+
+def test_a_profile_with_a_bad_first_row(tmp_path):
+    (tmp_path / "a").write_text("exc,ref\nNaN,0.8\n1,1\n0.5,0.7\n0.1,0.6")
+    with pytest.raises(ValueError, match="neither a title nor numbers"):
+        read_profile(tmp_path / "a")

@@ -52,26 +52,25 @@ def _spaced_cells(line: str, count: int) -> list[str]:
 def read_label_names(path: Path) -> dict[int, str]:
     """Read a table of an index and a name in each row, such as a BIDS dseg.tsv."""
     names: dict[int, str] = {}
-    columns, spaced, unknown_titles = (0, 1), 0, False
+    columns, spaced, titled, unknown_titles = (0, 1), 0, False, False
     for number, line in enumerate(read_text(path, has_names=True).splitlines(), 1):
         cells = _spaced_cells(line, spaced) if spaced else _cells(line)
-        if not any(cells) or line.lstrip().startswith("#"):
+        index, name = (cells[i] if i < len(cells) else "" for i in columns)
+        valid = _INDEX.fullmatch(index)
+        # A colour such as #fff may stand before the index.
+        if not any(cells) or (line.lstrip().startswith("#") and not valid):
             continue
-        if not names and not any(map(_INDEX.fullmatch, cells)):
+        if not (names or titled or any(map(_INDEX.fullmatch, cells))):
             by_spaces = not re.search(r"[\t,;]", line)
             titles = line.split() if by_spaces else cells
             found = _titled_columns(titles)
             if found and (not by_spaces or titles[found[0]].lower() in _INDEX_TITLES):
-                columns, spaced = (
-                    found,
-                    len(titles) if by_spaces and found != (0, 1) else 0,
-                )
-            unknown_titles = not found and len(cells) > 2 and all(cells)
+                columns, titled = found, not by_spaces
+                spaced = len(titles) if by_spaces and found != (0, 1) else 0
+            unknown_titles = not (found or by_spaces) and all(cells)
             continue
-        index, name = (cells[i] if i < len(cells) else "" for i in columns)
-        valid = _INDEX.fullmatch(index)
-        if not valid and not names:
-            continue  # a title above the table
+        if not (valid or names or (titled and name)):
+            continue  # a title above the table, or a row of units
         if not valid or names.setdefault(int(re.split("[.,]", index)[0]), name) != name:
             raise ValueError(
                 f"Line {number} of {path} is {line!r:.60}. Each row needs a whole "
