@@ -100,10 +100,8 @@ def _brains(seeds: int) -> None:
 def _real(scan: Any, mask: np.ndarray) -> None:
     """Add noise down to an SNR of 100, and compare with the χ² map of the original."""
     original = SpanRegT2Model(scan.echo_times, method="chi2").fit(scan.data, mask)
-    wanted, own = (
-        np.median(scan.data[mask][:, 0]) / 100,
-        np.median(original.sigma[mask]),
-    )
+    wanted = np.median(scan.data[mask][:, 0]) / 100
+    own = np.median(original.sigma[mask])
     added, rng = np.sqrt(max(wanted**2 - own**2, 0)), np.random.default_rng(0)
     fits = _fits(scan, add_rician_noise(scan.data, added, rng), mask)
     apart = {k: np.abs(fit.mwf - original.mwf)[mask].mean() for k, fit in fits.items()}

@@ -36,11 +36,8 @@ _CLASSES, _PER_CLASS = (3, 12), 1000  # the fewest and most, and the voxels for 
 _NOISE_WIDTH = 4.0  # voxels, over which σ is taken to be smooth
 _TOO_BRIGHT = 10.0  # times the 99th percentile
 _ODD = 4.0  # σ: the RMS of what the components miss, beyond which a decay is left alone
-_ANATOMY, _MOST_LEVERAGE, _ROUNDS = (
-    5,
-    5.0,
-    4,
-)  # components; times the mean; of leaving out
+_ANATOMY = 5  # components, on which a rare tissue may weigh as much as it likes
+_MOST_LEVERAGE, _ROUNDS = 5.0, 4  # on the others, over the mean; of leaving decays out
 # A lesion: its radii in voxels, the main T2 over myelin's, and the SD of its MWF.
 _RADII, _T2_RATIOS, _LESION_SD = (1.0, 1.5, 2.0), (3.6, 5.0), 0.15
 # Odds far above the truth keep its contrast, at little cost in noise.
@@ -112,17 +109,13 @@ def _components(data: Array, usable: Array, each: _Each) -> _Components:
     k = min(_SIGNAL, m - 3)
     count = min(k + _NOISE, m)
     basis = _principal_axes(sample, k)
-    values, missed = (
-        np.empty((count, flat.size), np.float32),
-        np.empty(flat.size, np.float32),
-    )
+    values = np.empty((count, flat.size), np.float32)
+    missed = np.empty(flat.size, np.float32)
 
     def project(rows: slice) -> None:
         along = decays_at(data, flat[rows]) / scale @ basis
-        values[:, rows], missed[rows] = (
-            along[:, :count].T,
-            (along[:, k:] ** 2).mean(axis=1),
-        )
+        values[:, rows] = along[:, :count].T
+        missed[rows] = (along[:, k:] ** 2).mean(axis=1)
 
     each(project, _chunks(flat.size))
     scales = axis_scales(usable, values[1])
@@ -288,8 +281,7 @@ def pooled(
     maps = np.zeros((2, *inside.shape), np.float32)
     maps[:, alone] = np.median(c.sigma)
     maps[0, c.mask], maps[1, c.mask] = left, c.sigma
-    sigma, raw_sigma = np.linalg.norm(c.basis[:, 0]) * maps.reshape(
-        2, *np.shape(data)[:-1]
-    )
+    maps = np.linalg.norm(c.basis[:, 0]) * maps
+    sigma, raw_sigma = maps.reshape(2, *np.shape(data)[:-1])
     signed = is_signed(raw, c.mask)
     return DenoisedScan(out.reshape(np.shape(data)), sigma, raw_sigma, signed)

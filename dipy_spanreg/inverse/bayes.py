@@ -2,8 +2,8 @@
 
 With H = G + μ LᵀL = C Cᵀ, minus the log evidence is, up to a constant,
 
-    (‖A f − y‖² + μ‖L f‖²) / 2σ² + log det C − (rank L / 2) log μ − Σ log Φ((Cᵀ f)_i /
-    σ).
+    (‖A f − y‖² + μ‖L f‖²) / 2σ² + log det C − (rank L / 2) log μ
+    − Σ log Φ((Cᵀ f)_i / σ).
 
 The last term is the share of the posterior that lies at f ≥ 0, as if its whitened
 coordinates were independent.

@@ -136,9 +136,8 @@ class SpanReg2D:
         penalty = _both_axes(penalty, *self._grid)
         if lambdas is None:
             gain = penalty_gain(make_penalty(penalty, flat.shape[1]), flat)
-            lambdas = (
-                sigma * np.sqrt(flat.shape[1] / _UNIT_GRID) / gain * np.array(_LAMBDAS)
-            )
+            unit = sigma * np.sqrt(flat.shape[1] / _UNIT_GRID) / gain
+            lambdas = unit * np.array(_LAMBDAS)
         # The SNR is that of the data, and a compressed signal has other peaks.
         peaks = [np.abs(first @ x.reshape(self._grid) @ second.T).max() for x in flat]
         self._span = SpanReg(

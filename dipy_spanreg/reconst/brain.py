@@ -11,9 +11,8 @@ from .background import foreground
 
 _ECHO_TIMES = 40.0, 100.0  # ms; bone and muscle are dark by then, and brain is not
 _THRESHOLD = 0.5  # of the head's median
-_BRIDGE = (
-    4.0  # mm: links to the scalp or the eyes that are thinner than twice this are cut
-)
+# In mm. Links to the scalp or the eyes that are thinner than twice this are cut.
+_BRIDGE = 4.0
 _RIM = 1.5  # mm: what the cutting rounds off the brain is given back within this
 
 

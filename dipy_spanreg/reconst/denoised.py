@@ -40,13 +40,11 @@ class DenoisedScan(np.ndarray):
         part = self.view(np.ndarray)[index]
         if self.sigma is None or np.ndim(part) == 0:
             return part
-        echoes = np.broadcast_to(np.arange(self.shape[-1], dtype=np.int32), self.shape)[
-            index
-        ]
-        if echoes.size == 0 or echoes[(0,) * (echoes.ndim - 1)].tolist() != [
-            *range(self.shape[-1])
-        ]:
-            return part
+        numbers = np.arange(self.shape[-1], dtype=np.int32)
+        echoes = np.broadcast_to(numbers, self.shape)[index]
+        first_voxel = (0,) * (echoes.ndim - 1)
+        if echoes.size == 0 or not np.array_equal(echoes[first_voxel], numbers):
+            return part  # The index picks among the echoes.
 
         def follow(values: Any) -> Array:
             return np.broadcast_to(values[..., None], self.shape)[index][..., 0].copy()
@@ -61,9 +59,5 @@ class DenoisedScan(np.ndarray):
         return array.view(np.ndarray)[()]
 
     def __reduce__(self) -> Any:
-        return DenoisedScan, (
-            self.view(np.ndarray),
-            self.sigma,
-            self.raw_sigma,
-            self.signed,
-        )
+        decays = self.view(np.ndarray)
+        return DenoisedScan, (decays, self.sigma, self.raw_sigma, self.signed)

@@ -79,10 +79,8 @@ class PulseSearch:
 
     def _try(self, pulses: Pulses) -> Trial:
         if pulses not in self._trials:
-            bank, count = (
-                epg_bank(self._train, pulses, step=_ANGLE_STEP),
-                len(self._rows),
-            )
+            bank = epg_bank(self._train, pulses, step=_ANGLE_STEP)
+            count = len(self._rows)
             d = prepare(bank, self._rows, np.full(count, -1), self._noise)
             fitted = np.einsum("vk,vkm->vm", d.start, bank.columns[d.kernel])
             # Exact data would score minus infinity: no scan has an SNR near 10,000.

@@ -39,10 +39,8 @@ def fit_regions(fit: SpanRegT2Fit, regions: Collection[Array]) -> SpanRegT2Fit:
     Only its distribution, fractions, mean T2 values and SNR have a meaning. It takes no
     prior, and leaves out clipped voxels. Without decays or voxels, S0 is 0.
     """
-    results, inside = (
-        new_results(len(regions), fit.model.settings),
-        np.ones(len(regions), bool),
-    )
+    results = new_results(len(regions), fit.model.settings)
+    inside = np.ones(len(regions), bool)
     if fit._inputs is None or not regions:
         return SpanRegT2Fit(fit.model, inside, results)
     plan = fit.model._plan

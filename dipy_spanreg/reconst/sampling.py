@@ -20,8 +20,7 @@ def _depth(mask: Array, flat: Array) -> Array:
     mask = mask.squeeze()
     steps = [-(-n // _DEPTH_GRID) for n in mask.shape]
     coarse = mask[tuple(slice(None, None, step) for step in steps)]
-    # The edge of the image is no surface: a slab's first slice is as deep as its
-    # middle.
+    # The image's edge is no surface: a slab's first slice is as deep as its middle.
     depth = distance_transform_edt(coarse, steps) if not coarse.all() else 0.0 * coarse
     where = np.unravel_index(flat, mask.shape)
     return depth[tuple(i // step for i, step in zip(where, steps, strict=True))]

@@ -321,10 +321,8 @@ class Settings:
         """Return how much each grid point counts as each kind of water."""
         low, top = self.myelin_window
         myelin = self.window(low, top).astype(float)
-        tissue, free = (
-            self.window(low, self.free_water_t2),
-            ~self.window(0, self.free_water_t2),
-        )
+        tissue = self.window(low, self.free_water_t2)
+        free = ~self.window(0, self.free_water_t2)
         if self.myelin_edge:
             below = ndtr(ndtri(0.9) * (top - self.t2_grid()) / self.myelin_edge)
             myelin = np.where(tissue, below, 0.0)

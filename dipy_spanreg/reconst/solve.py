@@ -101,11 +101,9 @@ def _fit_usable(plan: Plan, chunk: Inputs) -> Results:
     amplitude, residual = match_amplitudes(decays, d.signal)
     mass, empty = f.sum(axis=1), ~(amplitude > 0)
     out.distribution[:] = f / np.where(empty, 1.0, mass)[:, None]
-    out.s0[:], out.sigma[:], out.snr[:] = (
-        amplitude * mass * d.mass,
-        d.sigma * d.mass,
-        d.snr,
-    )
+    out.s0[:] = amplitude * mass * d.mass
+    out.sigma[:] = d.sigma * d.mass
+    out.snr[:] = d.snr
     out.angle[:] = np.where(known, chunk.angle, plan.bank.angles[d.kernel])
 
     limit = d.sigma * np.maximum(_POOR_SIGMAS, _POOR_SHARE * d.snr)

@@ -171,10 +171,8 @@ def _describe(s: Scores, out: Any) -> None:
     """Record how a combination's other quantities follow its myelin amplitude."""
     g, h, c = s.with_main, s.with_free, s.columns
     myelin, oedema, free, y = out.myelin, out.oedema, out.free, c.signal
-    share, slope = (
-        h[oedema, y] / h[oedema, oedema],
-        -h[oedema, myelin] / h[oedema, oedema],
-    )
+    share = h[oedema, y] / h[oedema, oedema]
+    slope = -h[oedema, myelin] / h[oedema, oedema]
     out.oedema_share, out.oedema_slope = share, slope
     out.oedema_sd = 1.0 / math.sqrt(h[oedema, oedema])
     per_oedema = g[free, oedema] / g[free, free]

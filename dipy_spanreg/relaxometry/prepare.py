@@ -98,10 +98,8 @@ def prepare(bank: KernelBank, signals: Array, kernel: Array, noise: Noise) -> De
     A negative `kernel` index is searched for.
     """
     (count, m), n = signals.shape, bank.columns.shape[1]
-    (projection, start), (mass, sigma, snr) = (
-        np.zeros((2, count, n)),
-        np.zeros((3, count)),
-    )
+    projection, start = np.zeros((2, count, n))
+    mass, sigma, snr = np.zeros((3, count))
     signal = np.array(signals, np.float64, order="C")
     d = Decays(signal, projection, start, mass, kernel.astype(np.int64), sigma, snr)
     fitted, slope, freedom = np.zeros((3, m))

@@ -203,11 +203,9 @@ def textured_brain(
     TexturedBrain
     """
     one_of(kind, "kind", tuple(KINDS))
-    tissue, rng, scanner = (
-        KINDS[kind],
-        np.random.default_rng(seed),
-        scanner or Scanner(),
-    )
+    tissue = KINDS[kind]
+    rng = np.random.default_rng(seed)
+    scanner = scanner or Scanner()
     snr = tissue.snr if snr is None else snr
     slices = whole_number(
         tissue.slices if n_slices is None else n_slices, "n_slices", 1, 100

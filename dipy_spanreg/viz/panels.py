@@ -99,10 +99,8 @@ class Montage:
         self, values: Array, limits: tuple[float, float], cmap: str, label: str
     ) -> bytes:
         figure, axes = self._canvas()
-        shown, width = (
-            np.ma.array(self._tiles(values), mask=~self._tiles(self.mask)),
-            figure.get_figwidth(),
-        )
+        shown = np.ma.array(self._tiles(values), mask=~self._tiles(self.mask))
+        width = figure.get_figwidth()
         image = axes.imshow(
             shown, cmap=cmap, vmin=limits[0], vmax=limits[1], **self.style
         )

@@ -62,10 +62,8 @@ class Regions(NamedTuple):
 
 def region_table(fit: SpanRegT2Fit, labels: Array, names: Mapping[int, str]) -> Regions:
     """Measure the regions of checked labels. `region_stats` documents the rows."""
-    regions, flags = (
-        region_voxels(labels, np.reshape(fit.S0 > 0, labels.shape)),
-        np.ravel(fit.flags),
-    )
+    regions = region_voxels(labels, np.reshape(fit.S0 > 0, labels.shape))
+    flags = np.ravel(fit.flags)
     rows: list[dict[str, Any]] = [
         {
             "index": index,

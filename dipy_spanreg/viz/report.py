@@ -78,11 +78,9 @@ def report_page(
     """Return report.html for one scan."""
     from . import panels
 
-    mask, model, intervals = (
-        as_volume(fit.mask, len(fit.shape)),
-        fit.model,
-        extras.intervals,
-    )
+    mask = as_volume(fit.mask, len(fit.shape))
+    model = fit.model
+    intervals = extras.intervals
     grid = Upright(mask.shape, *geometry_of(reference))
     montage = panels.Montage(grid, mask, anatomy_of(fit, reference, mask.shape))
     names = ["mwf", *intervals, *(name for name in MEASURES if name != "mwf"), "flags"]

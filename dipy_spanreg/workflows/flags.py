@@ -92,12 +92,9 @@ class Steps:
         "Take every volume for an echo, even one that lies off the decay.", _SWITCHED,
     )  # fmt: skip
     brain_mask: bool = option(
-        False,
-        SWITCH,
-        INPUT,
-        "Find the brain in the scan, if you have no mask.",
+        False, SWITCH, INPUT, "Find the brain in the scan, if you have no mask.",
         _SWITCHED,
-    )
+    )  # fmt: skip
 
     def __post_init__(self) -> None:
         apply_checks(self)

@@ -13,16 +13,8 @@ from ..reconst.option import SWITCH, Option
 from .flags import FLAGS, GROUPS, RUNNING
 
 _COMMON = (
-    *(
-        "mask",
-        "brain_mask",
-        "echo_spacing",
-        "echo_times",
-        "out_dir",
-        "denoise",
-        "labels",
-    ),
-    *("myelin_window", "method"),
+    *("mask", "brain_mask", "echo_spacing", "echo_times", "out_dir"),
+    *("denoise", "labels", "myelin_window", "method"),
 )
 _KEEP_NONE = ("prior", "denoise", "slice_profile")  # There it turns a saved one off.
 _PLACEHOLDERS = {float: "X", int: "N", str: "TEXT"}

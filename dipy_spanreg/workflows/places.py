@@ -22,10 +22,9 @@ def _records(out_dir: Path) -> dict[str, Record]:
     """Return the finished fits in the folders of out_dir, and as "" in itself."""
     found = {}
     for path in (out_dir / RECORD, *sorted(out_dir.glob(f"[!.]*/{RECORD}"))):
+        name = "" if path.parent == out_dir else path.parent.name
         with contextlib.suppress(ValueError, OSError):
-            found[path.parent.name if path.parent != out_dir else ""] = read_record(
-                path
-            )
+            found[name] = read_record(path)
     return found
 
 

@@ -35,9 +35,8 @@ def _records(run: Run, failures: Mapping[str, str]) -> dict[str, Record]:
     chosen = {}
     for path in sorted(paths, key=lambda path: path in current):
         with contextlib.suppress(ValueError, OSError):
-            if not path.name.startswith(".") and "summary" in (
-                record := read_record(path)
-            ):
+            record = read_record(path)
+            if "summary" in record and not path.name.startswith("."):
                 chosen[_identity(record)] = path, record
     return {
         path.relative_to(run.out_dir).as_posix(): record

@@ -22,12 +22,10 @@ def is_dicom(path: Path) -> bool:
     """Say whether a file has DICOM's mark, or failing that its extension."""
     try:
         with open(path, "rb") as file:
-            return file.read(132)[128:] == b"DICM" or path.suffix.lower() in (
-                ".dcm",
-                ".ima",
-            )
+            marked = file.read(132)[128:] == b"DICM"
     except OSError:
         return False
+    return marked or path.suffix.lower() in (".dcm", ".ima")
 
 
 def has_dicom(folder: Path) -> bool:

@@ -117,9 +117,8 @@ def _fills_a_place(train: _Group, image: Image) -> bool:
         return False
     if own.series != other.series or len(times) < MIN_ECHOES:
         return False
-    return cpmg_timing(1000 * np.array(times)) is not None and _grid(image) == _grid(
-        train[0]
-    )
+    is_even = cpmg_timing(1000 * np.array(times)) is not None
+    return is_even and _grid(image) == _grid(train[0])
 
 
 def _join_echoes(images: _Group) -> list[Series]:

@@ -65,10 +65,9 @@ def _paired(found: list[Series]) -> list[Series]:
     """Join each real series with the imaginary one of its name."""
 
     def key(series: Series) -> tuple[Path, str]:
-        single = len(series.files) == 1
-        return series.folder, parse_name(
-            series.files[0]
-        ).series if single else series.name
+        if len(series.files) == 1:
+            return series.folder, parse_name(series.files[0]).series
+        return series.folder, series.name
 
     imaginary = {key(x): x for x in found if x.part == "imaginary"}
     paired = []

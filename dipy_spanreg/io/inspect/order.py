@@ -43,10 +43,8 @@ def _times(stack: Stack, notes: list[str]) -> Array | None:
     for path, facts in stack.images:
         if facts.problem:
             raise ValueError(facts.problem)
-        several_files = len(stack.images) > 1
-        if several_files and len(facts.times) != min(
-            len(stack.images[-1].facts.times), 1
-        ):
+        expected = min(len(stack.images[-1].facts.times), 1)
+        if len(stack.images) > 1 and len(facts.times) != expected:
             raise ValueError(
                 f"{path} has no single EchoTime, though other echoes have one. Restore "
                 "its sidecar, or give the times and --override_sidecars."

@@ -11,9 +11,8 @@ from pathlib import Path
 from ..text import json_bytes, read_json
 
 logger = logging.getLogger(__name__)
-_LEDGER = (
-    ".spanreg.written"  # the checksums of the files of a folder that no record lists
-)
+# The checksums of the files of a folder that no record lists.
+_LEDGER = ".spanreg.written"
 
 
 def checksum(path: Path) -> str:

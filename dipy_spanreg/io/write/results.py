@@ -103,10 +103,8 @@ def save_fit(
         Replace the results that are there.
     """
     check_reference(reference, as_volume(fit.mask, len(fit.shape)).shape)
-    layout, keys = (
-        Layout(Path(out_dir).expanduser()),
-        map_keys(fit.model.settings.method),
-    )
+    layout = Layout(Path(out_dir).expanduser())
+    keys = map_keys(fit.model.settings.method)
     with open_destination(layout) as place:
         if not force and (names := place.in_the_way(map(layout.name, keys))):
             raise FileExistsError(
@@ -149,10 +147,8 @@ def load_fit(source: str | os.PathLike[str]) -> SpanRegT2Fit:
         if key in map_keys(model.settings.method):
             rows = getattr(results, field).reshape(len(results.s0), -1)
             file, header = opened(key)
-            if (*grid_shape(header), count_volumes(header)) != (
-                *mask.shape,
-                rows.shape[1],
-            ):
+            shape = (*grid_shape(header), count_volumes(header))
+            if shape != (*mask.shape, rows.shape[1]):
                 raise ValueError(
                     f"{file} does not belong to {path}. Fit the scan again."
                 )
