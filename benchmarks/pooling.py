@@ -12,7 +12,7 @@ from dipy_spanreg.denoise import mppca, pooled
 from dipy_spanreg.sims import brain_phantom
 
 TIMES = 8.0 * np.arange(1, 49)
-SHAPES = ((120, 120, 24), (240, 240, 12), (240, 240, 48))
+SHAPES = ((64, 64, 12), (240, 240, 12), (240, 240, 48))
 
 
 def _added_bytes(task: Callable) -> int:

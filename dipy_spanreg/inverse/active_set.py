@@ -14,19 +14,13 @@ EPSILON = float(np.finfo(np.float64).eps)
 
 @stage
 def _start(gram: Array, b: Array, ridge: float, x: Array, f: Factor) -> int:
-    """Factor the support of `x`, then drop columns until its solution is positive."""
+    """Factor the support of `x`, and set `x` to 0. Return the number of columns."""
     k = int(np.int64(0))  # For a literal, Numba would compile each callee twice.
     for j in range(x.size):
         if x[j] > 0.0 and append(gram, b, ridge, j, k, f):
             k += 1
         x[j] = 0.0
-    while True:
-        if back_substitute(k, f) > 0.0:
-            return k
-        for p in range(k - 1, -1, -1):
-            if f.solution[p] <= 0.0:
-                remove(p, k, f)
-                k -= 1
+    return k
 
 
 @inlined
@@ -98,6 +92,9 @@ def solve(gram: Array, b: Array, ridge: float, x: Array, f: Factor) -> None:
     k = _start(gram, b, ridge, x, f)
     remaining = 30 * b.size
     while True:
+        if back_substitute(k, f) <= 0.0:
+            k = _retreat(x, k, f)
+            continue
         for p in range(k):
             x[f.columns[p]] = f.solution[p]
         if remaining == 0:
@@ -108,10 +105,6 @@ def solve(gram: Array, b: Array, ridge: float, x: Array, f: Factor) -> None:
         if k == b.size or not _enter(gram, b, ridge, tolerance, k, f):
             break
         k += 1
-        while True:
-            if back_substitute(k, f) > 0.0:
-                break
-            k = _retreat(x, k, f)
     f.size[0] = k
 
 
