@@ -124,3 +124,10 @@ def test_a_few_odd_decays_spoil_nothing_for_the_rest():
         for x in (scan.data, data)
     )
     assert spoilt < 1.05 * clean
+
+
+def test_intervals_warn_after_pooling_for_another_method(data, phantom):
+    model = SpanRegT2Model(TIMES, method="chi2")
+    result = model.fit(pooled(data, phantom.mask), phantom.mask)
+    with pytest.warns(UserWarning, match="not for chi2"):
+        result.mwf_interval()

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from dipy.reconst.base import ReconstFit, ReconstModel
 from helpers import TIMES
+from scipy.optimize import nnls
 from scipy.stats import norm
 
 from dipy_spanreg import Flag, ProtocolWarning, SpanRegT2Model
@@ -111,6 +112,26 @@ def test_a_mask_that_misses_the_data_warns():
 def test_kernels_past_the_limit():
     with pytest.raises(ValueError, match="past the limit of 1 GB"):
         SpanRegT2Model(np.arange(1.0, 1025), n_t2=500)
+
+
+def test_the_free_water_cut_off_can_be_set(fit):
+    moved = fit.with_windows(free_water_t2=100)
+    np.testing.assert_allclose(moved.fwf, fit.fraction(100, 2000), atol=1e-7)
+    np.testing.assert_allclose(moved.iewf, fit.fraction(40, 100), atol=1e-7)
+
+
+def test_the_chi2_factor_reaches_the_fit():
+    least, raised = (
+        ((SpanRegT2Model(TIMES, **x).fit(SIGNAL).predict() - SIGNAL) ** 2).sum(axis=1)
+        for x in ({"method": "nnls"}, {"method": "chi2", "chi2_factor": 1.3})
+    )
+    assert np.median(raised / least) == pytest.approx(1.3, abs=0.04)
+
+
+def test_the_other_answer_is_a_sum_of_atoms():
+    model = SpanRegT2Model(TIMES, answer="c")
+    f = model.fit(SIGNAL[0]).t2_distribution
+    assert nnls(model.settings.atoms().T, f, maxiter=10_000)[1] < 1e-6
 
 
 def test_the_span_adds_up_to_the_answer(fit):
@@ -235,6 +256,11 @@ def test_fixed_tissue_with_eleven_echoes():
 def test_a_late_first_echo_warns():
     with pytest.warns(ProtocolWarning, match="first echo is late"):
         SpanRegT2Model(TIMES[2:])
+
+
+def test_a_short_train_warns():
+    with pytest.warns(ProtocolWarning, match="ends at 96 ms"):
+        SpanRegT2Model(0.3 * TIMES)
 
 
 def test_the_paper_preset():

@@ -8,7 +8,7 @@ from helpers import AFFINE, TIMES, page
 from scipy.spatial.transform import Rotation
 
 from dipy_spanreg import SpanRegT2Model, viz
-from dipy_spanreg.sims import brain_phantom
+from dipy_spanreg.sims import brain_phantom, simulate_voxels
 from dipy_spanreg.sims.scanner import FINE_T2, Scanner, add_rician_noise
 
 
@@ -96,6 +96,25 @@ def test_a_regions_pooled_decay_has_less_bias_than_its_mean():
     signal = add_rician_noise(np.tile(clean, (200, 1)), 4, rng)
     (row,) = viz.region_stats(SpanRegT2Model(TIMES).fit(signal), np.ones(3000))
     assert abs(row["pooled_mwf"] - 0.14) < min(0.012, abs(row["mwf_mean"] - 0.14))
+
+
+def test_regions_leave_out_clipped_decays_and_absent_water():
+    signal = simulate_voxels(TIMES, 200).signal
+    clipped, model = np.arange(200) < 80, SpanRegT2Model(TIMES)
+    signal[clipped] = np.minimum(signal[clipped], 400)
+    fit = model.fit(signal, clipped=clipped)
+    (whole,), (rest,) = (viz.region_stats(fit, x) for x in (np.ones(200), ~clipped))
+    assert whole["pooled_mwf"] == pytest.approx(rest["pooled_mwf"])
+    present = fit.mwf > 0
+    assert not present.all()
+    assert whole["myelin_t2_mean"] == pytest.approx(fit.myelin_t2[present].mean())
+
+
+def test_the_myelin_peak_stands_out_in_a_spectrum(fit, phantom):
+    axes = viz.plot_spectrum(fit[phantom.labels == 1])
+    t2, shares = axes.lines[0].get_data()
+    heights = (axes.transData - axes.transAxes).transform(np.c_[t2, shares])[:, 1]
+    assert heights[t2 < 30].max() > 2 * shares[t2 < 30].max() / shares.max()
 
 
 def test_a_saved_map_is_large_enough_for_a_slide(fit, phantom, tmp_path):

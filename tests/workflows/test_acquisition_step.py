@@ -85,3 +85,12 @@ def test_the_index_warns_of_values_that_differ(command, scan, tmp_path, reduced)
         *scans, "--out_dir", "out", "--control_angle", 150, "--n_coils", 8, "--force"
     )
     assert 'class="warning"' not in page("out/index.html")
+
+
+def test_a_scan_that_says_3d_gets_no_profile(command, tmp_path):
+    data = brain_phantom((20, 24, 1), scanner=Scanner(1.0, 4)).data
+    for kind in ("2D", "3D"):
+        path = save(tmp_path / f"{kind}.nii", data, MRAcquisitionType=kind)
+        command(path, *SPACING, "--no_report", "--out_dir", kind)
+    assert record("2D")["settings"]["slice_profile"] is not None
+    assert record("3D")["settings"]["slice_profile"] is None

@@ -150,3 +150,13 @@ def test_an_index_of_the_users_is_kept(command, small):
     status, output = command(*small[1:], "--force")
     assert status == 0 and "index.html was not written" in output
     assert page("out/index.html") == "mine"
+
+
+def test_what_bids_files_say_and_keep(command, dataset, tmp_path, phantom):
+    DERIVED.mkdir(parents=True)
+    (DERIVED / ".bidsignore").write_text("mine.txt\n")
+    mask = save(tmp_path / "mask.nii", phantom.mask.astype(np.uint8))
+    command(dataset, "--participant_label", "02", "--mask", mask, "--no_report")
+    assert page(DERIVED / ".bidsignore").startswith("mine.txt\n*_")
+    (sidecar,) = DERIVED.glob("**/*_MWFmap.json")
+    assert json.loads(page(sidecar))["SkullStripped"] is True

@@ -212,3 +212,14 @@ def test_the_log_level_applies(command, scan):
     assert "INFO" in command(*scan, "--no_report", "--out_dir", "a")[1]
     quiet = command(*scan, "--no_report", "--out_dir", "b", "--log_level", "ERROR")
     assert quiet == (0, "")
+
+
+def test_saved_settings_name_a_map_that_is_now_missing(command, scan):
+    command(*scan, "--no_report", "--out_dir", "a")
+    _, output = command(scan[0], "--settings", "a", "--no_report", "--out_dir", "b")
+    assert "The saved run had a --mask file" in output
+
+
+def test_the_report_has_the_spectrum_of_each_region(command, scan, tmp_path, phantom):
+    command(*scan, "--labels", save(tmp_path / "labels.nii", phantom.labels))
+    assert page("report.html").count("<polyline") == len(np.unique(phantom.labels)) - 1
