@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
-from .compiled import compiled, inlined
+from .compiled import compiled, inlined, step
 
 _INDEX_BITS = 2**20 - 1  # The Gram matrix of more columns would take 8 TB.
 
 
-@inlined
+@step
 def dot(a: Array, b: Array) -> float:
     """Return Σ a_i b_i."""
     total = 0.0
@@ -41,7 +41,7 @@ def _bits(value: float) -> Any:
     return np.float64(value).view(np.int64)
 
 
-@inlined
+@step
 def largest(a: Array) -> float:
     """Return max |a_i|."""
     most = 0
@@ -66,21 +66,21 @@ def fill(out: Array, value: float) -> None:
         out[i] = value
 
 
-@inlined
+@step
 def scaled(a: Array, factor: float, out: Array) -> None:
     """Set out = factor · a."""
     for i in range(a.size):
         out[i] = factor * a[i]
 
 
-@inlined
+@step
 def add_scaled(a: Array, factor: float, out: Array) -> None:
     """Add factor · a to out."""
     for i in range(a.size):
         out[i] += factor * a[i]
 
 
-@inlined
+@step
 def project(rows: Array, y: Array, out: Array) -> None:
     """Set out_j = rows_j · y, four rows to each pass over y."""
     n = rows.shape[0]
