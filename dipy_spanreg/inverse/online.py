@@ -88,27 +88,6 @@ def _weigh(table: Table, span: Span) -> None:
 
 
 @compiled
-def _solve_each(
-    batch: Batch,
-    rows: Array,
-    table: Table,
-    weights: Array,
-    solutions: Array,
-    span: Span,
-) -> None:
-    for v in rows:
-        gram, b, f = problem(batch, v)
-        _regularise(gram, b, table, batch.gains[batch.kernel[v]], f, span)
-        _expand(table, span)
-        _weigh(table, span)
-        combine(span.solutions, span.weights[span.x.size :], f)
-        scaled(span.weights, 1.0, weights[v])
-        note_stall(batch, v, span.solver.factor)
-        if solutions.size:
-            for j in range(table.lambdas.size):
-                scaled(span.solutions[j], 1.0, solutions[v, j])
-
-
 def solve_by_span(
     batch: Batch,
     rows: Array,
@@ -124,5 +103,17 @@ def solve_by_span(
     shape (V, N, n), receives each f_λj, unless it is empty.
     """
     n_atoms = span.x.size
-    span.system[:n_atoms, :n_atoms] = table.target_gram + 1.0  # No signal changes it.
-    _solve_each(batch, rows, table, weights, solutions, span)
+    for i in range(n_atoms):  # No signal changes this part of the system.
+        for k in range(n_atoms):
+            span.system[i, k] = table.target_gram[i, k] + 1.0
+    for v in rows:
+        gram, b, f = problem(batch, v)
+        _regularise(gram, b, table, batch.gains[batch.kernel[v]], f, span)
+        _expand(table, span)
+        _weigh(table, span)
+        combine(span.solutions, span.weights[n_atoms:], f)
+        scaled(span.weights, 1.0, weights[v])
+        note_stall(batch, v, span.solver.factor)
+        if solutions.size:
+            for j in range(table.lambdas.size):
+                scaled(span.solutions[j], 1.0, solutions[v, j])

@@ -30,6 +30,7 @@ RUNNING, NAMES = "running", "file names"
 GROUPS = (INPUT, CLEANING, METHOD, WINDOWS, ACQUISITION, OUTPUT, RUNNING, SPAN, NAMES)
 DENOISERS = ("pooled", "nesma", "mppca")
 OFF = "off"  # stands for None where that must override a saved setting
+MAY_BE_OFF = ("prior", "denoise", "slice_profile")  # For these, so does "none".
 _SWITCHED = among(False, True)
 
 

@@ -14,11 +14,10 @@ from ..reconst.acquisition import PLAIN, is_auto
 from ..reconst.engines import Engine
 from ..reconst.settings import PRESETS, SETTINGS
 from ..relaxometry.pulses import check_slice_profile
-from .flags import FILE_NAMES, OFF, REQUEST, STEPS, Request, Steps
+from .flags import FILE_NAMES, MAY_BE_OFF, OFF, REQUEST, STEPS, Request, Steps
 
 logger = logging.getLogger(__name__)
 MAP_FLAGS = ("mask", "sigma", "refocusing_angle", "b1", "labels")
-_MAY_BE_OFF = ("prior", "denoise", "slice_profile")
 _SPANREG_ONLY = ("lambdas", "relative_lambdas", "dictionary", "n_runs", "seed")
 
 
@@ -97,7 +96,7 @@ def _merge(given: Mapping[str, Any], saved: dict[str, Any]) -> dict[str, Any]:
     merged = {k: v for k, v in saved.items() if k not in outdated} | dict(given)
     if "dictionary" in given:
         merged["dictionary"] = _pairs(given["dictionary"])
-    for name in _MAY_BE_OFF:
+    for name in MAY_BE_OFF:
         if isinstance(merged.get(name), str) and merged[name].lower() in (OFF, "none"):
             merged[name] = None
     return merged

@@ -10,13 +10,12 @@ from typing import Any
 
 from .._version import __version__
 from ..reconst.option import SWITCH, Option
-from .flags import FLAGS, GROUPS, RUNNING
+from .flags import FLAGS, GROUPS, MAY_BE_OFF, RUNNING
 
 _COMMON = (
     *("mask", "brain_mask", "echo_spacing", "echo_times", "out_dir"),
     *("denoise", "labels", "myelin_window", "method"),
 )
-_KEEP_NONE = ("prior", "denoise", "slice_profile")  # There it turns a saved one off.
 _PLACEHOLDERS = {float: "X", int: "N", str: "TEXT"}
 _EXAMPLES = """\
 Map myelin water and T2 distributions from multi-echo MRI. Times are in ms.
@@ -29,7 +28,7 @@ Map myelin water and T2 distributions from multi-echo MRI. Times are in ms.
 
 def _word(name: str, flag: Option) -> Callable[[str], Any]:
     def convert(text: str) -> Any:
-        not_given = text.lower() == "none" and name not in _KEEP_NONE
+        not_given = text.lower() == "none" and name not in MAY_BE_OFF
         return None if not_given else flag.kind.word(text)
 
     convert.__name__ = flag.kind.word.__name__  # argparse names it in an error.
