@@ -3,9 +3,20 @@
 import numpy as np
 
 from .._types import Array
+from .blocks import (
+    BLOCK,
+    add,
+    load,
+    load_within,
+    store,
+    store_within,
+    times,
+    whole_blocks,
+    zeros,
+)
 from .cholesky import Factor, append, back_substitute, remove
 from .compiled import inlined, stage, step
-from .linalg import dot, fill, largest, position_of_most, scaled
+from .linalg import dot, largest, position_of_most
 
 # A gradient below this share of the largest |b| is rounding error.
 _TOLERANCE = 4e-15
@@ -23,29 +34,16 @@ def _start(gram: Array, b: Array, ridge: float, x: Array, f: Factor) -> int:
     return k
 
 
-@inlined
-def _add_rows(rows: Array, k: int, sign: float, f: Factor, out: Array) -> None:
-    """Add sign · Σ x_j rows_j over the `k` columns in use, four to each pass."""
-    s, columns = f.solution, f.columns
-    for p in range(0, k, 4):
-        # Past the end, the last row is taken again with a weight of 0.
-        p1, p2, p3 = min(p + 1, k - 1), min(p + 2, k - 1), min(p + 3, k - 1)
-        r0, s0 = rows[columns[p]], sign * s[p]
-        r1, s1 = rows[columns[p1]], sign * s[p1] if p + 1 < k else 0.0
-        r2, s2 = rows[columns[p2]], sign * s[p2] if p + 2 < k else 0.0
-        r3, s3 = rows[columns[p3]], sign * s[p3] if p + 3 < k else 0.0
-        for i in range(out.size):
-            out[i] += s0 * r0[i] + s1 * r1[i] + s2 * r2[i] + s3 * r3[i]
-
-
 @stage
-def _descent(gram: Array, b: Array, k: int, f: Factor) -> None:
-    """Set the gradient to b − G x on the unused columns, and to 0 on the others."""
-    gradient = f.gradient[: b.size]
-    scaled(b, 1.0, gradient)
-    _add_rows(gram, k, -1.0, f, gradient)
+def _descent(b: Array, k: int, f: Factor) -> None:
+    """Set the gradient to b − G x = b − Rᵀz, and to 0 on the columns in use."""
+    for start in range(0, b.size, BLOCK):
+        total = load_within(b, start)
+        for p in range(k):
+            total = add(total, times(-f.z[p], load(f.rows[p], start)))
+        store(total, f.gradient, start)
     for p in range(k):
-        gradient[f.columns[p]] = 0.0
+        f.gradient[f.columns[p]] = 0.0
 
 
 @stage
@@ -54,7 +52,7 @@ def _enter(
 ) -> bool:
     """Add the usable column of steepest descent; return False if there is none."""
     while True:
-        best = position_of_most(f.gradient[: b.size])
+        best = position_of_most(f.gradient[: whole_blocks(b.size)])
         if not f.gradient[best] > tolerance:
             return False
         if append(gram, b, ridge, best, k, f) and f.z[k] > 0.0:
@@ -76,7 +74,7 @@ def _retreat(x: Array, k: int, f: Factor) -> int:
         j = f.columns[p]
         x[j] += length * (f.solution[p] - x[j])
     x[f.columns[blocking]] = 0.0
-    remove(blocking, k, f)
+    remove(blocking, k, x.size, f)
     return k - 1
 
 
@@ -101,7 +99,7 @@ def solve(gram: Array, b: Array, ridge: float, x: Array, f: Factor) -> None:
             f.stalled[0] = True
             break
         remaining -= 1
-        _descent(gram, b, k, f)
+        _descent(b, k, f)
         if k == b.size or not _enter(gram, b, ridge, tolerance, k, f):
             break
         k += 1
@@ -111,8 +109,12 @@ def solve(gram: Array, b: Array, ridge: float, x: Array, f: Factor) -> None:
 @step
 def combine_solution(rows: Array, f: Factor, out: Array) -> None:
     """Set out = Σ x_j rows_j, for the x that was last solved for."""
-    fill(out, 0.0)
-    _add_rows(rows, f.size[0], 1.0, f, out)
+    for start in range(0, out.size, BLOCK):
+        total = zeros()
+        for p in range(f.size[0]):
+            row = rows[f.columns[p]]
+            total = add(total, times(f.solution[p], load_within(row, start)))
+        store_within(total, out, start)
 
 
 @inlined

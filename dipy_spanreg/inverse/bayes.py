@@ -38,11 +38,9 @@ def _cost(
         if not append(system, b, ridge, j, j, f):
             return _NO_EVIDENCE
     for i in range(n):
-        whitened = x[i] / f.lower[i, i]  # The factor's diagonal is stored inverted.
-        for j in range(i + 1, n):
-            whitened += f.lower[j, i] * x[j]
+        whitened = dot(x[i:], f.rows[i, i:])
         positive = 0.5 * math.erfc(-whitened / (sigma * math.sqrt(2.0)))
-        cost -= math.log(f.lower[i, i]) + math.log(max(positive, 1e-300))
+        cost -= math.log(f.inverse_diagonal[i]) + math.log(max(positive, 1e-300))
     return cost
 
 

@@ -59,12 +59,17 @@ def step(function: _F, **options: Any) -> _F:
     """
     options |= _if_known("no_cfunc_wrapper", "no_cpython_wrapper", value=True)
     options |= _if_known("_nrt", value=False)
-    return _njit(**_OPTIONS, **options)(function)
+    return _njit(**(_OPTIONS | options))(function)
 
 
 def inlined(function: _F) -> _F:
     """Compile a `step` so short that a call would cost as much as its work."""
     return step(function, forceinline=True)
+
+
+def in_order(function: _F) -> _F:
+    """Compile an `inlined` step whose sums are too short to gain from vectors."""
+    return step(function, forceinline=True, fastmath=_OPTIONS["fastmath"] - {"reassoc"})
 
 
 def stage(function: _F) -> _F:

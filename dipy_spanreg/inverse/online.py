@@ -8,7 +8,7 @@ from .._types import Array
 from .active_set import combine_solution, solve
 from .batch import Batch, note_stall, problem
 from .compiled import compiled, stage
-from .linalg import combine, dot, fill, scaled, total
+from .linalg import add_scaled, combine, dot, fill, scaled, total
 from .offline import Table
 from .penalties import Penalty, Solver, new_solver, solve_penalised
 
@@ -59,8 +59,10 @@ def _expand(table: Table, span: Span) -> None:
     """Fit f_λj ≈ q_j = Σ_i x_ij ⟨g_ij⟩ with x ≥ 0, for every j."""
     factor = span.solver.factor
     fill(span.x, 0.0)
+    fill(span.weights, 0.0)
     for j in range(table.lambdas.size):
         solve(table.grams[j], span.with_atoms[j], 0.0, span.x, factor)
+        add_scaled(span.x, 1.0, span.weights)  # `_weigh` starts from all these atoms.
         combine_solution(table.solutions[j], factor, span.images[j])
         combine_solution(table.with_targets[j], factor, span.with_targets[j])
 
@@ -80,8 +82,6 @@ def _weigh(table: Table, span: Span) -> None:
         for k in range(j + 1):
             product = dot(span.images[j], span.images[k])
             system[row, n_atoms + k] = system[n_atoms + k, row] = product
-    # The atoms of the last expansion are among those that will be used.
-    scaled(span.x, 1.0, span.weights)
     fill(span.weights[n_atoms:], 1.0)
     solve(system, span.in_sum, 0.0, span.weights, span.solver.factor)
     scaled(span.weights, 1.0 / total(span.weights[:n_atoms]), span.weights)

@@ -73,8 +73,9 @@ def _span(plan: Plan, d: Decays, batch: Batch, solutions: Array) -> tuple[Array,
     span = new_span(n_lambdas, n_atoms, n_t2, plan.penalty)
     weights = np.zeros((len(d.mass), n_atoms + n_lambdas))
     bins = np.where(d.mass > 0, plan.snr_bins(d.snr), -1)
+    by_kernel = np.argsort(d.kernel)  # so that a kernel stays in the processor's cache
     for snr_bin in np.unique(bins[bins >= 0]).tolist():
-        rows = np.flatnonzero(bins == snr_bin)
+        rows = by_kernel[bins[by_kernel] == snr_bin]
         solve_by_span(batch, rows, plan.table(snr_bin), weights, solutions, span)
     return weights[:, :n_atoms], weights[:, n_atoms:]
 

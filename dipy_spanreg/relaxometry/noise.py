@@ -89,10 +89,10 @@ def residual_freedom(columns: Array, f: Factor, basis: Array, out: Array) -> Non
     for i in range(out.size):
         out[i] = 1.0
     for p in range(f.size[0]):
-        row = basis[p]
-        scaled(columns[f.columns[p]], f.lower[p, p], row)
+        row, j, inverse = basis[p], f.columns[p], f.inverse_diagonal[p]
+        scaled(columns[j], inverse, row)
         for q in range(p):
-            add_scaled(basis[q], -f.lower[p, q] * f.lower[p, p], row)
+            add_scaled(basis[q], -f.rows[q, j] * inverse, row)
         for i in range(out.size):
             out[i] -= row[i] * row[i]
 
