@@ -6,6 +6,8 @@ from scipy import ndimage
 from .._types import Array
 
 WIDTHS = (0.7, 1.4, 2.8, 5.6)  # of the Gaussians, in voxels
+_TRUNCATE = 3.0  # widths, beyond which a Gaussian is 0
+_STRIP = 64  # voxels of a line that are smoothed at a time
 _ALIKE = 1.4  # Along the axes of a cubic voxel, a brain's changes differ by up to this.
 
 
@@ -27,6 +29,25 @@ def axis_scales(mask: Array, values: Array) -> Array:
     return np.minimum(_ALIKE * changes.min() / changes, 1.0)
 
 
+def _along_lines(lines: Array, width: float) -> Array:
+    """Convolve each row with a Gaussian, taking zeros beyond its ends.
+
+    That is `ndimage.gaussian_filter1d`. As a product of matrices it is far quicker.
+    """
+    n, reach = lines.shape[1], int(_TRUNCATE * width + 0.5)
+    weights = np.eye(n, dtype=np.float32)
+    if reach:
+        weights = ndimage.gaussian_filter1d(
+            weights, width, mode="constant", radius=reach
+        )
+    out = np.empty(lines.shape, np.float32)
+    for start in range(0, n, _STRIP):
+        strip = slice(start, start + _STRIP)
+        near = slice(max(start - reach, 0), start + _STRIP + reach)
+        np.matmul(lines[:, near], weights[near, strip], out=out[:, strip])
+    return out
+
+
 class Smoother:
     """Gaussian means over a mask. Values have shape (V,), in the mask's order."""
 
@@ -38,10 +59,10 @@ class Smoother:
     def _sum(self, values: Array | float, width: float) -> Array:
         volume = np.zeros(self.mask.shape, np.float32)
         volume[self.mask] = values
-        widths = width * self.scales
-        ndimage.gaussian_filter(
-            volume, widths, output=volume, mode="constant", truncate=3.0
-        )
+        for scale in self.scales:  # Each product also moves the first axis to the end.
+            lines = volume.reshape(len(volume), -1).T
+            smooth = _along_lines(lines, width * scale)
+            volume = smooth.reshape(*volume.shape[1:], len(volume))
         return volume[self.mask]
 
     def _weight(self, width: float) -> Array:

@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Array
-from ..preprocess.arrays import decays_at, spread
+from ..preprocess.arrays import decays_at, spread, storage_order
 from .bands import Smoother, axis_scales
 from .volumes import as_volumes
 
 _SAMPLE = 20_000  # voxels
+_CHUNK = 4096  # voxels
 _MAIN_OVER_MYELIN = 4.0  # the usual ratio of their T2 values
 _EDGE_WIDTH = 1.5  # voxels: the detail of the anatomy that is looked for
 # The correlation with it that deserves a warning. Pooling stays below this on the six
@@ -92,10 +93,12 @@ def removed(
     )[0]
     direction = typical.exchanged() - mimics @ (mimics.T @ typical.exchanged())
     taken, anatomy = np.zeros(flat.size), np.zeros((2, flat.size), np.float32)
-    for echo in echoes:
-        measured = before[..., echo][inside]
-        taken += (measured - after[..., echo][inside]) * direction[echo]
-        anatomy += np.outer(mimics[echo, :2], measured)
+    order = storage_order(before, inside)
+    for start in range(0, flat.size, _CHUNK):
+        rows = order[start : start + _CHUNK]
+        measured = decays_at(before, flat[rows]).astype(np.float64)
+        taken[rows] = (measured - decays_at(after, flat[rows])) @ direction
+        anatomy[:, rows] = (measured @ mimics[:, :2]).T
     level = np.median(np.abs(anatomy[0])) / np.linalg.norm(typical.shape)
     taken /= direction @ direction * level
 

@@ -22,10 +22,10 @@ from tqdm import tqdm
 
 from .._threads import usable_cores
 from .._types import Array
-from ..preprocess.arrays import decays_at, spread
+from ..preprocess.arrays import decays_at, fortran_order, spread, storage_order
 from .bands import WIDTHS, Smoother, axis_scales
 from .denoised import DenoisedScan
-from .mixture import Gaussian, expected_noise, learn_mixture
+from .mixture import ITERATIONS, Gaussian, expected_noise, learn_mixture
 from .myelin import TypicalDecay, typical_decay
 from .volumes import as_volumes, is_signed
 
@@ -39,7 +39,7 @@ LEAST_ECHOES = 8
 _LEAST_VOXELS = 200
 _SAMPLE = 30_000  # voxels that the filters are learnt from
 _CHUNK = 4096  # voxels
-_STEPS = 5  # that are spread over threads, and counted in the progress bar
+_STEPS = 5 + ITERATIONS  # that are spread over threads, and counted in the progress bar
 _CLASSES = 3, 12  # the fewest and the most components of the mixture
 _PER_CLASS = 1000  # voxels
 _NOISE_WIDTH = 4.0  # voxels, over which σ is taken to be smooth
@@ -130,7 +130,10 @@ def _components(data: Array, usable: Array, each: _Each) -> _Components:
     values = np.empty((count, flat.size), np.float32)
     missed = np.empty(flat.size, np.float32)
 
-    def project(rows: slice) -> None:
+    order = storage_order(data, usable)
+
+    def project(chunk: slice) -> None:
+        rows = order[chunk]
         along = decays_at(data, flat[rows]) / scale @ basis
         values[:, rows] = along[:, :count].T
         missed[rows] = (along[:, k:] ** 2).mean(axis=1)
@@ -145,7 +148,7 @@ def _components(data: Array, usable: Array, each: _Each) -> _Components:
     smoother, sigma = Smoother(mask, scales), np.sqrt(variance[usual])
     noise = _band_noise(smoother, (row[usual] for row in values[k:]), sigma, each)
     snr = np.median(sample[:, :2].max(axis=1)) / scale / np.median(sigma)
-    signal = values[:k, usual]
+    signal = values[:k].compress(usual, axis=1)
     return _Components(
         mask, scale * basis[:, :k], signal, sigma, smoother, *noise, typical, float(snr)
     )
@@ -201,38 +204,53 @@ def _filter(c: _Components, each: _Each) -> Array:
     colour = np.linalg.cholesky(c.band_noise)
     whiten = np.linalg.inv(colour)
     mixing = np.kron(np.eye(k), colour.sum(axis=0)[:, None])  # to the sum of the bands
-    bands = np.empty((count, k, len(WIDTHS)), np.float32)
+    bands = np.empty((k, len(WIDTHS), count), np.float32)
 
     def split(component: int) -> None:
-        c.smoother.split(c.signal[component], bands[:, component])
+        c.smoother.split(c.signal[component], bands[component].T)
 
     def vectors(rows: Array | slice) -> Array:
-        white = bands[rows] @ whiten.T.astype(np.float32) / c.sigma[rows, None, None]
-        return white.reshape(len(white), -1)
+        white = whiten.astype(np.float32) @ bands[..., rows] / c.sigma[rows]
+        return white.reshape(k * len(WIDTHS), -1)
 
     each(split, range(k))
     size = int(np.clip(count // _PER_CLASS, *_CLASSES))
-    classes = learn_mixture(vectors(spread(count, _SAMPLE)).astype(np.float64), size)
+    sample = vectors(spread(count, _SAMPLE)).astype(np.float64)
+    classes = learn_mixture(sample, size, each)
     variants, is_lesion = (
         _lesion_variants(c, classes, whiten),
         np.empty(count, np.float32),
     )
     # A voxel's bands are spent once they are read, and make room for its two answers.
-    plain_noise, lesion_noise = bands[..., 0], bands[..., 1]
+    plain_noise, lesion_noise = bands[:, 0], bands[:, 1]
 
     def weigh(rows: slice) -> None:
         z = vectors(rows)
-        plain_noise[rows], plain = expected_noise(z, classes, mixing)
-        lesion_noise[rows], lesion = expected_noise(z, variants, mixing)
+        plain_noise[:, rows], plain = expected_noise(z, classes, mixing)
+        lesion_noise[:, rows], lesion = expected_noise(z, variants, mixing)
         is_lesion[rows] = expit(lesion - plain)
 
     each(weigh, _chunks(count))
     nearby = np.minimum(_RIM_GAIN * c.smoother.mean(is_lesion, _RIM_WIDTH), 1.0)
     is_lesion = np.maximum(is_lesion, nearby)
     for i in range(k):
-        noise = is_lesion * lesion_noise[:, i] + (1 - is_lesion) * plain_noise[:, i]
+        noise = is_lesion * lesion_noise[i] + (1 - is_lesion) * plain_noise[i]
         c.signal[i] -= c.sigma * noise
     return _noise_left(c, classes, mixing)
+
+
+def _restore(c: _Components, each: _Each) -> Array:
+    """Return the echoes of the components, each stored as a NIfTI volume is."""
+    out = np.zeros((len(c.basis), c.mask.size), np.float32)
+    places, order = np.flatnonzero(c.mask.T), fortran_order(c.mask)
+
+    def restore(chunk: slice) -> None:
+        decays = c.basis.astype(np.float32) @ c.signal.take(order[chunk], axis=1)
+        for echo, values in zip(out, decays, strict=True):
+            echo[places[chunk]] = values
+
+    each(restore, _chunks(order.size))
+    return out.reshape(-1, *c.mask.shape[::-1]).T
 
 
 def _usable(data: Array, inside: Array) -> Array:
@@ -334,12 +352,7 @@ def pooled(
 
         c = _components(raw, usable, each)
         left = _filter(c, each)
-        out, alone = np.zeros(raw.shape, np.float32, order="F"), inside & ~c.mask
-
-        def restore(echo: int) -> None:
-            out[..., echo][c.mask] = c.basis[echo].astype(np.float32) @ c.signal
-
-        each(restore, range(raw.shape[3]))
+        out, alone = _restore(c, each), inside & ~c.mask
     with np.errstate(over="ignore"):
         out[alone] = raw[alone]
     maps = np.zeros((2, *inside.shape), np.float32)

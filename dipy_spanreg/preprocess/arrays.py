@@ -69,8 +69,28 @@ def label_shares(labels: Array, held: Array) -> dict[int, float]:
     return dict(zip(indices.tolist(), shares.tolist(), strict=True))
 
 
+def fortran_order(mask: Array) -> Array:
+    """Return the rows of a mask in the order in which NIfTI stores their voxels."""
+    numbers = np.cumsum(mask).reshape(mask.shape) - 1
+    return numbers.T[mask.T]
+
+
+def storage_order(data: Array, inside: Array) -> Array:
+    """Return the rows of a mask in the order in which their voxels are stored."""
+    if data.ndim < 3 or not data.flags.f_contiguous:
+        return np.arange(np.count_nonzero(inside))
+    return fortran_order(inside)
+
+
 def decays_at(data: Array, flat: Array) -> Array:
     """Return the real decays of some voxels, whatever the memory layout of `data`."""
     grid = data[None]
-    rows = grid[np.unravel_index(flat, grid.shape[:-1])]
+    index = np.unravel_index(flat, grid.shape[:-1])
+    if data.ndim > 1 and data.flags.f_contiguous:
+        # A voxel's echoes lie far apart, so one echo is read at a time.
+        echoes = data.T.reshape(data.shape[-1], -1)
+        stored = np.ravel_multi_index(index, grid.shape[:-1], order="F")
+        rows = np.ascontiguousarray(np.moveaxis(echoes.take(stored, axis=1), 0, -1))
+    else:
+        rows = grid[index]
     return np.abs(rows) if rows.dtype.kind == "c" else rows

@@ -13,7 +13,13 @@ from numpy.typing import ArrayLike
 
 from .._code import default_cache_dir
 from .._types import Array, FilePath, Numbers
-from ..preprocess.arrays import check_data, check_mask, decays_at, on_grid
+from ..preprocess.arrays import (
+    check_data,
+    check_mask,
+    decays_at,
+    on_grid,
+    storage_order,
+)
 from ..relaxometry.bank import check_bank_size
 from ..relaxometry.prior import TissuePrior
 from ..relaxometry.signed import Artefact
@@ -29,7 +35,7 @@ from .plan import Plan
 from .protocol import ProtocolWarning, protocol_warnings
 from .settings import SETTINGS, Settings, make_settings
 from .solve import fit_chunk
-from .voxels import Flag, Inputs, fortran_order, new_results, take_inputs
+from .voxels import Flag, Inputs, new_results, take_inputs
 
 
 class SpanRegT2Model(ReconstModel):
@@ -245,7 +251,7 @@ class SpanRegT2Model(ReconstModel):
         cut = np.zeros(where.size, bool)
         if clipped is not None:
             cut = on_grid(clipped, inside.shape, "clipped")[inside] != 0
-        order = _memory_order(array, inside)
+        order = storage_order(array, inside)
 
         def inputs_at(rows: Array) -> Inputs:
             signal = decays_at(array, where[rows])
@@ -289,10 +295,3 @@ SpanRegT2Model.__doc__ = (inspect.getdoc(SpanRegT2Model) or "").replace(
         for name, setting in SETTINGS.items()
     ),
 )
-
-
-def _memory_order(data: Array, inside: Array) -> Array:
-    """Return the rows of a mask in the order in which their voxels are stored."""
-    if data.ndim < 3 or not data.flags.f_contiguous:
-        return np.arange(np.count_nonzero(inside))
-    return fortran_order(inside)

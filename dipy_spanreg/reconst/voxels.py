@@ -102,12 +102,6 @@ def new_results(count: int, settings: Settings, whole: bool = True) -> Results:
     )
 
 
-def fortran_order(mask: Array) -> Array:
-    """Return the rows of a mask in the order in which NIfTI stores their voxels."""
-    numbers = np.cumsum(mask).reshape(mask.shape) - 1
-    return numbers.T[mask.T]
-
-
 def take_inputs(inputs: Inputs, rows: Array | slice) -> Inputs:
     """Return some of the rows."""
     return Inputs(*(array[rows] for array in inputs))

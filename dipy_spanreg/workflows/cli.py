@@ -50,12 +50,14 @@ def _run(flags: dict[str, Any], flow_class: Any) -> None:
 def main() -> int:
     """Run the workflow, and return the exit status. Bad input gives one message."""
     _on_interrupt(_leave_at_once)
+    gc.disable()  # What is imported stays, and searching it for garbage only takes time.
     try:
         from .flow import SpanRegFlow
         from .parser import make_parser, with_bare_values
     finally:
+        gc.freeze()
+        gc.enable()
         _on_interrupt(signal.default_int_handler)
-    gc.freeze()  # What was imported stays, and searching it slows the compiler.
     survive_any_encoding()
     try:
         _run(

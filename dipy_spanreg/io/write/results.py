@@ -8,9 +8,9 @@ import joblib
 import numpy as np
 
 from ..._types import Array, Reference
+from ...preprocess.arrays import fortran_order
 from ...reconst import SpanRegT2Fit
 from ...reconst.fit import stored_rows
-from ...reconst.voxels import fortran_order
 from ..catalogue import (
     as_volume,
     check_reference,
