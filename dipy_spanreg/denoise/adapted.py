@@ -2,12 +2,13 @@
 
 import math
 import warnings
+from typing import Any
 
-import joblib
 import numpy as np
 from numpy.typing import ArrayLike
+from tqdm import tqdm
 
-from .._threads import usable_cores
+from .._threads import in_threads
 from .._types import Array
 from .volumes import as_volumes
 
@@ -25,7 +26,21 @@ def _patch_radius(shape: tuple[int, ...], n_echoes: int) -> Array:
     )
 
 
-def mppca(arr: ArrayLike, mask: ArrayLike | None = None) -> Array:
+class _CountingMask(np.ndarray):
+    """A mask that counts the voxels read from it, since DIPY reports no progress."""
+
+    bar: tqdm
+
+    def __getitem__(self, index: Any) -> Any:
+        value = super().__getitem__(index)
+        if value is np.True_:
+            self.bar.update()
+        return value
+
+
+def mppca(
+    arr: ArrayLike, mask: ArrayLike | None = None, *, verbose: bool = False
+) -> Array:
     """Denoise by DIPY's Marchenko-Pastur PCA, with a patch that suits the echo train.
 
     Parameters
@@ -33,6 +48,8 @@ def mppca(arr: ArrayLike, mask: ArrayLike | None = None) -> Array:
     arr : array_like, shape (x, y, z, n_echoes) or (x, y, n_echoes)
     mask : array_like, shape (x, y, z), optional
         Voxels outside it are 0 in the result.
+    verbose : bool
+        Show a progress bar.
 
     Returns
     -------
@@ -46,20 +63,35 @@ def mppca(arr: ArrayLike, mask: ArrayLike | None = None) -> Array:
     if 2 in data.shape[:3]:
         axis = data.shape.index(2)
         halves = zip(np.split(data, 2, axis), np.split(inside, 2, axis), strict=True)
-        parts = [mppca(d, m) if m.any() else np.zeros(d.shape) for d, m in halves]
+        parts = [
+            mppca(d, m, verbose=verbose) if m.any() else np.zeros(d.shape)
+            for d, m in halves
+        ]
         return np.concatenate(parts, axis, dtype=np.float32).reshape(np.shape(arr))
     radii = _patch_radius(data.shape[:3], data.shape[3])
     clean = np.where(finite[..., None], data, 0).astype(np.float32, copy=False)
-    with warnings.catch_warnings():
+    centres = inside[
+        tuple(slice(r, n - r) for r, n in zip(radii, inside.shape, strict=True))
+    ]
+    counting, total = inside.view(_CountingMask), int(centres.sum())
+    with (
+        tqdm(desc="Denoising", total=total, unit="voxel", disable=not verbose) as bar,
+        warnings.catch_warnings(),
+    ):
         warnings.simplefilter("ignore", RuntimeWarning)  # 0 / 0 where no patch reaches
-        out = localpca.mppca(clean, mask=inside, patch_radius=radii)
+        counting.bar = bar
+        out = localpca.mppca(clean, mask=counting, patch_radius=radii)
     keep = inside & ~(finite & clean.any(axis=-1) & (out.max(axis=-1) > 0))
     out[keep] = data[keep]
     return out.reshape(np.shape(arr))
 
 
 def remove_gibbs(
-    arr: ArrayLike, *, slice_axis: int | None = None, num_threads: int | None = None
+    arr: ArrayLike,
+    *,
+    slice_axis: int | None = None,
+    num_threads: int | None = None,
+    verbose: bool = False,
 ) -> Array:
     """Remove Gibbs ringing from each slice of each echo, by DIPY's subvoxel shifts.
 
@@ -72,6 +104,8 @@ def remove_gibbs(
         fewer than 8 voxels and is the shortest.
     num_threads : int, optional
         By default every core that the process may use.
+    verbose : bool
+        Show a progress bar.
 
     Returns
     -------
@@ -94,8 +128,8 @@ def remove_gibbs(
         with np.errstate(invalid="ignore", divide="ignore"):
             out[..., echo] = gibbs_removal(volume + lift, slice_axis=slice_axis) - lift
 
-    joblib.Parallel(usable_cores(num_threads), backend="threading")(
-        joblib.delayed(unring)(echo) for echo in range(data.shape[3])
+    in_threads(
+        unring, data.shape[3], num_threads, "Removing ringing" if verbose else None
     )
     keep = ~(finite & data.any(axis=-1) & np.isfinite(out.sum(axis=-1)))
     out[keep] = data[keep]

@@ -42,7 +42,7 @@ class Gaussian(NamedTuple):
 
 
 def _softmax(log_densities: list[Array]) -> tuple[Array, Array]:
-    """Return each class's share of each column, shape (classes, V), and the log total."""
+    """Return each class's share of each vector, (classes, V), and the log total."""
     logs = np.array(log_densities)
     top = logs.max(axis=0)
     shares = np.exp(logs - top)

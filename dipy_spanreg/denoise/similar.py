@@ -1,10 +1,9 @@
 """NESMA: the non-local mean of similar decays."""
 
-import joblib
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._threads import usable_cores
+from .._threads import in_threads
 from .._types import Array
 from ..inverse.checks import whole_number
 from ..inverse.compiled import compiled, step
@@ -61,6 +60,7 @@ def nesma(
     patch_radius: int = 6,
     threshold: float = 0.025,
     num_threads: int | None = None,
+    verbose: bool = False,
 ) -> Array:
     """Replace each decay by the mean of the similar decays near it.
 
@@ -79,6 +79,8 @@ def nesma(
         1.13 σ over the mean of a decay, or little is averaged.
     num_threads : int, optional
         By default every core that the process may use.
+    verbose : bool
+        Show a progress bar.
 
     Returns
     -------
@@ -98,10 +100,10 @@ def nesma(
     numbers[usable] = np.arange(len(decays))
     out = np.zeros(data.shape, np.float32)
     out[inside & ~finite] = data[inside & ~finite]
-    joblib.Parallel(usable_cores(num_threads), backend="threading")(
-        joblib.delayed(_filter_plane)(
-            decays, sums, numbers, x, radius, threshold, np.zeros(data.shape[3]), out
-        )
-        for x in range(len(data))
-    )
+
+    def filter_plane(x: int) -> None:
+        mean = np.zeros(data.shape[3])
+        _filter_plane(decays, sums, numbers, x, radius, threshold, mean, out)
+
+    in_threads(filter_plane, len(data), num_threads, "Denoising" if verbose else None)
     return out.reshape(np.shape(arr))

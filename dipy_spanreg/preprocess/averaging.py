@@ -34,17 +34,22 @@ def _surroundings(data: Array, usable: Array, flat: Array) -> Array:
     moved[axes] += np.transpose(offsets)[:, None]
     others = np.ravel_multi_index(tuple(moved), usable.shape, mode="clip")
     sums = np.zeros((flat.size, data.shape[-1]))
-    # Neighbours lie close in memory, so each voxel's are read together.
+    # Neighbours lie close in memory, so they are read together.
+    stored = np.lexsort(centres) if data.flags.f_contiguous else np.arange(flat.size)
     for start in range(0, flat.size, _BLOCK):
-        block = others[start : start + _BLOCK]
-        rows = decays_at(data, block.ravel()).reshape(*block.shape, -1)
-        rows[~(usable.flat[block] & np.isfinite(rows).all(axis=2))] = 0
-        sums[start : start + _BLOCK] = rows.sum(axis=1, dtype=np.float64)
+        voxels = stored[start : start + _BLOCK]
+        needed, which = np.unique(others[voxels], return_inverse=True)
+        rows = decays_at(data, needed)
+        rows[~(usable.flat[needed] & np.isfinite(rows).all(axis=1))] = 0
+        around = rows[which.reshape(voxels.size, -1)]
+        sums[voxels] = around.sum(axis=1, dtype=np.float64)
     return sums
 
 
 def _group_means(values: Array, groups: Array) -> Array:
-    return np.array([values[groups == x].mean(axis=0) for x in np.unique(groups)])
+    order = np.argsort(groups, kind="stable")
+    parts = np.split(values[order], np.flatnonzero(np.diff(groups[order])) + 1)
+    return np.array([part.mean(axis=0) for part in parts])
 
 
 def _features(decays: Array, count: int) -> Array:

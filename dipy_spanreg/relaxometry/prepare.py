@@ -92,17 +92,21 @@ def _prepare(bank: KernelBank, noise: Noise, d: Decays, w: _Work) -> None:
             d.mass[v], d.sigma[v], d.snr[v] = mass * peak, sigma / mass, 1 / sigma
 
 
+def new_decays(signals: Array, kernel: Array, n_t2: int) -> Decays:
+    """Allocate `Decays`, with copies of the signals and the kernels' indices."""
+    projection, start = np.zeros((2, len(signals), n_t2))
+    mass, sigma, snr = np.zeros((3, len(signals)))
+    signal = np.array(signals, np.float64, order="C")
+    return Decays(signal, projection, start, mass, kernel.astype(np.int64), sigma, snr)
+
+
 def prepare(bank: KernelBank, signals: Array, kernel: Array, noise: Noise) -> Decays:
     """Prepare finite, non-zero `signals`, shape (V, n_echoes).
 
     A negative `kernel` index is searched for.
     """
-    (count, m), n = signals.shape, bank.columns.shape[1]
-    projection, start = np.zeros((2, count, n))
-    mass, sigma, snr = np.zeros((3, count))
-    signal = np.array(signals, np.float64, order="C")
-    d = Decays(signal, projection, start, mass, kernel.astype(np.int64), sigma, snr)
-    fitted, slope, freedom = np.zeros((3, m))
+    _, n, m = bank.columns.shape
+    d, (fitted, slope, freedom) = new_decays(signals, kernel, n), np.zeros((3, m))
     _prepare(
         bank, noise, d, _Work(fitted, slope, freedom, np.zeros((n, m)), new_factor(n))
     )

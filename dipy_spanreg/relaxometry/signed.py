@@ -217,6 +217,8 @@ def remove_artefact(
         shares = Artefact(*np.zeros((2, rows.size)))
         _correct(bank, _take(noise, rows), now, number > 0, corrected, shares, work)
         changed = shares.negative + shares.quadrature > 0
+        if not changed.any():
+            break
         rows = rows[changed]
         no_floor = _take(noise, rows)._replace(magnitude=np.zeros(rows.size, bool))
         now = prepare(bank, corrected[changed], kernel[rows], no_floor)

@@ -12,6 +12,8 @@ from .console import logging_to, survive_any_encoding
 from .errors import EXPECTED_ERRORS, CohortError, explain
 
 logger = logging.getLogger(__name__)
+# Between searches for garbage. At Python's 700, they take a tenth of a first run.
+_NEW_OBJECTS = 50_000
 _INTERRUPTED = 130  # the shell's status for Ctrl-C
 
 
@@ -50,12 +52,13 @@ def _run(flags: dict[str, Any], flow_class: Any) -> None:
 def main() -> int:
     """Run the workflow, and return the exit status. Bad input gives one message."""
     _on_interrupt(_leave_at_once)
-    gc.disable()  # What is imported stays, and searching it for garbage only takes time.
+    gc.disable()  # What is imported stays, so a search for garbage only takes time.
     try:
         from .flow import SpanRegFlow
         from .parser import make_parser, with_bare_values
     finally:
         gc.freeze()
+        gc.set_threshold(_NEW_OBJECTS)
         gc.enable()
         _on_interrupt(signal.default_int_handler)
     survive_any_encoding()
@@ -70,4 +73,5 @@ def main() -> int:
     except (*EXPECTED_ERRORS, CohortError) as error:
         print(f"ERROR: {explain(error)}", file=sys.stderr)
         return 1
+    gc.freeze()  # That spares the searches as Python exits.
     return 0

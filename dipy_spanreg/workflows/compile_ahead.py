@@ -1,7 +1,7 @@
-"""A second process that compiles SpanReg's solvers while a first run reads its scan.
+"""A second process that compiles some solvers while a first run reads its scan.
 
 Numba compiles on one core. The run meanwhile compiles the solvers that it needs first,
-and finds these in the cache when it comes to the fit.
+and finds the others in the cache when it comes to them.
 """
 
 import contextlib
@@ -15,9 +15,8 @@ from ..inverse.code_cache import code_folder
 _CODE = """
 import sys
 sys.path.insert(0, sys.argv[1])
-import matplotlib.font_manager  # Its first import makes a cache of the fonts.
-from dipy_spanreg.inverse import SpanReg
-SpanReg([[1.0, 0.5], [0.5, 1.0]], [[1.0, 1.0]], [0.1], snr=100).solve([1.0, 1.0])
+from dipy_spanreg.workflows.second_compiler import compile_later_solvers
+compile_later_solvers()
 """
 _running: list[subprocess.Popen[bytes]] = []
 
@@ -39,8 +38,10 @@ def compiling_ahead(wanted: bool) -> Iterator[None]:
         wait_for_compiler()
 
 
-def wait_for_compiler() -> None:
-    """Return when no such process runs."""
+def wait_for_compiler(will_draw: bool = False) -> None:
+    """Return when no such process runs. A run that `will_draw` uses the time."""
+    if _running and will_draw:
+        import matplotlib.figure  # noqa: F401  # Its first import also lists the fonts.
     while _running:
         _running[-1].wait()
         _running.pop()

@@ -2,6 +2,7 @@
 
 import logging
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -55,23 +56,30 @@ def raw_snr(inputs: ScanInputs) -> float:
 def _denoised(inputs: ScanInputs, options: Options) -> Array:
     data, mask, steps = inputs.scan.data, inputs.mask, options.steps
     logger.info("Denoising: %s.", steps.denoise)
-    threads = options.engine.n_jobs
+    threads, verbose = options.engine.n_jobs, shows_progress()
     if steps.denoise == "pooled":
-        return denoise.pooled(data, mask, num_threads=threads, verbose=shows_progress())
+        return denoise.pooled(data, mask, num_threads=threads, verbose=verbose)
     if steps.denoise == "nesma":
         return denoise.nesma(
-            data, mask, threshold=steps.nesma_threshold, num_threads=threads
+            data,
+            mask,
+            threshold=steps.nesma_threshold,
+            num_threads=threads,
+            verbose=verbose,
         )
-    return denoise.mppca(data, mask)
+    return denoise.mppca(data, mask, verbose=verbose)
 
 
 def _without_ringing(data: Array, inputs: ScanInputs, threads: int | None) -> Array:
     logger.info("Removing Gibbs ringing.")
+    remove = partial(
+        denoise.remove_gibbs, num_threads=threads, verbose=shows_progress()
+    )
     if data is inputs.scan.data:
-        return denoise.remove_gibbs(data, num_threads=threads)
+        return remove(data)
     # The edge of the mask would look like ringing.
     np.copyto(data, inputs.scan.data, where=~inputs.mask[..., None])
-    np.copyto(data, denoise.remove_gibbs(data, num_threads=threads))
+    np.copyto(data, remove(data))
     return data
 
 
@@ -115,7 +123,7 @@ def clean_scan(inputs: ScanInputs, options: Options) -> Cleaned:
 def fit_scan(inputs: ScanInputs, cleaned: Cleaned, options: Options) -> SpanRegT2Fit:
     """Fit the decays. A misfit is left to the quality checks, which record it."""
     steps = options.steps
-    wait_for_compiler()
+    wait_for_compiler(will_draw=options.report)
     with warnings.catch_warnings(action="ignore", category=ProtocolWarning):
         return inputs.model.fit(
             cleaned.data,
