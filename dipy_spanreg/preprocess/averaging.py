@@ -7,7 +7,6 @@ around them: their own noise would otherwise choose their group, and not average
 import itertools
 
 import numpy as np
-from scipy.cluster.vq import vq
 
 from .._types import Array
 from .arrays import decays_at, spread
@@ -47,7 +46,7 @@ def _surroundings(data: Array, usable: Array, flat: Array) -> Array:
 
 
 def _group_means(values: Array, groups: Array) -> Array:
-    order = np.argsort(groups, kind="stable")
+    order = np.argsort(groups.astype(np.int16), kind="stable")
     parts = np.split(values[order], np.flatnonzero(np.diff(groups[order])) + 1)
     return np.array([part.mean(axis=0) for part in parts])
 
@@ -61,11 +60,18 @@ def _features(decays: Array, count: int) -> Array:
     return shapes @ axes[:, ::-1][:, :count] * sizes ** (_WEIGHT_POWER - 1)
 
 
+def _nearest(features: Array, centres: Array) -> Array:
+    """Return the nearest centre of each row."""
+    closeness = features @ centres.T
+    closeness -= 0.5 * (centres**2).sum(axis=1)
+    return closeness.argmax(axis=1)
+
+
 def _groups(features: Array, count: int) -> Array:
     """Return the group of each row, by k-means."""
-    groups = vq(features, features[spread(len(features), count)])[0]
+    groups = _nearest(features, features[spread(len(features), count)])
     for _ in range(_ROUNDS):
-        groups = vq(features, _group_means(features, groups))[0]
+        groups = _nearest(features, _group_means(features, groups))
     return groups
 
 

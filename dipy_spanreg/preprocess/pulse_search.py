@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize, minimize_scalar
+import scipy  # It loads its subpackages when they are first used.
 
 from .._types import Array
 from ..relaxometry.bank import HIGHEST_MEAN_B1, epg_bank, up_to, upper_side_penalty
@@ -68,7 +68,7 @@ def _least(
     function: Callable[[float], float], low: float, high: float, tol: float
 ) -> float:
     """Return where a function of a positive number is least, to a share `tol` of it."""
-    found = minimize_scalar(
+    found = scipy.optimize.minimize_scalar(
         lambda x: function(math.exp(x)),
         bounds=(math.log(low), math.log(high)),
         method="bounded",
@@ -214,7 +214,7 @@ class PulseSearch:
         The good ones lie in a narrow, curved valley, which a simplex follows.
         """
         logs = np.log(start)
-        found = minimize(
+        found = scipy.optimize.minimize(
             lambda x: self.score(make(*np.exp(x).tolist())),
             logs,
             method="Nelder-Mead",

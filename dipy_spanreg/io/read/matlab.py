@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.io
+import scipy  # It loads its subpackages when they are first used.
 
 from ..._types import Array
 from ..limits import BEST_COMPRESSION, check_size, reading, truncated
