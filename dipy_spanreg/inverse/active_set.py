@@ -23,27 +23,28 @@ _TOLERANCE = 4e-15
 EPSILON = float(np.finfo(np.float64).eps)
 
 
-@stage
-def _start(gram: Array, b: Array, ridge: float, x: Array, f: Factor) -> int:
-    """Factor the support of `x`, and set `x` to 0. Return the number of columns."""
-    k = int(np.int64(0))  # For a literal, Numba would compile each callee twice.
-    for j in range(x.size):
-        if x[j] > 0.0 and append(gram, b, ridge, j, k, f):
-            k += 1
-        x[j] = 0.0
-    return k
-
-
-@stage
-def _descent(b: Array, k: int, f: Factor) -> None:
-    """Set the gradient to b − G x = b − Rᵀz, and to 0 on the columns in use."""
+@inlined
+def _set_gradient(b: Array, k: int, f: Factor) -> None:
+    """Compute the gradient anew, for `k` columns in use."""
     for start in range(0, b.size, BLOCK):
         total = load_within(b, start)
         for p in range(k):
             total = add(total, times(-f.z[p], load(f.rows[p], start)))
         store(total, f.gradient, start)
     for p in range(k):
-        f.gradient[f.columns[p]] = 0.0
+        f.gradient[f.columns[p]] = -np.inf
+
+
+@stage
+def _start(gram: Array, b: Array, ridge: float, x: Array, f: Factor) -> int:
+    """Factor the support of `x`, and set `x` to 0. Return the number of columns."""
+    k = int(np.int64(0))  # For a literal, Numba would compile each callee twice.
+    _set_gradient(b, k, f)
+    for j in range(x.size):
+        if x[j] > 0.0 and append(gram, b, ridge, j, k, -np.inf, f):
+            k += 1
+        x[j] = 0.0
+    return k
 
 
 @stage
@@ -51,13 +52,16 @@ def _enter(
     gram: Array, b: Array, ridge: float, tolerance: float, k: int, f: Factor
 ) -> bool:
     """Add the usable column of steepest descent; return False if there is none."""
+    passed_over = False
     while True:
         best = position_of_most(f.gradient[: whole_blocks(b.size)])
         if not f.gradient[best] > tolerance:
             return False
-        if append(gram, b, ridge, best, k, f) and f.z[k] > 0.0:
+        if append(gram, b, ridge, best, k, 0.0, f):
+            if passed_over:
+                _set_gradient(b, k + 1, f)
             return True
-        f.gradient[best] = 0.0
+        f.gradient[best], passed_over = 0.0, True
 
 
 @stage
@@ -99,7 +103,6 @@ def solve(gram: Array, b: Array, ridge: float, x: Array, f: Factor) -> None:
             f.stalled[0] = True
             break
         remaining -= 1
-        _descent(b, k, f)
         if k == b.size or not _enter(gram, b, ridge, tolerance, k, f):
             break
         k += 1

@@ -35,7 +35,7 @@ def _cost(
     cost = -dot(b, x) / (2 * sigma * sigma) - s.penalty.rank * log_lambda
     system, ridge = penalised(gram, mu, s)
     for j in range(n):
-        if not append(system, b, ridge, j, j, f):
+        if not append(system, b, ridge, j, j, -math.inf, f):
             return _NO_EVIDENCE
     for i in range(n):
         whitened = dot(x[i:], f.rows[i, i:])

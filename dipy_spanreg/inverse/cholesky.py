@@ -2,7 +2,8 @@
 
 For the columns P in use, L Lᵀ = G[P, P] + μ I and z = L⁻¹ b[P]. What is stored is
 R = L⁻¹ (G + μ I)[P, :], whose columns P are Lᵀ. Its other columns are the rows that L
-would gain. So every update is a sum of whole rows, which vectorises.
+would gain. So every update is a sum of whole rows, which vectorises. That includes the
+gradient b − G x = b − Rᵀz, which is kept too, with −∞ on the columns in use.
 """
 
 import math
@@ -62,15 +63,20 @@ def new_factor(n: int) -> Factor:
 
 
 @in_order
-def append(gram: Array, b: Array, ridge: float, j: int, k: int, f: Factor) -> bool:
-    """Put column `j` after the first `k`; return False if it depends on them."""
+def append(
+    gram: Array, b: Array, ridge: float, j: int, k: int, least: float, f: Factor
+) -> bool:
+    """Put column `j` after the first `k`.
+
+    Return False instead if it depends on them, or its gradient is not above `least`.
+    """
     column, last, rows = _index(j), _index(k), f.rows
     diagonal = gram[column, column] + ridge
     pivot, z = diagonal, b[column]
     for p in range(last):
         pivot -= rows[p, column] * rows[p, column]
         z -= rows[p, column] * f.z[p]
-    if not pivot > _DEPENDENT * diagonal:
+    if not (pivot > _DEPENDENT * diagonal and z > least):
         return False
     inverse = 1.0 / math.sqrt(pivot)
     for start in range(0, b.size, BLOCK):
@@ -78,7 +84,8 @@ def append(gram: Array, b: Array, ridge: float, j: int, k: int, f: Factor) -> bo
         for p in range(last):
             total = add(total, times(-rows[p, column], load(rows[p], start)))
         store(times(inverse, total), rows[last], start)
-    rows[last, column] = pivot * inverse
+        store(add(load(f.gradient, start), times(-z / pivot, total)), f.gradient, start)
+    rows[last, column], f.gradient[column] = pivot * inverse, -np.inf
     f.inverse_diagonal[last], f.z[last], f.columns[last] = inverse, z * inverse, j
     return True
 
@@ -86,6 +93,7 @@ def append(gram: Array, b: Array, ridge: float, j: int, k: int, f: Factor) -> bo
 @inlined
 def remove(position: int, k: int, n: int, f: Factor) -> None:
     """Take out one of `k` columns of `n`, and restore the triangle by rotations."""
+    f.gradient[f.columns[position]] = 0.0
     for p in range(_index(position), _index(k - 1)):
         after = p + _ONE
         upper, lower, column = f.rows[p], f.rows[after], f.columns[after]
@@ -99,6 +107,9 @@ def remove(position: int, k: int, n: int, f: Factor) -> None:
             store(add(times(cos, v), times(-sin, u)), lower, start)
         z0, z1 = f.z[p], f.z[after]
         f.z[p], f.z[after] = cos * z0 + sin * z1, cos * z1 - sin * z0
+    for start in range(0, n, BLOCK):
+        lost = times(f.z[k - 1], load(f.rows[k - 1], start))
+        store(add(load(f.gradient, start), lost), f.gradient, start)
 
 
 @in_order
