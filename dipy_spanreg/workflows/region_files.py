@@ -6,7 +6,7 @@ from pathlib import Path
 
 from .._types import Array
 from ..io.identity import values_hash
-from ..io.inspect.maps import on_scan_grid
+from ..io.inspect.maps import OtherGridError, on_scan_grid
 from ..io.load import load_map
 from ..io.read.labels import read_label_names
 from ..io.read.maps import Map, read_map
@@ -44,10 +44,10 @@ def load_on_scan(name: str, paths: Mapping[str, Path], scan: Scan) -> Array:
     """Read a map on the scan's grid. For a mask or labels, say what else helps."""
     try:
         return load_map(paths[name], scan)
-    except ValueError as error:
-        if name not in ("mask", "labels") or "different grid" not in str(error):
+    except OtherGridError as error:
+        if name not in ("mask", "labels"):
             raise
-        cause = str(error).partition(" Resample")[0]
+        cause = error.args[0]
         if "anat" in paths:
             cause += f" It is not on the grid of {paths['anat']} either."
         raise ValueError(

@@ -52,3 +52,12 @@ def test_gibbs_removal_is_dipys_in_the_plane_of_a_slab(axis):
 def test_gibbs_removal_keeps_the_sign():
     noise = np.random.default_rng(0).standard_normal((24, 24, 1, 4))
     assert abs(remove_gibbs(noise).mean()) < 0.05
+
+
+@pytest.mark.parametrize("denoiser", [mppca, nesma, remove_gibbs])
+def test_a_progress_bar_runs_to_its_end_and_changes_nothing(denoiser, capsys):
+    data = noisy((12, 10, 7))[1]
+    quiet = denoiser(data)
+    assert not capsys.readouterr().err
+    assert np.array_equal(denoiser(data, verbose=True), quiet)
+    assert "100%" in capsys.readouterr().err.split("\r")[-1]

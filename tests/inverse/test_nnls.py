@@ -4,7 +4,7 @@ import pytest
 import scipy.optimize
 
 from dipy_spanreg.inverse import nnls
-from dipy_spanreg.inverse.active_set import solve
+from dipy_spanreg.inverse.active_set import combine_solution, solve
 from dipy_spanreg.inverse.cholesky import new_factor
 from dipy_spanreg.relaxometry import epg_kernel, exponential_kernel
 
@@ -69,3 +69,21 @@ def test_a_factor_serves_a_smaller_problem_after_a_larger_one():
     factor.gradient[:] = 9.0
     solve_from(np.eye(2), np.array([1.0, 2.0]), 0.0, x, factor)
     assert x.tolist() == [1, 2] and factor.size[0] == 2
+
+
+@numba.njit
+def combine_into(rows, factor, out):
+    combine_solution(rows, factor, out)
+
+
+@pytest.mark.parametrize("n", [1, 15, 16, 17, 32, 47])
+def test_rows_of_any_length_are_read_and_written_up_to_their_end(n):
+    rng = np.random.default_rng(n)
+    a, y = rng.standard_normal((n + 5, n)), rng.standard_normal(n + 5)
+    a[:, 0] = y + 0.5 * rng.standard_normal(n + 5)
+    b, out = np.full((2, n + 20), np.inf)
+    b[:n], x, factor = a.T @ y, np.zeros(n), new_factor(n)
+    solve_from(a.T @ a, b[:n], 0.0, x, factor)
+    assert x == pytest.approx(scipy.optimize.nnls(a, y)[0], abs=1e-10)
+    combine_into(a.T @ a, factor, out[:n])
+    assert out[:n] == pytest.approx(a.T @ a @ x) and np.isinf(out[n:]).all()

@@ -14,6 +14,7 @@ from dipy_spanreg.workflows.cli import main
 with event.install_recorder("numba:compile") as compiled:
     print(main(), len(compiled.buffer))
 """
+LISTED = COUNTED + "print(*(x.data['dispatcher'].__name__ for _, x in compiled.buffer))"
 
 
 def test_after_build_cache_a_run_compiles_and_builds_nothing(scan, tmp_path):
@@ -30,9 +31,7 @@ def test_after_build_cache_a_run_compiles_and_builds_nothing(scan, tmp_path):
     assert done.stdout == "0 0\n" and set((tmp_path / "tables").iterdir()) == tables
 
 
-def test_a_second_process_compiles_the_span_and_never_outlives_the_run(
-    tmp_path, monkeypatch
-):
+def test_the_second_process_never_outlives_the_run(tmp_path, monkeypatch):
     monkeypatch.setattr(compile_ahead, "code_folder", lambda: tmp_path)
     monkeypatch.setattr(
         compile_ahead, "_CODE", compile_ahead._CODE + "open('ran', 'w')"
@@ -44,3 +43,11 @@ def test_a_second_process_compiles_the_span_and_never_outlives_the_run(
     with compile_ahead.compiling_ahead(True):
         compile_ahead.wait_for_compiler()
         assert Path("ran").exists()
+
+
+def test_a_first_run_finds_the_later_solvers_compiled(scan, tmp_path):
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "code")}
+    flags = ["--cache_dir", tmp_path / "tables", "--n_jobs", 2, "--no_report"]
+    done = python(LISTED, *scan, *flags, env=env, cwd=tmp_path)
+    compiled = set(done.stdout.splitlines()[-1].split())
+    assert "_prepare" in compiled and not {"solve_by_span", "_add_run"} & compiled

@@ -105,3 +105,10 @@ def test_a_terminal_shows_the_progress_of_each_long_step(command, path, monkeypa
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     _, output = command(path, *QUICK, "--preset", "brain", "--force")
     assert "Denoising: 100%" in output and "Fitting: 100%" in output
+
+
+@pytest.mark.parametrize("denoiser", ["nesma", "mppca"])
+def test_and_of_the_other_denoisers(command, scan, monkeypatch, denoiser):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    _, output = command(*scan, "--no_report", "--denoise", denoiser, "--gibbs")
+    assert "Denoising: 100%" in output and "Removing ringing: 100%" in output

@@ -138,7 +138,7 @@ def read_facts(image: Path) -> Facts:
         times = tuple(_time(value, image) for value in _flat(stated))
     except (ValueError, OSError) as error:
         return facts._replace(problem=str(error))
-    kinds = _words(fields.get("imagetype"))
+    kinds, echo_kind = _words(fields.get("imagetype")), _echo_kind(fields, image)
     dimensions = _words(fields.get("mracquisitiontype"))
     series = fields.get("seriesinstanceuid") or fields.get("seriesnumber")
     return facts._replace(
@@ -148,8 +148,8 @@ def read_facts(image: Path) -> Facts:
         part=_part(kinds, fields) or name.part,
         is_map=name.is_map or any(x.endswith("MAP") for x in kinds),
         is_derived="DERIVED" in kinds,
-        gradient_echo=_echo_kind(fields, image) == "gradient",
-        maybe_gradient_echo=_echo_kind(fields, image) == "ambiguous",
+        gradient_echo=echo_kind == "gradient",
+        maybe_gradient_echo=echo_kind == "ambiguous",
         echo_planar="EP" in _words(fields.get("scanningsequence")),
         acquisition_type=next((x for x in ("2D", "3D") if x in dimensions), None),
         train_length=_whole(fields.get("echotrainlength")),

@@ -8,6 +8,16 @@ from ..._types import Array
 from ..geometry import affine_in_mm, is_placed, reorder
 
 
+class OtherGridError(ValueError):
+    """A map that needs resampling or a registration. Its argument is the cause."""
+
+    def __str__(self) -> str:
+        return (
+            f"{self.args[0]} Resample it to the scan, as with "
+            "nilearn.image.resample_to_img (interpolation='nearest' for a mask)."
+        )
+
+
 def on_scan_grid(
     found: Any, name: str, shape: tuple[int, ...], affine: Array, header: Any
 ) -> Array:
@@ -39,8 +49,5 @@ def on_scan_grid(
                     f"{factor:.3g}. Tools for rodents often scale them by ten. Give "
                     "both images the same voxel size in their headers."
                 )
-        raise ValueError(
-            f"{name} {cause}: it lies on a different grid. Resample it to the scan, as "
-            "with nilearn.image.resample_to_img (interpolation='nearest' for a mask)."
-        )
+        raise OtherGridError(f"{name} {cause}: it lies on a different grid.")
     return aligned

@@ -63,6 +63,12 @@ def _several_trains(name: str) -> ValueError:
     )
 
 
+UNKNOWN_ECHO_KIND = (
+    "The sidecar does not show whether these are spin echoes, as in GRASE, or gradient "
+    "echoes. They were taken for spin echoes. If they are not, add --kernel exponential."
+)
+
+
 class _Volumes:
     """The volumes that are still taken for echoes, and any times of theirs."""
 
@@ -239,11 +245,7 @@ def _doubts(data: Array, times: Array, facts: Facts) -> list[str]:
             "that no earlier echo was lost."
         )
     if facts.maybe_gradient_echo:
-        notes.append(
-            "The sidecar does not show whether these are spin echoes, as in GRASE, or "
-            "gradient echoes. They were taken for spin echoes. If they are not, add "
-            "--kernel exponential."
-        )
+        notes.append(UNKNOWN_ECHO_KIND)
     length = facts.train_length or 0
     # In GRASE, the length counts the gradient echoes about each spin echo too.
     if length > times.size and not (facts.echo_planar and length % times.size == 0):
