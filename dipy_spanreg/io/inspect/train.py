@@ -64,8 +64,9 @@ def _several_trains(name: str) -> ValueError:
 
 
 UNKNOWN_ECHO_KIND = (
-    "The sidecar does not show whether these are spin echoes, as in GRASE, or gradient "
-    "echoes. They were taken for spin echoes. If they are not, add --kernel exponential."
+    "The sidecar does not show whether these are spin echoes, as in GRASE, or "
+    "gradient echoes. They were taken for spin echoes. If they are not, add "
+    "--kernel exponential."
 )
 
 
