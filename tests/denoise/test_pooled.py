@@ -131,3 +131,13 @@ def test_intervals_warn_after_pooling_for_another_method(data, phantom):
     result = model.fit(pooled(data, phantom.mask), phantom.mask)
     with pytest.warns(UserWarning, match="not for chi2"):
         result.mwf_interval()
+
+
+def test_the_memory_layout_changes_neither_pooling_nor_what_it_removed():
+    scan = brain("adult_200", n_slices=2)
+    c, fortran = (np.array(scan.data, order=order) for order in "CF")
+    clean = pooled(c, scan.mask)
+    np.testing.assert_allclose(pooled(fortran, scan.mask), clean, atol=scan.sigma / 100)
+    usual, other = (removed(x, clean, scan.mask) for x in (c, fortran))
+    np.testing.assert_allclose(other.map, usual.map, atol=1e-6)
+    assert other.anatomy == pytest.approx(usual.anatomy, abs=1e-5)

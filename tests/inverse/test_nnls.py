@@ -87,3 +87,11 @@ def test_rows_of_any_length_are_read_and_written_up_to_their_end(n):
     assert x == pytest.approx(scipy.optimize.nnls(a, y)[0], abs=1e-10)
     combine_into(a.T @ a, factor, out[:n])
     assert out[:n] == pytest.approx(a.T @ a @ x) and np.isinf(out[n:]).all()
+
+
+def test_a_column_that_was_passed_over_can_enter_later():
+    """Column 2 is lost in the rounding of 0 and 1, until column 3 drives 0 out."""
+    a = np.array([[1, 0, 1, 2], [0, 1, 1, 0], [0, 0, 0, 1], [0, 0, 1e-8, 0]])
+    y, x = np.array([1, 1, 1, 2e8]), np.array([1.0, 1.0, 0.0, 0.0])
+    solve_from(a.T @ a, a.T @ y, 0.0, x, new_factor(4))
+    assert x == pytest.approx(scipy.optimize.nnls(a, y)[0], abs=1e-6)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from helpers import TIMES, tikhonov
-from scipy.stats import multivariate_normal
+from scipy.stats import multivariate_normal, norm
 
 from dipy_spanreg import Tikhonov
 from dipy_spanreg.inverse.ladder import LADDER
@@ -85,3 +85,17 @@ def test_bayes_has_the_greatest_evidence_where_no_bound_acts():
     ]
     found = Tikhonov(kernel, "bayes").solve(y, sigma=0.3).lam
     assert found == pytest.approx(lambdas[np.argmax(evidence)], rel=0.06)
+
+
+def test_bayes_counts_only_the_posterior_within_the_bounds():
+    def cost(y, lam):
+        f = tikhonov(KERNEL, y, lam)
+        upper = np.linalg.cholesky(KERNEL.T @ KERNEL + lam**2 * np.eye(T2.size)).T
+        squares = np.sum((KERNEL @ f - y) ** 2) + lam**2 * f @ f
+        volume = np.log(np.diag(upper) / lam).sum()
+        return squares / (2 * SIGMA**2) + volume - norm.logcdf(upper @ f / SIGMA).sum()
+
+    lambdas = np.geomspace(0.003, 1, 200)
+    found = Tikhonov(KERNEL, "bayes").solve(Y, sigma=SIGMA).lam
+    best = [min(lambdas, key=lambda lam: cost(y, lam)) for y in Y]
+    assert found == pytest.approx(best, rel=0.05)

@@ -1,8 +1,10 @@
 """A first run, and the command that spares it the wait."""
 
 import os
+import subprocess
 from pathlib import Path
 
+import pytest
 from helpers import TIMES, python
 
 from dipy_spanreg.workflows import compile_ahead
@@ -51,3 +53,30 @@ def test_a_first_run_finds_the_later_solvers_compiled(scan, tmp_path):
     done = python(LISTED, *scan, *flags, env=env, cwd=tmp_path)
     compiled = set(done.stdout.splitlines()[-1].split())
     assert "_prepare" in compiled and not {"solve_by_span", "_add_run"} & compiled
+
+
+@pytest.mark.parametrize(
+    ("flags", "count"),
+    [
+        ("--n_jobs 2", 1),
+        ("--n_jobs 1", 0),
+        ("--n_jobs 2 --engine serial", 0),
+        ("--n_jobs 2 --method chi2", 0),
+    ],
+)
+def test_a_second_process_needs_a_second_core_and_ends_with_a_failed_run(
+    command, tmp_path, monkeypatch, flags, count
+):
+    started = []
+
+    class Listed(subprocess.Popen):
+        def __init__(self, line, **options):
+            super().__init__(line, **options)
+            if compile_ahead._CODE in line:
+                started.append(self)
+
+    monkeypatch.setattr(compile_ahead, "code_folder", lambda: tmp_path)
+    monkeypatch.setattr(subprocess, "Popen", Listed)
+    status, output = command("gone.nii", *flags.split())
+    assert status == 1 and "gone.nii does not exist" in output
+    assert len(started) == count and None not in [x.poll() for x in started]

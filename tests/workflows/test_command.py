@@ -183,6 +183,24 @@ def test_the_demo(command):
     assert "phantom.nii" not in page("spanreg_demo/report.html")
 
 
+def test_the_demo_draws_the_preset_beside_the_truth_and_chi2(
+    command, monkeypatch, phantom
+):
+    drawn = {}
+
+    def draw(panels, *_, output_file, **__):
+        drawn.update(panels)
+        output_file.touch()
+
+    monkeypatch.setattr("dipy_spanreg.workflows.demo.brain_phantom", lambda: phantom)
+    monkeypatch.setattr("dipy_spanreg.workflows.demo.compare_maps", draw)
+    assert command("--demo", "--no_report")[0] == 0
+    assert list(drawn) == ["truth", "--preset brain", "χ² method"]
+    chi2 = SpanRegT2Model(TIMES, method="chi2").fit(phantom.data, phantom.mask)
+    expected = [phantom.mwf, read("spanreg_demo/mwf.nii.gz"), chi2.mwf]
+    np.testing.assert_allclose(list(drawn.values()), expected, atol=1e-6)
+
+
 def test_the_demo_keeps_a_picture_of_the_users(command, monkeypatch, phantom):
     monkeypatch.setattr("dipy_spanreg.workflows.demo.brain_phantom", lambda: phantom)
     Path("demo.png").write_text("mine")

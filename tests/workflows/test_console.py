@@ -6,7 +6,7 @@ import pytest
 from helpers import page, python
 
 from dipy_spanreg.workflows.flags import FLAGS
-from dipy_spanreg.workflows.parser import make_parser, short_help
+from dipy_spanreg.workflows.parser import short_help
 
 MAIN = "import sys; from dipy_spanreg.workflows.cli import main; sys.exit(main())"
 
@@ -15,7 +15,7 @@ def test_the_help_is_one_screen_and_the_rest_one_flag_away():
     lines = python(MAIN, "--help").stdout.splitlines()
     assert lines == short_help().splitlines() and "--help_all" in lines[-1]
     assert len(lines) <= 24 and max(map(len, lines)) <= 80
-    text = " ".join(make_parser().format_help().split())
+    text = " ".join(python(MAIN, "--help_all").stdout.split())
     assert "Default: 6 40." in text and "None" not in text
     assert all(f"--{name}" in text for name in FLAGS)
 

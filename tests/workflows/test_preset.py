@@ -112,3 +112,19 @@ def test_and_of_the_other_denoisers(command, scan, monkeypatch, denoiser):
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     _, output = command(*scan, "--no_report", "--denoise", denoiser, "--gibbs")
     assert "Denoising: 100%" in output and "Removing ringing: 100%" in output
+
+
+def test_and_of_the_intervals_unless_the_log_is_quiet(command, scan, monkeypatch):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    flags = [*scan, "--no_report", "--method", "nnls", "--interval", "--force"]
+    assert sum("100%" in line for line in command(*flags)[1].split("\n")) == 2
+    status, output = command(*flags, "--log_level", "WARNING")
+    assert status == 0 and "%|" not in output
+
+
+@pytest.mark.parametrize("denoiser", ["nesma", "mppca"])
+def test_a_pipe_shows_no_progress(command, scan, monkeypatch, denoiser):
+    monkeypatch.setattr("dipy.denoise.gibbs.gibbs_removal", lambda x, **_: x)  # slow
+    flags = ["--method", "nnls", "--denoise", denoiser, "--gibbs", "--interval"]
+    status, output = command(*scan, "--no_report", *flags)
+    assert status == 0 and "%|" not in output

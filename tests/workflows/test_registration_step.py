@@ -54,7 +54,7 @@ def test_a_bids_study_to_its_table_and_maps(command, tmp_path, monkeypatch):
 
     forbid_fits(monkeypatch)
     status, output = command(*run, "--atlas", "atlas.nii.gz", "--space", "MNI")
-    assert status == 0 and "2 more kept their maps" in output
+    assert status == 0 and "2 more kept their maps" in output and "%|" not in output
     assert maps.items() <= contents("out").items()
     assert "2 skipped" in command(*run, "--atlas", "atlas.nii.gz", "--space", "MNI")[1]
     for path in Path("out").glob("cohort_*"):
@@ -190,19 +190,13 @@ def test_a_scan_without_geometry_is_refused_before_the_fit(
     assert status == 1 and "no real geometry" in output
 
 
-def test_tissue_rows_need_no_atlas(command, tmp_path):
+def test_tissue_rows_need_no_atlas(command, tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     truth = head(1)
-    assert (
-        command(
-            saved(tmp_path / "a.nii", truth),
-            *QUICK,
-            "--space",
-            "MNI",
-            "--method",
-            "nnls",
-        )[0]
-        == 0
+    status, output = command(
+        saved(tmp_path / "a.nii", truth), *QUICK, "--space", "MNI", "--method", "nnls"
     )
+    assert status == 0 and "Registering: 100%" in output
     assert [(x["index"], x["name"]) for x in table("regions.tsv")] == [
         ("1", "white matter"),
         ("2", "grey matter"),
