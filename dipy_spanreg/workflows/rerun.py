@@ -113,6 +113,32 @@ def _check_free(place: Destination, names: Iterable[str], own: set[str]) -> None
         )
 
 
+def _check_nothing_replaced(folder: Path, lost: list[str], altered: list[str]) -> None:
+    """Refuse to replace regions of other flags, or files that were edited."""
+    if lost:
+        raise FileExistsError(
+            f"{folder} has results that differ in the scan or its maps: their regions "
+            f"came from another --{lost[0]}. Give that flag as before, or add --force "
+            "to replace the regions."
+        )
+    if altered:
+        raise FileExistsError(
+            f"{folder / altered[0]} exists, and has changed since it was written. Add "
+            "--force to replace it, or choose another --out_dir."
+        )
+
+
+def _check_regions_given(
+    folder: Path, old: Record, new: Record, absent: list[str]
+) -> None:
+    """Refuse to make `absent` files without the regions that the others have."""
+    if absent and not old.get("regions_from", {}).keys() <= new["regions_from"].keys():
+        raise FileExistsError(
+            f"{folder} lacks {min(absent)}. To make it, give the flags of its regions "
+            "as before, or add --force."
+        )
+
+
 def work_needed(
     place: Destination,
     names: dict[str, str],
@@ -152,30 +178,14 @@ def work_needed(
         )
     if changed:
         raise FileExistsError(_refusal(place.layout, old, new, changed))
-    if lost:
-        raise FileExistsError(
-            f"{folder} has results that differ in the scan or its maps: their regions "
-            f"came from another --{lost[0]}. Give that flag as before, or add --force "
-            "to replace the regions."
-        )
-    if altered:
-        raise FileExistsError(
-            f"{folder / altered[0]} exists, and has changed since it was written. Add "
-            "--force to replace it, or choose another --out_dir."
-        )
+    _check_nothing_replaced(folder, lost, altered)
     _check_free(place, names.values(), own)
     if added and has_maps:
         return Work.REGIONS
     if not is_ours:
         _check_older(place, old, missing, sorted(lacking.values()))
         return Work.NONE
-    if not old.get("regions_from", {}).keys() <= new["regions_from"].keys() and (
-        lacking or missing
-    ):
-        raise FileExistsError(
-            f"{folder} lacks {min([*lacking.values(), *missing])}. To make it, give "
-            "the flags of its regions as before, or add --force."
-        )
+    _check_regions_given(folder, old, new, [*lacking.values(), *missing])
     # A template without tissue maps gives fewer files than were asked for.
     wanted = missing or [
         key for key in lacking if key == "report" or not is_document(key)
