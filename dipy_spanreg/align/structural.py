@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
+from tqdm import tqdm
 
 from .._types import Array
 from ..io import Scan
@@ -26,16 +27,20 @@ _CAUSES = (
 
 
 def _fit_rigid(
-    brain: Volume, image: Volume, starts: list[Array]
+    brain: Volume, image: Volume, starts: list[Array], verbose: bool
 ) -> tuple[float, Array]:
-    for size in _LEVELS:
+    for size in tqdm(_LEVELS, "Aligning", unit="step", disable=not verbose):
         starts = [fit_linear(brain, image, starts, size, rigid=True)]
     way = Transform(starts[0]).forward
     return detail_correlation(brain, image, way, any_contrast=True), starts[0]
 
 
 def register_to_structural(
-    scan: Scan, image: ImageSource, mask: ArrayLike | None = None
+    scan: Scan,
+    image: ImageSource,
+    mask: ArrayLike | None = None,
+    *,
+    verbose: bool = False,
 ) -> Registration:
     """Register a scan rigidly to a structural image of the same person.
 
@@ -51,6 +56,8 @@ def register_to_structural(
     mask : array_like, shape (x, y, z), optional
         The brain is found from the echoes. A mask of the whole brain trims it, and any
         other mask, such as one of white matter, has no effect.
+    verbose : bool
+        Show a progress bar.
 
     Returns
     -------
@@ -69,10 +76,10 @@ def register_to_structural(
     check_for_structural(scan)
     target = read_anatomy(image, "The structural image").coarse(0.75 * FINEST)
     brain = scan_contrast(scan, mask)
-    score, move = _fit_rigid(brain, target, [np.eye(4)])
+    score, move = _fit_rigid(brain, target, [np.eye(4)], verbose)
     if score < _DOUBTFUL:
         starts = list(pitched_starts(brain.middle(), below_crown(target, _DEPTHS)))
-        searched = _fit_rigid(brain, target, starts)
+        searched = _fit_rigid(brain, target, starts, verbose)
         score, move = searched if searched[0] > score else (score, move)
     result = Registration(
         target="structural image",

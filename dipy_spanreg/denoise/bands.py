@@ -35,21 +35,23 @@ def _along_lines(lines: Array, width: float) -> Array:
     That is `ndimage.gaussian_filter1d`. As a product of matrices it is far quicker.
     """
     n, reach = lines.shape[1], int(_TRUNCATE * width + 0.5)
-    weights = np.eye(n, dtype=np.float32)
+    band = np.eye(_STRIP + 2 * reach, _STRIP, -reach, np.float32)
     if reach:
-        weights = ndimage.gaussian_filter1d(
-            weights, width, mode="constant", radius=reach
-        )
+        band = ndimage.gaussian_filter1d(band, width, 0, mode="constant", radius=reach)
     out = np.empty(lines.shape, np.float32)
     for start in range(0, n, _STRIP):
-        strip = slice(start, start + _STRIP)
-        near = slice(max(start - reach, 0), start + _STRIP + reach)
-        np.matmul(lines[:, near], weights[near, strip], out=out[:, strip])
+        stop = min(start + _STRIP, n)
+        first, last = max(start - reach, 0), min(stop + reach, n)
+        weights = band[first - start + reach : last - start + reach, : stop - start]
+        np.matmul(lines[:, first:last], weights, out=out[:, start:stop])
     return out
 
 
 class Smoother:
-    """Gaussian means over a mask. Values have shape (V,), in the mask's order."""
+    """Gaussian means over a mask. Values are finite, shape (V,), in the mask's order.
+
+    Call it under `threadpool_limits(1)`, or BLAS starts threads of its own.
+    """
 
     def __init__(self, mask: Array, scales: Array) -> None:
         (box,) = ndimage.find_objects(mask.astype(np.int8))

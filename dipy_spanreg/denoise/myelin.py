@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from .._types import Array
 from ..preprocess.arrays import decays_at, spread, storage_order
@@ -93,18 +94,19 @@ def removed(
     )[0]
     direction = typical.exchanged() - mimics @ (mimics.T @ typical.exchanged())
     taken, anatomy = np.zeros(flat.size), np.zeros((2, flat.size), np.float32)
-    order = storage_order(before, inside)
-    for start in range(0, flat.size, _CHUNK):
-        rows = order[start : start + _CHUNK]
-        measured = decays_at(before, flat[rows]).astype(np.float64)
-        taken[rows] = (measured - decays_at(after, flat[rows])) @ direction
-        anatomy[:, rows] = (measured @ mimics[:, :2]).T
-    level = np.median(np.abs(anatomy[0])) / np.linalg.norm(typical.shape)
-    taken /= direction @ direction * level
+    with threadpool_limits(1):
+        order = storage_order(before, inside)
+        for start in range(0, flat.size, _CHUNK):
+            rows = order[start : start + _CHUNK]
+            measured = decays_at(before, flat[rows]).astype(np.float64)
+            taken[rows] = (measured - decays_at(after, flat[rows])) @ direction
+            anatomy[:, rows] = (measured @ mimics[:, :2]).T
+        level = np.median(np.abs(anatomy[0])) / np.linalg.norm(typical.shape)
+        taken /= direction @ direction * level
 
-    smoother = Smoother(inside, axis_scales(inside, anatomy[0]))
-    edges = np.transpose([x - smoother.mean(x, _EDGE_WIDTH) for x in anatomy])
-    explained = edges @ np.linalg.lstsq(edges, taken, rcond=None)[0]
+        smoother = Smoother(inside, axis_scales(inside, anatomy[0]))
+        edges = np.transpose([x - smoother.mean(x, _EDGE_WIDTH) for x in anatomy])
+        explained = edges @ np.linalg.lstsq(edges, taken, rcond=None)[0]
     correlation = float(np.linalg.norm(explained) / (np.linalg.norm(taken) + 1e-30))
     warning = None
     # A few voxels correlate by chance.

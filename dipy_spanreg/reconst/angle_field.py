@@ -9,6 +9,7 @@ field changes sides only where it can do so without a jump.
 from collections.abc import Callable
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from .._types import Array
 from ..denoise.bands import Smoother
@@ -66,13 +67,19 @@ def angle_field(
 
     `source` gives the decays of some of the mask's rows.
     """
-    bank, rows = plan.bank, np.arange(np.count_nonzero(mask))
+    rows = np.arange(np.count_nonzero(mask))
     found = np.zeros((2, 3, rows.size))
     for chunk, part in engine.run(
-        _search_sides, plan, lambda chunk: source(rows[chunk]), rows.size
+        _search_sides, plan, lambda chunk: source(rows[chunk]), rows.size, "Flip angles"
     ):
         found[..., chunk] = part
-    kernels, log_misfits, weights = found.transpose(1, 0, 2)
+    with threadpool_limits(1):
+        return _smooth_field(plan, mask, found)
+
+
+def _smooth_field(plan: Plan, mask: Array, found: Array) -> Array:
+    """Return the field, from `_search_sides` of all voxels."""
+    bank, (kernels, log_misfits, weights) = plan.bank, found.transpose(1, 0, 2)
     smoother = Smoother(mask, np.greater(mask.shape, 1).astype(float))
     weight = weights.min(axis=0)
     total = np.maximum(smoother.mean(weight, _WIDTH), np.finfo(np.float32).tiny)

@@ -124,7 +124,12 @@ class Engine:
             whole_number(self.vox_per_chunk, "vox_per_chunk", 1, 2**40)
 
     def run(
-        self, task: _Task, plan: Plan, source: _Source, count: int
+        self,
+        task: _Task,
+        plan: Plan,
+        source: _Source,
+        count: int,
+        title: str = "Fitting",
     ) -> Iterator[tuple[slice, Any]]:
         """Yield the rows of each chunk, and what `task` made of them, in any order."""
         threads = 1 if self.name == "serial" else usable_cores(self.n_jobs)
@@ -146,7 +151,7 @@ class Engine:
             )
             finished = pool(joblib.delayed(work)(rows) for rows in chunks)
         with tqdm(
-            desc="Fitting", total=count, unit="voxel", disable=not self.verbose
+            desc=title, total=count, unit="voxel", disable=not self.verbose
         ) as progress:
             for rows, result in finished:
                 yield rows, result

@@ -335,6 +335,7 @@ class SpanRegT2Fit(ReconstFit):
             self.model._plan,
             lambda rows: take_inputs(inputs, fitted[rows]),
             fitted.size,
+            "Intervals",
         ):
             limits[fitted[rows]] = part
         low, high, mwf = self._map(limits[:, 0]), self._map(limits[:, 1]), self.mwf

@@ -59,7 +59,9 @@ def register(inputs: ScanInputs, options: Options) -> Placement:
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         if "anat" in paths:
             logger.info("Registering the scan to its structural image.")
-            rigid = align.register_to_structural(scan, paths["anat"], inputs.mask)
+            rigid = align.register_to_structural(
+                scan, paths["anat"], inputs.mask, verbose=shows_progress()
+            )
             found.structural = rigid
             if "mask" in on_anat:
                 inputs.mask = check_mask(

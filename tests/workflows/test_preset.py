@@ -117,7 +117,7 @@ def test_and_of_the_other_denoisers(command, scan, monkeypatch, denoiser):
 def test_and_of_the_intervals_unless_the_log_is_quiet(command, scan, monkeypatch):
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     flags = [*scan, "--no_report", "--method", "nnls", "--interval", "--force"]
-    assert sum("100%" in line for line in command(*flags)[1].split("\n")) == 2
+    assert "Intervals: 100%" in command(*flags)[1]
     status, output = command(*flags, "--log_level", "WARNING")
     assert status == 0 and "%|" not in output
 

@@ -136,7 +136,9 @@ def test_a_bids_study_to_its_table_and_maps(command, tmp_path, monkeypatch):
     )
 
 
-def test_a_slab_takes_its_mask_and_labels_from_a_structural_image(command, tmp_path):
+def test_a_slab_takes_its_mask_and_labels_from_a_structural_image(
+    command, tmp_path, monkeypatch
+):
     truth = simulate_head(1, voxel_size=4.0, slab=40)
     image, regions = truth.structural(rotation=4, shift=5, voxel_size=2.5)
     image.to_filename("a_T1w.nii"), regions.to_filename("regions.nii")
@@ -149,7 +151,9 @@ def test_a_slab_takes_its_mask_and_labels_from_a_structural_image(command, tmp_p
         status == 1 and "too little of the brain" in output and not Path("out").exists()
     )
 
-    assert command(*scan, *maps, "--anat", "{name}_T1w.nii")[0] == 0
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    status, output = command(*scan, *maps, "--anat", "{name}_T1w.nii")
+    assert status == 0 and "Aligning: 100%" in output
     labels = read("out/labels.nii.gz")
     assert np.mean((labels == truth.regions)[truth.regions > 0]) > 0.75
     assert np.array_equal(read("out/fit_mask.nii.gz") > 0, labels > 0)
