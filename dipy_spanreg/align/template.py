@@ -1,5 +1,6 @@
 """Registration of a scan to a template: an affine, and then SyN."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -86,20 +87,33 @@ class TemplateRegistration(Registration):
         defined : Nifti1Image
             Of uint8: 1 where it is defined, since a value of 0 is valid too.
         """
-        scan, grid = self._scan, self._template.grid
-        given = on_grid(values, scan.values.shape, "The map").astype(np.float32)
-        known = self._mask(mask) & np.isfinite(given)
-        total, weight = scan.like(np.where(known, given, 0)), scan.like(known)
-        result = np.zeros(grid.values.shape, np.float32)
-        defined = np.zeros(result.shape, np.uint8)
-        for flat in np.array_split(np.arange(result.size), result.size // _CHUNK + 1):
-            voxels = np.transpose(np.unravel_index(flat, result.shape))
+        return self._maps_to_template([(values, mask)])[0]
+
+    def _maps_to_template(
+        self, maps: Sequence[tuple[ArrayLike, ArrayLike | None]], verbose: bool = False
+    ) -> list[tuple[nib.Nifti1Image, nib.Nifti1Image]]:
+        """Return `map_to_template` of several maps. The warp is most of its time."""
+        scan, grid, sources = self._scan, self._template.grid, []
+        for values, mask in maps:
+            given = on_grid(values, scan.values.shape, "The map").astype(np.float32)
+            known = self._mask(mask) & np.isfinite(given)
+            sources.append((scan.like(np.where(known, given, 0)), scan.like(known)))
+        shape, size = grid.values.shape, grid.values.size
+        results = np.zeros((len(maps), *shape), np.float32)
+        defined = np.zeros(results.shape, np.uint8)
+        chunks = np.array_split(np.arange(size), size // _CHUNK + 1)
+        for flat in tqdm(chunks, "Resampling", unit="step", disable=not verbose):
+            voxels = np.transpose(np.unravel_index(flat, shape))
             points = self.points_to_scan(apply_affine(grid.affine, voxels))
-            inside = weight.nearest(points)
-            flat, points = flat[inside], points[inside]
-            result.flat[flat] = total.linear(points) / weight.linear(points)
-            defined.flat[flat] = 1
-        return self._image(result), self._image(defined)
+            for i, (total, weight) in enumerate(sources):
+                inside = weight.nearest(points)
+                at, where = points[inside], flat[inside]
+                results[i].flat[where] = total.linear(at) / weight.linear(at)
+                defined[i].flat[where] = 1
+        return [
+            (self._image(x), self._image(y))
+            for x, y in zip(results, defined, strict=True)
+        ]
 
     def tissue_labels(self) -> Array | None:
         """Return white matter (1) and grey matter (2), kept clear of their borders.

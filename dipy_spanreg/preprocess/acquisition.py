@@ -64,7 +64,7 @@ class Acquisition:
 
     def describe(self) -> str:
         """Return the values in words, and the evidence for pulses that were found."""
-        train = "no control angle"
+        train = "equal refocusing flip angles"
         if self.flip_angles:
             listed = ", ".join(f"{angle:g}" for angle in self.flip_angles)
             train = f"refocusing flip angles of {listed} degrees"
@@ -79,7 +79,7 @@ class Acquisition:
         low, high = self.mwf_shift
         return (
             f"{text} On a sample of {self.n_voxels} voxels, that made the squared "
-            f"misfit {self.misfit_ratio:.1f} times smaller than the plain model's. "
+            f"misfit {self.misfit_ratio:.1f} times smaller than an ideal train's. "
             "Pulses that fitted nearly as well moved the mean MWF by "
             f"{low:+.3f} to {high:+.3f}."
         )

@@ -194,8 +194,8 @@ def measure_artefacts(
     warnings, notes = [], []
     if ghosting is None:
         notes.append(
-            f"Ghosting was not measured, because {no_ghosting}. So it is open whether "
-            "motion biases this scan."
+            f"Ghosting was not measured, because {no_ghosting}. So this scan could "
+            "not be checked for motion."
         )
     elif ghosting > _MUCH_GHOSTING:
         warnings.append(

@@ -192,7 +192,7 @@ class SpanRegT2Fit(ReconstFit):
 
     @property
     def flags(self) -> Array:
-        """The sum of each voxel's `Flag` bits; 0 where nothing is amiss."""
+        """The sum of each voxel's `Flag` bits; 0 where it has none."""
         return self._map(self._results.flags)
 
     @property

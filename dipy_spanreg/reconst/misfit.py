@@ -36,7 +36,8 @@ def _likely_cause(fit: SpanRegT2Fit) -> str:
             "says how to find and give the pulses"
         )
     return (
-        "a slice profile or flip angles that are not this scan's, or wrong echo times"
+        "a slice profile or flip angles that are not this scan's, or wrong echo times. "
+        "Check the times, and give your pulses if you know them"
     )
 
 

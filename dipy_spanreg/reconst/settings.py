@@ -59,7 +59,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "brain": {"signed_free_water": True},
 }
 METHOD, WINDOWS = "method", "T2 grid and windows"
-ACQUISITION, SPAN = "acquisition", "SpanReg's tables"
+ACQUISITION, SPAN = "acquisition", "SpanReg's lookup tables"
 _LEAST_BIN_RATIO = 1.05  # Closer bins above the range would need thousands of tables.
 _LONGEST_IN_SECONDS = 10.0  # A T1 or a longest T2 up to this was not given in ms.
 _SHORTEST_CSF_T2 = 500.0  # ms: below this, the end of the grid cannot stand for CSF
@@ -190,7 +190,7 @@ class Settings:
     )  # fmt: skip
     prior: TissuePrior | None = option(
         None, Kind("str or TissuePrior", "string", str), METHOD,
-        "brain informs SpanReg by what brain tissue looks like.",
+        "brain uses a prior for brain tissue.",
         _prior, shown="none, as in the paper",
     )  # fmt: skip
     noise: str = option(
@@ -241,9 +241,9 @@ class Settings:
     )  # fmt: skip
     slice_profile: SliceProfile = option(
         None, Kind("float or array_like", "string", str), ACQUISITION,
-        "For a 2-D scan. A number is the width of the refocused slice over that of the "
-        "excited one, for pulses with the Fourier profile of a sinc. A pair is that "
-        "width and the time-bandwidth product of real sinc pulses. Two rows or columns "
+        "For a 2-D scan. A number is the ratio of the refocused to the excited "
+        "slice width, for pulses with the Fourier profile of a sinc. A pair is that "
+        "ratio and the time-bandwidth product of real sinc pulses. Two rows or columns "
         "are your own excitation and refocusing angles across the slice.",
         check_slice_profile,
     )  # fmt: skip
@@ -267,7 +267,7 @@ class Settings:
     penalty: str = option(
         "identity", TEXT, METHOD,
         "What regularisation keeps small: identity, the distribution itself; t2, the "
-        "distribution over the grid's steps in ms; or its slope or curvature.",
+        "distribution divided by the grid's steps in ms; or its slope or curvature.",
         among("t2", *DIFFERENCES),
     )  # fmt: skip
     chi2_factor: float = option(
@@ -286,8 +286,9 @@ class Settings:
     )  # fmt: skip
     signed_free_water: bool = option(
         False, SWITCH, METHOD,
-        "Lets a voxel's share of CSF be negative or out of phase, where the data "
-        "clearly ask for it. Ringing and motion cause that, and it lowers the MWF.",
+        "Lets a voxel's CSF fraction be negative or out of phase, where that fits "
+        "significantly better. Gibbs ringing and motion ghosts cause that, and "
+        "otherwise lower the MWF.",
         _switch,
     )  # fmt: skip
     flip_angles: tuple[float, ...] | None = option(

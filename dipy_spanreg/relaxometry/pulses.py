@@ -74,7 +74,7 @@ def check_slice_profile(value: Any, name: str = "slice_profile") -> SliceProfile
 def describe_profile(profile: Any) -> str:
     """Return a `SliceProfile` in words."""
     if profile is None:
-        return "no slice profile"
+        return "an ideal slice profile"
     if np.ndim(profile) == 0:
         return f"a slice profile of width {profile:.3g}"
     if np.ndim(profile) == 1:

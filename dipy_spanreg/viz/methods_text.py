@@ -96,7 +96,9 @@ def _kernel(record: Record, s: Settings) -> Iterator[str]:
         if record["acquisition"].get("of_study"):
             count = record["acquisition"]["n_scans"]
             used = f"For the whole study, {count} of its scans were"
-        yield f"{used} used to estimate the {names}."
+        notes = record["acquisition"].get("notes", ())  # What could not be estimated.
+        yield f"{used} used to estimate the {names}{', where possible' * bool(notes)}."
+        yield from notes
         yield record["acquisition"]["text"]
     elif given != Acquisition():
         yield given.describe()

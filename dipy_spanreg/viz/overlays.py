@@ -16,11 +16,13 @@ if TYPE_CHECKING:
     from ..align import Registration
 
 _NEAR = 8.0  # mm from the scan's brain, within which the target's edges are drawn
+_DEEP = 15.0  # mm inside it, where its dark rim is left behind
 
 
-def _edge_level(scan: Array, target: Array) -> float:
-    """Return the target's brightness half way between CSF and tissue."""
-    brain = scan > 0
+def _edge_level(scan: Array, target: Array, sizes: Array) -> float:
+    """Return the target's brightness half way between the ventricles and tissue."""
+    depth = ndimage.distance_transform_edt(scan > 0, sizes)
+    brain = depth >= min(_DEEP, depth.max() / 2)
     fluid = brain & (scan <= np.percentile(scan[brain], 3))
     return float(np.median(target[fluid]) + np.median(target[brain])) / 2
 
@@ -36,8 +38,9 @@ def registration_picture(
     far = ndimage.distance_transform_edt(views.pixels(scan) == 0) > _NEAR * views.scale
     hidden = far | ~views.used
     edges = np.ma.array(views.smooth(target), mask=hidden)
+    level = _edge_level(grid.array(scan), grid.array(target), grid.sizes)
     for bottom, image in ((rows, scan), (0, target)):
         axes = view_axes(figure, views, bottom)
         grey_picture(axes, views.smooth(image))
-        axes.contour(edges, [_edge_level(scan, target)], colors="red", linewidths=0.6)
+        axes.contour(edges, [level], colors="red", linewidths=0.6)
     return png(figure)

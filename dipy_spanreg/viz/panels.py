@@ -21,6 +21,7 @@ from .views import Views
 
 _DPI = 100
 _BAR = 84  # pixels beside a picture, for its colour bar
+_LABEL_AT = 5.4  # widths of that bar: its label keeps its place beside any numbers
 _LOWEST = 150  # pixels: a lower figure has no room for the label of that bar
 _HUE_STEP = 0.618  # of the colour circle: the golden section, which never repeats
 _RED = "#ff3b30"
@@ -124,8 +125,9 @@ class Montage:
         image = axes.imshow(shown, cmap=cmap, vmin=limits[0], vmax=limits[1], **_BLOCKS)
         width = figure.get_figwidth() * _DPI
         slot = figure.add_axes((1 - (_BAR - 6) / width, 0.08, 12 / width, 0.84))
-        bar = figure.colorbar(image, slot, format="%.3g")
+        bar = figure.colorbar(image, slot, format="%.4g")
         bar.set_label(label, color="white", size=7)
+        slot.yaxis.set_label_coords(_LABEL_AT, 0.5)
         slot.tick_params(colors="white", labelsize=8)
         return png(figure)
 
@@ -144,7 +146,7 @@ def mwf_histogram(mwf: Array) -> bytes:
     if mwf.size:
         axes.axvline(mwf.mean(), color="#d55e00", label=f"mean {mwf.mean():.3f}")
         axes.legend(frameon=False)
-    axes.set(xlabel="MWF (last bar: all higher values)", ylabel="Share of voxels")
+    axes.set(xlabel="MWF (last bar: all higher values)", ylabel="Fraction of voxels")
     return png(figure)
 
 
@@ -161,7 +163,7 @@ def residual_chart(model: SpanRegT2Model, quality: Quality) -> bytes:
     low, median, high = quality.residual
     axes.axhline(0, color="0.5", lw=0.8)
     axes.fill_between(
-        model.echo_times, low, high, alpha=0.3, label="half of the voxels"
+        model.echo_times, low, high, alpha=0.3, label="interquartile range"
     )
     axes.plot(model.echo_times, median, ".-", label="median")
     axes.set(xlabel="Echo time (ms)", ylabel="(measured − fitted) / σ")
@@ -184,7 +186,7 @@ def snr_chart(model: SpanRegT2Model, quality: Quality) -> bytes:
     axes.set(
         xscale="log",
         xlabel=f"{name} (orange: below the bins)",
-        ylabel="Share of voxels",
+        ylabel="Fraction of voxels",
     )
     axes.xaxis.set_major_formatter("{x:g}")
     return png(figure)

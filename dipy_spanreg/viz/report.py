@@ -26,7 +26,7 @@ from ..reconst import Quality, SpanRegT2Fit, assess
 from ..reconst.fit import given_inputs
 from ..reconst.protocol import protocol_warnings
 from ..reconst.settings import Settings
-from ..reconst.voxels import FLAG_MEANINGS
+from ..reconst.voxels import FLAG_MEANINGS, Flag
 from ..stats.regions import Regions
 from .display import Upright
 from .layers import anatomy_of
@@ -116,7 +116,7 @@ def _pictures(fit: SpanRegT2Fit, reference: Any, extras: Extras) -> dict[str, An
         "mwf_slices": None if one_slice else slices.draw("mwf", mwf, mwf),
         "histogram": panels.mwf_histogram(mwf[volume("s0") > 0]),
         "outline": mixed.outline(),
-        "flagged": mixed.flagged(volume("flags")),
+        "flagged": mixed.flagged(volume("flags") & ~np.uint16(Flag.SIGNED_FREE_WATER)),
         "removed": mixed.removed(extras.removed.map) if extras.removed else None,
         "labels": None if extras.labels is None else mixed.regions(extras.labels),
         "registrations": [

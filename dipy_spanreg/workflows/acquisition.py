@@ -36,6 +36,7 @@ def _estimate(
         found, n_scans = study.acquisition(series, sample, given)
         doubts = acquisition_warnings(sample, found, **given)
     else:
+        logger.info("Estimating the slice profile, the flip angles and the coils.")
         found, n_scans = study_acquisition([sample], **given), 1
     record["acquisition"] |= {
         "misfit_ratio": found.misfit_ratio,

@@ -1,5 +1,6 @@
 """The entry point of ``dipy_fit_spanreg``. It imports nothing slow until it runs."""
 
+import _thread
 import gc
 import logging
 import os
@@ -14,6 +15,7 @@ from .errors import EXPECTED_ERRORS, CohortError, explain
 logger = logging.getLogger(__name__)
 # Between searches for garbage. At Python's 700, they take a tenth of a first run.
 _NEW_OBJECTS = 50_000
+_CALLBACK_SECONDS = 0.01  # for that callback to return
 _INTERRUPTED = 130  # the shell's status for Ctrl-C
 
 
@@ -28,6 +30,14 @@ def _on_interrupt(handler: Any) -> None:
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGINT, handler)
         signal.signal(signal.SIGTERM, handler)
+
+
+def _repeat_lost_interrupt(lost: Any) -> None:
+    """Interrupt again, where a callback of the compiler could not pass Ctrl-C on."""
+    if issubclass(lost.exc_type, KeyboardInterrupt):
+        threading.Timer(_CALLBACK_SECONDS, _thread.interrupt_main).start()
+    else:
+        sys.__unraisablehook__(lost)
 
 
 def _run(flags: dict[str, Any], flow_class: Any) -> None:
@@ -61,6 +71,7 @@ def main() -> int:
         gc.set_threshold(_NEW_OBJECTS)
         gc.enable()
         _on_interrupt(signal.default_int_handler)
+    sys.unraisablehook = _repeat_lost_interrupt
     survive_any_encoding()
     try:
         _run(
@@ -68,7 +79,7 @@ def main() -> int:
             SpanRegFlow,
         )
     except KeyboardInterrupt:
-        print("Interrupted. Finished scans are kept: rerun to go on.", file=sys.stderr)
+        print("Interrupted. Run the same command again to continue.", file=sys.stderr)
         return _INTERRUPTED
     except (*EXPECTED_ERRORS, CohortError) as error:
         print(f"ERROR: {explain(error)}", file=sys.stderr)

@@ -34,7 +34,7 @@ def _score(phantom: Phantom, ours: np.ndarray, chi2: np.ndarray) -> None:
         for fitted in (ours[where], chi2[where]):
             columns += [fitted, np.abs(fitted - true)]
         print(f"{name:<14}" + "".join(f"{x.mean():>10.3f}" for x in columns))
-    print("The error is the mean absolute error of a voxel.")
+    print("The error is the mean absolute error of a voxel. chi2 has no denoising.")
 
 
 def run_demo(out_dir: Path, options: Options) -> Record:
@@ -63,7 +63,7 @@ def run_demo(out_dir: Path, options: Options) -> Record:
             and record["settings"]["signed_free_water"]
         )
         title = "--preset brain" if as_advised else "fitted"
-        panels = {"truth": phantom.mwf, title: mwf, "χ² method": chi2}
+        panels = {"truth": phantom.mwf, title: mwf, "χ², no denoising": chi2}
         compare_maps(panels, phantom, slices=lesion, output_file=picture)
         replace_own_file(out_dir / picture.name, picture.read_bytes())
     logger.info("The picture of the three maps is %s.", out_dir / picture.name)

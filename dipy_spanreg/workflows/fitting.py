@@ -33,6 +33,7 @@ def _quickest_model(inputs: ScanInputs) -> SpanRegT2Model:
 
 def _raw_sigma(inputs: ScanInputs, running: dict[str, Any]) -> Array | None:
     """Return each voxel's σ before denoising."""
+    logger.info("Measuring the noise by a quick fit, before denoising.")
     model, data = _quickest_model(inputs), inputs.scan.data
     with warnings.catch_warnings(action="ignore", category=ProtocolWarning):
         sigma = model.fit(data, inputs.mask, keep_distribution=False, **running).sigma

@@ -67,7 +67,7 @@ class Steps:
     )  # fmt: skip
     nesma_threshold: float = option(
         0.025, NUMBER, CLEANING,
-        "How unlike two decays may be for NESMA to average them.",
+        "The largest difference between two decays that NESMA averages.",
         between(0, 1, "a fraction, such as 0.025"),
     )  # fmt: skip
     gibbs: bool = option(
@@ -88,7 +88,8 @@ class Steps:
     )  # fmt: skip
     interval: float | None = option(
         None, NUMBER, OUTPUT,
-        "Also write the ends of an MWF interval of this level, or without one of 0.9.",
+        "Also write the bounds of an uncertainty interval of the MWF. The flag alone "
+        "means a level of 0.9.",
         between(0, 1, "a level between 0 and 1, such as 0.9"),
     )  # fmt: skip
     no_distribution: bool = option(
@@ -107,7 +108,7 @@ class Steps:
     )  # fmt: skip
     keep_volumes: bool = option(
         False, SWITCH, INPUT,
-        "Take every volume for an echo, even an outlier.", _SWITCHED,
+        "Treat every volume as an echo, even an outlier.", _SWITCHED,
     )  # fmt: skip
     brain_mask: bool = option(
         False, SWITCH, INPUT, "Find the brain in the scan, if you have no mask.",
@@ -158,7 +159,7 @@ class Request:
     )  # fmt: skip
     b1: Any = option(
         None, PATH, ACQUISITION,
-        "A B1 map that gives the refocusing angle. Needs b1_units.",
+        "A B1 map that gives the refocusing angle. Needs --b1_units.",
     )  # fmt: skip
     labels: Any = option(
         None, PATH, REGIONS,
@@ -200,11 +201,12 @@ class Request:
     build_cache: bool = option(
         False, SWITCH, RUNNING,
         "Compile the solvers ahead, as for a container image, and fit nothing. With a "
-        "scan or --echo_times, also build the tables of that protocol.",
+        "scan or --echo_times, also build the lookup tables of that protocol.",
     )  # fmt: skip
     cache_dir: Any = option(
-        None, PATH, RUNNING, "Where tables are kept.", shown="the user's cache folder"
-    )
+        None, PATH, RUNNING,
+        "Where lookup tables are kept.", shown="the user's cache folder",
+    )  # fmt: skip
     n_jobs: int | None = option(
         None, COUNT, RUNNING, "Threads.", shown="every core that the process may use"
     )

@@ -21,10 +21,16 @@ _COMMON = {
     "mask": "Where to fit. --preset brain finds one itself.",
     "atlas": "Labels in MNI space, for a table of regions.",
     "space": "MNI: also write the maps in MNI space.",
-    "anat": "A T1-weighted image, for --labels on its grid.",
+    "anat": "A structural image, for --labels on its grid.",
     "labels": "Labels on the grid of the scan or of --anat.",
 }
 _PLACEHOLDERS = {float: "X", int: "N", str: "TEXT"}
+_OWN_PLACEHOLDERS = {
+    "sigma": "X|PATH",
+    "refocusing_angle": "X|PATH",
+    "interval": "[LEVEL]",
+    "signed_free_water": "[off]",
+}
 _USAGE = "%(prog)s INPUT [INPUT ...] [flags]"
 _EXAMPLES = """\
 Map myelin water and T2 distributions from multi-echo MRI. Times are in ms.
@@ -37,14 +43,17 @@ _FORCE = "Replace earlier results."
 _HELP_ALL = "Show every flag."
 
 
-def _placeholder(flag: Option) -> str:
+def _placeholder(name: str) -> str:
+    if name in _OWN_PLACEHOLDERS:
+        return _OWN_PLACEHOLDERS[name]
+    flag = FLAGS[name]
     return "PATH" if "Path" in flag.kind.dipy else _PLACEHOLDERS[flag.kind.word]
 
 
 def short_help() -> str:
     """Return the help of one screen."""
     rows = {"INPUT": "NIfTI, DICOM, PAR/REC, MATLAB or a BIDS dataset."}
-    rows |= {f"--{k} {_placeholder(FLAGS[k])}": text for k, text in _COMMON.items()}
+    rows |= {f"--{k} {_placeholder(k)}": text for k, text in _COMMON.items()}
     rows |= {"--force": _FORCE, "--help_all": _HELP_ALL}
     lines = [f"  {flag:<20}{text}" for flag, text in rows.items()]
     usage = "usage: " + _USAGE % {"prog": "dipy_fit_spanreg"}
@@ -84,7 +93,7 @@ def _add_flag(group: Any, name: str, flag: Option) -> None:
     if flag.kind is SWITCH:
         options["action"] = "store_true"
     else:
-        options["metavar"] = _placeholder(flag)
+        options["metavar"] = _placeholder(name)
         options["type"] = _word(name, flag)
         options["nargs"] = "*" if flag.kind.many else None
     spellings = [f"--{name}"]

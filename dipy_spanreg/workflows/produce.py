@@ -59,7 +59,9 @@ def _log_quality(fit: SpanRegT2Fit, quality: Quality) -> None:
         f"{n['flagged']:,}",
     )
     if below := n["snr_counts"][0]:
-        logger.info("%d voxels lie below the SNR bins.", below)
+        logger.info("Voxels with an SNR below %g: %d.", settings.snr_range[0], below)
+    if corrected := n["flags"]["SIGNED_FREE_WATER"]:
+        logger.info("Flagged as corrected for ringing or ghosts: %s.", f"{corrected:,}")
     if settings.prior:
         rejected = n["flags"]["PRIOR_REJECTED"]
         logger.info("The prior does not explain %d voxels; they are flagged.", rejected)

@@ -14,7 +14,7 @@ from ..io.write.tables import table_bytes
 from ..preprocess.arrays import label_shares
 from ..reconst import SpanRegT2Fit
 from ..stats.regions import Regions, region_table
-from .console import warn_and_record
+from .console import shows_progress, warn_and_record
 from .inputs import ScanInputs
 from .options import Options
 from .privacy import redact
@@ -89,12 +89,13 @@ def _write_in_template(
     place: Destination, fit: SpanRegT2Fit, placed: Placement
 ) -> None:
     assert placed.template
-    fitted = fit.S0 > 0
-    for key in TEMPLATE_MAPS[:-1]:
+    fitted, keys, maps = fit.S0 > 0, TEMPLATE_MAPS[:-1], []
+    for key in keys:
         values = get_map(fit, key)
         # A mean T2 of 0 says that there is no such water, and is no value to blend.
-        known = fitted & (values > 0) if key.endswith("_t2") else fitted
-        image, defined = placed.template.map_to_template(values, known)
+        maps.append((values, fitted & (values > 0) if key.endswith("_t2") else fitted))
+    moved = placed.template._maps_to_template(maps, shows_progress())
+    for key, (image, defined) in zip(keys, moved, strict=True):
         write_image(place, IN_TEMPLATE + key, np.asarray(image.dataobj), image)
         if key == "mwf":
             write_image(

@@ -107,7 +107,7 @@ class Study:
                 if same and _same_times(entry["echo_times"], times):
                     return Shared(Acquisition(**entry["acquisition"]), entry["n_scans"])
             logger.info(
-                "Estimating the acquisition of this protocol, for all its scans."
+                "Estimating the pulses and coils of this protocol, for all its scans."
             )
             samples = list(self._samples(protocol, times)) or [sample]
             found = study_acquisition(samples, **given)

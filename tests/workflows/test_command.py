@@ -195,7 +195,7 @@ def test_the_demo_draws_the_preset_beside_the_truth_and_chi2(
     monkeypatch.setattr("dipy_spanreg.workflows.demo.brain_phantom", lambda: phantom)
     monkeypatch.setattr("dipy_spanreg.workflows.demo.compare_maps", draw)
     assert command("--demo", "--no_report")[0] == 0
-    assert list(drawn) == ["truth", "--preset brain", "χ² method"]
+    assert list(drawn) == ["truth", "--preset brain", "χ², no denoising"]
     chi2 = SpanRegT2Model(TIMES, method="chi2").fit(phantom.data, phantom.mask)
     expected = [phantom.mwf, read("spanreg_demo/mwf.nii.gz"), chi2.mwf]
     np.testing.assert_allclose(list(drawn.values()), expected, atol=1e-6)

@@ -61,3 +61,18 @@ sys.addaudithook(hook)
 """
     result = python(interrupt + MAIN, "--demo")
     assert (result.returncode, result.stderr) == (130, "Interrupted.\n")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_ctrl_c_in_a_callback_that_cannot_raise_it():
+    interrupt = """
+import ctypes, signal, time
+from dipy_spanreg.workflows import demo
+def compile_something(*_):
+    ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT))()
+    for _ in range(500):
+        time.sleep(0.01)
+demo.run_demo = compile_something
+"""
+    result = python(interrupt + MAIN, "--demo")
+    assert result.returncode == 130 and result.stderr.startswith("Interrupted.")

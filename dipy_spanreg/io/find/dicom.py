@@ -62,8 +62,8 @@ def _converter() -> str:
         import dcm2niix
     except ImportError:
         raise ImportError(
-            'Reading DICOM needs the "dicom" extra. Install it with: pip install '
-            '"dipy_spanreg[dicom]", or pip install dcm2niix'
+            'Reading DICOM needs the "dicom" extra. Install it with: '
+            "pip install dcm2niix"
         ) from None
     return dcm2niix.bin
 
