@@ -45,7 +45,7 @@ def use_root_scale(axes: Any, top: float) -> None:
         *(x for x in (0.002, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1) if x > top / 60),
     ]
     axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
-    axes.set(ylim=(0, 1.15 * top), ylabel="Share of the signal (root scale)")
+    axes.set(ylim=(0, 1.15 * top), ylabel="Signal fraction (square-root scale)")
 
 
 def draw_spectrum(axes: Any, model: SpanRegT2Model, spectrum: Array) -> None:

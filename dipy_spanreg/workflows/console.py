@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import io
 import logging
+import os
 import sys
 import unicodedata
 from collections.abc import Iterable, Iterator
@@ -39,10 +40,21 @@ class _Redacting(logging.Formatter):
         return redact(super().format(record))
 
 
+class _Console(logging.StreamHandler):
+    """A reader that has left, such as `head`, is no error, and the run goes on."""
+
+    def handleError(self, record: logging.LogRecord) -> None:
+        if not isinstance(sys.exception(), BrokenPipeError):
+            super().handleError(record)
+            return
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), self.stream.fileno())
+
+
 @contextlib.contextmanager
 def logging_to(log_file: str | None, level: str) -> Iterator[None]:
     """Send the log and Python's warnings to a file, or else to standard output."""
-    handler: logging.Handler = logging.StreamHandler(sys.stdout)
+    handler: logging.Handler = _Console(sys.stdout)
     if log_file:
         path = Path(log_file).expanduser()
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -96,3 +96,9 @@ def test_a_scan_that_says_3d_gets_no_profile(command, tmp_path):
         command(path, *SPACING, "--no_report", "--out_dir", kind)
     assert record("2D")["settings"]["slice_profile"] is not None
     assert record("3D")["settings"]["slice_profile"] is None
+
+
+def test_the_methods_paragraph_says_what_was_only_assumed(command, tmp_path, phantom):
+    zeroed = save(tmp_path / "a.nii", phantom.data * phantom.mask[..., None])
+    assert command(zeroed, "--echo_spacing", 10, "--method", "nnls")[0] == 0
+    assert "One coil is assumed" in page("report.html").split('id="methods"')[1]

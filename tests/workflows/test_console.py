@@ -76,3 +76,11 @@ demo.run_demo = compile_something
 """
     result = python(interrupt + MAIN, "--demo")
     assert result.returncode == 130 and result.stderr.startswith("Interrupted.")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX pipes")
+def test_a_pipe_that_is_closed_early(scan, tmp_path):
+    closed = "import os; r, w = os.pipe(); os.close(r); os.dup2(w, 1); "
+    result = python(closed + MAIN, *scan, "--no_report", "--out_dir", tmp_path / "out")
+    assert (result.returncode, result.stderr) == (0, "")
+    assert (tmp_path / "out" / "mwf.nii.gz").exists()
