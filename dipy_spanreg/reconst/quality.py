@@ -67,7 +67,7 @@ def _warnings(fit: SpanRegT2Fit, n: dict[str, Any], spectrum: Array) -> Iterator
     share = {flag: n["flags"][flag.name] / n["voxels"] for flag in Flag}
     low, high = settings.myelin_window
     if lost := n["voxels"] - n["fitted"]:
-        yield f"Voxels of the mask that could not be fitted, and are left at 0: {lost:,}."
+        yield f"Mask voxels that could not be fitted, and are left at 0: {lost:,}."
     if clipped := n["flags"]["CLIPPED"]:
         yield (
             f"{clipped:,} voxels ({share[Flag.CLIPPED]:.0%}) are clipped: their first "

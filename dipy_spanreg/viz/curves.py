@@ -31,7 +31,7 @@ def draw_windows(axes: Any, model: SpanRegT2Model) -> None:
     for i, (label, colour) in enumerate(pools.items()):
         axes.axvspan(*edges[i : i + 2], color=colour, alpha=0.2, lw=0, label=label)
     axes.set(xscale=s.t2_scale, xlim=(t2[0], t2[-1]))
-    axes.set(xlabel="T2 (ms)", ylabel="Share of the signal")
+    axes.set(xlabel="T2 (ms)", ylabel="Signal fraction")
     axes.xaxis.set_major_formatter("{x:g}")
 
 
