@@ -6,7 +6,6 @@ from .._types import Array
 from .blocks import (
     BLOCK,
     add,
-    load,
     load_within,
     store,
     store_within,
@@ -14,9 +13,15 @@ from .blocks import (
     whole_blocks,
     zeros,
 )
-from .cholesky import Factor, append, back_substitute, remove
+from .cholesky import (
+    Factor,
+    append,
+    back_substitute,
+    fill_block,
+    remove,
+)
 from .compiled import inlined, stage, step
-from .linalg import dot, largest, position_of_most
+from .linalg import dot, fill, largest, position_of_most
 
 # A gradient below this share of the largest |b| is rounding error.
 _TOLERANCE = 4e-15
@@ -24,22 +29,53 @@ EPSILON = float(np.finfo(np.float64).eps)
 
 
 @inlined
-def _set_gradient(b: Array, k: int, f: Factor) -> None:
-    """Compute the gradient anew, for `k` columns in use."""
+def _renew_gradient(gram: Array, b: Array, k: int, f: Factor) -> None:
+    """Compute b − G x anew, in all blocks."""
     for start in range(0, b.size, BLOCK):
         total = load_within(b, start)
         for p in range(k):
-            total = add(total, times(-f.z[p], load(f.rows[p], start)))
+            row = gram[f.columns[p]]
+            total = add(total, times(-f.solution[p], load_within(row, start)))
         store(total, f.gradient, start)
     for p in range(k):
         f.gradient[f.columns[p]] = -np.inf
 
 
+@inlined
+def _open_support(x: Array, gradient: Array, opened: Array | None) -> None:
+    """Open the blocks that hold the support of `x`, and close the others."""
+    if opened is not None:
+        for start in range(0, x.size, BLOCK):
+            opened[start // BLOCK] = largest(x[start : start + BLOCK]) > 0.0
+            if not opened[start // BLOCK]:
+                fill(gradient[start : start + BLOCK], -np.inf)
+
+
+@inlined
+def _open_descents(
+    gram: Array, tolerance: float, k: int, f: Factor, opened: Array | None
+) -> bool:
+    """Open each block whose renewed gradient is positive; say whether there was one."""
+    found = False
+    if opened is not None:
+        for start in range(0, len(gram), BLOCK):
+            if not opened[start // BLOCK]:
+                gradient = f.gradient[start : start + BLOCK]
+                if gradient[position_of_most(gradient)] > tolerance:
+                    opened[start // BLOCK] = found = True
+                    fill_block(gram, start, k, f)
+                else:
+                    fill(gradient, -np.inf)
+    return found
+
+
 @stage
 def _start(gram: Array, b: Array, ridge: float, x: Array, f: Factor) -> int:
     """Factor the support of `x`, and set `x` to 0. Return the number of columns."""
+    for start in range(0, b.size, BLOCK):
+        store(load_within(b, start), f.gradient, start)
+    _open_support(x, f.gradient, f.opened)
     k = int(np.int64(0))  # For a literal, Numba would compile each callee twice.
-    _set_gradient(b, k, f)
     for j in range(x.size):
         if x[j] > 0.0 and append(gram, b, ridge, j, k, -np.inf, f):
             k += 1
@@ -50,17 +86,18 @@ def _start(gram: Array, b: Array, ridge: float, x: Array, f: Factor) -> int:
 @stage
 def _enter(
     gram: Array, b: Array, ridge: float, tolerance: float, k: int, f: Factor
-) -> bool:
-    """Add the usable column of steepest descent; return False if there is none."""
+) -> tuple[bool, bool]:
+    """Add the usable column of steepest descent.
+
+    Return whether there was one, and whether a steeper one had to be passed over.
+    """
     passed_over = False
     while True:
         best = position_of_most(f.gradient[: whole_blocks(b.size)])
         if not f.gradient[best] > tolerance:
-            return False
+            return False, passed_over
         if append(gram, b, ridge, best, k, 0.0, f):
-            if passed_over:
-                _set_gradient(b, k + 1, f)
-            return True
+            return True, passed_over
         f.gradient[best], passed_over = 0.0, True
 
 
@@ -92,7 +129,7 @@ def solve(gram: Array, b: Array, ridge: float, x: Array, f: Factor) -> None:
     """
     tolerance = _TOLERANCE * largest(b)
     k = _start(gram, b, ridge, x, f)
-    remaining = 30 * b.size
+    remaining, entered, passed_over = 30 * b.size, True, False
     while True:
         if back_substitute(k, f) <= 0.0:
             k = _retreat(x, k, f)
@@ -103,9 +140,15 @@ def solve(gram: Array, b: Array, ridge: float, x: Array, f: Factor) -> None:
             f.stalled[0] = True
             break
         remaining -= 1
-        if k == b.size or not _enter(gram, b, ridge, tolerance, k, f):
+        if passed_over or not entered:
+            _renew_gradient(gram, b, k, f)
+            if not _open_descents(gram, tolerance, k, f, f.opened) and not entered:
+                break
+        entered, passed_over = _enter(gram, b, ridge, tolerance, k, f)
+        if entered:
+            k += 1
+        elif f.opened is None:
             break
-        k += 1
     f.size[0] = k
 
 

@@ -13,7 +13,7 @@ import math
 
 from .._types import Array
 from .batch import Batch, note_stall, problem
-from .cholesky import append
+from .cholesky import append, open_all
 from .compiled import compiled, step
 from .ladder import natural_lambda
 from .linalg import dot
@@ -34,6 +34,7 @@ def _cost(
     solve_penalised(gram, b, mu, x, s)
     cost = -dot(b, x) / (2 * sigma * sigma) - s.penalty.rank * log_lambda
     system, ridge = penalised(gram, mu, s)
+    open_all(f.opened)
     for j in range(n):
         if not append(system, b, ridge, j, j, -math.inf, f):
             return _NO_EVIDENCE

@@ -95,3 +95,18 @@ def test_a_column_that_was_passed_over_can_enter_later():
     y, x = np.array([1, 1, 1, 2e8]), np.array([1.0, 1.0, 0.0, 0.0])
     solve_from(a.T @ a, a.T @ y, 0.0, x, new_factor(4))
     assert x == pytest.approx(scipy.optimize.nnls(a, y)[0], abs=1e-6)
+
+
+@pytest.mark.parametrize("lam", [0.0, 0.3])
+def test_a_wide_problem_from_a_start_in_few_columns(lam):
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        a, y, x = (
+            rng.standard_normal((350, 300)),
+            rng.standard_normal(350),
+            np.zeros(300),
+        )
+        x[rng.choice(300, seed)] = 1.0
+        solve_from(a.T @ a, a.T @ y, lam**2, x, new_factor(300))
+        stacked, target = np.vstack([a, lam * np.eye(300)]), np.r_[y, np.zeros(300)]
+        assert x == pytest.approx(scipy.optimize.nnls(stacked, target)[0], abs=1e-9)
