@@ -20,7 +20,7 @@ from .cholesky import (
     fill_block,
     remove,
 )
-from .compiled import inlined, stage, step
+from .compiled import inlined, keep_small, stage, step
 from .linalg import dot, fill, largest, position_of_most
 
 # A gradient below this share of the largest |b| is rounding error.
@@ -31,6 +31,7 @@ EPSILON = float(np.finfo(np.float64).eps)
 @inlined
 def _renew_gradient(gram: Array, b: Array, k: int, f: Factor) -> None:
     """Compute b − G x anew, in all blocks."""
+    keep_small()
     for start in range(0, b.size, BLOCK):
         total = load_within(b, start)
         for p in range(k):
@@ -127,6 +128,7 @@ def solve(gram: Array, b: Array, ridge: float, x: Array, f: Factor) -> None:
     elements of `x` are the first guess at the support. On return `f` holds the
     factor of the solution's support.
     """
+    keep_small()
     tolerance = _TOLERANCE * largest(b)
     k = _start(gram, b, ridge, x, f)
     remaining, entered, passed_over = 30 * b.size, True, False
@@ -155,6 +157,7 @@ def solve(gram: Array, b: Array, ridge: float, x: Array, f: Factor) -> None:
 @step
 def combine_solution(rows: Array, f: Factor, out: Array) -> None:
     """Set out = Σ x_j rows_j, for the x that was last solved for."""
+    keep_small()
     for start in range(0, out.size, BLOCK):
         total = zeros()
         for p in range(f.size[0]):

@@ -16,7 +16,7 @@ import numpy as np
 
 from .._types import Array
 from .blocks import BLOCK, add, load, load_within, store, times
-from .compiled import in_order, inlined
+from .compiled import in_order, inlined, keep_small
 from .linalg import dot, fill
 
 # A column whose squared distance from the others, over its squared norm, is below
@@ -89,6 +89,7 @@ def open_all(opened: Array | None) -> None:
 @inlined
 def _unexplained(gram: Array, column: int, k: int, start: int, f: Factor) -> Any:
     """Return a block of a row of G, less what the first `k` rows of R explain."""
+    keep_small()
     total = load_within(gram[column], start)
     for p in range(k):
         total = add(total, times(-f.rows[p, column], load(f.rows[p], start)))
@@ -116,6 +117,7 @@ def append(
 
     Return False instead if it depends on them, or its gradient is not above `least`.
     """
+    keep_small()
     column, last, rows = _index(j), _index(k), f.rows
     diagonal = gram[column, column] + ridge
     pivot, z = diagonal, b[column]
@@ -138,6 +140,7 @@ def append(
 @inlined
 def remove(position: int, k: int, n: int, f: Factor) -> None:
     """Take out one of `k` columns of `n`, and restore the triangle by rotations."""
+    keep_small()
     f.gradient[f.columns[position]] = 0.0
     for p in range(_index(position), _index(k - 1)):
         after = p + _ONE
@@ -161,6 +164,7 @@ def remove(position: int, k: int, n: int, f: Factor) -> None:
 @in_order
 def back_substitute(k: int, f: Factor) -> float:
     """Solve Lᵀ s = z into ``f.solution``, and return the least element of s."""
+    keep_small()
     least, p = np.inf, _index(k)
     while p > 0:
         p -= _ONE
@@ -176,6 +180,7 @@ def back_substitute(k: int, f: Factor) -> float:
 @in_order
 def inverse_form(f: Factor) -> float:
     """Return vᵀ (L Lᵀ)⁻¹ v for the v in ``f.probe``, which is overwritten."""
+    keep_small()
     v, k = f.probe, _index(f.size[0])
     for p in range(k):
         u, column = v[p], f.columns[p]

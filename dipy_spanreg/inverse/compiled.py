@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numba
 from numba.core import event
 from numba.core.cpu import CPUTargetOptions
+from numba.extending import intrinsic
 
 from .code_cache import code_folder, forgive_cache
 
@@ -79,6 +80,21 @@ def stage(function: _F) -> _F:
     the solver that takes a second each time.
     """
     return step(function, inline="always")
+
+
+def _keep_small(_: Any) -> Any:
+    """Have the function that calls this compiled without unrolled loops.
+
+    Unrolling gains nothing on a voxel's short rows, and is slow to compile.
+    """
+
+    def generate(_: Any, builder: Any, *__: Any) -> None:
+        builder.function.attributes.add("optsize")
+
+    return numba.void(), generate
+
+
+keep_small: Any = intrinsic(_keep_small)
 
 
 class _Announcer(event.Listener):

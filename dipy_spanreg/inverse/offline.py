@@ -6,7 +6,7 @@ import numpy as np
 
 from .._types import Array
 from .active_set import solve
-from .compiled import compiled
+from .compiled import compiled, keep_small
 from .linalg import add_scaled, fill, products, project, scaled
 from .penalties import Penalty, Solver, new_solver, solve_penalised
 
@@ -45,6 +45,7 @@ def _add_run(
     w: _Work,
 ) -> None:
     """Add one draw's g_ij and β_ij to their sums. `noisy` is Aᵀ(A g_i + ω)."""
+    keep_small()
     for i in range(dictionary.shape[0]):
         fill(w.x, 0.0)
         for j in range(lambdas.size):

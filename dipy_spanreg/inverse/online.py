@@ -7,7 +7,7 @@ import numpy as np
 from .._types import Array
 from .active_set import combine_solution, solve
 from .batch import Batch, note_stall, problem
-from .compiled import compiled, stage
+from .compiled import compiled, keep_small, stage
 from .linalg import add_scaled, combine, dot, fill, scaled, total
 from .offline import Table
 from .penalties import Penalty, Solver, new_solver, solve_penalised
@@ -102,6 +102,7 @@ def solve_by_span(
     scales every λ. `weights`, shape (V, M + N), receives c and then α. `solutions`,
     shape (V, N, n), receives each f_λj, unless it is empty.
     """
+    keep_small()
     n_atoms = span.x.size
     for i in range(n_atoms):  # No signal changes this part of the system.
         for k in range(n_atoms):

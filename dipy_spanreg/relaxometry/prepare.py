@@ -7,7 +7,7 @@ import numpy as np
 from .._types import Array
 from ..inverse.active_set import combine_solution, solve
 from ..inverse.cholesky import Factor, new_factor
-from ..inverse.compiled import compiled, stage
+from ..inverse.compiled import compiled, keep_small, stage
 from ..inverse.linalg import largest, project, scaled, total
 from .angle import search_angle
 from .bank import KernelBank
@@ -61,6 +61,7 @@ def _own_sigma(columns: Array, y: Array, noise: Noise, v: int, w: _Work) -> floa
 @compiled
 def _prepare(bank: KernelBank, noise: Noise, d: Decays, w: _Work) -> None:
     """Complete `d`, which comes with the signals and any known kernels."""
+    keep_small()
     for v in range(len(d.signal)):
         y, b, x = d.signal[v], d.projection[v], d.start[v]
         peak = largest(y)

@@ -19,7 +19,7 @@ import numpy as np
 from .._types import Array
 from ..inverse.active_set import combine_solution, solve
 from ..inverse.cholesky import Factor, new_factor
-from ..inverse.compiled import compiled, step
+from ..inverse.compiled import compiled, keep_small, step
 from ..inverse.linalg import largest, project, scaled
 from .bank import KernelBank
 from .noise import Floor, expected_magnitude
@@ -100,6 +100,7 @@ def _fit(
     out negative. NNLS fits the decay plus most · c, so that its share of c is most − n.
     `w.target` is left as the decay without its floor and artefact.
     """
+    keep_small()
     y, csf, squares = w.y, columns[-1], 0.0
     for i in range(y.size):
         signal = y[i]
@@ -144,6 +145,7 @@ def _correct(
 
     Unless the artefact is `proven`, it must lower the misfit clearly.
     """
+    keep_small()
     for v in range(len(signals)):
         if not d.mass[v] > 0.0:
             continue
