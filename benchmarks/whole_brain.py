@@ -64,7 +64,7 @@ def main() -> None:
     print(hardware())
     print_table(
         f"{count:,} voxels; medians",
-        ["release", "flags", "seconds", "over the first row", "peak MB"],
+        ["release", "flags", "seconds", "ratio to the first row", "peak MB"],
         (
             ["other" if checkout else "this", flags, *values]
             for (checkout, flags), values in zip(runs, columns.T, strict=True)
