@@ -64,7 +64,7 @@ class Acquisition:
 
     def describe(self) -> str:
         """Return the values in words, and the evidence for pulses that were found."""
-        train = "equal refocusing flip angles"
+        train = "equal refocusing angles"
         if self.flip_angles:
             listed = ", ".join(f"{angle:g}" for angle in self.flip_angles)
             train = f"refocusing flip angles of {listed} degrees"
