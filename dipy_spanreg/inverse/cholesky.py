@@ -165,15 +165,20 @@ def remove(position: int, k: int, n: int, f: Factor) -> None:
 def back_substitute(k: int, f: Factor) -> float:
     """Solve Lᵀ s = z into ``f.solution``, and return the least element of s."""
     keep_small()
-    least, p = np.inf, _index(k)
-    while p > 0:
+    least, p, s = np.inf, _index(k), f.solution
+    if k % 2:
         p -= _ONE
-        rest, q = f.z[p], _index(k - 1)
-        while q > p:  # The newest element comes last, so the sum need not wait for it.
-            rest -= f.rows[p, f.columns[q]] * f.solution[q]
+        least = s[p] = f.z[p] * f.inverse_diagonal[p]
+    while p > 0:  # Two rows at a time: their sums do not wait for each other.
+        lower, p = p - _ONE, p - _ONE - _ONE
+        first, second, q = f.z[p], f.z[lower], _index(k - 1)
+        while q > lower:
+            first -= f.rows[p, f.columns[q]] * s[q]
+            second -= f.rows[lower, f.columns[q]] * s[q]
             q -= _ONE
-        f.solution[p] = rest * f.inverse_diagonal[p]
-        least = min(least, f.solution[p])
+        second *= f.inverse_diagonal[lower]
+        first = (first - f.rows[p, f.columns[lower]] * second) * f.inverse_diagonal[p]
+        s[p], s[lower], least = first, second, min(least, min(first, second))
     return least
 
 
