@@ -63,7 +63,7 @@ def _errors(cases: list[Case]) -> None:
         chi2, *others = np.abs(errors).mean(axis=1)
         ratios.append([*case.label, chi2, *(f"{x / chi2:.2f}" for x in others)])
         biases.append([*case.label, *(f"{x:+.3f}" for x in np.mean(errors, axis=1))])
-    title = "Mean absolute error of χ², and of each other method over that"
+    title = "Mean absolute error of χ², and each other method's ratio to it"
     print_table(title, [*CASE, *METHODS], ratios)
     print_table("Bias", [*CASE, *METHODS], biases)
 

@@ -65,7 +65,7 @@ def _against_3d() -> None:
             fit = _pooled_fit(brain, found.keywords())
             ratio = brain.score(fit.mwf).error / plain
             rows[-1].append(f"{ratio:.2f}, {_jumps(fit):.0%}")
-    title = "Pooled 2-D brains: error over that in 3-D, and jumps of the angle"
+    title = "Pooled 2-D brains: error as a ratio to 3-D, and jumps of the angle"
     print_table(title, ["B1", "error in 3-D", *PULSES], rows)
 
 
@@ -117,8 +117,8 @@ def _simulated() -> None:
         errors = (_error(scan, x) / plain for x in (PLAIN, found.keywords()))
         shift = "{:+.3f} to {:+.3f}".format(*found.mwf_shift)
         rows.append([name, *errors, tuple(found.keywords().values()), shift])
-    header = ["scan", "plain model", "estimated", "values", "MWF over good pulses"]
-    print_table("Error at SNR 200, over that of a plain 3-D scan", header, rows)
+    header = ["scan", "plain model", "estimated", "values", "MWF ÷ good pulses"]
+    print_table("Error at SNR 200, as a ratio to a plain 3-D scan", header, rows)
 
 
 def _plain_scans() -> None:

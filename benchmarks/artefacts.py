@@ -42,7 +42,7 @@ def _simulated(seeds: int) -> None:
         fits = [f"{x[i]:+.3f}, {x[i + 1]:.3f}" for i in (0, 3, 6)]
         ratio, contrast = f"{x[7] / x[4]:.2f}", f"{x[5]:.2f}, {x[8]:.2f}"
         rows.append([name, *fits, ratio, contrast, *x[9:]])
-    header = ["", "default", "pooled", "preset", "over pooled", "dry contrast"]
+    header = ["", "default", "pooled", "preset", "ratio to pooled", "dry contrast"]
     header += ["ghosting", "undershoot", "warned"]
     print_table("White matter: bias, error", header, rows)
 
@@ -59,7 +59,7 @@ def _real(scan: Scan, mask: np.ndarray, marks: Path | None) -> None:
     for preset in (None, "brain"):
         mwf = SpanRegT2Model(scan.echo_times, preset=preset).fit(clean, mask).mwf
         rows.append([preset or "pooled", mwf[marked].mean() / mwf[around].mean()])
-    print_table("Marked voxels", ["", "MWF over that of their neighbours"], rows)
+    print_table("Marked voxels", ["", "MWF ratio to their neighbours"], rows)
 
 
 def main() -> None:

@@ -88,7 +88,7 @@ def _brains(seeds: int) -> None:
     ratios = {name: x / errors["χ²"] for name, x in errors.items()}
     rows = [[name, *x, x.mean()] for name, x in ratios.items()]
     rows.insert(0, ["error of χ²", *errors["χ²"], errors["χ²"].mean()])
-    print_table("Mean absolute error, over that of χ²", ["", *KINDS, "mean"], rows)
+    print_table("Mean absolute error, as a ratio to χ²", ["", *KINDS, "mean"], rows)
     table("Bias in white matter", scores, "{1:+.3f}")
     table("Contrast kept, of dry and wet lesions", scores, "{2:.2f}, {3:.2f}")
     table(
@@ -106,7 +106,7 @@ def _real(scan: Any, mask: np.ndarray) -> None:
     fits = _fits(scan, add_rician_noise(scan.data, added, rng), mask)
     apart = {k: np.abs(fit.mwf - original.mwf)[mask].mean() for k, fit in fits.items()}
     rows = [[name, x / apart["χ²"]] for name, x in apart.items()]
-    print_table("The scan with noise added", ["", "distance over that of χ²"], rows)
+    print_table("The scan with noise added", ["", "distance, ratio to χ²"], rows)
     anatomy = removed(scan.data, pooled(scan.data, mask), mask).anatomy
     print(f"\nWhat pooling removes from the scan correlates by {anatomy:.2f} with it.")
 

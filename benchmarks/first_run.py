@@ -1,4 +1,4 @@
-"""The command's first run, with empty caches, over its second."""
+"""The time of the command's first run, with empty caches, and of its second."""
 
 import argparse
 import os

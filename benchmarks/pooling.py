@@ -39,7 +39,7 @@ def main() -> None:
             times = f"{1e6 * seconds[name] / count:.1f}", seconds[name] / seconds["fit"]
             rows.append([f"{count:,}", name, *times, memory])
     print(hardware())
-    header = ["voxels", "", "µs a voxel", "over the fit", "added memory over the scan"]
+    header = ["voxels", "", "µs a voxel", "ratio to the fit", "added memory ÷ scan"]
     print_table("All cores", header, rows)
 
 

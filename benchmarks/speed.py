@@ -1,4 +1,4 @@
-"""The time of each method and stage, over that of one SciPy NNLS call a voxel."""
+"""The time of each method and stage, as a ratio to one SciPy NNLS call a voxel."""
 
 import argparse
 import cProfile
@@ -71,7 +71,7 @@ def _methods(times: np.ndarray, signals: np.ndarray, repeats: int) -> None:
     cost["SpanReg on SciPy"] *= len(signals) / len(some)
     print_table(
         f"One core, {len(signals):,} voxels, a kernel of shape {kernel.shape}",
-        ["", "µs a voxel", "over SciPy's nnls", *STAGES, "maps and the rest"],
+        ["", "µs a voxel", "ratio to SciPy's nnls", *STAGES, "maps and the rest"],
         (
             [name, f"{1e6 * seconds:.0f}", f"{seconds / cost['SciPy nnls']:.2f}"]
             + (_stage_shares(models[name], signals) if name in models else [""] * 4)
@@ -95,7 +95,7 @@ def _scaling(times: np.ndarray, signals: np.ndarray, repeats: int) -> None:
     seconds = least_seconds(tasks, repeats)
     print_table(
         "100,000 voxels",
-        ["seconds on one core", "speed-up on two", "18 tables over that fit"],
+        ["seconds on one core", "speed-up on two", "18 tables ÷ that fit"],
         [
             [
                 seconds["one core"],
