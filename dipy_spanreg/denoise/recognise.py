@@ -8,7 +8,7 @@ noise-free simulation fall steadily.
 import numpy as np
 
 from .._types import Array
-from ..preprocess.arrays import decays_at, spread
+from ..preprocess.arrays import sample_decays, spread
 from .pooling import BEST_SNR, LEAST_ECHOES, kept_components
 
 _SAMPLE = 4096  # voxels
@@ -26,14 +26,6 @@ _LEAST_GAP = 4.0
 _SIGMA_PER_WEAKEST = 0.58
 
 
-def _sample(data: Array) -> tuple[Array, Array]:
-    """Return the flat indices and the decays of some voxels that have one."""
-    flat = spread(data[..., 0].size, _SAMPLE)
-    rows = decays_at(data, flat).astype(np.float64)
-    usable = np.isfinite(rows).all(axis=1) & rows.any(axis=1)
-    return flat[usable], rows[usable]
-
-
 def _singular_values(rows: Array) -> Array:
     """Return the SD of each principal component, without the outlier decays."""
     for _ in range(_ROUNDS):
@@ -47,7 +39,7 @@ def looks_pooled(data: Array) -> bool:
     count = min(data.shape[-1], _MOST_ECHOES)
     if count < LEAST_ECHOES or data[..., 0].size < _LEAST_PER_ECHO * count:
         return False
-    rows = _sample(data[..., :count])[1]
+    _, rows = sample_decays(data[..., :count], _SAMPLE)
     if len(rows) < _LEAST_PER_ECHO * count:
         return False
     k, s = kept_components(count), _singular_values(rows[spread(len(rows), 512)])
@@ -59,7 +51,7 @@ def looks_pooled(data: Array) -> bool:
 
 def share_left(data: Array, raw_sigma: Array) -> float:
     """Return the σ for the fit of pooled decays, as a share of the raw scan's σ."""
-    flat, rows = _sample(data)
+    flat, rows = sample_decays(data, _SAMPLE)
     sigma = raw_sigma[np.unravel_index(flat, raw_sigma.shape)]
     known = np.isfinite(sigma) & (sigma > 0)
     if known.sum() < 2 * kept_components(data.shape[-1]):

@@ -94,3 +94,11 @@ def decays_at(data: Array, flat: Array) -> Array:
     else:
         rows = grid[index]
     return np.abs(rows) if rows.dtype.kind == "c" else rows
+
+
+def sample_decays(data: Array, most: int) -> tuple[Array, Array]:
+    """Return the flat indices and decays of a sample's finite, non-zero voxels."""
+    flat = spread(data[..., 0].size, most)
+    rows = decays_at(data, flat).astype(np.float64)
+    usable = np.isfinite(rows).all(axis=1) & rows.any(axis=1)
+    return flat[usable], rows[usable]

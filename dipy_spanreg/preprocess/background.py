@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from .._types import Array
 from ..relaxometry.noise import MAX_COILS
-from .arrays import decays_at, spread
+from .arrays import sample_decays
 
 # The foreground exceeds each of these. They keep all of the real slice's head.
 _BRIGHT_SHARE = 0.05  # of the brightest voxels; ghosts are fainter
@@ -28,8 +28,7 @@ _CLEARLY_SEVERAL = 2.5
 
 def _air(data: Array, flat: float = _FLAT) -> Array:
     """Return the decays of a sample of voxels that are dark, and do not decay."""
-    rows = decays_at(data, spread(data[..., 0].size, _SAMPLE)).astype(np.float64)
-    rows = rows[np.isfinite(rows).all(axis=1) & rows.any(axis=1)]
+    _, rows = sample_decays(data, _SAMPLE)
     if not rows.size:
         return rows
     half = rows.shape[1] // 2
@@ -92,8 +91,7 @@ def count_coils(data: Array) -> tuple[int, str | None]:
 def _noise_sd(data: Array, jitter: Array, peak: float) -> float:
     """Return a rough σ, from the differences between the last and third-last echo."""
     plain = np.median(jitter) / 0.954  # the median of |a − b| over their SD
-    rows = decays_at(data[..., -4:], spread(data[..., 0].size, _SAMPLE)).astype(float)
-    rows = rows[np.isfinite(rows).all(axis=1) & rows.any(axis=1)]
+    _, rows = sample_decays(data[..., -4:], _SAMPLE)
     if len(rows) < _LEAST_AIR or _NOISE_MULTIPLE * plain < _DARK * peak:
         return plain
     # That would cut into the tissue. Between widely spaced echoes it is mostly decay,

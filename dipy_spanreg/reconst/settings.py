@@ -17,6 +17,7 @@ from ..inverse.dictionaries import (
 )
 from ..inverse.penalties import DIFFERENCES, Penalty, make_penalty
 from ..inverse.rules import CHI2_FACTOR, RULES, check_chi2_factor
+from ..preprocess.acquisition import Acquisition
 from ..relaxometry.bank import MIN_ANGLE
 from ..relaxometry.noise import MAX_COILS
 from ..relaxometry.prepare import MAX_SNR
@@ -409,6 +410,13 @@ class Settings:
 
 
 SETTINGS = declared(Settings)
+
+
+def acquisition_of(s: Settings) -> Acquisition:
+    """Return the pulses and coils that some settings model."""
+    return Acquisition(
+        s.slice_profile, s.control_angle, s.n_coils, flip_angles=s.flip_angles
+    )
 
 
 def make_settings(echo_times: Array, preset: str | None, **given: Any) -> Settings:

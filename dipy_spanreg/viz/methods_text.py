@@ -6,7 +6,7 @@ from typing import Any
 from ..inverse.rules import DP_FACTOR
 from ..io.record import Record, estimated_settings
 from ..preprocess import Acquisition
-from ..reconst.settings import Settings
+from ..reconst.settings import Settings, acquisition_of
 
 CITATIONS = {
     "Bi et al., 2022": "Bi C, Ou MY, Bouhrara M, Spencer RG. Span of regularization "
@@ -86,9 +86,7 @@ def _kernel(record: Record, s: Settings) -> Iterator[str]:
             yield f"The nominal refocusing angle was {s.nominal_angle:g}°."
     else:
         yield "Decays were modelled as sums of exponentials."
-    given = Acquisition(
-        s.slice_profile, s.control_angle, s.n_coils, flip_angles=s.flip_angles
-    )
+    given = acquisition_of(s)
     if "text" in record["acquisition"]:
         *others, last = (_ESTIMATED[name] for name in estimated_settings(record))
         names = f"{', '.join(others)} and {last}" if others else last

@@ -14,6 +14,7 @@ from ..preprocess import (
 )
 from ..preprocess.acquisition import AUTO, PLAIN
 from ..preprocess.sampling import sample_survey
+from ..reconst.settings import acquisition_of
 from .console import warn_and_record
 from .inputs import ScanInputs, survey_of
 from .study import Study
@@ -77,14 +78,11 @@ def settle_acquisition(
 def artefact_numbers(inputs: ScanInputs, record: Record) -> dict[str, Any]:
     """Measure ghosting and undershoot in the raw scan, for the record's summary."""
     scan, s = inputs.scan, inputs.model.settings
-    pulses = Acquisition(
-        s.slice_profile, s.control_angle, s.n_coils, flip_angles=s.flip_angles
-    )
     found = measure_artefacts(
         scan.data,
         scan.echo_times,
         inputs.mask,
-        acquisition=pulses,
+        acquisition=acquisition_of(s),
         nominal_angle=s.nominal_angle,
     )
     for text in found.notes:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._types import Array
-from ..io.read.formats import NIFTI, file_format
+from ..io.read.formats import read_as
 from ..io.scan import Series
 from ..io.text import json_bytes, read_json
 from ..io.write.files import replace_file
@@ -46,7 +46,7 @@ def _protocol(series: Series) -> str:
     """Return a hash of the scanner and the voxel size, from the headers alone."""
     path, facts = series.images[0]
     sizes = None
-    if grid := (file_format(path) or NIFTI).grid:
+    if grid := read_as(path).grid:
         with contextlib.suppress(*EXPECTED_ERRORS):
             sizes = np.sort(np.linalg.norm(grid(path)[1][:3, :3], axis=0))
             sizes = np.rint(4 * np.log2(sizes + 1e-3)).tolist()  # in steps of 19 %

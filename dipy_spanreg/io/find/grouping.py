@@ -18,7 +18,7 @@ import numpy as np
 from ...relaxometry.timing import MIN_ECHOES, cpmg_timing
 from ..inspect.levels import decays_along_last_axis
 from ..read import nifti
-from ..read.formats import NIFTI, file_format, stem
+from ..read.formats import read_as, stem
 from ..scan import Image, Series
 from .names import parse_name
 
@@ -36,9 +36,7 @@ _Group = list[Image]
 
 def _grid(image: Image) -> Hashable:
     with contextlib.suppress(ValueError, OSError):
-        shape, affine = ((file_format(image.path) or NIFTI).grid or nifti.grid)(
-            image.path
-        )
+        shape, affine = (read_as(image.path).grid or nifti.grid)(image.path)
         return shape, (affine.round(2) + 0).tobytes()
     return None
 
@@ -74,7 +72,7 @@ def _falls(group: _Group) -> bool:
     """Say whether files in this order are echoes, and not a scan or a mask each."""
     with contextlib.suppress(ValueError, OSError):
         first, second, middle = (
-            (file_format(x.path) or NIFTI).read(x, None).data
+            read_as(x.path).read(x, None).data
             for x in (group[0], group[1], group[len(group) // 2])
         )
         start = max(np.nanmean(first), np.nanmean(second))

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...relaxometry.timing import MIN_ECHOES
 from ..read import nifti
-from ..read.formats import FORMATS, NIFTI, file_format, stem, why_unreadable
+from ..read.formats import FORMATS, file_format, read_as, stem, why_unreadable
 from ..scan import Dicom, Image, Series
 from .dicom import Conversion, has_dicom, is_dicom
 from .grouping import group_singles
@@ -28,7 +28,7 @@ _MISSING_SLICE = 1.5
 def _volumes(path: Path) -> int | None:
     """Return the number of volumes in a file, or None if it is damaged or absent."""
     with contextlib.suppress(ValueError, OSError):
-        return (file_format(path) or NIFTI).count_volumes(path)
+        return read_as(path).count_volumes(path)
     return None
 
 
@@ -93,7 +93,7 @@ def _group(paths: list[Path]) -> list[Series]:
         image = Image(path, read_facts(path))
         if image.facts.is_map:
             maps.append(image)
-        elif (file_format(path) or NIFTI).grid and (_volumes(path) or 1) == 1:
+        elif read_as(path).grid and (_volumes(path) or 1) == 1:
             singles.append(image)
         else:
             found.append(Series(stem(path), (image,)))

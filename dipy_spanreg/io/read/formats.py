@@ -77,6 +77,11 @@ def file_format(path: Path) -> Format | None:
     return _extension(path)[0]
 
 
+def read_as(path: Path) -> Format:
+    """Return the format in which a file is read: NIfTI, unless it claims another."""
+    return file_format(path) or NIFTI
+
+
 def stem(path: Path) -> str:
     """Return the name without its extension, which may be double."""
     return path.name[: len(path.name) - len(_extension(path)[1])]

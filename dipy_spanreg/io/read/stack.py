@@ -5,12 +5,12 @@ import numpy as np
 from ..geometry import same_grid
 from ..limits import check_size
 from ..scan import Image, Series, Stack
-from .formats import NIFTI, file_format
+from .formats import read_as
 
 
 def _read(images: tuple[Image, ...], variable: str | None) -> Stack:
     """Read one file, or stack files of one volume each."""
-    stacks = ((file_format(x.path) or NIFTI).read(x, variable) for x in images)
+    stacks = (read_as(x.path).read(x, variable) for x in images)
     first = next(stacks)
     if len(images) == 1:
         return first
