@@ -91,12 +91,12 @@ def _pictures(fit: SpanRegT2Fit, reference: Any, extras: Extras) -> dict[str, An
     mask = as_volume(fit.mask, len(fit.shape))
     grid = Upright(mask.shape, *geometry_of(reference))
     anatomy = anatomy_of(fit, reference, mask.shape)
-    one_slice = min(mask.shape) == 1
+    one_slice, three = min(mask.shape) == 1, three_views(grid, mask)
     large, small, slices, mixed = (
         panels.Montage(Views(grid, cuts, _HALF if one_slice else room), mask, anatomy)
         for cuts, room in (
-            (three_views(grid, mask), _WIDE),
-            (three_views(grid, mask), _HALF),
+            (three, _WIDE),
+            (three, _HALF),
             (slice_cuts(grid, mask, 6), _WIDE),
             (three_views(grid, mask, 3), _WIDE),
         )
@@ -109,7 +109,8 @@ def _pictures(fit: SpanRegT2Fit, reference: Any, extras: Extras) -> dict[str, An
     maps = {name: small.draw(name, x, mwf) for name, x in extras.intervals.items()}
     for name in MEASURES:
         if name != "mwf":
-            maps[name] = small.draw(name, volume(name), volume(name))
+            values = volume(name)
+            maps[name] = small.draw(name, values, values)
     return {
         "sided": grid.sided,
         "mwf": large.draw("mwf", mwf, mwf),

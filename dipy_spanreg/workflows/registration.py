@@ -53,8 +53,6 @@ def register(inputs: ScanInputs, options: Options) -> Placement:
         return found
     from .. import align
 
-    if options.to_template:
-        align.check_for_template(scan, inputs.mask, has_structural="anat" in paths)
     # Each result carries its warnings, which are logged and recorded from there.
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         if "anat" in paths:
