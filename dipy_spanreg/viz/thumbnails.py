@@ -32,18 +32,15 @@ def _cropped(
 
 
 def mwf_thumbnail(
-    values: ArrayLike,
-    affine: ArrayLike,
-    mask: ArrayLike | None = None,
-    top: float = MWF_TOP,
+    values: ArrayLike, affine: ArrayLike, mask: ArrayLike | None = None
 ) -> bytes:
-    """Return the middle slice of a map, from 0 to `top`, in up to 96 × 96 pixels.
+    """Return the middle slice of a map, in up to 96 × 96 pixels.
 
     Black is outside the mask, or without one where the map is 0.
     """
     grid, volume, inside = _cropped(values, affine, mask)
     views = Views(grid, slice_cuts(grid, inside, 1), _THUMBNAIL)
-    colours = colormaps[COLOUR_MAP](views.pixels(volume) / top, bytes=True)
+    colours = colormaps[COLOUR_MAP](views.pixels(volume) / MWF_TOP, bytes=True)
     colours[views.pixels(inside) == 0] = 0, 0, 0, 255
     file = io.BytesIO()
     imsave(file, colours, format="png", origin="lower")
@@ -51,13 +48,10 @@ def mwf_thumbnail(
 
 
 def mean_map_picture(
-    values: ArrayLike,
-    affine: ArrayLike,
-    mask: ArrayLike | None = None,
-    top: float = MWF_TOP,
+    values: ArrayLike, affine: ArrayLike, mask: ArrayLike | None = None
 ) -> bytes:
-    """Return three views of a cohort's mean MWF, with a colour bar from 0 to `top`."""
+    """Return three views of a cohort's mean MWF, with a colour bar."""
     grid, volume, inside = _cropped(values, affine, mask)
     views = Views(grid, three_views(grid, inside), _PICTURE)
     montage = Montage(views, inside, np.zeros(volume.shape))
-    return montage.overlay(volume, (0.0, top), COLOUR_MAP, colour_label("mwf"))
+    return montage.overlay(volume, (0.0, MWF_TOP), COLOUR_MAP, colour_label("mwf"))

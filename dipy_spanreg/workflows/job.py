@@ -19,9 +19,8 @@ class Job:
     layout: Layout
     bids_root: Path | None = None
     simulated: bool = False  # Its files are temporary, so no record names them.
-    in_cohort: bool = (
-        False  # Its folder is ours to choose, and holds one scan for good.
-    )
+    # Its folder is ours to choose, and holds one scan for good.
+    in_cohort: bool = False
     is_new: bool = False  # In a cohort: its folder had no results when the run began.
 
     def entity(self, key: str) -> str | None:

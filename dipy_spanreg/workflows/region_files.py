@@ -21,8 +21,8 @@ class RegionFiles:
 
     labels: Array | None = None  # on the scan's grid
     names: dict[int, str] = field(default_factory=dict)
-    # The paths of "mask" and of "labels", if they lie on the structural image's grid.
-    on_anat: dict[str, Path] = field(default_factory=dict)
+    # Those of "mask" and "labels" that lie on the structural image's grid.
+    on_anat: set[str] = field(default_factory=set)
     hashes: dict[str, str] = field(default_factory=dict)  # of each flag's values
 
 
@@ -69,7 +69,8 @@ def read_region_files(
         if name in paths and "anat" in paths:
             image = read_map(paths[name])
             if _lies_on(image, images["anat"]):
-                images[name], found.on_anat[name] = image, paths[name]
+                images[name] = image
+                found.on_anat.add(name)
     for name in {"labels", "atlas"}.intersection(images):
         check_labels(images[name].values)
     found.hashes = {name: _hash(image) for name, image in images.items()}

@@ -151,11 +151,8 @@ def work_needed(
     `names` are the files that are asked for. A fit of this release that only lacks a
     map is made again, since its maps come out the same.
     """
-    old, folder, path = (
-        place.previous(),
-        place.layout.folder,
-        place.layout.path("record"),
-    )
+    old = place.previous()
+    folder, path = place.layout.folder, place.layout.path("record")
     if old is None:
         if not force:
             _check_free(place, names.values(), set())

@@ -29,6 +29,11 @@ def _file_names(job: Job, inputs: ScanInputs, options: Options) -> dict[str, str
     return names | {f"{key}_sidecar": job.layout.sidecar(key) for key in images}
 
 
+def _has_same_report(old: Record, new: Record, inputs: ScanInputs) -> bool:
+    same_regions = old.get("regions_from") == new["regions_from"]
+    return same_regions and not differences(old, new, inputs)
+
+
 def _log_skip(job: Job, old: Record) -> None:
     logger.info("Skipping %s: %s has its results.", job.name, job.layout.folder)
     before = {Path(source).name for source in old.get("sources", ())}
@@ -46,10 +51,8 @@ def run_job(
 ) -> tuple[Record, Work]:
     """Do what one scan still needs. Return its record, and what that was."""
     inputs, layout = read_inputs(job, options), job.layout
-    record, names = (
-        start_record(job, inputs, options),
-        _file_names(job, inputs, options),
-    )
+    record = start_record(job, inputs, options)
+    names = _file_names(job, inputs, options)
     read = [*job.series.files, *inputs.paths.values(), *options.files]
     with open_destination(layout) as place:
         protect_inputs(place, names.values(), read)
@@ -64,13 +67,7 @@ def run_job(
         if old and work is Work.REGIONS:
             record = add_regions(place, job, inputs, options, old, record)
         else:
-            same = old and not differences(old, record, inputs)
-            if (
-                same
-                and old
-                and old.get("regions_from") == record["regions_from"]
-                and not options.report
-            ):
+            if old and not options.report and _has_same_report(old, record, inputs):
                 place.carry_over("report")
             record = produce(place, job, inputs, options, study, record)
     logger.info("The results are in %s.", layout.folder)
