@@ -11,6 +11,9 @@ import nibabel as nib
 import numpy as np
 from scipy.optimize import nnls
 
+from dipy_spanreg.io import Scan
+
+MAIN = "import sys; from dipy_spanreg.workflows.cli import main; sys.exit(main())"
 TIMES = 10.0 * np.arange(1, 33)
 AFFINE = np.array(
     [[-1.99, 0.1, 0.2, 15], [0.12, 1.97, -0.4, -20], [0.1, 0.28, 2.9, 4], [0, 0, 0, 1]]
@@ -20,6 +23,10 @@ AFFINE = np.array(
 def python(code, *arguments, **options):
     line = [sys.executable, "-c", code, *map(str, arguments)]
     return subprocess.run(line, capture_output=True, text=True, **options)
+
+
+def as_scan(head):
+    return Scan(head.data, head.affine, head.echo_times)
 
 
 def tikhonov(kernel, y, lam, penalty=None):

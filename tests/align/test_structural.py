@@ -1,6 +1,7 @@
 import nibabel as nib
 import numpy as np
 import pytest
+from helpers import as_scan
 from nibabel.affines import apply_affine, from_matvec
 from real_anatomy import bottle_scan, scan_from_t1, t1_tissues
 from scipy.spatial.transform import Rotation
@@ -19,7 +20,7 @@ def slab():
 
 @pytest.fixture(scope="module")
 def scan(slab):
-    return Scan(slab.data, slab.affine, slab.echo_times)
+    return as_scan(slab)
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +64,7 @@ def test_a_real_head_with_its_neck(shared):
 
 def test_the_wrong_person_is_doubted_and_a_phantom_refused():
     slab = simulate_head(3, voxel_size=5, slab=40)
-    scan = Scan(slab.data, slab.affine, slab.echo_times)
+    scan = as_scan(slab)
     other, _ = simulate_head(4, voxel_size=12).structural(voxel_size=3)
     with pytest.warns(UserWarning, match="doubtful.*same person"):
         assert register_to_structural(scan, other).warnings

@@ -4,6 +4,7 @@ from dataclasses import replace
 import nibabel as nib
 import numpy as np
 import pytest
+from helpers import as_scan
 from nibabel.affines import apply_affine, from_matvec
 from nilearn import datasets
 from real_anatomy import aniso_vox_scan, bottle_scan, scan_from_t1, t1_tissues
@@ -11,14 +12,9 @@ from scipy import ndimage
 
 from dipy_spanreg import align
 from dipy_spanreg.align.contrast import scan_contrast
-from dipy_spanreg.io import Scan
 from dipy_spanreg.sims import block_atlas, simulate_head
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
-
-
-def as_scan(head):
-    return Scan(head.data, head.affine, head.echo_times)
 
 
 def dice(found, true):

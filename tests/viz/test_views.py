@@ -3,12 +3,12 @@ import re
 
 import numpy as np
 import pytest
+from helpers import as_scan
 from matplotlib import colormaps
 from matplotlib.image import imread
 
 from dipy_spanreg import SpanRegT2Model
 from dipy_spanreg.align import register_to_structural
-from dipy_spanreg.io import Scan
 from dipy_spanreg.sims import simulate_head
 from dipy_spanreg.stats.regions import region_table
 from dipy_spanreg.viz import write_report
@@ -54,7 +54,7 @@ def test_the_report_leads_with_the_mwf_and_shows_registration_and_coverage(
     tmp_path, monkeypatch
 ):
     head = simulate_head(voxel_size=6, slab=36)
-    scan = Scan(head.data, head.affine, head.echo_times)
+    scan = as_scan(head)
     fit = SpanRegT2Model(scan.echo_times).fit(scan.data, head.mask)
     other, _ = simulate_head(1, voxel_size=12).structural(voxel_size=4)
     with pytest.warns(UserWarning, match="doubtful"):

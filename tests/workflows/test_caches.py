@@ -5,11 +5,10 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from helpers import TIMES, python
+from helpers import MAIN, TIMES, python
 
 from dipy_spanreg.workflows import compile_ahead
 
-MAIN = "import sys; from dipy_spanreg.workflows.cli import main; sys.exit(main())"
 COUNTED = """
 from numba.core import event
 from dipy_spanreg.workflows.cli import main

@@ -3,12 +3,10 @@
 import os
 
 import pytest
-from helpers import page, python
+from helpers import MAIN, page, python
 
 from dipy_spanreg.workflows.flags import FLAGS
 from dipy_spanreg.workflows.parser import short_help
-
-MAIN = "import sys; from dipy_spanreg.workflows.cli import main; sys.exit(main())"
 
 
 def test_the_help_is_one_screen_and_the_rest_one_flag_away():
