@@ -10,6 +10,7 @@ _SUBPACKAGES = (
     *("sims", "io", "align", "stats", "viz", "workflows"),
 )
 _NAMES = {
+    "_notices": ("Notice",),
     "inverse": ("SpanReg", "Tikhonov"),
     "relaxometry": ("Pool", "TissuePrior"),
     "preprocess": ("Acquisition", "brain_mask", "estimate_acquisition"),
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from . import stats as stats
     from . import viz as viz
     from . import workflows as workflows
+    from ._notices import Notice
     from .inverse import SpanReg, Tikhonov
     from .io import load_fit, load_scan
     from .preprocess import Acquisition, brain_mask, estimate_acquisition
@@ -38,12 +40,14 @@ else:
     # Nothing slow is imported at once, so that the command can catch Ctrl-C early.
     __getattr__ = lazy_names(
         __name__,
-        {name: home for home in _SUBPACKAGES for name in (home, *_NAMES.get(home, ()))},
+        {home: home for home in _SUBPACKAGES}
+        | {name: home for home, names in _NAMES.items() for name in names},
     )
 
 __all__ = [
     "Acquisition",
     "Flag",
+    "Notice",
     "Pool",
     "ProtocolWarning",
     "SpanReg",

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
+from .._notices import Notice
 from .._types import Array
 from ..preprocess.arrays import decays_at, spread, storage_order
 from .bands import Smoother, axis_scales
@@ -111,10 +112,11 @@ def removed(
     warning = None
     # A few voxels correlate by chance.
     if correlation > _ANATOMY_SHOWS + 2 / np.sqrt(flat.size):
-        warning = (
+        warning = Notice(
+            "denoiser_blurs",
             "Anatomy shows in what the denoiser removed (correlation "
             f"{correlation:.2f}), so it has blurred the MWF. Compare with a fit "
-            "without denoising."
+            "without denoising.",
         )
     volume = np.zeros(inside.shape, np.float32)
     volume[inside] = taken

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .._version import __version__
-from ..reconst import SpanRegT2Model
+from ..reconst.forward import ForwardModel
 
 RECORD = "spanreg.json"
 FORMAT_VERSION = 3
@@ -18,7 +18,7 @@ def is_file_name(name: object) -> bool:
     return isinstance(name, str) and Path(name).name == name and name[:1] not in "."
 
 
-def new_record(model: SpanRegT2Model) -> Record:
+def new_record(model: ForwardModel) -> Record:
     """Return the part of a record that describes the model and the software."""
     libraries = ("dipy", "numpy", "scipy", "numba", "nibabel")
     return {

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
+from .._notices import Notice
 from .._types import Array
 from ..relaxometry.bank import epg_bank, single_kernel
 from ..relaxometry.kernels import Train, exponential_kernel
@@ -186,11 +187,19 @@ def measure_artefacts(
     'The scan has strong'
     """
     survey = Survey(data, echo_times)
+    return survey_artefacts(survey, mask, acquisition or Acquisition(), nominal_angle)
+
+
+def survey_artefacts(
+    survey: Survey,
+    mask: ArrayLike | None,
+    acquisition: Acquisition,
+    nominal_angle: float,
+) -> Artefacts:
+    """Return `measure_artefacts` of a scan that was surveyed."""
     array, times, inside = survey.data, survey.times, survey.inside(mask)
     ghosting, no_ghosting = _ghosting(array, inside)
-    share, no_share = _undershoot(
-        array, times, inside, acquisition or Acquisition(), nominal_angle
-    )
+    share, no_share = _undershoot(array, times, inside, acquisition, nominal_angle)
     warnings, notes = [], []
     if ghosting is None:
         notes.append(
@@ -199,10 +208,13 @@ def measure_artefacts(
         )
     elif ghosting > _MUCH_GHOSTING:
         warnings.append(
-            f"The scan has strong ghosts, as from motion ({ghosting:.1%} of the "
-            "tissue's signal). The MWF is then likely too low, most of all near CSF. "
-            "Look at the images, and take the ghosting as a covariate or leave this "
-            "scan out."
+            Notice(
+                "motion",
+                f"The scan has strong ghosts, as from motion ({ghosting:.1%} of the "
+                "tissue's signal). The MWF is then likely too low, most of all near "
+                "CSF. Look at the images, and take the ghosting as a covariate or "
+                "leave this scan out.",
+            )
         )
     if share is None:
         notes.append(f"Undershoot was not measured, because {no_share}.")

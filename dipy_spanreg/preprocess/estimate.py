@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._notices import Notice, code_of
 from .._types import Array
 from ..inverse.checks import one_of, whole_number
 from ..relaxometry.noise import MAX_COILS
@@ -43,12 +44,17 @@ def _unknowns(
     return Unknowns(base, profile, control, acquisition_type == "2D")
 
 
+def same_protocol_times(a: ArrayLike, b: ArrayLike) -> bool:
+    """Say whether two scans' echo times are those of one protocol, but for rounding."""
+    return np.shape(a) == np.shape(b) and np.allclose(a, b, _SAME_TIMES, atol=0)
+
+
 def _check_protocol(samples: Sequence[ScanSample]) -> None:
     if not len(samples):
         raise ValueError("samples is empty. Give what sample_scan made of each scan.")
     first = samples[0].echo_times
     for number, times in enumerate((x.echo_times for x in samples), 1):
-        if times.size != first.size or not np.allclose(times, first, _SAME_TIMES):
+        if not same_protocol_times(times, first):
             raise ValueError(
                 f"Sample {number} has other echo times than the first. Estimate the "
                 "acquisition of each protocol on its own."
@@ -72,29 +78,32 @@ def _why_no_search(samples: Sequence[ScanSample]) -> str | None:
     return why_not_epg(times)
 
 
-def _late_warning(times: Array) -> str:
-    return (
+def _late_warning(times: Array) -> Notice:
+    return Notice(
+        "missing_first_echo",
         "The first echo seems to be missing: the decays fit better if the first "
         f"volume is the echo at {times[1]:g} ms, and not at {times[0]:g} ms. If so, "
         f"the MWF is wrong: give --first_echo {times[1]:g}, or the true echo times. "
-        "If not, give your own value to --control_angle."
+        "If not, give your own value to --control_angle.",
     )
 
 
 def _doubt_warning(low: float, high: float) -> str:
-    return (
+    return Notice(
+        "uncertain_pulses",
         "The pulses are uncertain: others that fit about as well move the mean MWF by "
         f"{low:+.2f} to {high:+.2f}. Compare these maps only with others that were "
         "fitted with the same pulses. If you know yours, give their values in place "
-        "of the estimate."
+        "of the estimate.",
     )
 
 
 def _reduced_warning(angle: float) -> str:
-    return (
+    return Notice(
+        "reduced_angles",
         f"The refocusing flip angles are reduced, to about {angle:.0f}°. Such trains "
         "often start with a few larger ones, which cannot be estimated and can bias "
-        "the MWF by 0.03. Give the protocol's angles to --flip_angles."
+        "the MWF by 0.03. Give the protocol's angles to --flip_angles.",
     )
 
 
@@ -156,7 +165,9 @@ def study_acquisition(
             given, warnings=(_late_warning(samples[0].echo_times),)
         )
     low, high = evidence.averaged.mwf_shifts(best, profile, control)
-    warnings = [_doubt_warning(low, high)] * (max(-low, high) > _DOUBTFUL_SHIFT)
+    warnings = []
+    if max(-low, high) > _DOUBTFUL_SHIFT:
+        warnings.append(_doubt_warning(low, high))
     angle = evidence.averaged.median_angle(best)
     if best != base and control and angle < _REDUCED * base.nominal_angle:
         warnings.append(_reduced_warning(angle))
@@ -272,9 +283,12 @@ def acquisition_warnings(
         coils = sample.n_coils
     if not 1 / _OTHER_COILS < coils / study.n_coils < _OTHER_COILS:
         found.append(
-            f"This scan's noise floor is that of {coils} coil{'s' * (coils > 1)}, but "
-            f"its study was modelled with {study.n_coils}. Check that it had the same "
-            "coil and reconstruction."
+            Notice(
+                "other_coils",
+                f"This scan's noise floor is that of {coils} coil{'s' * (coils > 1)}, "
+                f"but its study was modelled with {study.n_coils}. Check that it had "
+                "the same coil and reconstruction.",
+            )
         )
     if _why_no_search([sample]) or not (unknowns.profile or unknowns.control):
         return tuple(found)
@@ -290,11 +304,16 @@ def acquisition_warnings(
     )
     shift = evidence.averaged.mwf_shift(used, own)
     if lacks_first_echo(evidence, unknowns, own):
-        found += {_late_warning(sample.echo_times)} - set(study.warnings)
+        late = _late_warning(sample.echo_times)
+        if late.code not in map(code_of, study.warnings):
+            found.append(late)
     elif abs(shift) > _DOUBTFUL_SHIFT / 2 and evidence.clearly_beats(own, used):
         found.append(
-            "This scan clearly fits other pulses better than those of its study, which "
-            f"move its mean MWF by {shift:+.2f}. Check that it has the same protocol. "
-            "If not, fit it on its own."
+            Notice(
+                "other_pulses",
+                "This scan clearly fits other pulses better than those of its study, "
+                f"which move its mean MWF by {shift:+.2f}. Check that it has the same "
+                "protocol. If not, fit it on its own.",
+            )
         )
     return tuple(found)

@@ -4,7 +4,7 @@ import copy
 import dataclasses
 import warnings
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from dipy.reconst.base import ReconstFit
@@ -14,13 +14,11 @@ from .._types import Array
 from ..relaxometry.noise import with_floor
 from ..relaxometry.signed import Artefact
 from .engines import Engine
+from .forward import ForwardModel
 from .intervals import interval_doubts, is_pooled, pooled_margins, voxel_intervals
 from .solve import voxel_span
 from .summaries import SUMMARIES, share
 from .voxels import Flag, Inputs, Results, take_inputs
-
-if TYPE_CHECKING:
-    from .model import SpanRegT2Model
 
 
 class SpanRegT2Fit(ReconstFit):
@@ -36,11 +34,11 @@ class SpanRegT2Fit(ReconstFit):
     mask : ndarray of bool, shape (...)
     """
 
-    model: "SpanRegT2Model"
+    model: ForwardModel
 
     def __init__(
         self,
-        model: "SpanRegT2Model",
+        model: ForwardModel,
         mask: Array,
         results: Results,
         inputs: Inputs | None = None,

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
+from .._notices import Notice
 from .._types import Array
 from ..relaxometry.intervals import likelihood_intervals, posterior_intervals
 from .plan import Plan
@@ -60,22 +61,31 @@ def is_pooled(inputs: Inputs) -> bool:
     return bool((inputs.raw_sigma > 0).any())
 
 
-def interval_doubts(plan: Plan, inputs: Inputs) -> list[str]:
+def interval_doubts(plan: Plan, inputs: Inputs) -> list[Notice]:
     """Return a sentence for each reason why the intervals of a fit do not hold."""
     doubts, settings = [], plan.settings
     if not is_pooled(inputs) and (inputs.floor_sigma > 0).any():
         doubts.append(
-            "The intervals do not hold after NESMA, MP-PCA or Gibbs removal, since the "
-            "residual then says little about the error. They do after pooling."
+            Notice(
+                "interval_denoiser",
+                "The intervals do not hold after NESMA, MP-PCA or Gibbs removal, since "
+                "the residual then says little about the error. They do after pooling.",
+            )
         )
     if is_pooled(inputs) and settings.method != "spanreg":
         doubts.append(
-            "After pooling, the intervals hold for SpanReg, and not for "
-            f"{settings.method}."
+            Notice(
+                "interval_method",
+                "After pooling, the intervals hold for SpanReg, and not for "
+                f"{settings.method}.",
+            )
         )
     if settings.slice_profile is not None:
         doubts.append(
-            "The intervals leave out the uncertainty of the slice profile, which "
-            "shifts all voxels of a 2-D scan together, so they are too narrow."
+            Notice(
+                "interval_profile",
+                "The intervals leave out the uncertainty of the slice profile, which "
+                "shifts all voxels of a 2-D scan together, so they are too narrow.",
+            )
         )
     return doubts

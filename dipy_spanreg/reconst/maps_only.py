@@ -1,20 +1,18 @@
 """A fit that keeps the maps of each distribution, and not the distribution."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .._types import Array
 from .engines import Engine
 from .fit import SpanRegT2Fit
+from .forward import ForwardModel
 from .plan import Plan
 from .solve import fit_chunk
 from .summaries import SUMMARIES
 from .voxels import Inputs, Results, new_results, take_inputs
-
-if TYPE_CHECKING:
-    from .model import SpanRegT2Model
 
 
 def fit_chunk_to_maps(plan: Plan, chunk: Inputs) -> Results:
@@ -29,7 +27,7 @@ class MapsOnlyFit(SpanRegT2Fit):
 
     def __init__(
         self,
-        model: "SpanRegT2Model",
+        model: ForwardModel,
         mask: Array,
         results: Results,
         inputs: Inputs,

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._notices import Notice
 from .._types import Array
 from ..preprocess.arrays import spread
 from .fit import SpanRegT2Fit, floor_lift, given_inputs, raw_sigma
@@ -61,11 +62,12 @@ def misfit_warnings(
     gross = np.minimum(abs(in_sigmas) / _GROSS_SIGMAS, abs(shares) / _GROSS_SHARE)
     excess = np.where(abs(in_sigmas) > chance, np.maximum(excess, gross), 0.0)
     if excess[echo := excess.argmax()] > 1:
-        yield (
+        yield Notice(
+            "misfit",
             f"The model does not fit this scan, so the MWF is likely wrong: at "
             f"{fit.model.echo_times[echo]:g} ms the typical voxel is off by "
             f"{abs(in_sigmas[echo]):.1f} σ, or {abs(shares[echo]):.1%} of its signal. "
-            f"The likely cause is {_likely_cause(fit)}."
+            f"The likely cause is {_likely_cause(fit)}.",
         )
 
 

@@ -3,13 +3,9 @@
 import inspect
 import warnings
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from dipy.reconst.base import ReconstModel
-from numpy.typing import ArrayLike
 
 from .._code import default_cache_dir
 from .._types import Array, FilePath, Numbers
@@ -22,23 +18,22 @@ from ..preprocess.arrays import (
 )
 from ..relaxometry.bank import check_bank_size
 from ..relaxometry.prior import TissuePrior
-from ..relaxometry.signed import Artefact
 from ..relaxometry.timing import check_echo_times, why_not_epg
 from .angle_field import angle_field, has_field
 from .arguments import angle_rows, noise_rows
 from .engines import Engine
 from .fit import SpanRegT2Fit
+from .forward import ForwardModel
 from .maps_only import MapsOnlyFit, fit_chunk_to_maps
 from .misfit import warn_of_misfit
 from .option import numpydoc_entry
-from .plan import Plan
 from .protocol import ProtocolWarning, protocol_warnings
 from .settings import SETTINGS, Settings, make_settings
 from .solve import fit_chunk
 from .voxels import Flag, Inputs, new_results, take_inputs
 
 
-class SpanRegT2Model(ReconstModel):
+class SpanRegT2Model(ForwardModel):
     """T2 distributions from multi-echo decays, by SpanReg or a standard method.
 
     Each decay y is modelled as A f + noise with f ≥ 0, where column k of A is the
@@ -134,46 +129,6 @@ class SpanRegT2Model(ReconstModel):
         self.cache_dir = Path(cache_dir or default_cache_dir()).expanduser()
         for message in protocol_warnings(self.echo_times, self.settings):
             warnings.warn(message, ProtocolWarning, stacklevel=2)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: x for name, x in self.__dict__.items() if name != "_plan"}
-
-    @cached_property
-    def _plan(self) -> Plan:
-        return Plan(self.echo_times, self.settings, self.kernel, self.cache_dir)
-
-    def build_tables(self) -> None:
-        """Build every table ahead of a fit, and store it in `cache_dir`."""
-        self._plan.build_all()
-
-    def predict(self, params: ArrayLike, *, S0: ArrayLike | None = None) -> Array:
-        """Return the decays of given parameters, without noise or its floor.
-
-        Parameters
-        ----------
-        params : array_like, shape (..., n_t2 + 2)
-            As `SpanRegT2Fit.model_params`: the distribution, S0, and the refocusing
-            angle in degrees. With `signed_free_water`, its two shares may follow.
-        S0 : float or array_like of shape (...), optional
-            In place of that in `params`.
-
-        Returns
-        -------
-        ndarray, shape (..., n_echoes)
-        """
-        values, n = np.asarray(params, np.float64), self.t2_grid.size
-        widths = [(n + 2,), (n + 4,)] if self.settings.signed_free_water else [(n + 2,)]
-        if values.shape[-1:] not in widths or not np.isfinite(values).all():
-            raise ValueError(
-                f"params must be finite, with {n} shares, S0 and the angle along the "
-                f"last axis; got shape {values.shape}."
-            )
-        s0 = np.broadcast_to(values[..., n] if S0 is None else S0, values.shape[:-1])
-        rows = np.zeros((s0.size, n + 4))
-        rows[:, : values.shape[-1]] = values.reshape(s0.size, -1)
-        angle, *signed = rows[:, n + 1 :].T
-        decays = self._plan.decays(rows[:, :n], s0.ravel(), angle, Artefact(*signed))
-        return decays.reshape(*values.shape[:-1], -1)
 
     def fit(
         self,

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._notices import Notice
 from .._types import Array
 from .fit import SpanRegT2Fit, raw_sigma
 from .misfit import misfit_warnings, residuals
@@ -67,58 +68,74 @@ def _warnings(fit: SpanRegT2Fit, n: dict[str, Any], spectrum: Array) -> Iterator
     share = {flag: n["flags"][flag.name] / n["voxels"] for flag in Flag}
     low, high = settings.myelin_window
     if lost := n["voxels"] - n["fitted"]:
-        yield f"Mask voxels that could not be fitted, and are left at 0: {lost:,}."
+        yield Notice(
+            "unfitted_voxels",
+            f"Mask voxels that could not be fitted, and are left at 0: {lost:,}.",
+        )
     if clipped := n["flags"]["CLIPPED"]:
-        yield (
+        yield Notice(
+            "clipped",
             f"{clipped:,} voxels ({share[Flag.CLIPPED]:.0%}) are clipped: their first "
             "echoes were cut off at a ceiling, so their MWF is wrong. They are "
-            "flagged. Export the scan again with a lower image scale."
+            "flagged. Export the scan again with a lower image scale.",
         )
     denoised = "median_denoised_snr" in n
     snr = n["median_denoised_snr" if denoised else "median_snr"]
     if snr < _LOW_SNR and share[Flag.CLIPPED] < _MANY:
-        yield (
+        yield Notice(
+            "low_snr",
             f"The SNR is low (median {snr:.0f}{' after denoising' * denoised}). A "
             "single voxel's MWF is then mostly noise, and means are biased."
-            + ("" if denoised else " Consider --denoise pooled.")
+            + ("" if denoised else " Consider --denoise pooled."),
         )
     if _cuts_peak(t2, spectrum, high):
-        yield (
+        yield Notice(
+            "cut_off",
             f"The myelin cut-off at {high:g} ms runs through a peak of the mean "
-            "spectrum, so MWF depends strongly on it. Move --myelin_window to a valley."
+            "spectrum, so MWF depends strongly on it. Move --myelin_window to a "
+            "valley.",
         )
     if (below := spectrum[t2 < low].sum()) > _UNMAPPED:
-        yield f"{below:.0%} of the water lies below the myelin window, in no map."
+        yield Notice(
+            "below_window",
+            f"{below:.0%} of the water lies below the myelin window, in no map.",
+        )
     if spectrum[0] > _PILED_UP:
-        yield (
+        yield Notice(
+            "grid_edge",
             f"{spectrum[0]:.0%} of the water piles up at the shortest T2 of the grid "
-            f"({t2[0]:g} ms). Lower --t2_range, and check the first echo."
+            f"({t2[0]:g} ms). Lower --t2_range, and check the first echo.",
         )
     if share[Flag.POOR_FIT] > _MANY:
-        yield (
+        yield Notice(
+            "poor_fit",
             f"The fit is poor in {share[Flag.POOR_FIT]:.0%} of the voxels. Check the "
-            "echo times, the kernel and any given σ or angle, and look for motion."
+            "echo times, the kernel and any given σ or angle, and look for motion.",
         )
     if share[Flag.ANGLE_AT_LIMIT] > _SOME or n["median_angle"] < _LOW_ANGLE:
-        yield (
+        yield Notice(
+            "low_angle",
             "The refocusing angle is very low, or at the end of its range (median "
             f"{n['median_angle']:.0f}°). Check that the echoes are in order, and that "
-            "none is missing at the start."
+            "none is missing at the start.",
         )
     if share[Flag.PRIOR_REJECTED] > _MANY:
-        yield (
+        yield Notice(
+            "prior_rejected",
             f"The prior does not explain {share[Flag.PRIOR_REJECTED]:.0%} of the "
-            "voxels. It may not suit this tissue or field strength."
+            "voxels. It may not suit this tissue or field strength.",
         )
     if share[Flag.BAD_MAP_VALUE] > _SOME:
-        yield (
+        yield Notice(
+            "bad_map",
             f"A given map is invalid in {share[Flag.BAD_MAP_VALUE]:.0%} of the voxels. "
-            "There its value was estimated."
+            "There its value was estimated.",
         )
     if not _USUAL_MWF[0] < n["mean_mwf"] < _USUAL_MWF[1]:
-        yield (
+        yield Notice(
+            "unusual_mwf",
             f"The mean MWF is {n['mean_mwf']:.3f}, which is unusual for a brain. Check "
-            "the echo times, --t2_range and --myelin_window."
+            "the echo times, --t2_range and --myelin_window.",
         )
 
 

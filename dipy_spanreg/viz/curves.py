@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._types import Array, OutputFile
-from ..reconst import SpanRegT2Fit, SpanRegT2Model
+from ..reconst import SpanRegT2Fit
+from ..reconst.forward import ForwardModel
 from .figures import drawing
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ def _fitted(fit: SpanRegT2Fit) -> SpanRegT2Fit:
     return part
 
 
-def draw_windows(axes: Any, model: SpanRegT2Model) -> None:
+def draw_windows(axes: Any, model: ForwardModel) -> None:
     """Lay out a T2 axis, and shade the three windows on it."""
     s, t2 = model.settings, model.t2_grid
     edges = np.clip([*s.myelin_window, s.free_water_t2, t2[-1]], t2[0], t2[-1])
@@ -48,7 +49,7 @@ def use_root_scale(axes: Any, top: float) -> None:
     axes.set(ylim=(0, 1.15 * top), ylabel="Signal fraction (square-root scale)")
 
 
-def draw_spectrum(axes: Any, model: SpanRegT2Model, spectrum: Array) -> None:
+def draw_spectrum(axes: Any, model: ForwardModel, spectrum: Array) -> None:
     """Draw one distribution, shape (n_t2,), over the windows."""
     draw_windows(axes, model)
     axes.plot(model.t2_grid, spectrum, color="black")

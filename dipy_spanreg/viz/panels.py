@@ -13,7 +13,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from .._types import Array
-from ..reconst import SpanRegT2Model
+from ..reconst.forward import ForwardModel
 from ..reconst.quality import Quality
 from .curves import draw_spectrum
 from .display import COLOUR_MAP, colour_label, colour_range
@@ -150,14 +150,14 @@ def mwf_histogram(mwf: Array) -> bytes:
     return png(figure)
 
 
-def spectrum_chart(model: SpanRegT2Model, quality: Quality) -> bytes:
+def spectrum_chart(model: ForwardModel, quality: Quality) -> bytes:
     """Return the mean distribution with its windows."""
     figure, axes = _chart()
     draw_spectrum(axes, model, quality.spectrum)
     return png(figure)
 
 
-def residual_chart(model: SpanRegT2Model, quality: Quality) -> bytes:
+def residual_chart(model: ForwardModel, quality: Quality) -> bytes:
     """Return the quartiles of the residual at each echo."""
     figure, axes = _chart()
     low, median, high = quality.residual
@@ -171,7 +171,7 @@ def residual_chart(model: SpanRegT2Model, quality: Quality) -> bytes:
     return png(figure)
 
 
-def snr_chart(model: SpanRegT2Model, quality: Quality) -> bytes:
+def snr_chart(model: ForwardModel, quality: Quality) -> bytes:
     """Return the count of voxels in each SNR bin, and below the lowest."""
     figure, axes = _chart()
     edges = model.settings.all_snr_edges()

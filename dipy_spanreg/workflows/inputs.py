@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from .._notices import code_of
 from .._types import Array
 from ..io.identity import origin, scan_id, values_hash
-from ..io.inspect.train import UNKNOWN_ECHO_KIND, Selection, inspect_stack
+from ..io.inspect.train import Selection, inspect_stack
 from ..io.read.stack import read_stack
 from ..io.record import Record, new_record
 from ..io.reopen.fit import quiet_model
@@ -166,8 +167,8 @@ def start_record(job: Job, inputs: ScanInputs, options: Options) -> Record:
         sources, maps = [f"DICOM {job.series.name}"], dict.fromkeys(maps, "given")
     if job.simulated:
         sources, maps = ["a simulated brain"], dict.fromkeys(maps, "the simulated one")
-    answered = [UNKNOWN_ECHO_KIND] if "kernel" in options.model else []
-    notes = [text for text in scan.notes if text not in answered]
+    answered = ["unknown_echo_kind"] if "kernel" in options.model else []
+    notes = [text for text in scan.notes if code_of(text) not in answered]
     return new_record(model) | {
         "name": job.name,
         "acquired_echo_times": times,

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..._notices import Notice
 from ...relaxometry.timing import MIN_ECHOES
 from ..read import nifti
 from ..read.formats import FORMATS, file_format, read_as, stem, why_unreadable
@@ -64,7 +65,10 @@ def _without_derived(series: Series) -> Series:
 
 
 def _map_note(image: Image) -> str:
-    return f"{image.path.name} is a derived image, and no echo. It was left out."
+    return Notice(
+        "volume_left_out",
+        f"{image.path.name} is a derived image, and no echo. It was left out.",
+    )
 
 
 def _paired(found: list[Series]) -> list[Series]:
@@ -180,7 +184,8 @@ def _dicom_scans(folder: Path, files: list[Path] | None = None) -> list[Series]:
         images = [x for x in images_in(converted) if "_Eq" not in x.name]
         scans = list(filter(_is_multi_echo, _scans(images, set())))
         for series in scans:
-            notes = (*series.notes, *conversion.errors)
+            trouble = (Notice("dicom_conversion", x) for x in conversion.errors)
+            notes = (*series.notes, *trouble)
             series = dataclasses.replace(
                 series, notes=notes, dicom=source, keep_alive=conversion
             )

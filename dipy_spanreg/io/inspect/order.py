@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._notices import Notice
 from ..._types import Array
 from ..scan import Series, Stack
 
@@ -33,8 +34,11 @@ def _in_ms(stated: list[float], stack: Stack, notes: list[str]) -> Array:
             "give the times and --override_sidecars."
         )
     notes.append(
-        f"The sidecar lists echo times from {echoes.min():g} to {echoes.max():g}. They "
-        "were taken as milliseconds, though BIDS has seconds."
+        Notice(
+            "times_in_ms",
+            f"The sidecar lists echo times from {echoes.min():g} to {echoes.max():g}. "
+            "They were taken as milliseconds, though BIDS has seconds.",
+        )
     )
     return times
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._notices import Notice
 from ..._types import Array
 from ...relaxometry.timing import check_echo_times, cpmg_timing
 from ..text import read_text
@@ -112,9 +113,12 @@ class Timing:
         elif times is None and self.saved is not None:
             times = check_echo_times(self.saved)
             notes.append(
-                f"The scan has no echo times of its own, so it was lent those of the "
-                f"saved --settings ({_describe(times)}). Check that they are right for "
-                "it."
+                Notice(
+                    "times_from_settings",
+                    "The scan has no echo times of its own, so it was lent those of "
+                    f"the saved --settings ({_describe(times)}). Check that they are "
+                    "right for it.",
+                )
             )
         if times is None:
             lack = "no echo times" if stored is None else "one EchoTime for all echoes"
@@ -128,13 +132,21 @@ class Timing:
                 "Give one time for each echo."
             )
         if self.override_sidecars:
-            notes.append("Any echo times in the sidecars or header were overridden.")
+            notes.append(
+                Notice(
+                    "times_overridden",
+                    "Any echo times in the sidecars or header were overridden.",
+                )
+            )
         elif stored is not None and not np.isclose(
             stored[0], times[0], rtol=_SAME_TIME
         ):
             notes.append(
-                f"The sidecar's EchoTime of {stored[0]:g} ms contradicts the first "
-                f"echo time given, {times[0]:g} ms. The times given were used: check "
-                "them."
+                Notice(
+                    "times_contradict",
+                    f"The sidecar's EchoTime of {stored[0]:g} ms contradicts the first "
+                    f"echo time given, {times[0]:g} ms. The times given were used: "
+                    "check them.",
+                )
             )
         return times

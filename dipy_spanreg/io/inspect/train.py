@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._notices import Notice
 from ..._types import Array
 from ...inverse.checks import whole_number
 from ...preprocess.clipping import clipped_voxels
@@ -63,10 +64,11 @@ def _several_trains(name: str) -> ValueError:
     )
 
 
-UNKNOWN_ECHO_KIND = (
+_UNKNOWN_ECHO_KIND = Notice(
+    "unknown_echo_kind",
     "The sidecar does not show whether these are spin echoes, as in GRASE, or "
     "gradient echoes. They were taken for spin echoes. If they are not, add "
-    "--kernel exponential."
+    "--kernel exponential.",
 )
 
 
@@ -75,6 +77,7 @@ class _Volumes:
 
     def __init__(self, name: str, stack: Stack, order: Array, notes: list[str]) -> None:
         self.name, self.order, self.notes = name, order, notes
+        self.n_stored = order.size
         self.times: Array | None = None
         self._rows = bright_rows(stack.data)
         self._files = [image.path.name for image in stack.images]
@@ -100,13 +103,14 @@ class _Volumes:
         which = f"{volumes} {numbers} of {self.name}"
         if len(set(self._files)) > 1:
             which = ", ".join(self._files[i] for i in self.order[places])
-        self.notes.append(f"{which}: {reason}. Left out.")
+        self.notes.append(Notice("volume_left_out", f"{which}: {reason}. Left out."))
         self.keep(np.delete(np.arange(self.order.size), places))
 
     def _zero_is_no_echo(self, times: Array) -> bool:
         """Say whether a time of 0 marks a map. A CPMG train has no echo there."""
         later = np.unique(times[times > 0])
-        if (times[1:] == 0).any() or later.size >= _LEAST_TRAIN and cpmg_timing(later):
+        is_cpmg = later.size >= _LEAST_TRAIN and cpmg_timing(later) is not None
+        if is_cpmg or (times[1:] == 0).any():
             return True
         is_sorted = (np.diff(times) > 0).all()
         return bool(is_sorted and 0 in outlier_volumes(self.rows, times))
@@ -130,7 +134,12 @@ class _Volumes:
         levels = self.rows.sum(axis=0)
         if roughness(levels[order]) > roughness(levels):
             check_echo_times(self.times)  # The list is wrong, and not the volumes.
-        self.notes.append("The volumes were put in the order of their echo times.")
+        self.notes.append(
+            Notice(
+                "volumes_sorted",
+                "The volumes were put in the order of their echo times.",
+            )
+        )
         self.keep(order)
 
 
@@ -154,7 +163,11 @@ def _check_outliers(
         return
     found = f"{volumes.describe(outliers[0])} is an outlier: it lies off the decay."
     if selection.keep_volumes:
-        volumes.notes.append(f"{found} It was kept, as asked, and may bias the MWF.")
+        volumes.notes.append(
+            Notice(
+                "outlier_kept", f"{found} It was kept, as asked, and may bias the MWF."
+            )
+        )
         return
     echoes = list(range(count - len(outliers)))
     appended = min(outliers) == len(echoes) and all(
@@ -177,45 +190,61 @@ def _check_outliers(
     )
 
 
+def _inspect_volumes(
+    volumes: _Volumes, selection: Selection, known: Array | None, from_files: bool
+) -> None:
+    """Put volumes that were sorted as text in order, and deal with outliers.
+
+    `known` are the echo times that the files state, or else those that were listed.
+    """
+    count = volumes.n_stored
+    if not (from_files or selection.keep_volumes):
+        order = text_order(volumes.rows)
+        if order is not None:
+            text = "The echoes were stored as 1, 10, 11, ..., and were put in order."
+            volumes.notes.append(Notice("volumes_sorted", text))
+            volumes.order = volumes.order[order]
+    if known is not None and known.size != count:
+        _check_outliers(volumes, selection, known.size, from_files=False)
+    else:
+        _check_outliers(volumes, selection, None, from_files)
+
+
+def _listed_for_kept(listed: Array, kept: Array) -> Array:
+    """Return a list of all volumes' times without those that the files ruled out.
+
+    Those are repeats, a map at 0 ms, and maps after the last echo.
+    """
+    times = np.unique(listed)
+    if times[0] == 0 and kept[0] > 0:
+        times = times[1:]
+    return times[: kept.size]
+
+
 def _echoes(
     series: Series, stack: Stack, timing: Timing, selection: Selection, notes: list[str]
 ) -> tuple[Array, Array]:
     """Return the volumes that are echoes, in their order, and their times in ms."""
     count, name = stack.data.shape[-1], stack.images[0].path.name
     listed = timing.listed(count)
-    stated = stated_order(
-        series,
-        stack,
-        not timing.override_sidecars,
-        None if listed is None else listed.size,
-        notes,
-    )
+    n_listed = None if listed is None else listed.size
+    stated = stated_order(series, stack, not timing.override_sidecars, n_listed, notes)
     volumes = _Volumes(series.name or name, stack, stated.order, notes)
     from_files = stated.times is not None and stated.times.size > 1
     known = stated.times if from_files else listed
     if known is not None and known.size == count:
         volumes.sort(known, selection.keep_volumes)
     if count <= _MOST_SEARCHED:
-        as_stored = from_files or selection.keep_volumes
-        if not as_stored and (order := text_order(volumes.rows)) is not None:
-            notes.append(
-                "The echoes were stored as 1, 10, 11, ..., and were put in order."
-            )
-            volumes.order = volumes.order[order]
-        expected = None if known is None or known.size == count else known.size
-        _check_outliers(volumes, selection, expected, from_files and expected is None)
-    known = known if volumes.times is None else volumes.times
-    if from_files:
-        stated = stated._replace(times=known)
+        _inspect_volumes(volumes, selection, known, from_files)
+    kept = known if volumes.times is None else volumes.times
+    if not from_files:
+        listed = kept
+    elif kept is not None:
+        stated = stated._replace(times=kept)
         if listed is not None and listed.size == count:
-            listed = np.unique(listed)[
-                int(known is not None and known[0] > listed.min() == 0) :
-            ][: volumes.order.size]
-    else:
-        listed = known
-    return volumes.order, timing.resolve(
-        stated, listed, volumes.order.size, name, notes
-    )
+            listed = _listed_for_kept(listed, kept)
+    times = timing.resolve(stated, listed, volumes.order.size, name, notes)
+    return volumes.order, times
 
 
 def _take(data: Array, order: Array) -> Array:
@@ -225,35 +254,52 @@ def _take(data: Array, order: Array) -> Array:
     return data.T[order].T  # This keeps each volume in one piece.
 
 
-def _doubts(data: Array, times: Array, facts: Facts) -> list[str]:
+def _doubts(data: Array, times: Array, facts: Facts) -> list[Notice]:
     """Return a note on each doubt about a train. `times` include dropped echoes."""
     notes = []
     if facts.part == "real":
-        notes.append("These are real images. They must be corrected for phase.")
+        notes.append(
+            Notice(
+                "real_images",
+                "These are real images. They must be corrected for phase.",
+            )
+        )
     if rises(data):
         notes.append(
-            "The signal does not fall steadily from echo to echo. Check that this is "
-            "one echo train, in order."
+            Notice(
+                "signal_rises",
+                "The signal does not fall steadily from echo to echo. Check that this "
+                "is one echo train, in order.",
+            )
         )
     if facts.gradient_echo:
         notes.append(
-            "The files say that this is a gradient-echo scan. It decays by T2*, so the "
-            "result is no spin-echo MWF, and the EPG kernel does not apply."
+            Notice(
+                "gradient_echo",
+                "The files say that this is a gradient-echo scan. It decays by T2*, so "
+                "the result is no spin-echo MWF, and the EPG kernel does not apply.",
+            )
         )
     elif (train := cpmg_timing(times)) and train[1] > 1:
         notes.append(
-            f"The scan starts at echo {train[1]} of its train ({times[0]:g} ms). Check "
-            "that no earlier echo was lost."
+            Notice(
+                "late_start",
+                f"The scan starts at echo {train[1]} of its train ({times[0]:g} ms). "
+                "Check that no earlier echo was lost.",
+            )
         )
     if facts.maybe_gradient_echo:
-        notes.append(UNKNOWN_ECHO_KIND)
+        notes.append(_UNKNOWN_ECHO_KIND)
     length = facts.train_length or 0
     # In GRASE, the length counts the gradient echoes about each spin echo too.
     if length > times.size and not (facts.echo_planar and length % times.size == 0):
         notes.append(
-            f"There are {times.size} echoes, but the EchoTrainLength is {length}. "
-            "Unless the sequence reads several lines for each image, echoes are "
-            "missing: check the export."
+            Notice(
+                "fewer_echoes_than_train",
+                f"There are {times.size} echoes, but the EchoTrainLength is {length}. "
+                "Unless the sequence reads several lines for each image, echoes are "
+                "missing: check the export.",
+            )
         )
     return notes
 
@@ -266,8 +312,11 @@ def inspect_stack(
     stack = stack._replace(data=_as_4d(stack))
     if is_rescaled(stack.data):
         notes.append(
-            f"Each echo of {series.name} was scaled to its own maximum, so the decay "
-            "is lost. Export the scan again with one scale for all echoes."
+            Notice(
+                "rescaled_echoes",
+                f"Each echo of {series.name} was scaled to its own maximum, so the "
+                "decay is lost. Export the scan again with one scale for all echoes.",
+            )
         )
         if not selection.keep_volumes:
             raise ValueError(f"{notes[-1]} --keep_volumes fits it as it is.")
