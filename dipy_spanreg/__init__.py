@@ -7,7 +7,7 @@ from ._version import __version__
 
 _SUBPACKAGES = (
     *("inverse", "relaxometry", "preprocess", "denoise", "reconst"),
-    *("sims", "io", "align", "stats", "viz", "workflows"),
+    *("sims", "io", "align", "stats", "viz", "pipeline", "workflows"),
 )
 _NAMES = {
     "_notices": ("Notice",),
@@ -16,6 +16,7 @@ _NAMES = {
     "preprocess": ("Acquisition", "brain_mask", "estimate_acquisition"),
     "reconst": ("Flag", "ProtocolWarning", "SpanRegT2Fit", "SpanRegT2Model", "assess"),
     "io": ("load_fit", "load_scan"),
+    "pipeline": ("Result", "process"),
 }
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from . import denoise as denoise
     from . import inverse as inverse
     from . import io as io
+    from . import pipeline as pipeline
     from . import preprocess as preprocess
     from . import reconst as reconst
     from . import relaxometry as relaxometry
@@ -33,6 +35,7 @@ if TYPE_CHECKING:
     from ._notices import Notice
     from .inverse import SpanReg, Tikhonov
     from .io import load_fit, load_scan
+    from .pipeline import Result, process
     from .preprocess import Acquisition, brain_mask, estimate_acquisition
     from .reconst import Flag, ProtocolWarning, SpanRegT2Fit, SpanRegT2Model, assess
     from .relaxometry import Pool, TissuePrior
@@ -50,6 +53,7 @@ __all__ = [
     "Notice",
     "Pool",
     "ProtocolWarning",
+    "Result",
     "SpanReg",
     "SpanRegT2Fit",
     "SpanRegT2Model",
@@ -61,6 +65,7 @@ __all__ = [
     "estimate_acquisition",
     "load_fit",
     "load_scan",
+    "process",
 ]
 
 

@@ -1,10 +1,16 @@
 """How many threads a step may use, and work that is spread over them."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from numbers import Integral
+from typing import Any, TypeVar
 
 import joblib
 from tqdm import tqdm
+
+_T = TypeVar("_T")
 
 
 def usable_cores(n_jobs: int | None) -> int:
@@ -16,6 +22,23 @@ def usable_cores(n_jobs: int | None) -> int:
     if n_jobs is not None and n_jobs > 0:
         return int(n_jobs)
     return max(joblib.cpu_count() + 1 + (n_jobs or -1), 1)
+
+
+@contextlib.contextmanager
+def beside(
+    at_once: bool, work: Callable[..., _T], *arguments: Any
+) -> Iterator[Callable[[], _T]]:
+    """Yield a function that returns the result of some work.
+
+    The work starts `at_once` in a thread, or else when its result is asked for.
+    """
+    if not at_once:
+        yield partial(work, *arguments)
+        return
+    with ThreadPoolExecutor(1) as pool:
+        future = pool.submit(work, *arguments)
+        del arguments  # They can be freed as soon as the work is done.
+        yield future.result
 
 
 def in_threads(

@@ -21,6 +21,34 @@ class SupportsArray(Protocol):
 Numbers = float | SupportsArray | list[Any] | tuple[Any, ...] | Sequence[float]
 
 
+class Image(Protocol):
+    """A nibabel image."""
+
+    @property
+    def affine(self) -> Any:
+        """From voxels to mm, shape (4, 4)."""
+
+    @property
+    def dataobj(self) -> Any:
+        """Its values."""
+
+
+class Echoes(Protocol):
+    """A `Scan`, or a simulated brain or head."""
+
+    @property
+    def data(self) -> Any:
+        """Of shape (x, y, z, n_echoes)."""
+
+    @property
+    def affine(self) -> Any:
+        """From voxels to mm, shape (4, 4)."""
+
+    @property
+    def echo_times(self) -> Any:
+        """In ms."""
+
+
 class Placed(Protocol):
     """What has a place in space: a `Scan`, a simulated brain or a nibabel image."""
 

@@ -7,7 +7,7 @@ import inspect
 import json
 
 MODULES = ("", ".inverse", ".relaxometry", ".reconst", ".denoise", ".sims", ".io")
-MODULES += (".preprocess", ".align", ".stats", ".viz", ".workflows")
+MODULES += (".preprocess", ".align", ".stats", ".viz", ".pipeline", ".workflows")
 
 
 def parameters(function):

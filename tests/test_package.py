@@ -8,7 +8,7 @@ from helpers import python, save
 import dipy_spanreg
 
 LAYERS = ["inverse", "relaxometry", "preprocess", "denoise", "reconst", "sims", "io"]
-LAYERS += ["align", "stats", "viz", "workflows"]
+LAYERS += ["store", "align", "stats", "viz", "pipeline", "study", "workflows"]
 
 
 def test_imports_run_one_way():
@@ -16,6 +16,8 @@ def test_imports_run_one_way():
     for path in root.glob("*/**/*.py"):
         layer, *inside = path.relative_to(root).parts
         allowed = LAYERS[: LAYERS.index(layer)]
+        if path == root / "io" / "__init__.py":  # It lends two released names.
+            allowed.append("store")
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level == len(inside) + 1:
                 name = node.module or node.names[0].name

@@ -1,4 +1,4 @@
-"""Scans in and results out: find, read, inspect, write, and reopen."""
+"""Users' files: find, read, inspect and write."""
 
 from typing import TYPE_CHECKING
 
@@ -7,17 +7,17 @@ from .load import load_map, load_scan
 from .scan import Scan
 
 if TYPE_CHECKING:
+    from ..store.maps import save_fit
+    from ..store.reopen import load_fit
     from .catalogue import to_nifti
-    from .reopen.fit import load_fit
-    from .write.results import save_fit
 else:
-    # These need the model, and reading a scan does not.
+    # These need the model, and reading a scan does not. Two of them live in `store`.
     __getattr__ = lazy_names(
         __name__,
         {
             "to_nifti": "catalogue",
-            "save_fit": "write.results",
-            "load_fit": "reopen.fit",
+            "save_fit": ".store.maps",
+            "load_fit": ".store.reopen",
         },
     )
 

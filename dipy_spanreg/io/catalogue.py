@@ -75,9 +75,20 @@ MAPS |= {
     )
     for key in TEMPLATE_MAPS
 }
+# Before an atlas's name in the key of its labels, or of its masks where they overlap.
+ATLAS, MASKS = "atlas-", "masks-"
 MEASURES = tuple(key for key, kind in MAPS.items() if kind.is_measure)
 
 _BIDS_UNITS = {"fraction": (100.0, "percent"), "ms": (1e-3, "s")}
+
+
+def map_kind(key: str) -> MapKind:
+    """Return the kind of a map, also of one that is named for an atlas."""
+    for start, suffix in ((ATLAS, "dseg"), (MASKS, "probseg")):
+        if key.startswith(start):
+            name = key.removeprefix(start)
+            return MapKind(f"Regions of {name}", "", f"seg-{name}_{suffix}", None)
+    return MAPS[key]
 
 
 def get_map(fit: SpanRegT2Fit, name: str) -> Array:
@@ -161,11 +172,13 @@ def to_nifti(
 def map_keys(settings: Settings) -> list[str]:
     """Return the maps from which a fit with these settings reopens whole."""
     weights = "alpha" if settings.method == "spanreg" else "lam"
-    signed = ["negative_fwf", "quadrature_fwf"] * settings.signed_free_water
-    return ["t2_distribution", *MEASURES, "flags", "fit_mask", weights, *signed]
+    keys = ["t2_distribution", *MEASURES, "flags", "fit_mask", weights]
+    if settings.signed_free_water:
+        keys += ["negative_fwf", "quadrature_fwf"]
+    return keys
 
 
 def stored_unit(key: str, bids: bool) -> tuple[float, str]:
     """Return the factor from a fit's map to its file, and the file's unit."""
-    unit = MAPS[key].unit
+    unit = map_kind(key).unit
     return _BIDS_UNITS[unit] if bids and unit in _BIDS_UNITS else (1.0, unit)

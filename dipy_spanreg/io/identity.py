@@ -13,30 +13,51 @@ from .._types import Array
 from .scan import Series
 
 
+def volume_sums(volumes: Array) -> list[int]:
+    """Return a checksum of each volume along the last axis, as float32."""
+    return [
+        isal_zlib.crc32(np.ascontiguousarray(volume.T, "<f4").data.cast("B"))
+        for volume in np.moveaxis(volumes, -1, 0)
+    ]
+
+
 def scan_id(volumes: Array) -> str:
     """Return the identity of a scan: a hash of all its voxel values, as float32.
 
     It stays when the files are moved, renamed, packed or split by echo, and whatever
     the settings. `volumes` are all that the files hold, along the last axis.
     """
-    sums = sorted(
-        isal_zlib.crc32(np.ascontiguousarray(volume.T, "<f4").data.cast("B"))
-        for volume in np.moveaxis(volumes, -1, 0)
-    )
-    return hashlib.sha256(repr(sums).encode()).hexdigest()[:32]
+    return id_of_sums(volume_sums(volumes))
 
 
-def place_key(folder: Path, *inside: str) -> str:
+def id_of_sums(sums: Iterable[int]) -> str:
+    """Return the `scan_id` of volumes with these checksums."""
+    return hashlib.sha256(repr(sorted(sums)).encode()).hexdigest()[:32]
+
+
+def path_key(folder: Path, *inside: str) -> str:
     """Return a hash of a path, which does not show it."""
-    place = os.path.normcase(folder.resolve().joinpath(*inside))
-    return hashlib.sha256(os.fsencode(place)).hexdigest()[:16]
+    path = os.path.normcase(folder.resolve().joinpath(*inside))
+    return hashlib.sha256(os.fsencode(path)).hexdigest()[:16]
 
 
 def origin(series: Series) -> str:
     """Return a key of where a scan lies. It tells copies of one scan apart."""
     if series.dicom:
-        return place_key(series.folder, series.dicom.study, series.name)
-    return place_key(series.folder, min(path.name for path in series.files))
+        return path_key(series.folder, series.dicom.study, series.name)
+    return path_key(series.folder, min(path.name for path in series.files))
+
+
+def file_stamp(series: Series) -> str | None:
+    """Return a key that changes whenever a scan's files do, without reading them."""
+    if series.dicom:  # Its files are converted anew in each run.
+        return None
+    try:
+        states = [path.stat() for path in sorted(series.files)]
+    except OSError:
+        return None
+    marks = [(x.st_size, x.st_mtime_ns, x.st_ctime_ns, x.st_ino) for x in states]
+    return hashlib.sha256(repr(marks).encode()).hexdigest()[:16]
 
 
 def values_hash(text: str, arrays: Iterable[Any]) -> str:

@@ -1,27 +1,39 @@
 """The first three steps in a row: a scan, or a map that goes with one."""
 
+import dataclasses
 import os
 import warnings
 from collections.abc import Iterable
-from typing import Any
 
 from .._types import Array, Numbers
 from .find.paths import Source
 from .find.series import find_series
+from .identity import file_stamp, origin, scan_id, volume_sums
 from .inspect.maps import on_scan_grid
 from .inspect.timing import Timing
 from .inspect.train import Selection, inspect_stack
-from .read.maps import read_map
+from .read.maps import name_of, read_map
 from .read.stack import read_stack
-from .scan import Scan
+from .scan import Provenance, Scan, Series
 
 
-def read_on_grid(
-    source: Any, shape: tuple[int, ...], affine: Array, header: Any
-) -> Array:
-    """Return a file or an image in the axis order of a grid, or refuse it."""
-    name = "The image" if hasattr(source, "dataobj") else str(source)
-    return on_scan_grid(read_map(source), name, shape, affine, header)
+def read_scan(
+    series: Series, timing: Timing, selection: Selection, variable: str | None
+) -> Scan:
+    """Read and inspect the files of one scan, and note which scan it is."""
+    stamp, stack = file_stamp(series), read_stack(series, variable)
+    scan = inspect_stack(series, stack, timing, selection)
+    provenance = Provenance(
+        series.name,
+        scan_id(stack.data),
+        tuple(volume_sums(scan.data)),
+        origin(series),
+        stamp,
+        series.entities,
+        series.dicom is not None,
+        selection.keep_volumes,
+    )
+    return dataclasses.replace(scan, provenance=provenance)
 
 
 def load_scan(
@@ -78,13 +90,13 @@ def load_scan(
             "the files of one."
         )
     selection = Selection(drop_echoes, drop_late_echoes, keep_volumes)
-    scan = inspect_stack(found[0], read_stack(found[0], variable), timing, selection)
+    scan = read_scan(found[0], timing, selection, variable)
     for note in scan.notes:
         warnings.warn(note, stacklevel=2)
     if scan.clipped is not None:
         warnings.warn(
             f"{scan.clipped.sum():,} voxels are clipped at a ceiling, so their MWF is "
-            "too low. Pass clipped=scan.clipped to the fit, to have them flagged.",
+            "too low. process flags them, and so does a fit with clipped=scan.clipped.",
             stacklevel=2,
         )
     return scan
@@ -106,4 +118,5 @@ def load_map(path: str | os.PathLike[str], scan: Scan) -> Array:
     ndarray of float32, shape (x, y, z)
         In the scan's axis order, and in the file's own units.
     """
-    return read_on_grid(path, scan.data.shape[:3], scan.affine, scan.header)
+    shape = scan.data.shape[:3]
+    return on_scan_grid(read_map(path), name_of(path), shape, scan.affine, scan.header)

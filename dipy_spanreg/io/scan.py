@@ -1,12 +1,14 @@
 """What passes from step to step: a series of files, a stack of volumes, a scan."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from nibabel import Nifti1Header
 
 from .._types import Array
+from .entities import Entities, entities_of
 
 
 class Facts(NamedTuple):
@@ -68,6 +70,11 @@ class Series:
         """Where the user keeps the scan."""
         return self.dicom.folder if self.dicom else self.files[0].parent
 
+    @cached_property
+    def entities(self) -> Entities:
+        """Whose it is. The folders of DICOM are not asked: they may hold a name."""
+        return Entities() if self.dicom else entities_of(self.files[0])
+
     @property
     def part(self) -> str:
         """Which part of a complex image the first file holds."""
@@ -81,6 +88,19 @@ class Stack(NamedTuple):
     affine: Array  # to mm
     header: Any
     images: tuple[Image, ...]  # one for all volumes, or one for each
+
+
+class Provenance(NamedTuple):
+    """Which scan this is, as it was found when its files were read."""
+
+    name: str
+    scan_id: str
+    echo_sums: tuple[int, ...]  # the checksum of each echo that was kept
+    origin: str | None = None
+    file_stamp: str | None = None
+    entities: Entities = Entities()
+    is_dicom: bool = False  # Its paths may then name the patient.
+    keep_volumes: bool = False
 
 
 @dataclass(frozen=True)
@@ -109,6 +129,8 @@ class Scan:
         Whether the files say so. Such a scan needs ``kernel="exponential"``.
     acquisition_type : "2D", "3D" or None
         What the files say. `estimate_acquisition` takes it.
+    provenance : object or None
+        What tells the scan from others, so that a cohort knows its saved results.
     """
 
     data: Array
@@ -122,3 +144,4 @@ class Scan:
     clipped: Array | None = None
     gradient_echo: bool = False
     acquisition_type: str | None = None
+    provenance: Provenance | None = field(default=None, repr=False)

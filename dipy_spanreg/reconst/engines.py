@@ -1,9 +1,10 @@
 """Chunks of voxels, spread over threads or a Dask cluster."""
 
+import contextlib
 import math
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from itertools import islice
 from typing import Any
 
@@ -32,6 +33,23 @@ def import_distributed() -> Any:
             'pip install "dask[distributed]"'
         ) from None
     return distributed
+
+
+@contextlib.contextmanager
+def cluster(scheduler: str | None) -> Iterator[None]:
+    """Connect to the Dask scheduler at this address, if there is one."""
+    if scheduler is None:
+        yield
+        return
+    try:
+        client = import_distributed().Client(scheduler)
+    except (OSError, ValueError) as error:
+        raise OSError(
+            f"Cannot reach a Dask scheduler at {scheduler} ({error}). Check the "
+            "address."
+        ) from None
+    with client:
+        yield
 
 
 def _same(plan: Plan) -> Plan:
@@ -122,6 +140,11 @@ class Engine:
         usable_cores(self.n_jobs)
         if self.vox_per_chunk is not None:
             whole_number(self.vox_per_chunk, "vox_per_chunk", 1, 2**40)
+
+    def keywords(self) -> dict[str, Any]:
+        """Return the fields as `SpanRegT2Model.fit` takes them."""
+        values = asdict(self)
+        return {"engine": values.pop("name"), **values}
 
     def run(
         self,

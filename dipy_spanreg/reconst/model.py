@@ -2,8 +2,8 @@
 
 import inspect
 import warnings
-from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Unpack
 
 import numpy as np
 
@@ -17,18 +17,18 @@ from ..preprocess.arrays import (
     storage_order,
 )
 from ..relaxometry.bank import check_bank_size
-from ..relaxometry.prior import TissuePrior
 from ..relaxometry.timing import check_echo_times, why_not_epg
 from .angle_field import angle_field, has_field
 from .arguments import angle_rows, noise_rows
 from .engines import Engine
 from .fit import SpanRegT2Fit
 from .forward import ForwardModel
+from .keywords import ModelKeywords, show_model_keywords
 from .maps_only import MapsOnlyFit, fit_chunk_to_maps
 from .misfit import warn_of_misfit
 from .option import numpydoc_entry
 from .protocol import ProtocolWarning, protocol_warnings
-from .settings import SETTINGS, Settings, make_settings
+from .settings import SETTINGS, make_settings
 from .solve import fit_chunk
 from .voxels import Flag, Inputs, new_results, take_inputs
 
@@ -77,42 +77,13 @@ class SpanRegT2Model(ForwardModel):
         self,
         echo_times: Numbers,
         *,
-        method: str = Settings.method,
-        kernel: str = Settings.kernel,
-        t2_range: Sequence[float] | Array | None = None,
-        n_t2: int | None = None,
-        t2_scale: str | None = None,
-        myelin_window: Sequence[float] | Array = Settings.myelin_window,
-        free_water_t2: float = Settings.free_water_t2,
-        prior: str | TissuePrior | Mapping[str, object] | None = Settings.prior,
-        noise: str = Settings.noise,
-        t1: float = Settings.t1,
-        lambdas: Sequence[float] | Array | None = None,
-        relative_lambdas: Sequence[float] | Array | None = None,
-        dictionary: Sequence[Sequence[float]] | Array | None = None,
-        answer: str = Settings.answer,
-        snr_range: Sequence[float] | Array = Settings.snr_range,
-        n_snr_bins: int = Settings.n_snr_bins,
-        n_runs: int = Settings.n_runs,
-        seed: int = Settings.seed,
-        slice_profile: float | Sequence[float | Sequence[float]] | Array | None = None,
-        control_angle: float = Settings.control_angle,
-        nominal_angle: float = Settings.nominal_angle,
-        n_coils: int = Settings.n_coils,
-        penalty: str = Settings.penalty,
-        chi2_factor: float = Settings.chi2_factor,
-        min_angle: float = Settings.min_angle,
-        myelin_edge: float = Settings.myelin_edge,
-        signed_free_water: bool | None = None,
-        flip_angles: Sequence[float] | Array | None = None,
         preset: str | None = None,
         cache_dir: FilePath | None = None,
+        **settings: Unpack[ModelKeywords],
     ) -> None:
-        # A keyword that a preset may fill in is None above, for "not given".
-        given = {name: x for name, x in locals().items() if name in SETTINGS}
         super().__init__(None)
         self.echo_times = check_echo_times(echo_times)
-        self.settings = make_settings(self.echo_times, preset, **given)
+        self.settings = make_settings(self.echo_times, preset, **settings)
         self.t2_grid = self.settings.t2_grid()
         self.kernel = self.settings.kernel
         if reason := why_not_epg(self.echo_times):
@@ -242,6 +213,7 @@ class SpanRegT2Model(ForwardModel):
         return fit
 
 
+show_model_keywords(SpanRegT2Model.__init__)
 # The help of each setting is declared once, for this docstring and for the command.
 SpanRegT2Model.__doc__ = (inspect.getdoc(SpanRegT2Model) or "").replace(
     "**settings\n",

@@ -13,8 +13,9 @@ _OWN = {
     "n_voxels": "The fitted voxels of the region, on the scan's grid.",
     "n_flagged": "Those of them that have any flag.",
     "source": "Where the region is from: labels, atlas or tissue.",
-    "participant_id": "The participant, from sub-<label> in the scan's path.",
-    "session_id": "The session, from ses-<label> in the scan's path.",
+    "atlas": "The name of the atlas that the region is from.",
+    "participant_id": "The participant, from sub-<label> in the scan's name or folder.",
+    "session_id": "The session, from ses-<label> in the scan's name or folder.",
     "registration_score": "The score of the registration that placed the region.",
     "scan_snr": "The median SNR of the whole scan, before any denoising. After "
     "denoising, the other SNR and noise columns are those of the denoised data.",

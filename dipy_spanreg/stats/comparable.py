@@ -2,32 +2,19 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
-from numbers import Real
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._types import Array
-from ..io.record import Record, release_of
 from ..reconst.settings import SETTINGS
+from ..store.record import Record, same_value
 
-_ROUNDING = 1e-9  # Two builds of NumPy agree to 1e-15, and no user types nine digits.
 _OUTLYING = 3.5  # robust SDs from the median: the rule of Iglewicz and Hoaglin
 # Options that choose what is written, and change no map.
 _HARMLESS = ("interval", "no_distribution", "save_predicted", "keep_volumes")
 _FIT_MAPS = {"mask", "sigma", "refocusing_angle", "b1"}
-
-
-def same_value(a: Any, b: Any) -> bool:
-    """Say whether two settings are equal, but for rounding and for JSON's forms."""
-    if isinstance(a, Mapping) and isinstance(b, Mapping):
-        return a.keys() == b.keys() and all(same_value(a[key], b[key]) for key in a)
-    lists = [isinstance(x, list | tuple | np.ndarray) for x in (a, b)]
-    if any(lists):
-        return all(lists) and len(a) == len(b) and all(map(same_value, a, b))
-    if isinstance(a, float) and isinstance(b, Real):
-        return bool(abs(a - float(b)) <= _ROUNDING * max(abs(a), abs(float(b))))
-    return bool(a == b)
 
 
 def outliers(values: Array, least: float) -> Array:
@@ -42,17 +29,16 @@ def outliers(values: Array, least: float) -> Array:
 def _choices(record: Record) -> dict[str, Any]:
     """Return all that shaped a scan's maps besides its data."""
     defaults = {name: setting.default for name, setting in SETTINGS.items()}
-    chosen = defaults | record["settings"]
-    # An option that an older release lacks was off.
-    chosen |= {name: x for name, x in record["options"].items() if x}
-    if chosen.get("denoise") != "nesma":
-        chosen.pop("nesma_threshold", None)
+    chosen = defaults | dict(record.settings) | asdict(record.options)
+    if record.options.denoise != "nesma":
+        chosen["nesma_threshold"] = None
     for name in _HARMLESS:
-        chosen.pop(name, None)
-    given = sorted(_FIT_MAPS.intersection(record.get("given_maps", ())))
-    for name in ("atlas", "template", "label_names"):  # The start of each hash will do.
-        chosen[name] = record.get("regions_from", {}).get(name, "")[:8]
-    return chosen | {"echo_times": record["echo_times"], "given maps": given}
+        del chosen[name]
+    for flag in ("atlas", "template", "label_names"):  # The start of each hash will do.
+        hashes = (x for key, x in record.regions_from.items() if key.split()[0] == flag)
+        chosen[flag] = "+".join(sorted(x[:8] for x in hashes))
+    given = sorted(_FIT_MAPS.intersection(record.given_maps))
+    return chosen | {"echo_times": record.echo_times, "given maps": given}
 
 
 def _brief(value: Any) -> str:
@@ -102,14 +88,14 @@ def cohort_warnings(records: Mapping[str, Record]) -> list[str]:
             f"be comparable: {', '.join(differing)}. The column settings_group tells "
             "them apart."
         )
-    if len(releases := sorted({release_of(x) for x in records.values()})) > 1:
+    if len(releases := sorted({x.release for x in records.values()})) > 1:
         found.append(
             f"The scans were fitted by different releases ({', '.join(releases)}). The "
             "manual's page on upgrading says which numbers differ."
         )
     copies = defaultdict(list)
     for name, record in records.items():
-        copies[record.get("scan_id", name)].append(name)
+        copies[record.scan_id or name].append(name)
     for names in (x for x in copies.values() if len(x) > 1):
         found.append(
             f"{' and '.join(names)} hold the same voxel values, so one scan counts "

@@ -1,7 +1,7 @@
 """The statistics of each map in each region."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,8 +9,10 @@ import numpy as np
 
 from .._types import Array, FilePath, Numbers, OutputFile, Placed, Reference
 from ..io.catalogue import MEASURES, as_volume, geometry_of, get_map
-from ..io.load import read_on_grid
+from ..io.inspect.maps import on_scan_grid
+from ..io.parcellation import from_labels
 from ..io.read.labels import read_label_names
+from ..io.read.maps import name_of, read_exact_map
 from ..io.write.files import replace_file
 from ..io.write.tables import table_bytes
 from ..preprocess.arrays import on_grid
@@ -18,22 +20,6 @@ from ..reconst import SpanRegT2Fit
 from .regional import fit_regions
 
 REGION_FIT_MAPS = ("mwf", "iewf", "fwf", "myelin_t2", "ie_t2", "snr")
-_LARGEST_LABEL = 2**24  # that single precision holds exactly
-
-
-def check_labels(values: Array) -> Array:
-    """Return labels as integers, with 0 where they are not finite."""
-    labels = np.nan_to_num(np.asarray(values, np.float64), posinf=0, neginf=0)
-    whole = np.rint(labels)
-    if (
-        np.abs(labels - whole).max() > 0.01
-        or not 0 < np.abs(whole).max() < _LARGEST_LABEL
-    ):
-        raise ValueError(
-            f"Labels must be whole numbers below {_LARGEST_LABEL:,}, and not all 0. "
-            "Resample a label image with nearest-neighbour interpolation."
-        )
-    return whole.astype(np.int32)
 
 
 def _statistics(values: Array) -> dict[str, float]:
@@ -41,17 +27,6 @@ def _statistics(values: Array) -> dict[str, float]:
         return dict.fromkeys(("mean", "median", "sd"), np.nan)
     numbers = {"mean": values.mean(), "median": np.median(values), "sd": values.std()}
     return {title: float(number) for title, number in numbers.items()}
-
-
-def region_voxels(
-    labels: Array, fitted: Array, more: Iterable[int] = ()
-) -> dict[int, Array]:
-    """Return the flat indices of the fitted voxels of each label, and of `more`."""
-    flat = np.flatnonzero(fitted & (labels != 0))
-    flat = flat[np.argsort(labels.ravel()[flat], kind="stable")]
-    indices = np.union1d(labels[labels != 0], np.array(list(more), labels.dtype))
-    parts = np.split(flat, np.searchsorted(labels.ravel()[flat], indices[1:]))
-    return dict(zip(indices.tolist(), parts, strict=bool(indices.size)))
 
 
 class Regions(NamedTuple):
@@ -62,16 +37,12 @@ class Regions(NamedTuple):
 
 
 def region_table(
-    fit: SpanRegT2Fit,
-    labels: Array,
-    names: Mapping[int, str],
-    absent: Iterable[int] = (),
+    fit: SpanRegT2Fit, regions: Mapping[int, Array], names: Mapping[int, str]
 ) -> Regions:
-    """Measure the regions of checked labels. `region_stats` documents the rows.
+    """Measure regions, each given by the flat indices of its fitted voxels.
 
-    The `absent` labels get a row too, even if the scan holds none of their voxels.
+    `region_stats` documents the rows.
     """
-    regions = region_voxels(labels, np.reshape(fit.S0 > 0, labels.shape), absent)
     flags = np.ravel(fit.flags)
     rows: list[dict[str, Any]] = [
         {
@@ -89,15 +60,15 @@ def region_table(
             if name.endswith("_t2"):
                 values = values[values > 0]
             row |= {f"{name}_{title}": x for title, x in _statistics(values).items()}
-    pooled = fit_regions(fit if fit.shape else fit[None], regions.values())
+    summed = fit_regions(fit if fit.shape else fit[None], regions.values())
     for name in REGION_FIT_MAPS:
-        values = get_map(pooled, name)
-        known = values > 0 if name.endswith("_t2") else pooled.S0 > 0
+        values = get_map(summed, name)
+        known = values > 0 if name.endswith("_t2") else summed.S0 > 0
         for row, value in zip(
             rows, np.where(known, values, np.nan).tolist(), strict=True
         ):
             row[f"pooled_{name}"] = value
-    return Regions(rows, pooled.t2_distribution)
+    return Regions(rows, summed.t2_distribution)
 
 
 def region_stats(
@@ -135,11 +106,13 @@ def region_stats(
     """
     shape = as_volume(fit.mask, len(fit.shape)).shape
     if isinstance(labels, str | os.PathLike) or hasattr(labels, "dataobj"):
-        labels = read_on_grid(labels, shape, *geometry_of(reference))
-    whole = check_labels(on_grid(np.asarray(labels), shape, "The label image"))
+        found = read_exact_map(labels)
+        labels = on_scan_grid(found, name_of(labels), shape, *geometry_of(reference))
+    regions = from_labels(on_grid(np.asarray(labels), shape, "The label image"))
     if isinstance(names, str | os.PathLike):
-        names = read_label_names(Path(names).expanduser())
-    rows = region_table(fit, whole, names or {}).rows
+        names = read_label_names(Path(names).expanduser(), regions.members)
+    voxels = regions.voxels(np.reshape(fit.S0 > 0, shape))
+    rows = region_table(fit, voxels, names or {}).rows
     if output_file is not None:
         replace_file(Path(output_file).expanduser(), table_bytes(rows))
     return rows

@@ -7,9 +7,9 @@ from urllib.parse import quote
 import numpy as np
 
 from .._types import Array
-from ..io.record import Record
 from ..preprocess.acquisition import PLAIN
 from ..stats.comparable import cohort_warnings, outliers, settings_groups
+from ..store.record import Record
 from .pages import render
 from .thumbnails import MWF_TOP
 
@@ -37,7 +37,7 @@ class Entry(NamedTuple):
     thumbnail: bytes | None
 
 
-def _acquisition(settings: dict[str, Any]) -> str:
+def _acquisition(settings: Mapping[str, Any]) -> str:
     """Return the flags that would set a scan's acquisition, or "plain"."""
     flags = []
     for name, plain in PLAIN.items():
@@ -51,18 +51,19 @@ def _acquisition(settings: dict[str, Any]) -> str:
 
 def _row(name: str, entry: Entry) -> dict[str, Any]:
     record = entry.record
-    numbers, files = record["summary"], record["files"]
-    scores = [x["score"] for x in record.get("registrations", ())]
-    return numbers | {
+    numbers, files = record.summary, record.files
+    scores = [x.score for x in record.registrations]
+    return {
+        **numbers,
         "name": name,
         "links": {
-            key: quote(f"./{entry.folder}/{files[key]['name']}", errors="replace")
+            key: quote(f"./{entry.folder}/{files[key].name}", errors="replace")
             for key in ("report", "regions")
             if key in files
         },
         "thumbnail": entry.thumbnail,
-        "warnings": record.get("warnings", ()),
-        "acquisition": _acquisition(record["settings"]),
+        "warnings": record.warnings,
+        "acquisition": _acquisition(record.settings),
         "flagged_share": numbers["flagged"] / numbers["voxels"],
         "registration": scores[-1] if scores else None,
         "cells": [],

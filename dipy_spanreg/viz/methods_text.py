@@ -1,12 +1,12 @@
 """A methods paragraph that says what was done to one scan, and its citations."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from ..inverse.rules import DP_FACTOR
-from ..io.record import Record, estimated_settings
 from ..preprocess import Acquisition
 from ..reconst.settings import Settings, acquisition_of
+from ..store.record import Record
+from ..store.steps import Steps
 
 CITATIONS = {
     "Bi et al., 2022": "Bi C, Ou MY, Bouhrara M, Spencer RG. Span of regularization "
@@ -57,24 +57,27 @@ _DENOISERS = {
 }
 
 
-def _before_the_fit(options: dict[str, Any]) -> Iterator[str]:
-    for name, which in (("drop_echoes", "first"), ("drop_late_echoes", "last")):
-        if options.get(name):
-            yield f"Of the acquired echoes, the {which} {options[name]} went unused."
-    if options.get("brain_mask"):
+def _before_the_fit(steps: Steps) -> Iterator[str]:
+    for count, which in (
+        (steps.drop_echoes, "first"),
+        (steps.drop_late_echoes, "last"),
+    ):
+        if count:
+            yield f"Of the acquired echoes, the {which} {count} went unused."
+    if steps.brain_mask:
         yield "The brain was masked by a threshold and a morphological opening."
-    if options.get("denoise"):
-        yield f"Images were denoised by {_DENOISERS[options['denoise']]}."
-    if options.get("gibbs"):
+    if steps.denoise:
+        yield f"Images were denoised by {_DENOISERS[steps.denoise]}."
+    if steps.gibbs:
         yield "Gibbs ringing was removed (Kellner et al., 2016)."
 
 
 def _kernel(record: Record, s: Settings) -> Iterator[str]:
-    if record["kernel_used"] == "epg":
+    if record.kernel_used == "epg":
         angle = f"fitted in each voxel, from {s.min_angle:g}° up"
-        if (fixed := record["options"].get("refocusing_angle")) is not None:
+        if (fixed := record.options.refocusing_angle) is not None:
             angle = f"of {fixed:g}°"
-        elif {"refocusing_angle", "b1"} & set(record["given_maps"]):
+        elif {"refocusing_angle", "b1"} & set(record.given_maps):
             angle = "that was supplied"
         elif not s.pulses().symmetric:
             angle += ", and then smoothed into a continuous field"
@@ -86,24 +89,23 @@ def _kernel(record: Record, s: Settings) -> Iterator[str]:
             yield f"The nominal refocusing angle was {s.nominal_angle:g}°."
     else:
         yield "Decays were modelled as sums of exponentials."
-    given = acquisition_of(s)
-    if "text" in record["acquisition"]:
-        *others, last = (_ESTIMATED[name] for name in estimated_settings(record))
+    given, found = acquisition_of(s), record.acquisition
+    if found.text:
+        *others, last = (_ESTIMATED[name] for name in found.estimated)
         names = f"{', '.join(others)} and {last}" if others else last
         used = "The scan itself was"
-        if record["acquisition"].get("of_study"):
-            count = record["acquisition"]["n_scans"]
-            used = f"For the whole study, {count} of its scans were"
-        notes = record["acquisition"].get("notes", ())  # What could not be estimated.
-        yield f"{used} used to estimate the {names}{', where possible' * bool(notes)}."
-        yield from notes
-        yield record["acquisition"]["text"]
+        if found.of_study:
+            used = f"For the whole study, {found.n_scans} of its scans were"
+        limit = ", where possible" if found.notes else ""
+        yield f"{used} used to estimate the {names}{limit}."
+        yield from found.notes
+        yield found.text
     elif given != Acquisition():
         yield given.describe()
 
 
 def _fit(record: Record, s: Settings) -> Iterator[str]:
-    times, versions = record["echo_times"], record["versions"]
+    times, versions = record.echo_times, record.versions
     yield (
         f"T2 distributions were estimated from {len(times)} echoes ({times[0]:g} to "
         f"{times[-1]:g} ms) by {METHOD_NAMES[s.method]}, using dipy_spanreg "
@@ -117,9 +119,7 @@ def _fit(record: Record, s: Settings) -> Iterator[str]:
     if s.penalty != "identity" and s.method != "nnls":
         yield f"The penalty was on the distribution's {_PENALTIES[s.penalty]}."
     yield from _kernel(record, s)
-    supplied = (
-        record["options"].get("sigma") is not None or "sigma" in record["given_maps"]
-    )
+    supplied = record.options.sigma is not None or "sigma" in record.given_maps
     noise = "supplied" if supplied else "estimated from the residual of the late echoes"
     kind = "Rician" if s.n_coils == 1 else "non-central χ"
     floor = "was removed" if s.corrects_floor() else "was not corrected"
@@ -145,12 +145,12 @@ def _fit(record: Record, s: Settings) -> Iterator[str]:
 
 
 def _registrations(record: Record) -> Iterator[str]:
-    own = "template" in record["given_maps"]
+    own = "template" in record.given_maps
     targets = {"template": "a supplied template" if own else "the MNI152 template"}
-    for each in record.get("registrations", ()):
-        target = targets.get(each["target"], "a structural image of the same person")
-        yield f"With DIPY, the scan was registered to {target} ({each['method']})."
-    if record.get("registrations"):
+    for each in record.registrations:
+        target = targets.get(each.target, "a structural image of the same person")
+        yield f"With DIPY, the scan was registered to {target} ({each.method})."
+    if record.registrations:
         yield "Regions were brought to the scan's grid, and measured there."
 
 
@@ -158,7 +158,7 @@ def methods_text(record: Record, settings: Settings) -> tuple[str, list[str]]:
     """Return the paragraph for a record, and the works that it cites."""
     text = " ".join(
         [
-            *_before_the_fit(record["options"]),
+            *_before_the_fit(record.options),
             *_fit(record, settings),
             *_registrations(record),
         ]

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._notices import as_notice
 from .._types import Array, Reference
 from ..denoise import Removed
 from ..io.catalogue import (
@@ -20,7 +21,6 @@ from ..io.catalogue import (
     geometry_of,
     get_map,
 )
-from ..io.record import Record, new_record
 from ..io.write.files import replace_file
 from ..reconst import Quality, SpanRegT2Fit, assess
 from ..reconst.fit import given_inputs
@@ -28,6 +28,7 @@ from ..reconst.protocol import protocol_warnings
 from ..reconst.settings import Settings
 from ..reconst.voxels import FLAG_MEANINGS, Flag
 from ..stats.regions import Regions
+from ..store.record import Record, model_record
 from .display import Upright
 from .layers import anatomy_of
 from .methods_text import methods_text
@@ -60,11 +61,11 @@ def _brief(value: Any) -> str:
 
 
 def _mask_text(record: Record) -> str:
-    if "mask" in record["given_maps"]:
-        return record["given_maps"]["mask"]
-    if record["options"].get("brain_mask"):
+    if "mask" in record.given_maps:
+        return record.given_maps["mask"]
+    if record.options.brain_mask:
         return "The brain was found from the scan. Check its outline below."
-    if not record["options"]:
+    if not record.summary:  # The pipeline did not make it.
         return "As given to the fit."
     return "None was given, so the background was left out by its low signal."
 
@@ -135,13 +136,17 @@ def report_page(
     from . import panels
 
     model = fit.model
-    settings = {key: record[key] for key in ("echo_times", "kernel_used")}
-    settings |= record["settings"] | record["options"] | record["versions"]
+    settings = {
+        "echo_times": list(record.echo_times),
+        "kernel_used": record.kernel_used,
+    }
+    steps = asdict(record.options) if record.summary else {}
+    settings |= {**record.settings, **steps, **record.versions}
     pictures = _pictures(fit, reference, extras)
     if "median_denoised_snr" in quality.numbers:
         noise = MAPS["snr"].title, MAPS["sigma"].title
         pictures["maps"] = {
-            title + " after denoising" * (title in noise): picture
+            f"{title} after denoising" if title in noise else title: picture
             for title, picture in pictures["maps"].items()
         }
     paragraph, citations = methods_text(record, model.settings)
@@ -193,17 +198,16 @@ def write_report(
         *protocol_warnings(model.echo_times, model.settings),
         *(text for each in registrations for text in each.warnings),
     ]
-    record = new_record(model) | {
-        "name": name,
-        "options": {},
-        "sources": [  # A folder is DICOM, and may be named after the patient.
+    record = model_record(
+        model,
+        name=name,
+        sources=tuple(  # A folder is DICOM, and may be named after the patient.
             "DICOM" if path.is_dir() else str(path)
             for path in getattr(reference, "sources", ())
-        ],
-        "given_maps": dict.fromkeys(given_inputs(fit), "given"),
-        "acquisition": {},
-        "warnings": notes + quality.warnings,
-    }
+        ),
+        given_maps=dict.fromkeys(given_inputs(fit), "given"),
+        fit_warnings=tuple(map(as_notice, notes + quality.warnings)),
+    )
     path = Path(output_file).expanduser()
     page = report_page(
         fit, reference, quality, record, Extras(registrations=registrations)

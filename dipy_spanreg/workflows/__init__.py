@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from .._lazy import lazy_names
-from .errors import CohortError
+from ..study.errors import CohortError
 
 if TYPE_CHECKING:
     from .flow import SpanRegFlow

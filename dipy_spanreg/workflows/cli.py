@@ -9,8 +9,8 @@ import sys
 import threading
 from typing import Any
 
+from ..study.errors import EXPECTED_ERRORS, CohortError, explain
 from .console import logging_to, survive_any_encoding
-from .errors import EXPECTED_ERRORS, CohortError, explain
 
 logger = logging.getLogger(__name__)
 # Between searches for garbage. At Python's 700, they take a tenth of a first run.

@@ -6,10 +6,15 @@ import io
 import logging
 import os
 import sys
+import traceback
 import unicodedata
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+
+from ..study.errors import explain, is_ours
+from ..study.privacy import for_files, from_elsewhere
 
 _SIGNS = {"−": "-", "≥": ">=", "≤": "<=", "°": " degrees", "²": "^2", "×": "x"}
 
@@ -33,11 +38,29 @@ def survive_any_encoding() -> None:
             stream.reconfigure(errors="dipy_spanreg.spell")
 
 
-class _Redacting(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
-        from .privacy import redact  # It is slow to import, and Ctrl-C must work first.
+class _ForFile(logging.Formatter):
+    """Leaves out what may name a patient."""
 
-        return redact(super().format(record))
+    def format(self, record: logging.LogRecord) -> str:
+        if is_ours(record.pathname) and isinstance(record.args, tuple):
+            parts = (for_files(x) if isinstance(x, str) else x for x in record.args)
+            text = record.msg % tuple(parts) if record.args else record.msg
+        else:
+            text = from_elsewhere(record.getMessage()).written
+        if record.exc_info and (error := record.exc_info[1]):
+            frames = "".join(traceback.format_tb(error.__traceback__))
+            text += f"\nTraceback:\n{frames}{for_files(explain(error))}"
+        return for_files(f"{record.levelname}: {text}")
+
+
+def _log_warning(
+    message: Warning | str, category: type[Warning], filename: str, *_: Any, **__: Any
+) -> None:
+    """Stand in for `warnings.showwarning`."""
+    text = str(message)
+    if not is_ours(filename):
+        text = from_elsewhere(f"{category.__name__}: {text}")
+    logging.getLogger(__name__).warning("%s", text)
 
 
 class _Console(logging.StreamHandler):
@@ -59,30 +82,23 @@ def logging_to(log_file: str | None, level: str) -> Iterator[None]:
         path = Path(log_file).expanduser()
         path.parent.mkdir(parents=True, exist_ok=True)
         handler = logging.FileHandler(path, encoding="utf-8", errors="backslashreplace")
-    formatter = _Redacting if log_file else logging.Formatter
+    formatter = _ForFile if log_file else logging.Formatter
     handler.setFormatter(formatter("%(levelname)s: %(message)s"))
     ours, levels = logging.getLogger("dipy_spanreg"), logging.getLevelNamesMapping()
     before = ours.level
     ours.setLevel(levels.get(level.upper(), logging.INFO) or logging.DEBUG)
     handler.setLevel(ours.level)
     logging.root.addHandler(handler)
-    logging.captureWarnings(True)
+    shown_before, warnings.showwarning = warnings.showwarning, _log_warning
     try:
         if level.upper() not in levels:
             ours.warning("--log_level %s is unknown, so INFO is used.", level)
         yield
     finally:
-        logging.captureWarnings(False)
+        warnings.showwarning = shown_before
         logging.root.removeHandler(handler)
         handler.close()
         ours.setLevel(before)
-
-
-def warn_and_record(texts: Iterable[str], record: dict[str, Any]) -> None:
-    """Log each warning, and add it to a scan's record."""
-    for text in texts:
-        logging.getLogger(__name__).warning("%s", text)
-        record["warnings"].append(text)
 
 
 def shows_progress() -> bool:

@@ -10,16 +10,15 @@ import numpy as np
 
 from ..io import to_nifti
 from ..io.inspect.timing import Timing
-from ..io.record import Record
 from ..io.scan import Image, Series
 from ..io.write.files import check_writable, replace_own_file
-from ..io.write.layout import Layout
 from ..reconst import SpanRegT2Model
 from ..sims import Phantom, brain_phantom
+from ..store.layout import Layout
+from ..store.record import Record
+from ..study.job import Job, Request
+from ..study.one_scan import run_job
 from ..viz import compare_maps
-from .job import Job
-from .options import Options
-from .single import run_job
 
 logger = logging.getLogger(__name__)
 
@@ -37,30 +36,33 @@ def _score(phantom: Phantom, ours: np.ndarray, chi2: np.ndarray) -> None:
     print("The error is the mean absolute error of a voxel. chi2 has no denoising.")
 
 
-def run_demo(out_dir: Path, options: Options) -> Record:
+def run_demo(out_dir: Path, request: Request) -> Record:
     """Fit a simulated brain, and show its error and its map beside the χ² method's."""
     check_writable(out_dir)
     logger.info("Simulating a brain.")
-    phantom, layout = brain_phantom(), Layout(out_dir, "", options.renamed)
+    phantom, layout = brain_phantom(), Layout(out_dir, "", request.renamed)
     with tempfile.TemporaryDirectory() as folder:
         scan, mask = Path(folder, "phantom.nii"), Path(folder, "phantom_mask.nii")
         to_nifti(phantom.data, phantom).to_filename(scan)
         to_nifti(phantom.mask, phantom).to_filename(mask)
-        timing, maps = Timing(phantom.echo_times), options.maps | {"mask": str(mask)}
-        steps = dataclasses.replace(options.steps, brain_mask=False)
-        options = dataclasses.replace(options, timing=timing, maps=maps, steps=steps)
+        recipe = dataclasses.replace(
+            request.recipe,
+            maps=dataclasses.replace(request.recipe.maps, mask=mask),
+            steps=dataclasses.replace(request.recipe.steps, brain_mask=False),
+        )
+        timing = Timing(phantom.echo_times)
+        request = dataclasses.replace(request, recipe=recipe, timing=timing)
         job = Job("phantom", Series("phantom", (Image(scan),)), layout, simulated=True)
-        record, _ = run_job(job, options)
+        record, _ = run_job(job, request)
 
         mwf = nib.Nifti1Image.from_filename(layout.path("mwf")).get_fdata()
         model = SpanRegT2Model(phantom.echo_times, method="chi2")
-        chi2 = model.fit(phantom.data, phantom.mask, n_jobs=options.engine.n_jobs).mwf
+        chi2 = model.fit(phantom.data, phantom.mask, n_jobs=recipe.engine.n_jobs).mwf
         _score(phantom, mwf, chi2)
         lesion = int(np.median(np.nonzero(phantom.labels == 4)[2]))
         picture = Path(folder, "demo.png")
         as_advised = (
-            record["options"]["denoise"] == "pooled"
-            and record["settings"]["signed_free_water"]
+            record.options.denoise == "pooled" and record.settings["signed_free_water"]
         )
         title = "--preset brain" if as_advised else "fitted"
         panels = {"truth": phantom.mwf, title: mwf, "χ², no denoising": chi2}

@@ -1,11 +1,9 @@
 """The options of a run that are no settings of the model."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
 from ..io.catalogue import MAPS
-from ..io.write.layout import plain_name
 from ..preprocess.acquisition import AUTO, PLAIN
 from ..reconst.option import (
     COUNT,
@@ -15,17 +13,13 @@ from ..reconst.option import (
     TEXT,
     TEXTS,
     Option,
-    among,
-    apply_checks,
-    between,
     declared,
     option,
-    whole,
 )
 from ..reconst.settings import ACQUISITION, METHOD, SETTINGS, SPAN, WINDOWS
-from ..relaxometry.timing import MAX_ECHOES
+from ..store.layout import plain_name
+from ..store.steps import CLEANING, INPUT, OFF, OUTPUT, STEPS
 
-INPUT, CLEANING, OUTPUT = "the scan", "denoising", "outputs"
 REGIONS, RUNNING, NAMES = "regions and templates", "running", "file names"
 GROUPS = (
     INPUT,
@@ -39,88 +33,16 @@ GROUPS = (
     SPAN,
     NAMES,
 )
-DENOISERS = ("pooled", "nesma", "mppca")
-OFF = "off"  # stands for None where that must override a saved setting
-MAY_BE_OFF = ("prior", "denoise", "slice_profile")  # For these, so does "none".
 # The value of a flag that stands alone.
 BARE = {"interval": "0.9", "signed_free_water": "on"}
 INPUT_HELP = (
     "A 4-D NIfTI, PAR/REC or MATLAB file; one file per echo, as a pattern or a folder; "
     "a folder of DICOM; several such scans; or the root of a BIDS dataset."
 )
-_SWITCHED = among(False, True)
 
 
 @dataclass(frozen=True)
-class Steps:
-    """What is done to a scan besides the model. It is saved as the record's options."""
-
-    drop_echoes: int = option(
-        0, COUNT, INPUT,
-        "How many early echoes to leave out. The times given include them.",
-        whole(0, MAX_ECHOES),
-    )  # fmt: skip
-    denoise: str | None = option(
-        None, TEXT, CLEANING,
-        f"One of {', '.join(DENOISERS)} or {OFF}. The best for a brain is pooled.",
-        among(None, *DENOISERS), shown=OFF,
-    )  # fmt: skip
-    nesma_threshold: float = option(
-        0.025, NUMBER, CLEANING,
-        "The largest difference between two decays that NESMA averages.",
-        between(0, 1, "a fraction, such as 0.025"),
-    )  # fmt: skip
-    gibbs: bool = option(
-        False, SWITCH, CLEANING, "Remove Gibbs ringing, after any denoising.", _SWITCHED
-    )
-    sigma: float | None = option(
-        None, PATH, ACQUISITION,
-        "The noise SD of the scan as given, a number or a map.",
-        between(0, math.inf, "above 0, or a map"), shown="estimated in each voxel",
-    )  # fmt: skip
-    refocusing_angle: float | None = option(
-        None, PATH, ACQUISITION, "A number or a map, in degrees.",
-        between(0, 360, "in degrees, or a map"), shown="fitted in each voxel",
-    )  # fmt: skip
-    b1_units: str | None = option(
-        None, TEXT, ACQUISITION, "ratio (1 is nominal) or percent (100 is nominal).",
-        among(None, "ratio", "percent"),
-    )  # fmt: skip
-    interval: float | None = option(
-        None, NUMBER, OUTPUT,
-        "Also write the bounds of an uncertainty interval of the MWF. The flag alone "
-        "means a level of 0.9.",
-        between(0, 1, "a level between 0 and 1, such as 0.9"),
-    )  # fmt: skip
-    no_distribution: bool = option(
-        False, SWITCH, OUTPUT,
-        "Keep no T2 distributions, which saves memory and disk. load_fit needs them.",
-        _SWITCHED,
-    )  # fmt: skip
-    save_predicted: bool = option(
-        False, SWITCH, OUTPUT, "Also write the fitted decays.", _SWITCHED
-    )
-
-    drop_late_echoes: int = option(
-        0, COUNT, INPUT,
-        "How many late echoes to leave out. The times given include them.",
-        whole(0, MAX_ECHOES),
-    )  # fmt: skip
-    keep_volumes: bool = option(
-        False, SWITCH, INPUT,
-        "Treat every volume as an echo, even an outlier.", _SWITCHED,
-    )  # fmt: skip
-    brain_mask: bool = option(
-        False, SWITCH, INPUT, "Find the brain in the scan, if you have no mask.",
-        _SWITCHED,
-    )  # fmt: skip
-
-    def __post_init__(self) -> None:
-        apply_checks(self)
-
-
-@dataclass(frozen=True)
-class Request:
+class RunFlags:
     """What to read, where to write and how to run. None of it is a saved setting."""
 
     mask: Any = option(
@@ -253,5 +175,5 @@ def _model_flags() -> dict[str, Option]:
     return flags
 
 
-STEPS, REQUEST, FILE_NAMES = declared(Steps), declared(Request), _file_names()
-FLAGS = REQUEST | STEPS | _model_flags() | FILE_NAMES
+RUN_FLAGS, FILE_NAMES = declared(RunFlags), _file_names()
+FLAGS = RUN_FLAGS | STEPS | _model_flags() | FILE_NAMES

@@ -11,15 +11,16 @@ from dipy.workflows.workflow import Workflow
 
 from .._threads import usable_cores
 from .._types import Array, FilePath
-from ..io.record import Record
+from ..pipeline.compile_ahead import compiling_ahead
+from ..reconst.engines import cluster
 from ..reconst.option import numpydoc_entry
 from ..relaxometry import TissuePrior
-from .cohort import cluster, run_cohort
-from .compile_ahead import compiling_ahead
+from ..store.record import Record
+from ..study.cohort import run_cohort
+from ..study.job import Run
+from ..study.planning import plan_run
 from .flags import FLAGS, INPUT_HELP
-from .options import make_options
-from .planning import plan_run
-from .privacy import hide_paths
+from .request import given_flags, make_request, warn_of_group_flags, with_hidden_paths
 
 logger = logging.getLogger(__name__)
 
@@ -142,41 +143,53 @@ class SpanRegFlow(Workflow):
         given = (
             [input_files] if isinstance(input_files, str | os.PathLike) else input_files
         )
-        sources = [source for source in given if source]
-        hide_paths(sources, flags)
-        options = make_options(flags, self._force_overwrite)
+        sources, flags, hides = with_hidden_paths([x for x in given if x], flags)
+        flags = given_flags(flags)
+        request = make_request(flags, self._force_overwrite, hides)
         if self._output_strategy != "absolute":
             logger.warning("--out_strat does nothing: results go into --out_dir.")
         if self._mix_names:
             logger.warning("--mix_names does nothing: each scan gets its own folder.")
         self.last_generated_outputs: dict[str, Path] = {}
         self.flat_outputs: list[Path] = []
-        request = options.request
-        if request.demo and sources:
+        if demo and sources:
             raise ValueError(
                 "--demo simulates its own scan. Leave it or the input out."
             )
-        if request.build_cache:
+        if build_cache:
             from .warm_up import build_cache as build
 
-            build(sources, options)
+            build(sources, request)
             return
-        is_span = options.model.get("method", "spanreg") == "spanreg"
+        is_span = request.recipe.model.get("method", "spanreg") == "spanreg"
         has_core = usable_cores(n_jobs) > 1 and engine != "serial"
-        with compiling_ahead(is_span and has_core), cluster(request.scheduler):
-            if request.demo:
+        with compiling_ahead(is_span and has_core), cluster(scheduler):
+            if demo:
                 from .demo import run_demo
 
-                folder = Path(request.out_dir or "spanreg_demo").expanduser()
-                self._add_outputs(folder, run_demo(folder, options))
+                folder = Path(out_dir or "spanreg_demo").expanduser()
+                self._add_outputs(folder, run_demo(folder, request))
                 return
-            for folder, record in run_cohort(plan_run(sources, options), options):
+            run = plan_run(sources, request)
+            if run.only_summary:
+                warn_of_group_flags(flags)
+            _tell_patients(run)
+            for folder, record in run_cohort(run, request):
                 self._add_outputs(folder, record)
 
     def _add_outputs(self, folder: Path, record: Record) -> None:
-        paths = {f"out_{key}": folder / x["name"] for key, x in record["files"].items()}
+        paths = {f"out_{key}": folder / x.name for key, x in record.files.items()}
         self.last_generated_outputs = self.last_generated_outputs or paths
         self.flat_outputs += paths.values()
+
+
+def _tell_patients(run: Run) -> None:
+    """Print whose each DICOM result of a cohort is. It must not pass through a log."""
+    for job in run.jobs:
+        if run.is_cohort and (dicom := job.series.dicom):
+            details = ", ".join(filter(None, dicom.patient))
+            who = f" ({details})" if details else ""
+            print(f"{job.name} is from {dicom.folder}{who}")
 
 
 def _describe_flags() -> str:

@@ -10,8 +10,9 @@ from collections.abc import Callable
 from typing import Any
 
 from .._version import __version__
+from ..pipeline.recipe import MAY_BE_OFF
 from ..reconst.option import SWITCH, Option
-from .flags import BARE, FLAGS, GROUPS, INPUT_HELP, MAY_BE_OFF, RUNNING
+from .flags import BARE, FLAGS, GROUPS, INPUT_HELP, RUNNING
 
 # The flags that most runs need, each in a few words. --help_all has the full texts.
 _COMMON = {

@@ -10,14 +10,13 @@ from .. import denoise
 from .._types import Array
 from ..inverse.code_cache import code_folder
 from ..io.find.paths import Source
-from ..io.reopen.fit import quiet_model
 from ..preprocess import estimate_acquisition
 from ..reconst.settings import METHODS
 from ..relaxometry import epg_kernel
 from ..relaxometry.timing import check_echo_times
-from .inputs import read_inputs
-from .options import Options
-from .planning import plan_run
+from ..store.reopen import quiet_model
+from ..study.job import Request
+from ..study.planning import plan_run
 
 logger = logging.getLogger(__name__)
 _TIMES = 10.0 * np.arange(1, 17)  # ms; compiled code serves any protocol
@@ -31,12 +30,12 @@ def _tiny_scan() -> Array:
     ).astype(np.float32)
 
 
-def _compile_all(options: Options) -> None:
+def _compile_all(request: Request) -> None:
     data = _tiny_scan()
     settings: list[dict[str, Any]] = [{"method": method} for method in METHODS]
     settings += [{"preset": "brain", "prior": "brain", "slice_profile": (1.3, 4.0)}]
     for keywords in settings:
-        keywords["cache_dir"] = options.request.cache_dir
+        keywords["cache_dir"] = request.recipe.model.get("cache_dir")
         fit = quiet_model(_TIMES, keywords).fit(data[:4, :4])
         fit.predict(), fit.mwf_interval()
     estimate_acquisition(data, _TIMES, data[..., 0] > 0)
@@ -44,28 +43,26 @@ def _compile_all(options: Options) -> None:
     import matplotlib.font_manager  # noqa: F401  # It makes a cache of the fonts.
 
 
-def build_cache(sources: list[Source], options: Options) -> None:
+def build_cache(sources: list[Source], request: Request) -> None:
     """Compile every solver, and build the tables of the protocol that is given."""
     if code_folder() is None:
         raise OSError(
             "The cache folder is read-only. Set NUMBA_CACHE_DIR to a writable one."
         )
-    models = []
+    models, steps = [], request.recipe.steps
     if sources:
-        models.append(read_inputs(plan_run(sources, options).jobs[0], options).model)
-    elif (times := options.timing.listed(0)) is not None or options.timing.saved:
-        times = check_echo_times(options.timing.saved if times is None else times)
-        kept = slice(
-            options.steps.drop_echoes, times.size - options.steps.drop_late_echoes
-        )
-        models.append(quiet_model(times[kept], options.model))
-    elif options.timing.echo_spacing:
+        models.append(plan_run(sources, request).jobs[0].load(request).model)
+    elif (times := request.timing.listed(0)) is not None or request.timing.saved:
+        times = check_echo_times(request.timing.saved if times is None else times)
+        kept = slice(steps.drop_echoes, times.size - steps.drop_late_echoes)
+        models.append(quiet_model(times[kept], request.recipe.model))
+    elif request.timing.echo_spacing:
         raise ValueError(
             "--echo_spacing does not say how many echoes there are. Give a scan too, "
             "or --echo_times."
         )
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        _compile_all(options)
+        _compile_all(request)
     logger.info("The compiled solvers are in %s.", code_folder())
     for model in models:
         model._plan.build_all(_HIGHEST_SNR)

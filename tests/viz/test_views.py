@@ -9,6 +9,7 @@ from matplotlib.image import imread
 
 from dipy_spanreg import SpanRegT2Model
 from dipy_spanreg.align import register_to_structural
+from dipy_spanreg.io.parcellation import from_labels
 from dipy_spanreg.sims import simulate_head
 from dipy_spanreg.stats.regions import region_table
 from dipy_spanreg.viz import write_report
@@ -67,7 +68,9 @@ def test_the_report_leads_with_the_mwf_and_shows_registration_and_coverage(
     assert f'"warning">Score {rigid.score:.2f}' in page and rigid.warnings[0] in page
     assert 'alt="To the structural image"' in page and 'alt="Histogram' in page
 
-    regions = region_table(fit, head.labels, head.label_names)
+    regions = region_table(
+        fit, from_labels(head.labels).voxels(fit.S0 > 0), head.label_names
+    )
     regions.rows[0]["coverage"], regions.rows[1]["coverage"] = 0.31, 0.9
     extras = Extras(regions=regions, labels=head.labels)
     monkeypatch.setattr("dipy_spanreg.viz.report.Extras", lambda **_: extras)

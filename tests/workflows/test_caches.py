@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from helpers import MAIN, TIMES, python
 
-from dipy_spanreg.workflows import compile_ahead
+from dipy_spanreg.pipeline import compile_ahead
 
 COUNTED = """
 from numba.core import event

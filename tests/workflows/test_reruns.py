@@ -9,8 +9,8 @@ import pytest
 from helpers import page, python, read, save
 
 from dipy_spanreg import load_fit
-from dipy_spanreg.io.write.destination import open_destination
-from dipy_spanreg.io.write.layout import Layout
+from dipy_spanreg.store.destination import open_destination
+from dipy_spanreg.store.layout import Layout
 
 OUT = ["--no_report", "--out_dir", "out"]
 KILLED = """
@@ -148,7 +148,7 @@ def test_a_stopped_run_keeps_the_old_results(
 
 
 def test_an_unusable_folder_is_found_before_the_fit(command, scan, monkeypatch):
-    monkeypatch.delattr("dipy_spanreg.workflows.produce.fit_scan")
+    monkeypatch.delattr("dipy_spanreg.pipeline.steps.fit_scan")
     status, output = command(*scan, "--out_dir", "mask.nii.gz/out")
     assert status == 1 and "Cannot write to the output folder" in output
     with open_destination(Layout(Path("out"))):

@@ -66,7 +66,7 @@ def test_a_stored_acquisition_of_format_1_is_used(command, tmp_path):
     ]
     command(*scans, *SPACING)
     assert record("out/0")["settings"]["control_angle"] < 160
-    Path("out/acquisitions.json").write_text('{"format_version": 2}')
+    Path("out/acquisitions.json").write_text('{"format_version": 3}')
     status, output = command(*scans, *SPACING, "--force")
     assert status == 1 and "a later release wrote it" in output
 

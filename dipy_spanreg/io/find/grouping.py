@@ -42,8 +42,9 @@ def _grid(image: Image) -> Hashable:
 
 
 def _subject(image: Image) -> Hashable:
-    entities = re.findall(r"(?:^|_)((?:sub|ses)-[^\W_]+)", stem(image.path))
-    return *entities, image.facts.person
+    # A hyphen ends a label here, since it may stand before a counter of the echoes.
+    labels = re.findall(r"(?:^|_)((?:sub|ses)-(?:[^\W_]|\+)+)", stem(image.path))
+    return *labels, image.facts.person
 
 
 def _times(group: _Group) -> list[float]:

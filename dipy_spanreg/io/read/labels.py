@@ -3,7 +3,9 @@
 import csv
 import re
 import warnings
+from collections.abc import Collection
 from pathlib import Path
+from xml.etree import ElementTree
 
 from ..text import read_text
 
@@ -49,11 +51,49 @@ def _spaced_cells(line: str, count: int) -> list[str]:
     return [*cells[: count - 1], " ".join(cells[count - 1 :])]
 
 
-def read_label_names(path: Path) -> dict[int, str]:
+def _xml_names(text: str, path: Path) -> dict[int, str]:
+    """Read FSL's or AAL's XML. FSL counts a probabilistic atlas's volumes from 0."""
+    try:
+        root = ElementTree.fromstring(re.sub(r"^\s*<\?xml.*?\?>", "", text))
+        kind = root.findtext("header/type", "").strip().lower()
+        first = 1 if kind.startswith(("prob", "stat")) else 0
+        names: dict[int, str] = {}
+        for label in root.iter("label"):
+            index = label.get("index") or label.findtext("index", "")
+            name = label.findtext("name") or label.text or ""
+            if names.setdefault(int(index) + first, name.strip()) != name.strip():
+                raise ValueError(f"the index {index} has two names")
+    except (ElementTree.ParseError, ValueError) as error:
+        raise ValueError(f"{path} is no XML of labels ({error}). Correct it.") from None
+    if not any(names.values()):
+        raise ValueError(f"{path} names no label. Give the atlas's own XML file.")
+    return names
+
+
+def _aal_names(text: str, labels: Collection[int]) -> dict[int, str] | None:
+    """Read AAL's list, if its third column names more of the labels than its first."""
+    rows = [line.split() for line in text.splitlines() if line.strip()]
+    if not rows or not all(len(row) == 3 and row[2].isdecimal() for row in rows):
+        return None
+    third = {int(label): name for _, name, label in rows}
+    first = {int(row[0]) for row in rows if row[0].isdecimal()}
+    is_better = len(third.keys() & labels) > len(first.intersection(labels))
+    return third if is_better and len(third) == len(rows) else None
+
+
+def read_label_names(path: Path, labels: Collection[int] = ()) -> dict[int, str]:
+    """Read the name of each index. The image's `labels` show which column has those."""
+    text = read_text(path, has_names=True)
+    if text.lstrip().startswith("<"):
+        return _xml_names(text, path)
+    return _aal_names(text, labels) or _table_names(text, path)
+
+
+def _table_names(text: str, path: Path) -> dict[int, str]:
     """Read a table of an index and a name in each row, such as a BIDS dseg.tsv."""
     names: dict[int, str] = {}
     columns, spaced, titled, unknown_titles = (0, 1), 0, False, False
-    for number, line in enumerate(read_text(path, has_names=True).splitlines(), 1):
+    for number, line in enumerate(text.splitlines(), 1):
         cells = _spaced_cells(line, spaced) if spaced else _cells(line)
         index, name = (cells[i] if i < len(cells) else "" for i in columns)
         valid = _INDEX.fullmatch(index)

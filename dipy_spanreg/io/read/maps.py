@@ -13,6 +13,8 @@ from .formats import MATLAB, NIFTI, file_format, why_unreadable
 from .matlab import read_matlab_array
 from .other import affine_of, open_image
 
+_EXACT = 2**24  # Single precision holds each whole number below it.
+
 
 class Map(NamedTuple):
     """The values of a map, and where they lie."""
@@ -20,6 +22,11 @@ class Map(NamedTuple):
     values: Array
     affine: Array | None  # to mm; None if the file has no geometry
     has_unit: bool = True  # Many tools copy an affine, and drop its unit.
+
+
+def name_of(source: Any) -> str:
+    """Return what a message calls a path or an image."""
+    return "The image" if hasattr(source, "dataobj") else str(source)
 
 
 def _from_image(image: Any) -> Map:
@@ -49,3 +56,15 @@ def read_map(source: Any) -> Map:
         affine_in_mm(header.get_best_affine(), header) if is_placed(header) else None
     )
     return Map(read_array(path, header), affine, has_unit(header))
+
+
+def read_exact_map(source: Any) -> Map:
+    """Read labels, of which single precision would round those above 2²⁴."""
+    found = read_map(source)
+    if hasattr(source, "dataobj") or not (np.abs(found.values) >= _EXACT).any():
+        return found
+    path = Path(source).expanduser()
+    if file_format(path) is MATLAB:
+        raise ValueError(f"{path} has labels above {_EXACT:,}. Save it as NIfTI.")
+    stored = np.asanyarray(open_image(path).dataobj)
+    return found._replace(values=stored.reshape(found.values.shape))

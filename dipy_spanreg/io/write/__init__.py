@@ -1,1 +1,1 @@
-"""Step 4: maps and their record, published safely."""
+"""Single images, tables and other files, each written whole or not at all."""

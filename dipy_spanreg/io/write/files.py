@@ -8,6 +8,7 @@ import os
 import re
 import uuid
 from pathlib import Path
+from typing import Any
 
 from ..identity import checksum
 from ..text import json_bytes, read_json
@@ -60,14 +61,23 @@ def set_aside(path: Path) -> None:
     logger.warning("The earlier %s was kept, as %s.", path, kept.name)
 
 
+def _read_ledger(folder: Path) -> dict[str, Any]:
+    with contextlib.suppress(ValueError, OSError):
+        return read_json(folder / _LEDGER)
+    return {}
+
+
+def is_own_file(path: Path) -> bool:
+    """Say whether `replace_own_file` has written a file of this name."""
+    return bool(_read_ledger(path.parent).get(path.name))
+
+
 def replace_own_file(path: Path, content: bytes | None) -> None:
     """Write, or with None remove, a file that no record lists.
 
     One that is not as we left it is set aside.
     """
-    ledger, written = path.with_name(_LEDGER), {}
-    with contextlib.suppress(ValueError, OSError):
-        written = read_json(ledger)
+    ledger, written = path.with_name(_LEDGER), _read_ledger(path.parent)
     new = None if content is None else hashlib.sha256(content).hexdigest()
     now = checksum(path) if path.exists() else None
     if now not in (None, new, written.get(path.name)):

@@ -1,0 +1,62 @@
+"""Whose a scan is: the participant and the session that its files are named for."""
+
+import os
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+
+class Entities(NamedTuple):
+    """As in "sub-01" and "ses-a", or None."""
+
+    participant_id: str | None = None
+    session_id: str | None = None
+
+
+def _entity(key: str, name: str) -> str | None:
+    """Return a whole entity. Cut at a sign, as in sub-MS+01, it would join people."""
+    found = re.search(rf"(?:^|_)({key}-[^_.\s]+)", name)
+    return found[1] if found else None
+
+
+def entities_in_name(name: str) -> Entities:
+    """Return the first of each in a name whose parts are joined by underscores.
+
+    Examples
+    --------
+    >>> tuple(entities_in_name("sub-MS+01_run-2_MESE.nii.gz"))
+    ('sub-MS+01', None)
+    """
+    return Entities(_entity("sub", name), _entity("ses", name))
+
+
+def _participants_folders(file: Path) -> list[str]:
+    """Return the names of the folders from a file up to its participant's, if any.
+
+    Those are at most the three of sub-01/ses-a/anat. What lies above is no part of the
+    dataset, whatever its name.
+    """
+    names = []
+    for depth, folder in enumerate(file.parents[:3]):
+        if (folder / "dataset_description.json").exists():
+            break
+        names.append(folder.name)
+        found = entities_in_name(folder.name)
+        if found.participant_id:
+            return names
+        if depth > 0 and not found.session_id:
+            break
+    return []
+
+
+def entities_of(file: Path) -> Entities:
+    """Return those of a file's name, and failing that of its participant's folders."""
+    file = Path(os.path.abspath(file))
+    own = entities_in_name(file.name)
+    around = entities_in_name("_".join(_participants_folders(file)))
+    if own.participant_id is None:
+        return Entities(around.participant_id, own.session_id or around.session_id)
+    # The folder shows where the label of a name such as sub-01-mese ends.
+    if f"{own.participant_id}-".startswith(f"{around.participant_id}-"):
+        return Entities(around.participant_id, own.session_id or around.session_id)
+    return own

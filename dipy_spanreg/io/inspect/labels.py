@@ -1,0 +1,97 @@
+"""Doubts about a label image, its names and its space."""
+
+import re
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ..._notices import Notice
+from ..._types import Array
+from ..parcellation import Parcellation
+
+_BACKGROUND = re.compile(
+    r"(?i)unclassified|unknown|background|clear label|none|^\W*0?$"
+)
+_MANY_VALUES = 10  # A probability map has at least as many, and
+_SCATTERED = 0.25  # a smaller share of a typical value's neighbours have it too.
+_LEAST_PAIRS = 30  # of neighbours. A region of a few voxels has no inside.
+_OWN_SPACES = (
+    "t1w",
+    "t2w",
+    "flair",
+    "anat",
+    "orig",
+    "native",
+    "fsnative",
+    "individual",
+)
+# The corners at which FSL's, ICBM's, TemplateFlow's and SPM's grids of MNI152 start.
+_MNI_CORNERS = (
+    (90, 126, 72),
+    (98, 134, 72),
+    (96, 132, 78),
+    (78, 112, 70),
+    (90, 125, 71),
+)
+
+
+def _looks_like_probabilities(regions: Parcellation) -> bool:
+    """Say whether the voxels of each value lie scattered, and not together."""
+    if regions.overlaps or len(regions.members) < _MANY_VALUES:
+        return False
+    if not 0 < min(regions.members) <= max(regions.members) <= 255:
+        return False
+    pairs, same = np.zeros((2, len(regions.members) + 1))
+    for axis in range(3):
+        cells = np.moveaxis(regions.cells, axis, 0)
+        both = (cells[1:] > 0) & (cells[:-1] > 0)
+        one, other = cells[1:][both], cells[:-1][both]
+        pairs += np.bincount(one, minlength=pairs.size)
+        same += np.bincount(one[one == other], minlength=pairs.size)
+    known = pairs >= _LEAST_PAIRS
+    return bool(known.any() and np.median(same[known] / pairs[known]) < _SCATTERED)
+
+
+def _name_shift(labels: set[int], names: Mapping[int, str]) -> int:
+    """Return 1 or −1 if the names would all fit the labels with that added, or 0."""
+    named = {i for i, name in names.items() if i or not _BACKGROUND.search(name)}
+    if labels <= named:
+        return 0
+    return next((x for x in (1, -1) if labels <= {i + x for i in named}), 0)
+
+
+def label_warnings(
+    title: str, regions: Parcellation, names: Mapping[int, str]
+) -> Iterator[Notice]:
+    """Yield each doubt about some regions. `title` starts a sentence about them."""
+    if _looks_like_probabilities(regions):
+        yield Notice(
+            "probability_as_labels",
+            f"{title} looks like a probability map: its {len(regions.members)} values "
+            "lie scattered, and each was taken for a region. Make it a mask by a "
+            "threshold.",
+        )
+    labels = set(regions.members)
+    if names and (shift := _name_shift(labels, names)):
+        yield Notice(
+            "names_off_by_one",
+            f"{title} has labels from {min(labels)} to {max(labels)}, and its names "
+            f"run from {min(names)} to {max(names)}. They seem to be off by one, so "
+            f"each region would have its neighbour's name. Add {shift} to each index "
+            "in the table of names.",
+        )
+
+
+def stated_space(file_name: str) -> str | None:
+    """Return the template that a file's name states, as BIDS and TemplateFlow do."""
+    found = re.search(r"(?:^|_)(?:space|tpl)-([A-Za-z0-9]+)", file_name)
+    return found[1] if found and found[1].lower() not in _OWN_SPACES else None
+
+
+def is_mni_grid(shape: tuple[int, ...], affine: Array) -> bool:
+    """Say whether an image has the axes and the corner of a usual grid of MNI152."""
+    if np.count_nonzero(np.abs(affine[:3, :3]) > 1e-4) > 3:
+        return False
+    ends = affine[:3, :3] @ (np.array(shape[:3]) - 1) + affine[:3, 3]
+    corner = -np.minimum(affine[:3, 3], ends)
+    return bool((np.abs(corner - _MNI_CORNERS).max(axis=1) <= 1).any())

@@ -1,0 +1,104 @@
+"""The steps that find how a scan was acquired, and measure its artefacts."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from .._notices import Notice, as_notice
+from .._types import Array
+from ..preprocess import (
+    Acquisition,
+    Artefacts,
+    ScanSample,
+    acquisition_warnings,
+    study_acquisition,
+)
+from ..preprocess.acquisition import AUTO, PLAIN
+from ..preprocess.artefacts import survey_artefacts
+from ..preprocess.sampling import sample_survey
+from ..preprocess.survey import Survey
+from ..reconst import SpanRegT2Model
+from ..reconst.settings import acquisition_of
+from ..store.record import AcquisitionRecord
+from ..store.reopen import quiet_model
+from .inputs import Inputs
+
+logger = logging.getLogger(__name__)
+# From a scan's survey, its sample and the keywords of `study_acquisition`, to the
+# acquisition of its study and the number of scans that it was estimated from.
+StudyEstimate = Callable[[Survey, ScanSample, dict[str, Any]], tuple[Acquisition, int]]
+
+
+class Acquired(NamedTuple):
+    """The model of a scan with its own pulses and coils, and their evidence."""
+
+    model: SpanRegT2Model
+    record: AcquisitionRecord
+    warnings: tuple[Notice, ...]
+
+
+def _estimate(
+    inputs: Inputs, survey: Survey, mask: Array, study: StudyEstimate | None
+) -> Acquired:
+    estimated, s = inputs.planned.acquisition.estimated, inputs.model.settings
+    given: dict[str, Any] = {
+        x: AUTO if x in estimated else getattr(s, x) for x in PLAIN
+    }
+    given |= {"acquisition_type": inputs.scan.acquisition_type}
+    given |= {
+        "flip_angles": s.flip_angles,
+        "nominal_angle": s.nominal_angle,
+        "t1": s.t1,
+    }
+    sample = sample_survey(survey, mask)
+    doubts: tuple[str, ...] = ()
+    if study:
+        found, n_scans = study(survey, sample, given)
+        doubts = acquisition_warnings(sample, found, **given)
+    else:
+        logger.info("Estimating the slice profile, the flip angles and the coils.")
+        found, n_scans = study_acquisition([sample], **given), 1
+    record = AcquisitionRecord(
+        estimated=estimated,
+        misfit_ratio=found.misfit_ratio,
+        mwf_shift=found.mwf_shift,
+        n_voxels=found.n_voxels,
+        n_scans=n_scans,
+        of_study=study is not None,
+        text=found.describe(),
+        notes=found.notes,
+    )
+    for text in (record.text, *record.notes):
+        logger.info("%s", text)
+    keywords = s.keywords() | found.keywords() | {"cache_dir": inputs.model.cache_dir}
+    model = quiet_model(inputs.scan.echo_times, keywords)
+    return Acquired(model, record, tuple(map(as_notice, found.warnings + doubts)))
+
+
+def find_acquisition(
+    inputs: Inputs, survey: Survey, mask: Array, study: StudyEstimate | None
+) -> Acquired:
+    """Estimate what was left open: from the scan, or else for its whole study."""
+    found = Acquired(inputs.model, inputs.planned.acquisition, ())
+    if inputs.planned.acquisition.estimated:
+        found = _estimate(inputs, survey, mask, study)
+    is_2d = inputs.scan.acquisition_type == "2D" or found.model.settings.slice_profile
+    if not is_2d or inputs.angle is None:
+        return found
+    keyword = "--refocusing_angle" if inputs.recipe.maps.b1 is None else "--b1"
+    warning = Notice(
+        "angle_given_in_2d",
+        f"{keyword} is unsafe on a 2-D scan. The fitted flip angle makes up for errors "
+        "of the slice profile, and a measured B1 cannot, which biases the MWF. Leave "
+        "it out.",
+    )
+    return found._replace(warnings=(*found.warnings, warning))
+
+
+def find_artefacts(survey: Survey, mask: Array, model: SpanRegT2Model) -> Artefacts:
+    """Measure ghosting and undershoot in the raw scan, with its own pulses."""
+    s = model.settings
+    found = survey_artefacts(survey, mask, acquisition_of(s), s.nominal_angle)
+    for text in found.notes:
+        logger.info("%s", text)
+    return found

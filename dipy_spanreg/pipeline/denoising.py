@@ -1,0 +1,105 @@
+"""The step that denoises a scan and removes its ringing, where that is asked for."""
+
+import logging
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import denoise
+from .._types import Array
+from ..denoise.volumes import is_signed
+from ..preprocess.arrays import decays_at, spread
+from ..reconst import ProtocolWarning, SpanRegT2Model
+from ..store.reopen import quiet_model
+from .inputs import Inputs
+from .recipe import Recipe
+
+logger = logging.getLogger(__name__)
+_SNR_SAMPLE = 2000  # voxels, which give the median to 1 %
+
+
+class Cleaned(NamedTuple):
+    """The decays that are fitted, with their σ and that of their noise floor."""
+
+    data: Array
+    sigma: Any = None
+    floor_sigma: Any = None
+    removed: denoise.Removed | None = None
+
+
+def _running(recipe: Recipe) -> dict[str, Any]:
+    return {"num_threads": recipe.engine.n_jobs, "verbose": recipe.engine.verbose}
+
+
+# Each takes the echoes, the mask and the recipe, and returns new echoes.
+_DENOISERS: dict[str, Callable[[Array, Array, Recipe], Array]] = {
+    "pooled": lambda data, mask, recipe: denoise.pooled(data, mask, **_running(recipe)),
+    "nesma": lambda data, mask, recipe: denoise.nesma(
+        data, mask, threshold=recipe.steps.nesma_threshold, **_running(recipe)
+    ),
+    "mppca": lambda data, mask, recipe: denoise.mppca(
+        data, mask, verbose=recipe.engine.verbose
+    ),
+}
+
+
+def needs_model(recipe: Recipe) -> bool:
+    """Say whether cleaning must wait for the acquisition. Pooling finds its own σ."""
+    return recipe.steps.denoise != "pooled"
+
+
+def _quickest(model: SpanRegT2Model) -> SpanRegT2Model:
+    keywords = model.settings.keywords()
+    keywords.update(method="nnls", prior=None, answer="alpha")
+    return quiet_model(model.echo_times, keywords)
+
+
+def raw_snr(inputs: Inputs, mask: Array, model: SpanRegT2Model) -> float | None:
+    """If there is denoising, return the median SNR that a fit without it shows."""
+    if not inputs.recipe.steps.denoises:
+        return None
+    flat = np.flatnonzero(mask)
+    flat = flat[spread(flat.size, _SNR_SAMPLE)]
+    sigma = np.ravel(inputs.sigma)[flat] if np.ndim(inputs.sigma) else inputs.sigma
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        snr = _quickest(model).fit(decays_at(inputs.scan.data, flat), sigma=sigma).snr
+    return float(np.median(snr[snr > 0])) if snr.any() else 0.0
+
+
+def _floor_sigma(inputs: Inputs, mask: Array, model: SpanRegT2Model) -> Any:
+    """Return σ before denoising, which lowers the noise but leaves its floor."""
+    wanted = model.settings.corrects_floor() and needs_model(inputs.recipe)
+    if inputs.sigma is not None or not wanted or is_signed(inputs.scan.data, mask):
+        return inputs.sigma
+    logger.info("Measuring the noise by a quick fit, before denoising.")
+    with warnings.catch_warnings(action="ignore", category=ProtocolWarning):
+        fit = _quickest(model).fit(
+            inputs.scan.data,
+            mask,
+            refocusing_angle=inputs.angle,
+            keep_distribution=False,
+            **inputs.recipe.engine.keywords(),
+        )
+    return fit.sigma if fit.sigma.any() else None
+
+
+def clean_scan(inputs: Inputs, mask: Array, model: SpanRegT2Model) -> Cleaned:
+    """Denoise and remove ringing, where asked to."""
+    raw, recipe, steps = inputs.scan.data, inputs.recipe, inputs.recipe.steps
+    if not steps.denoises:
+        return Cleaned(raw, inputs.sigma)
+    floor, data, removed = _floor_sigma(inputs, mask, model), raw, None
+    if steps.denoise:
+        logger.info("Denoising: %s.", steps.denoise)
+        data = _DENOISERS[steps.denoise](raw, mask, recipe)
+        removed = denoise.removed(raw, data, mask)
+    if steps.gibbs:
+        logger.info("Removing Gibbs ringing.")
+        if data is raw:
+            data = denoise.remove_gibbs(raw, **_running(recipe))
+        else:  # The edge of the mask would look like ringing. The copy keeps any σ.
+            np.copyto(data, raw, where=~mask[..., None])
+            np.copyto(data, denoise.remove_gibbs(data, **_running(recipe)))
+    return Cleaned(data, None, floor, removed)

@@ -1,0 +1,142 @@
+"""One scan with all that goes with it, read and checked before any step runs."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .._notices import Notice, as_notice
+from ..io.identity import values_hash
+from ..io.scan import Provenance, Scan
+from ..preprocess.arrays import check_mask
+from ..reconst import SpanRegT2Model
+from ..reconst.protocol import protocol_warnings
+from ..store.older import FitInputs
+from ..store.record import AcquisitionRecord, Record, model_record
+from ..store.reopen import quiet_model
+from .recipe import Recipe, is_path
+from .region_inputs import RegionInputs, Space, map_on_scan, read_region_inputs
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What the steps read."""
+
+    scan: Scan
+    recipe: Recipe
+    model: SpanRegT2Model  # with plain values for what is yet to be estimated
+    sigma: Any  # None, a number or a map
+    angle: Any  # likewise, in degrees
+    regions: RegionInputs
+    planned: Record  # what can be said of the results before they are made
+    files_read: tuple[Path, ...]  # in full. No result may replace one.
+
+    def without_later_echoes(self) -> "Inputs":
+        """Return these with the first echo alone. The others are much of the memory."""
+        scan = dataclasses.replace(self.scan, data=self.scan.data[..., :1].copy())
+        return dataclasses.replace(self, scan=scan)
+
+    def fit_inputs(self) -> FitInputs:
+        """Return the values that an older record is compared with."""
+        mask, sets = self.regions.mask, self.regions.sets
+        values = FitInputs(
+            self.scan.data, self.scan.affine, None, self.sigma, self.angle
+        )
+        if mask and mask.space is Space.SCAN:
+            values = values._replace(mask=_inside(mask.values))
+        elif mask:
+            values = values._replace(mask_key=mask.sha256 + self.regions.hashes["anat"])
+        if sets and sets[0].space is Space.SCAN:
+            labels, names = sets[0].regions.labels(), sets[0].names
+            values = values._replace(labels=labels, label_names=names)
+        return values
+
+
+def _inside(mask: Any) -> Any:
+    return check_mask(mask, mask.shape)
+
+
+def _to_estimate(model: SpanRegT2Model, wanted: tuple[str, ...]) -> tuple[str, ...]:
+    """Return those of the wanted settings that mean something to this model."""
+    useful = [] if model.kernel == "exponential" else ["slice_profile", "control_angle"]
+    if model.settings.noise != "gaussian":
+        useful.append("n_coils")
+    return tuple(name for name in wanted if name in useful)
+
+
+def _sigma_and_angle(scan: Scan, recipe: Recipe, nominal: float) -> tuple[Any, Any]:
+    maps, steps = recipe.maps, recipe.steps
+    sigma: Any = steps.sigma
+    angle: Any = steps.refocusing_angle
+    if maps.sigma is not None:
+        sigma = map_on_scan("sigma", maps.sigma, scan)
+    if maps.refocusing_angle is not None:
+        angle = map_on_scan("refocusing_angle", maps.refocusing_angle, scan)
+    if maps.b1 is not None:
+        unit = 100.0 if steps.b1_units == "percent" else 1.0
+        angle = map_on_scan("b1", maps.b1, scan) / unit * nominal
+    return sigma, angle
+
+
+def _inputs_hash(scan: Scan, sigma: Any, angle: Any, regions: RegionInputs) -> str:
+    """Hash the values that shape the maps, whatever files they came in."""
+    assert scan.provenance
+    text, mask = repr((scan.data.shape, scan.provenance.echo_sums)), None
+    if regions.mask and regions.mask.space is Space.SCAN:
+        mask = _inside(regions.mask.values)
+    elif regions.mask:
+        text += regions.mask.sha256 + regions.hashes["anat"]
+    return values_hash(text, (scan.affine, mask, sigma, angle))
+
+
+def _named_sources(
+    scan: Scan, provenance: Provenance, recipe: Recipe
+) -> tuple[tuple[str, ...], Mapping[str, str]]:
+    """Return the paths of a scan and of its maps. Those of DICOM may name a patient."""
+    maps = {}
+    for name, sources in recipe.maps.given().items():
+        is_named = all(map(is_path, sources)) and not provenance.is_dicom
+        maps[name] = ", ".join(map(str, sources)) if is_named else "given"
+    maps.pop("label_names", None)
+    if provenance.is_dicom:
+        return (f"DICOM {provenance.name}",), maps
+    return tuple(map(str, scan.sources)), maps
+
+
+def _warnings(scan: Scan, model: SpanRegT2Model, recipe: Recipe) -> tuple[Notice, ...]:
+    notes = list(map(as_notice, scan.notes))
+    if "kernel" in recipe.model:  # That answers the doubt.
+        notes = [note for note in notes if note.code != "unknown_echo_kind"]
+    return *notes, *protocol_warnings(scan.echo_times, model.settings)
+
+
+def load_inputs(scan: Scan, recipe: Recipe, **identity: Any) -> Inputs:
+    """Read a scan's maps, and plan its record. `identity` replaces fields of that."""
+    keywords, provenance = recipe.model, scan.provenance
+    assert provenance
+    if scan.gradient_echo:
+        keywords = {"kernel": "exponential"} | keywords
+    model = quiet_model(scan.echo_times, keywords)
+    regions = read_region_inputs(scan, recipe)
+    sigma, angle = _sigma_and_angle(scan, recipe, model.settings.nominal_angle)
+    sources, given_maps = _named_sources(scan, provenance, recipe)
+    times = *scan.dropped_times, *scan.echo_times.tolist(), *scan.dropped_late_times
+    fields = {
+        "name": provenance.name or "scan",
+        "sources": sources,
+        **provenance.entities._asdict(),
+        "scan_id": provenance.scan_id,
+        "origin": provenance.origin,
+        "file_stamp": provenance.file_stamp,
+        "acquired_echo_times": times,
+        "options": recipe.steps,
+        "given_maps": given_maps,
+        "inputs_sha256": _inputs_hash(scan, sigma, angle, regions),
+        "regions_from": regions.hashes,
+        "acquisition": AcquisitionRecord(_to_estimate(model, recipe.estimated)),
+        "fit_warnings": _warnings(scan, model, recipe),
+    }
+    files = tuple(x.absolute() for x in (*scan.sources, *recipe.maps.paths()))
+    planned = model_record(model, **fields | identity)
+    return Inputs(scan, recipe, model, sigma, angle, regions, planned, files)

@@ -1,0 +1,101 @@
+"""What `process` returns."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from nibabel import Nifti1Image
+
+from .._notices import Notice
+from .._types import Array, FilePath
+from ..reconst import SpanRegT2Fit
+from ..store.destination import open_destination
+from ..store.layout import Layout
+from .writing import Products, planned_files, write_results
+
+if TYPE_CHECKING:
+    from ..align import Registration
+
+
+class Result:
+    """All that `process` made of one scan. It is in memory until it is saved."""
+
+    def __init__(self, products: Products) -> None:
+        self._made = products
+
+    def __repr__(self) -> str:
+        codes = ", ".join(warning.code for warning in self.warnings) or "none"
+        return (
+            f"<Result of {self._made.record.name}: mean MWF "
+            f"{self.summary['mean_mwf']:.3f}, {len(self.regions)} regions; warnings: "
+            f"{codes}>"
+        )
+
+    @property
+    def fit(self) -> SpanRegT2Fit:
+        """The maps, such as ``fit.mwf``, with their ``fit.mask`` and ``fit.model``."""
+        return self._made.fit
+
+    @property
+    def warnings(self) -> list[Notice]:
+        """Each warning that the command would record: a `str` that has a ``code``."""
+        return list(self._made.record.warnings)
+
+    @property
+    def regions(self) -> list[dict[str, Any]]:
+        """The rows of regions.tsv, for `pandas.DataFrame`. NaN or None is n/a."""
+        table = self._made.regions.table
+        return [dict(row) for row in table.rows] if table else []
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The numbers of the report, such as "median_snr" and "ghosting"."""
+        return dict(self._made.record.summary)
+
+    @property
+    def labels(self) -> Array | None:
+        """The first label image as it was measured, of shape (x, y, z), or None."""
+        first = next(iter(self._made.regions.images.values()), None)
+        return first.regions.labels() if first else None
+
+    @property
+    def interval(self) -> tuple[Array, ...]:
+        """With `interval`, the maps of its lower and its upper end."""
+        return tuple(self._made.interval.values())
+
+    @property
+    def registrations(self) -> "list[Registration]":
+        """That to any structural image, and then that to any template."""
+        return list(self._made.registrations)
+
+    @property
+    def in_template(self) -> dict[str, Nifti1Image]:
+        """With ``space="MNI"``, images of "mwf", "iewf", "fwf", "ie_t2", "fit_mask"."""
+        return dict(self._made.in_template)
+
+    def save(
+        self, out_dir: FilePath, *, force: bool = False, report: bool = True
+    ) -> None:
+        """Write the folder that the command writes, whole or not at all.
+
+        `load_fit` opens it. Saved as ``out/NAME``, it is part of the cohort in ``out``
+        from the command's next run there.
+
+        Parameters
+        ----------
+        out_dir : str or Path
+        force : bool
+            Replace the results that are there. Edited files, and the results of another
+            scan, are set aside.
+        report : bool
+            Draw report.html.
+        """
+        made, layout = self._made, Layout(Path(out_dir).expanduser())
+        names = [x.name for x in planned_files(made.inputs, layout, report).values()]
+        with open_destination(layout) as destination:
+            destination.protect_inputs(names, made.inputs.files_read)
+            if not force and (present := destination.in_the_way(names)):
+                raise FileExistsError(
+                    f"{layout.folder / present[0]} exists. Pass force=True to replace "
+                    "it, or choose another out_dir."
+                )
+            write_results(destination, made, report)

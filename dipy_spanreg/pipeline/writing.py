@@ -1,0 +1,190 @@
+"""What the steps made of a scan, and how it becomes a folder of files."""
+
+import dataclasses
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._notices import Notice
+from .._threads import beside, usable_cores
+from .._types import Array
+from ..denoise import Removed
+from ..io.catalogue import IN_TEMPLATE, TEMPLATE_MAPS, map_keys
+from ..io.write.tables import table_bytes
+from ..reconst import Quality, SpanRegT2Fit, assess
+from ..store import bids
+from ..store.destination import Destination
+from ..store.layout import Layout
+from ..store.maps import write_image, write_maps, write_masks
+from ..store.record import Record, StoredFile
+from ..viz.methods_text import CITATIONS, METHOD_NAMES
+from ..viz.report import Extras, report_page
+from .fitting import INTERVAL
+from .inputs import Inputs
+from .recipe import is_path
+from .regions import LabelImage, Measured, image_keys
+from .registration import Registrations
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Products:
+    """All that the steps made of one scan."""
+
+    inputs: Inputs  # with the first echo alone
+    record: Record
+    fit: SpanRegT2Fit
+    quality: Quality | None  # None for a fit that was reopened
+    removed: Removed | None
+    interval: Mapping[str, Array]
+    registrations: Registrations
+    regions: Measured
+    in_template: Mapping[str, Any]
+
+
+class Dataset(NamedTuple):
+    """The BIDS dataset that a scan is from, for the sidecars of its derivatives."""
+
+    root: Path
+    files: tuple[Path, ...]
+
+
+def _map_keys(inputs: Inputs) -> list[str]:
+    steps, keys = inputs.recipe.steps, map_keys(inputs.model.settings)
+    if steps.no_distribution:
+        keys.remove("t2_distribution")
+    if steps.save_predicted:
+        keys.append("predicted")
+    if steps.interval:
+        keys += INTERVAL
+    return keys
+
+
+def planned_files(
+    inputs: Inputs, layout: Layout, report: bool
+) -> dict[str, StoredFile]:
+    """Return the files that a scan's results will have, by their keys in the record."""
+    recipe = inputs.recipe
+    images = _map_keys(inputs) + image_keys(inputs.regions.sets, recipe.to_template)
+    if recipe.in_template_space:
+        images += [IN_TEMPLATE + key for key in TEMPLATE_MAPS]
+    names = {key: layout.name(key) for key in images}
+    if layout.entities:
+        names |= {f"{key}_sidecar": layout.sidecar(key) for key in images}
+    if inputs.regions.sets or recipe.to_template:
+        names["regions"] = layout.name("regions")
+    if report:
+        names["report"] = layout.name("report")
+    return {key: StoredFile(name) for key, name in names.items()}
+
+
+def _write_labels(
+    destination: Destination, key: str, image: LabelImage, inputs: Inputs
+) -> None:
+    """Write some regions, and the table of their names unless the user's is there."""
+    regions, scan = image.regions, inputs.scan
+    if regions.overlaps:
+        write_masks(destination, key, regions.masks(), len(regions.members), scan)
+    else:
+        write_image(destination, key, regions.labels(), scan)
+    name = destination.layout.sidecar(key, ".tsv")
+    if name in destination.foreign([name]):
+        logger.info("%s is not ours, so it was left as it is.", name)
+        return
+    rows = ({"index": i, "name": str(image.names.get(i, i))} for i in regions.members)
+    with destination.create(f"{key}_names", name) as file:
+        file.write(table_bytes(rows))
+
+
+def _write_regions(destination: Destination, made: Products) -> None:
+    for key, image in made.regions.images.items():
+        _write_labels(destination, key, image, made.inputs)
+    for key, moved in made.in_template.items():
+        write_image(destination, IN_TEMPLATE + key, np.asarray(moved.dataobj), moved)
+    if made.regions.table:
+        with destination.create("regions") as file:
+            file.write(table_bytes(made.regions.table.rows))
+
+
+def _write_sidecars(destination: Destination, made: Products, dataset: Dataset) -> None:
+    """Give each new image of a BIDS derivative its sidecar."""
+    record, template = made.record, made.inputs.recipe.maps.template
+    method = made.fit.model.settings.method
+    paper = "Bi et al., 2022" if method == "spanreg" else "Prasloski et al., 2012"
+    common = {
+        "SkullStripped": "mask" in record.given_maps or record.options.brain_mask,
+        "EstimationAlgorithm": METHOD_NAMES[method],
+        "EstimationReference": CITATIONS[paper],
+    }
+    for key in destination.images():
+        own = {}
+        if key.startswith(IN_TEMPLATE) and is_path(template):
+            own["SpatialReference"] = Path(template).expanduser().resolve().as_uri()
+        content = bids.map_sidecar(key, dataset.files, dataset.root, common | own)
+        with destination.create(
+            f"{key}_sidecar", destination.layout.sidecar(key)
+        ) as file:
+            file.write(content)
+
+
+def _report(made: Products) -> bytes:
+    quality = made.quality or assess(made.fit)
+    # The summary has the regions' numbers too, and that of an older fit may lack some.
+    numbers = quality.numbers | dict(made.record.summary)
+    numbers["flags"] = quality.numbers["flags"]
+    known = {key: x for key, x in numbers.items() if x is not None}
+    quality = quality._replace(numbers={"median_snr": math.nan} | known)
+    first = next(iter(made.regions.images.values()), None)
+    extras = Extras(
+        intervals=made.interval,
+        removed=made.removed,
+        regions=made.regions.table,
+        labels=first.regions.labels() if first else None,
+        registrations=list(made.registrations),
+    )
+    return report_page(made.fit, made.inputs.scan, quality, made.record, extras)
+
+
+def _write_report(destination: Destination, made: Products) -> tuple[Notice, ...]:
+    """Write the report. The maps do not depend on it, so a failure only warns."""
+    try:
+        page = _report(made)
+    except Exception as error:  # Its text is not ours, and could name a patient.
+        warning = Notice(
+            "no_report",
+            f"The report could not be drawn ({type(error).__name__}). The maps are not "
+            "affected. --log_level DEBUG shows the cause.",
+        )
+        logger.warning("%s", warning, exc_info=logger.isEnabledFor(logging.DEBUG))
+        return (warning,)
+    with destination.create("report") as file:
+        file.write(page)
+    return ()
+
+
+def write_results(
+    destination: Destination,
+    made: Products,
+    report: bool,
+    dataset: Dataset | None = None,
+) -> Record:
+    """Write and publish all files. The maps of a reopened fit are there already."""
+    inputs, record = made.inputs, made.record
+    keys = _map_keys(inputs) if made.quality else []
+    threads = usable_cores(inputs.recipe.engine.n_jobs)
+    arguments = destination, made.fit, inputs.scan, keys, made.interval, threads
+    # Drawing uses one core, so the maps are written meanwhile.
+    with beside(threads > 1, write_maps, *arguments) as writing:
+        _write_regions(destination, made)
+        failure = _write_report(destination, made) if report else ()
+        writing()
+    if dataset:
+        _write_sidecars(destination, made, dataset)
+    warnings = record.region_warnings + failure
+    return destination.publish(dataclasses.replace(record, region_warnings=warnings))

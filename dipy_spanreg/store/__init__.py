@@ -1,0 +1,1 @@
+"""A folder of results: its record, its formats, writing, reopening and reruns."""

@@ -1,0 +1,81 @@
+"""The files that make our results a BIDS derivative."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from .._version import __version__
+from ..io.catalogue import MAPS, map_kind, stored_unit
+from ..io.text import json_bytes, read_json, read_text
+from ..io.write.files import replace_file
+from .layout import OTHER_FILES
+
+_DESCRIPTION = "dataset_description.json"
+# Our suffixes that the specification has.
+_SUFFIXES = ("MWFmap", "T2map", "S0map", "mask", "dseg", "probseg")
+
+
+def check_derivative(root: Path, out_dir: Path) -> None:
+    """Refuse to write into a dataset that is not ours."""
+    path = out_dir / _DESCRIPTION
+    ours = not path.exists() or "dipy_spanreg" in str(
+        read_json(path).get("GeneratedBy")
+    )
+    if not ours or out_dir.resolve() == root.resolve():
+        raise ValueError(
+            f"{out_dir} is another dataset. Choose an out_dir of its own, such as "
+            f"{root / 'derivatives' / 'spanreg'}."
+        )
+
+
+def _unnamed() -> list[str]:
+    """Return patterns for the files that the specification has no name for."""
+    maps = [kind.bids for kind in MAPS.values() if not kind.bids.endswith(_SUFFIXES)]
+    ends = [f"{name}.*" for name in maps] + list(OTHER_FILES.values())
+    return [f"*_{end}" for end in ends] + [
+        "index.html",
+        "cohort_*",
+        "acquisitions.json",
+        "*.kept*",
+        "*_probseg.tsv",
+    ]
+
+
+def _link(root: Path, out_dir: Path) -> str:
+    try:
+        return quote(
+            Path(os.path.relpath(root.resolve(), out_dir.resolve())).as_posix()
+        )
+    except ValueError:  # They lie on different Windows drives.
+        return root.resolve().as_uri()
+
+
+def describe_derivative(root: Path, out_dir: Path) -> None:
+    """Write the dataset's own files. What a user added to them is kept."""
+    path, ignore = out_dir / _DESCRIPTION, out_dir / ".bidsignore"
+    if not path.exists():
+        description = {
+            "Name": "Myelin water maps",
+            "BIDSVersion": "1.10.0",
+            "DatasetType": "derivative",
+            "GeneratedBy": [{"Name": "dipy_spanreg", "Version": __version__}],
+            "DatasetLinks": {"raw": _link(root, out_dir)},
+        }
+        replace_file(path, json_bytes(description))
+    lines = read_text(ignore).splitlines() if ignore.exists() else []
+    if missing := [pattern for pattern in _unnamed() if pattern not in lines]:
+        replace_file(ignore, "\n".join([*lines, *missing, ""]).encode())
+
+
+def map_sidecar(
+    key: str, sources: Iterable[Path], root: Path, common: dict[str, Any]
+) -> bytes:
+    """Return the sidecar of one map."""
+    fields = {
+        "Description": map_kind(key).title,
+        "Units": stored_unit(key, True)[1] or "n/a",
+        "Sources": [f"bids:raw:{p.relative_to(root).as_posix()}" for p in sources],
+    }
+    return json_bytes(fields | common)

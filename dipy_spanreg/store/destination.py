@@ -1,0 +1,178 @@
+"""Writing the files of one scan so that all of them appear, or none.
+
+Files are made in a hidden folder, then moved into place, and the record moves last.
+While they move, a hidden list names them, so that after a kill the next run knows
+that they are its own to replace.
+"""
+
+import contextlib
+import dataclasses
+import logging
+import os
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import IO
+
+from ..io.identity import checksum
+from ..io.text import json_bytes, read_json
+from ..io.write.files import check_writable, kept_path, replace_file, set_aside
+from .layout import Layout
+from .locks import locked
+from .read import read_record, with_file_states
+from .record import Record, State, StoredFile, is_file_name, to_json
+
+logger = logging.getLogger(__name__)
+
+
+class Destination:
+    """The locked output folder of one scan. Make one with `open_destination`."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        hidden = "." + layout.name("record").removesuffix(".json")
+        self.stage, self.moving, self.lock = (
+            layout.folder / f"{hidden}.{end}" for end in ("partial", "moving", "lock")
+        )
+        self._files: dict[str, StoredFile] = {}
+        self._carried: dict[str, StoredFile] = {}
+
+    @cached_property
+    def previous(self) -> Record | None:
+        """The record of the results that were here, if it can be read."""
+        with contextlib.suppress(ValueError, OSError):
+            return read_record(self.layout.path("record"))
+        return None
+
+    def _interrupted(self) -> set[str]:
+        with contextlib.suppress(ValueError, OSError):
+            return set(filter(is_file_name, read_json(self.moving)))
+        return set()
+
+    def in_the_way(self, names: Iterable[str]) -> list[str]:
+        """Return those of `names` that exist, unless an interrupted run left them."""
+        wanted = {*names, self.layout.name("record")} - self._interrupted()
+        return sorted(n for n in wanted if os.path.lexists(self.layout.folder / n))
+
+    @contextlib.contextmanager
+    def create(self, key: str, name: str = "") -> Iterator[IO[bytes]]:
+        """Open a new file in the hidden folder. Several threads may do so at once."""
+        path = self.stage / (name or self.layout.name(key))
+        with open(path, "wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        self._files[key] = StoredFile(path.name, checksum(path))
+
+    def images(self) -> list[str]:
+        """Return the keys of the images that were made so far."""
+        return [key for key, x in self._files.items() if x.name.endswith(".nii.gz")]
+
+    def carry_over(self, key: str) -> None:
+        """Keep an earlier file that still describes the new results, if it is there."""
+        earlier = self._earlier_files().get(key)
+        if earlier and (self.layout.folder / earlier.name).is_file():
+            self._carried[key] = earlier
+
+    def foreign(self, names: Iterable[str]) -> list[str]:
+        """Return those of `names` that exist, and are no part of a finished fit."""
+        own = {file.name for file in self._earlier_files().values()}
+        if self.previous:
+            own.add(self.layout.name("record"))
+        return [name for name in self.in_the_way(names) if name not in own]
+
+    def protect_inputs(self, names: Iterable[str], read: Iterable[Path]) -> None:
+        """Refuse to write over a file that this fit reads, even when forced."""
+        replaced = {*names, *(file.name for file in self._earlier_files().values())}
+        targets = {(self.layout.folder / name).resolve() for name in replaced}
+        for path in read:
+            if path.resolve() in targets:
+                raise ValueError(
+                    f"The results would replace the input {path}. Change out_dir."
+                )
+
+    def _earlier_files(self) -> Mapping[str, StoredFile]:
+        return self.previous.files if self.previous else {}
+
+    def _clear_the_way(self, new: list[str], old: Record | None) -> None:
+        """Remove our earlier files. What cannot simply be made again is set aside."""
+        folder, seal = self.layout.folder, self.layout.name("record")
+        carried = {file.name for file in self._carried.values()}
+        replaced = set(self._earlier_files()) - set(self._carried)
+        files = with_file_states(folder / seal, old, replaced).files if old else {}
+        earlier = {file.name for file in files.values()} - carried
+        ours = earlier - {x.name for x in files.values() if x.state is State.EDITED}
+        for key in ("report", "regions"):  # Nothing would take their place.
+            if key in files and key not in self._files:
+                ours.discard(files[key].name)
+        ours |= self._interrupted() - carried
+        if old is None:
+            earlier.add(seal)
+        for name in sorted((earlier | set(new)) - ours):
+            if os.path.lexists(folder / name):
+                set_aside(folder / name)
+        replace_file(self.moving, json_bytes(dict.fromkeys([*ours, *new, *carried])))
+        for name in (seal, *ours):
+            (folder / name).unlink(missing_ok=True)
+
+    def _keep_another_scans(self, old: Record) -> None:
+        """Move the results of another scan into a folder of their own."""
+        folder = self.layout.folder
+        (kept := kept_path(folder / "earlier")).mkdir()
+        for name in (self.layout.name("record"), *(x.name for x in old.files.values())):
+            with contextlib.suppress(FileNotFoundError):
+                os.replace(folder / name, kept / name)
+        logger.warning(
+            "%s held another scan's results. They were kept in %s.", folder, kept
+        )
+
+    def publish(self, record: Record) -> Record:
+        """Move the new files into place, and remove the results that they replace."""
+        folder, seal, old = (
+            self.layout.folder,
+            self.layout.name("record"),
+            self.previous,
+        )
+        new = [file.name for file in self._files.values()]
+        files = dict(sorted((self._carried | self._files).items()))
+        record = dataclasses.replace(record, files=files)
+        with self.create("record") as file:
+            file.write(json_bytes(to_json(record)))
+        if old and _is_of_another_scan(old, record):
+            self._keep_another_scans(old)
+            old = None
+        self._clear_the_way(new, old)
+        main = self.layout.name("mwf")
+        for name in (*sorted(new, key=lambda name: name == main), seal):
+            os.replace(self.stage / name, folder / name)
+        self.moving.unlink()
+        return record
+
+
+def _is_of_another_scan(old: Record, new: Record) -> bool:
+    """Say whether the voxels differ, and they did not come from the same files."""
+    if old.scan_id is None or new.scan_id in (None, old.scan_id):
+        return False
+    return old.origin is None or old.origin != new.origin
+
+
+@contextlib.contextmanager
+def open_destination(layout: Layout) -> Iterator[Destination]:
+    """Lock a scan's output folder. On leaving, remove all that was not published."""
+    folder, destination = layout.folder, Destination(layout)
+    check_writable(folder)
+    made = [path for path in (folder, *folder.parents) if not path.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        with locked(destination.lock):
+            try:
+                shutil.rmtree(destination.stage, ignore_errors=True)
+                destination.stage.mkdir()
+                yield destination
+            finally:
+                shutil.rmtree(destination.stage, ignore_errors=True)
+    finally:
+        with contextlib.suppress(OSError):
+            for path in made:
+                path.rmdir()

@@ -1,0 +1,67 @@
+"""Where the results of one scan go, and what their files are called."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..io.catalogue import ATLAS, IN_TEMPLATE, MAPS, MASKS, map_kind
+from .record import RECORD, is_file_name
+
+OTHER_FILES = {"record": RECORD, "report": "report.html", "regions": "regions.tsv"}
+_OF_REGIONS = ("report", "regions", "labels", "tissues")
+
+
+def plain_name(key: str) -> str:
+    """Return the usual file name of a map, or of one of the `OTHER_FILES`."""
+    return OTHER_FILES.get(key, f"{key}.nii.gz")
+
+
+def follows_from_maps(key: str) -> bool:
+    """Say whether a file can be made again without a fit."""
+    key = key.removesuffix("_sidecar").removesuffix("_names")
+    return key in _OF_REGIONS or key.startswith((IN_TEMPLATE, ATLAS, MASKS))
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A folder of plain names, or with `entities` such as "sub-01" of BIDS names."""
+
+    folder: Path
+    entities: str = ""
+    renamed: Mapping[str, str] = field(default_factory=dict)
+    space: str = "MNI"  # the template, as BIDS names it
+
+    def __post_init__(self) -> None:
+        names = [self.name(key).lower() for key in (*MAPS, *OTHER_FILES)]
+        for key, name in self.renamed.items():
+            ending = ".nii.gz" if key in MAPS else ".html"
+            valid = is_file_name(name) and name.endswith(ending) and not self.entities
+            if not valid or names.count(name.lower()) > 1:
+                raise ValueError(
+                    f"out_{key} must be a file name of its own that ends in {ending}, "
+                    f"and cannot be set for BIDS; got {name!r}. Use out_dir for "
+                    "folders."
+                )
+
+    def name(self, key: str) -> str:
+        """Return the file name of a map, or of one of the `OTHER_FILES`."""
+        if not self.entities:
+            return self.renamed.get(key, plain_name(key))
+        end = OTHER_FILES.get(key) or f"{map_kind(key).bids}.nii.gz"
+        start, mark, own = self.entities.partition("_desc-")
+        if key.startswith(IN_TEMPLATE):
+            start += f"_space-{self.space}"
+        if end.startswith("seg-"):  # That entity comes before any desc.
+            entity, end = end.split("_")
+            start += f"_{entity}"
+        if mark and end.startswith("desc-"):
+            return start + mark + own + end.removeprefix("desc-")  # BIDS allows one.
+        return f"{start}{mark}{own}_{end}"
+
+    def sidecar(self, key: str, ending: str = ".json") -> str:
+        """Return the file name of a map's sidecar, or with ".tsv" of its names."""
+        return self.name(key).removesuffix(".nii.gz") + ending
+
+    def path(self, key: str) -> Path:
+        """Return where that file lies."""
+        return self.folder / self.name(key)

@@ -1,0 +1,233 @@
+"""All that this release knows of older formats. No other file knows of them.
+
+A record is migrated as it is read, and its file stays as it is. What cannot be said in
+today's terms without the scan waits in the record's `older`, until `restate` has it:
+
+``requested``
+    Settings that were asked for, but were no part of that release's model.
+``synonyms``
+    For a setting, the value that the same flag gives today.
+``inputs_sha256``, ``inputs_with_labels_sha256``
+    The hash of the inputs as formats 1 to 3 took it, without or with the labels.
+"""
+
+import contextlib
+import dataclasses
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from ..io.entities import entities_in_name
+from ..io.identity import path_key, values_hash
+from ..io.nifti import checked_header, read_array
+from ..preprocess.acquisition import PLAIN
+from ..preprocess.arrays import spread
+from ..relaxometry.prior import TissuePrior
+from .record import ATLAS_MARK, FORMAT_VERSION, RECORD, Record, same_value
+
+_Json = dict[str, Any]
+_SAMPLE = 1000  # voxels
+_UNKNOWN = "other"  # the code of a warning that was stored without one
+# How the warnings began that acquisitions.json has in format 1.
+_ACQUISITION_CODES = {
+    "The first echo seems": "missing_first_echo",
+    "The pulses are uncertain": "uncertain_pulses",
+    "The refocusing": "reduced_angles",
+}
+
+
+def _from_1(record: _Json) -> None:
+    """Format 1 knew only the plain model, and only the paths as they were typed."""
+    settings = record["settings"] = PLAIN | record["settings"]
+    # Its plain values stand for estimates, so that an upgrade refits no cohort.
+    record["acquisition"] = {"estimated": list(PLAIN)}
+    if "nominal_angle" in record["options"]:
+        record["requested"] = {"nominal_angle": record["options"].pop("nominal_angle")}
+    if isinstance(settings.get("prior"), dict):
+        record["synonyms"] = {"prior": asdict(TissuePrior())}  # "brain"
+        settings["prior"] = asdict(TissuePrior()) | settings["prior"]
+    files = [Path(source) for source in record.get("sources", ())]
+    if files and files[0].is_absolute():
+        record["origin"] = path_key(files[0].parent, min(x.name for x in files))
+
+
+def _from_2(record: _Json, path: Path) -> None:
+    """Format 2 had no identity, and after denoising only the denoised SNR."""
+    sources = record.get("sources", ())
+    if any(source.startswith("DICOM ") for source in sources):
+        record.pop("origin", None)  # It changed when a study joined the folder.
+    where = "_".join([record.get("name", ""), *sources[:1]])
+    found = entities_in_name(where.replace("/", "_").replace("\\", "_"))
+    record |= {"participant_id": found.participant_id, "session_id": found.session_id}
+    record["in_cohort"] = record.get("name") == path.absolute().parent.name
+    if "labels" in record.get("given_maps", ()) and "inputs_sha256" in record:
+        record["inputs_with_labels_sha256"] = record.pop("inputs_sha256")
+    options = record["options"]
+    if "summary" in record and (options.get("denoise") or options.get("gibbs")):
+        summary = record["summary"]
+        summary.update(median_denoised_snr=summary["median_snr"], median_snr=None)
+
+
+def _correct_identity(record: _Json, path: Path) -> None:
+    """Format 3 cut a label at its first sign, and took it from anywhere in a path."""
+    if path.name != RECORD:  # In BIDS, the name has all entities.
+        found = entities_in_name(path.name)
+        record["participant_id"] = found.participant_id
+        record["session_id"] = found.session_id
+        return
+    for source in record.get("sources", ())[:1]:
+        found = entities_in_name("_".join(reversed(Path(source).parts)))
+        for key in ("participant_id", "session_id"):
+            whole = getattr(found, key) or ""
+            if record.get(key) and whole.startswith(record[key]):
+                record[key] = whole
+
+
+def _from_3(record: _Json, path: Path) -> None:
+    """Format 3 had no codes for its warnings, and hashed a found mask as an input."""
+    _correct_identity(record, path)
+    waiting = "requested", "synonyms", "inputs_sha256", "inputs_with_labels_sha256"
+    record["older"] = {key: record.pop(key) for key in waiting if key in record}
+    hashes = record.get("regions_from", {})
+    if "atlas" in hashes:  # There was one at most, and the names were its own.
+        mark = hashes["atlas"][:ATLAS_MARK]
+        for flag in {"atlas", "label_names"}.intersection(hashes):
+            hashes[f"{flag} {mark}"] = hashes.pop(flag)
+    texts = record.get("warnings", [])
+    of_regions = [
+        x for each in record.get("registrations", ()) for x in each["warnings"]
+    ]
+    of_fit = [text for text in texts if text not in of_regions]
+    record["warnings"], record["n_fit_warnings"] = of_fit + of_regions, len(of_fit)
+    record["warning_codes"] = [_UNKNOWN] * len(record["warnings"])
+
+
+def migrate_record(stored: _Json, path: Path) -> _Json:
+    """Return the content of the spanreg.json at `path` in today's format."""
+    record, version = dict(stored), stored["format_version"]
+    if version < 2:
+        _from_1(record)
+    if version < 3:
+        _from_2(record, path)
+    if version < 4:
+        _from_3(record, path)
+    return record | {"format_version": FORMAT_VERSION}
+
+
+def migrate_acquisitions(stored: _Json) -> list[_Json]:
+    """Return the protocols of an acquisitions.json in today's format."""
+    if stored["format_version"] >= 2:
+        return stored["protocols"]
+
+    def code(text: str) -> str:
+        codes = (x for start, x in _ACQUISITION_CODES.items() if text.startswith(start))
+        return next(codes, _UNKNOWN)
+
+    return [
+        x | {"warning_codes": list(map(code, x["acquisition"].get("warnings", ())))}
+        for x in stored["protocols"]
+    ]
+
+
+def requested_settings(record: Record) -> dict[str, Any]:
+    """Return the settings that repeat a run."""
+    return {**record.settings, **record.older.get("requested", {})}
+
+
+def is_older_index(path: Path) -> bool:
+    """Say whether a page is an index of a release that kept no checksum of it."""
+    return b"Myelin water cohort" in path.read_bytes()
+
+
+class FitInputs(NamedTuple):
+    """The values that a new run would fit, to compare with an older hash."""
+
+    data: Array
+    affine: Array
+    mask: Array | None  # as given on the scan's grid
+    sigma: Any
+    angle: Any
+    mask_key: str = ""  # the hashes of a mask on a structural image, and of that image
+    labels: Array | None = None  # as given on the scan's grid
+    label_names: Mapping[int, str] | None = None
+
+
+def _stored_map(path: Path, record: Record, key: str) -> Array | None:
+    with contextlib.suppress(KeyError, ValueError, OSError):
+        file = path.with_name(record.files[key].name)
+        return read_array(file, checked_header(file))
+    return None
+
+
+def has_same_inputs(path: Path, old: Record, inputs: FitInputs) -> bool:
+    """Say whether the record at `path` has an older hash, and one of these inputs."""
+    with_labels = "inputs_with_labels_sha256" in old.older
+    stored = old.older.get(
+        "inputs_with_labels_sha256" if with_labels else "inputs_sha256"
+    )
+    if stored is None:
+        return False
+    names, labels = (inputs.label_names, inputs.labels) if with_labels else ({}, None)
+    text, mask = repr(names or {}), inputs.mask
+    if inputs.mask_key:
+        text, mask = inputs.mask_key, np.zeros(0)
+    elif mask is None:  # That release found one, which today's may not find again.
+        if "mask" in old.given_maps:
+            return False
+        mask = _stored_map(path, old, "fit_mask")
+    maps = inputs.affine, mask, inputs.sigma, inputs.angle, labels
+    return stored == values_hash(text, (*np.moveaxis(inputs.data, -1, 0), *maps))
+
+
+def restate(
+    path: Path, old: Record, new: Record, inputs: Callable[[], FitInputs]
+) -> Record:
+    """Return the record at `path` as today's release would have planned that run."""
+    if not old.older:
+        return old
+    settings = requested_settings(old)
+    for name, value in old.older.get("synonyms", {}).items():
+        if same_value(value, new.settings[name]):
+            settings[name] = value
+    changes: dict[str, Any] = {"settings": settings}
+    if has_same_inputs(path, old, inputs()):
+        changes["inputs_sha256"] = new.inputs_sha256
+        if "inputs_with_labels_sha256" in old.older:
+            hashed = {"labels", "label_names"}.intersection(new.regions_from)
+            changes["regions_from"] = {key: new.regions_from[key] for key in hashed}
+    return dataclasses.replace(old, **changes)
+
+
+def with_inputs_of(old: Record, new: Record) -> Record:
+    """Return a record with today's hash of its inputs, which were found the same."""
+    older = {k: x for k, x in old.older.items() if not k.endswith("_sha256")}
+    return dataclasses.replace(old, inputs_sha256=new.inputs_sha256, older=older)
+
+
+class StoredPeaks:
+    """Knows the scan of a fit without a `scan_id`: SNR times σ is its largest echo."""
+
+    def __init__(self, path: Path, record: Record) -> None:
+        self._shape: tuple[int, ...] | None = None
+        steps = record.options
+        self._echoes = slice(steps.drop_echoes, -steps.drop_late_echoes or None)
+        if steps.denoises:
+            return
+        snr, sigma = (_stored_map(path, record, key) for key in ("snr", "sigma"))
+        if snr is None or sigma is None or snr.shape != sigma.shape:
+            return
+        peaks = snr * sigma
+        flat = np.flatnonzero(peaks > 0)
+        self._where = np.unravel_index(flat[spread(flat.size, _SAMPLE)], peaks.shape)
+        self._shape, self._peaks = peaks.shape, peaks[self._where]
+
+    def are_of(self, data: Array) -> bool:
+        """Say whether they are those of all echoes of a scan, shape (x, y, z, echo)."""
+        if data.shape[:3] != self._shape or not self._peaks.size:
+            return False
+        peaks = data[self._where][:, self._echoes].max(axis=1, initial=0)
+        return bool(np.allclose(peaks, self._peaks, rtol=1e-5, atol=0))

@@ -1,0 +1,184 @@
+"""What a scan still needs, from two records alone: the stored and the planned one."""
+
+import enum
+from pathlib import Path
+from typing import NamedTuple
+
+from ..reconst.settings import SETTINGS
+from .layout import follows_from_maps
+from .record import Record, State, same_value
+from .steps import STEPS
+
+_FORCE = "Add --force to replace them, or choose another --out_dir."
+_INPUTS = "the scan or its maps"
+
+
+class Work(enum.Enum):
+    """What a run does to a scan."""
+
+    FIT = enum.auto()
+    REGIONS = enum.auto()  # and the report; the maps are reused
+    NONE = enum.auto()
+
+
+class Obstacle(enum.Enum):
+    """Why stored results may not be replaced unasked. Each value is its message."""
+
+    OTHER_FIT = "{folder} has results that differ in {names}. " + _FORCE
+    OTHER_SCAN = (
+        f"{{folder}} has the results of another scan: they differ in {_INPUTS}. Choose "
+        "another --out_dir, or name both scans in one run."
+    )
+    OTHER_SCAN_IN_DATASET = (
+        f"{{folder}} has results that differ in {_INPUTS}: they are of another scan "
+        "than the dataset's {names}. " + _FORCE
+    )
+    FILES_CHANGED = (
+        f"{{folder}} has results that differ in {_INPUTS}: the scan's files have "
+        "changed since. If they are another scan, rename them. If they are the same "
+        "one, add --force to replace its results."
+    )
+    OTHER_REGIONS = (
+        f"{{folder}} has results that differ in {_INPUTS}: their regions came from "
+        "another --{names}. Give that flag as before, or add --force to replace the "
+        "regions."
+    )
+    EDITED = (
+        "In {folder}, {names} exists, and has changed since it was written. Add "
+        "--force to replace it, or choose another --out_dir."
+    )
+    REGIONS_NOT_GIVEN = (
+        "{folder} lacks {names}. To make it, give the flags of its regions as before, "
+        "or add --force."
+    )
+    OLDER_AND_DAMAGED = (
+        "{folder} has results of an older release, but {names} is gone. " + _FORCE
+    )
+
+
+class Refusal(NamedTuple):
+    """An obstacle, and the settings, flags or files that it is about."""
+
+    obstacle: Obstacle
+    names: tuple[str, ...] = ()
+
+    def error(self, folder: Path) -> FileExistsError:
+        """Return it as the error for a folder."""
+        text = self.obstacle.value.format(folder=folder, names=", ".join(self.names))
+        return FileExistsError(text)
+
+
+def differences(old: Record, new: Record) -> list[str]:
+    """Return what differs between a finished fit and the one that is asked for."""
+    changed = []
+    for name, setting in SETTINGS.items():
+        if name in new.acquisition.estimated:  # It will come out as it did before.
+            is_same = name in old.acquisition.estimated
+        else:  # A setting that a release did not have was at its default.
+            before = old.settings.get(name, setting.default)
+            is_same = same_value(before, new.settings[name])
+        if not is_same:
+            changed.append(name)
+    for name in STEPS:
+        if not same_value(getattr(old.options, name), getattr(new.options, name)):
+            changed.append(name)
+    if not same_value(old.echo_times, new.echo_times):
+        changed.append("the echo times")
+    if old.inputs_sha256 != new.inputs_sha256:
+        changed.append(_INPUTS)
+    return changed
+
+
+def _other_fit(old: Record, new: Record, changed: list[str]) -> Refusal:
+    if old.scan_id in (None, new.scan_id):
+        return Refusal(Obstacle.OTHER_FIT, tuple(changed))
+    if new.is_bids:
+        return Refusal(Obstacle.OTHER_SCAN_IN_DATASET, (new.name,))
+    if old.origin != new.origin:
+        return Refusal(Obstacle.OTHER_SCAN)
+    return Refusal(Obstacle.FILES_CHANGED)
+
+
+class _RegionChanges(NamedTuple):
+    """The keys of `regions_from` that differ."""
+
+    added: list[str]
+    replaced: list[str]
+    left_out: list[str]
+
+
+def _region_changes(old: Record, new: Record) -> _RegionChanges:
+    before, now = old.regions_from, new.regions_from
+    return _RegionChanges(
+        added=[key for key in now if key not in before],
+        replaced=[key for key in before if key in now and now[key] != before[key]],
+        left_out=[key for key in before if key not in now],
+    )
+
+
+def lacking_files(old: Record, new: Record) -> dict[str, str]:
+    """Return the name of each file that is asked for and not there, by its key."""
+    there = {x.name for x in old.files.values() if x.state is not State.MISSING}
+    return {key: x.name for key, x in new.files.items() if x.name not in there}
+
+
+def _has_its_maps(old: Record, new: Record) -> bool:
+    """Say whether regions and a report can be made without a fit."""
+    damaged = [key for key, x in old.files.items() if x.state is not State.INTACT]
+    # Only this release can make a further map that agrees with the others.
+    further = lacking_files(old, new) if old.release == new.release else {}
+    return all(map(follows_from_maps, [*damaged, *further]))
+
+
+def _forced_work(old: Record, new: Record) -> Work:
+    """Fit again, unless other regions are all that is asked for."""
+    regions = _region_changes(old, new)
+    same_fit = old.release == new.release and not differences(old, new)
+    if same_fit and _has_its_maps(old, new) and (regions.added or regions.replaced):
+        return Work.REGIONS
+    return Work.FIT
+
+
+def _older_work(old: Record) -> Work | Refusal:
+    """Leave another release's results alone. A new fit could give other numbers."""
+    for key, file in old.files.items():
+        if file.state is State.MISSING and key != "report":
+            return Refusal(Obstacle.OLDER_AND_DAMAGED, (file.name,))
+    return Work.NONE
+
+
+def _completing_work(old: Record, new: Record) -> Work | Refusal:
+    """Make again what is gone, or was not asked for before."""
+    lacking, missing = lacking_files(old, new), old.file_names(State.MISSING)
+    absent = [*lacking.values(), *missing]
+    if absent and _region_changes(old, new).left_out:
+        return Refusal(Obstacle.REGIONS_NOT_GIVEN, (min(absent),))
+    if not _has_its_maps(old, new):
+        return Work.FIT  # Its other maps come out the same.
+    # Other files can be lacking for good, as the tissues do in an animal's template.
+    return Work.REGIONS if missing or "report" in lacking else Work.NONE
+
+
+def work_needed(old: Record | None, new: Record, force: bool) -> Work | Refusal:
+    """Say what a scan needs, or why its stored results are in the way.
+
+    `old` has the state of its files, and `new` lists the files that are asked for.
+    """
+    if old is None:
+        return Work.FIT
+    if force:
+        return _forced_work(old, new)
+    if changed := differences(old, new):
+        return _other_fit(old, new, changed)
+    regions = _region_changes(old, new)
+    # Regions that are only left out stay, unless added ones make the table anew.
+    lost = regions.replaced + (regions.left_out if regions.added else [])
+    if lost:
+        return Refusal(Obstacle.OTHER_REGIONS, (lost[0].split()[0],))
+    if edited := old.file_names(State.EDITED):
+        return Refusal(Obstacle.EDITED, (edited[0],))
+    if regions.added and _has_its_maps(old, new):
+        return Work.REGIONS
+    if old.release != new.release:
+        return _older_work(old)
+    return _completing_work(old, new)

@@ -1,0 +1,38 @@
+"""Where a cohort's scan was last seen. Its record is never edited for that."""
+
+import contextlib
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+from ..io.text import json_bytes, read_json
+from ..io.write.files import replace_file
+from .read import read_record
+from .record import Record
+
+_LAST_SEEN = ".spanreg.seen"
+_FIELDS = ("scan_id", "origin", "file_stamp")
+
+
+def _path(record: Path) -> Path:
+    return record.with_name(_LAST_SEEN)
+
+
+def read_seen_record(path: Path) -> Record:
+    """Read a record, with what later runs have learnt of its scan."""
+    record = read_record(path)
+    with contextlib.suppress(ValueError, OSError, KeyError):
+        seen = read_json(_path(path))
+        if seen["of"] == record.files["mwf"].sha256:
+            fields: dict[str, Any] = {name: seen.get(name) for name in _FIELDS}
+            return dataclasses.replace(record, **fields)
+    return record
+
+
+def note_seen(path: Path, new: Record) -> None:
+    """Note where the scan of the record at `path` now lies, if that has changed."""
+    with contextlib.suppress(ValueError, OSError, KeyError):
+        old, seen = read_seen_record(path), {x: getattr(new, x) for x in _FIELDS}
+        if old.in_cohort and any(getattr(old, x) != seen[x] for x in _FIELDS):
+            seen["of"] = old.files["mwf"].sha256
+            replace_file(_path(path), json_bytes(seen))

@@ -1,0 +1,1 @@
+"""Many scans: who is who, one acquisition for all, and the cohort's own files."""

@@ -1,0 +1,138 @@
+"""The folder of each scan below out_dir. A scan keeps the one that it once got.
+
+A scan is known by its `scan_id`, a hash of its voxel values. Where it lies matters only
+to tell copies apart, and to notice that a file has changed.
+"""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from ..io.identity import file_stamp, origin, scan_id
+from ..io.read.stack import read_stack
+from ..io.scan import Series
+from ..io.write.files import is_kept
+from ..store.record import RECORD, Record
+from ..store.seen import read_seen_record
+from .errors import EXPECTED_ERRORS
+
+
+class Finished(NamedTuple):
+    """A folder with the results of a scan. Its name is "" for out_dir itself."""
+
+    folder: str
+    path: Path
+    record: Record
+
+
+def finished_folders(out_dir: Path) -> list[Finished]:
+    """Return the finished fits in out_dir and in its folders."""
+    found = []
+    for path in (out_dir / RECORD, *sorted(out_dir.glob(f"[!.]*/{RECORD}"))):
+        name = "" if path.parent == out_dir else path.parent.name
+        if is_kept(name):
+            continue
+        with contextlib.suppress(ValueError, OSError):
+            found.append(Finished(name, path, read_seen_record(path)))
+    return found
+
+
+class ScanIds:
+    """The identity of scans. One whose files are as a record saw them is not read."""
+
+    def __init__(self, records: Iterable[Record], variable: str | None) -> None:
+        self._variable = variable
+        self._seen = {
+            (x.origin, x.file_stamp): x.scan_id for x in records if x.file_stamp
+        }
+        self._known: dict[tuple[Path, ...], str | None] = {}
+
+    def of(self, series: Series) -> str | None:
+        """Return a scan's identity, or None if it cannot be read. Its job says why."""
+        if series.files not in self._known:
+            # One MATLAB file may hold several scans.
+            stamp = None if self._variable else file_stamp(series)
+            found = self._seen.get((origin(series), stamp)) if stamp else None
+            with contextlib.suppress(*EXPECTED_ERRORS):
+                found = found or scan_id(read_stack(series, self._variable).data)
+            self._known[series.files] = found
+        return self._known[series.files]
+
+
+class Folders:
+    """Gives each scan of a run its folder."""
+
+    def __init__(
+        self, found: list[Series], finished: list[Finished], variable: str | None
+    ) -> None:
+        self._found, self._finished, self._names = found, finished, _names(found)
+        self._ids = ScanIds((x.record for x in finished), variable)
+
+    def claim(self) -> list[Finished | None]:
+        """Return the results that each scan already has. No two share any."""
+        origins = list(map(origin, self._found))
+
+        def same_scan(i: int, x: Finished) -> bool:
+            return (x.record.scan_id or "") == self._ids.of(self._found[i])
+
+        def same_origin(i: int, x: Finished) -> bool:
+            return x.record.origin == origins[i]
+
+        def same_name(i: int, x: Finished, depth: int) -> bool:
+            before = {Path(p).parts[-depth:] for p in x.record.sources}
+            return self._found[i].files[0].parts[-depth:] in before
+
+        rules: list[Callable[[int, Finished], bool]] = [
+            lambda i, x: same_origin(i, x) and same_scan(i, x),
+            # Copies of one scan that have moved together keep their own folders.
+            lambda i, x: same_name(i, x, 2) and same_scan(i, x),
+            lambda i, x: same_name(i, x, 1) and same_scan(i, x),
+            same_scan,
+            same_origin,  # Its file has changed, which the rerun will say.
+        ]
+        free, claimed = list(self._finished), dict.fromkeys(range(len(origins)))
+        for rule in rules:
+            for i in (i for i, x in claimed.items() if x is None):
+                if match := next((x for x in free if rule(i, x)), None):
+                    claimed[i] = match
+                    free.remove(match)
+        return list(claimed.values())
+
+    def new_folder(self, i: int, taken: set[str]) -> str:
+        """Return a free name: the scan's own, or else one that tells it from others."""
+        (plain, long), series = self._names, self._found[i]
+        name, finished = plain[i], self._finished
+        own = name.casefold()
+        is_shared = own in taken or any(
+            x.folder.casefold().endswith(f"_{own}") for x in finished
+        )
+        if is_shared or sum(x.casefold() == own for x in plain) > 1:
+            name = long[i]
+            if series.dicom:
+                name += f"_{(self._ids.of(series) or origin(series))[:8]}"
+            elif (
+                name == plain[i] and finished
+            ):  # Its folder tells it from earlier runs'.
+                name = f"{series.folder.resolve().name}_{name}".lstrip("._")
+        stem, count = name, 1
+        while name.casefold() in taken:
+            count += 1
+            name = f"{stem}_{count}"
+        return name
+
+
+def _names(found: list[Series]) -> tuple[list[str], list[str]]:
+    """Return each scan's name, alone and after the folders that tell it from others.
+
+    The folders of DICOM are never used, since they may be named after the patient.
+    """
+    plain = [series.name.strip(". ") or "scan" for series in found]
+    folders = [Path(os.path.abspath(series.folder)).parts for series in found]
+    shared = len(os.path.commonprefix(folders))
+    long = []
+    for series, parts, name in zip(found, folders, plain, strict=True):
+        own = () if series.dicom else parts[shared:]
+        long.append("_".join([*(x.strip(":\\/") for x in own), name]).lstrip("."))
+    return plain, long

@@ -1,0 +1,119 @@
+"""What a run is asked to do, its scans, and the run itself."""
+
+import dataclasses
+import os
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..io.inspect.timing import Timing
+from ..io.inspect.train import Selection
+from ..io.load import read_scan
+from ..io.scan import Scan, Series
+from ..pipeline.inputs import Inputs, load_inputs
+from ..pipeline.recipe import Recipe
+from ..store.layout import Layout
+from .privacy import hidden_path
+
+
+@dataclass(frozen=True)
+class Request:
+    """Everything that a run applies to each of its scans."""
+
+    recipe: Recipe  # Its paths may have fields, such as {subject}.
+    timing: Timing
+    variable: str | None  # of a MATLAB file
+    out_dir: str | os.PathLike[str]
+    participants: tuple[str, ...]
+    renamed: dict[str, str]  # the name of each file that is not to have its usual one
+    text_files: tuple[Path, ...]  # that the run reads
+    report: bool  # and a cohort's index
+    force: bool
+    hides_paths: bool = False  # as a run that reads DICOM does
+
+    def read(self, series: Series, all_echoes: bool = False) -> Scan:
+        """Read a scan: the echoes that are wanted, or else all of them."""
+        steps = self.recipe.steps
+        dropped = (0, 0) if all_echoes else (steps.drop_echoes, steps.drop_late_echoes)
+        selection = Selection(*dropped, steps.keep_volumes)
+        return read_scan(series, self.timing, selection, self.variable)
+
+
+@dataclass(frozen=True)
+class Job:
+    """One scan, and where its results go."""
+
+    name: str
+    series: Series
+    layout: Layout
+    bids_root: Path | None = None
+    simulated: bool = False  # Its files are temporary, so no record names them.
+    # Its folder is ours to choose, and holds one scan for good.
+    in_cohort: bool = False
+    is_new: bool = False  # In a cohort: its folder had no results when the run began.
+
+    def _labels(self, key: str) -> list[str]:
+        """Return what may stand for "sub" or "ses" in a pattern, the scan's own first.
+
+        Outside BIDS, a label from anywhere in the scan's path may follow.
+        """
+        participant, session = self.series.entities
+        own = participant if key == "sub" else session
+        labels = [own.removeprefix(f"{key}-")] if own else []
+        if self.bids_root is None:
+            whole = (self.series.folder / self.series.files[0].name).absolute()
+            labels += re.findall(rf"(?<![^/_]){key}-([^\W_]+)", whole.as_posix())[-1:]
+        return labels
+
+    def path(self, pattern: str) -> Path:
+        """Fill in {name}, {folder}, {subject} and {session} for this scan."""
+        own = {"name": self.series.name, "folder": str(self.series.folder)}
+        loose = dict(own)
+        for field, key in (("subject", "sub"), ("session", "ses")):
+            if labels := self._labels(key):
+                own[field], loose[field] = labels[0], labels[-1]
+            elif f"{{{field}}}" in pattern:
+                raise ValueError(
+                    f"A path has the field {{{field}}}, which needs a {key}-<label> in "
+                    f"the path of the scan in {self.series.folder}."
+                )
+
+        def filled(values: dict[str, str]) -> Path:
+            fields = rf"\{{({'|'.join(values)})\}}"
+            return Path(re.sub(fields, lambda x: values[x[1]], pattern)).expanduser()
+
+        paths = filled(own), filled(loose)
+        return next((path for path in paths if path.exists()), paths[0])
+
+    def load(self, request: Request) -> Inputs:
+        """Read the scan and its maps, and refuse whatever the steps would."""
+
+        def own_path(pattern: str) -> Path:
+            path = self.path(pattern)
+            return (
+                Path(hidden_path(path, "<a given file>"))
+                if request.hides_paths
+                else path
+            )
+
+        scan, recipe = request.read(self.series), request.recipe
+        recipe = dataclasses.replace(recipe, maps=recipe.maps.with_paths(own_path))
+        identity = {"name": self.name, "in_cohort": self.in_cohort}
+        if self.simulated:
+            maps = dict.fromkeys(recipe.maps.given(), "the simulated one")
+            identity |= {"sources": ("a simulated brain",), "given_maps": maps}
+        return load_inputs(scan, recipe, **identity)
+
+
+@dataclass(frozen=True)
+class Run:
+    """The scans of a run. A cohort has a summary and an index."""
+
+    jobs: list[Job]
+    out_dir: Path
+    bids_root: Path | None = None
+    is_cohort: bool = False
+    # All scans of the study, also those of the participants that other jobs fit.
+    study: Callable[[], list[Series]] = list
+    only_summary: bool = False  # the group level of a BIDS App

@@ -1,0 +1,73 @@
+"""The mean, SD and count of a cohort's MWF maps in the template's space."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import nibabel as nib
+
+from .._types import Array
+from ..io.catalogue import IN_TEMPLATE
+from ..io.geometry import make_header
+from ..io.text import json_bytes
+from ..io.write.files import replace_own_file
+from ..io.write.nifti import image_bytes
+from ..stats.group_maps import group_maps
+from ..store.reopen import read_stored_map
+from .members import Member
+
+logger = logging.getLogger(__name__)
+_MWF, _MASK = IN_TEMPLATE + "mwf", IN_TEMPLATE + "fit_mask"
+_STEM = f"cohort_{_MWF}"
+COHORT_MAPS = {x: f"{_STEM}_{x}.nii.gz" for x in ("mean", "sd", "count")}
+
+
+def _on_one_template(scans: Mapping[str, Member]) -> dict[str, Member]:
+    """Return the scans that have maps in the template which most of them have."""
+    templates = {
+        name: x.record.regions_from["template"]
+        for name, x in scans.items()
+        if _MWF in x.record.files
+    }
+    usual = [template for template, _ in Counter(templates.values()).most_common(1)]
+    chosen = {name: scans[name] for name, x in templates.items() if x in usual}
+    if chosen and (others := [name for name in scans if name not in chosen]):
+        logger.warning(
+            "The cohort's maps lack %s: they have no map in that template's space.",
+            ", ".join(others),
+        )
+    return chosen
+
+
+def write_cohort_maps(
+    out_dir: Path, scans: Mapping[str, Member]
+) -> tuple[Array, Array, Array] | None:
+    """Write the three maps, or remove them if no scan is in a template's space.
+
+    Return the mean, its affine, and where it is defined.
+    """
+    chosen, sidecar = _on_one_template(scans), out_dir / f"{_STEM}.json"
+    if not chosen:
+        for path in (*(out_dir / name for name in COHORT_MAPS.values()), sidecar):
+            replace_own_file(path, None)
+        return None
+
+    def maps() -> Iterator[tuple[Array, Array]]:
+        for scan in chosen.values():
+            yield read_stored_map(*scan, _MWF)[0], read_stored_map(*scan, _MASK)[0]
+
+    found = group_maps(maps())
+    like: nib.Nifti1Header = read_stored_map(*next(iter(chosen.values())), _MASK)[1]
+    header = make_header(found.mean.shape, like.get_best_affine(), like)
+    for name, values in zip(COHORT_MAPS.values(), found, strict=True):
+        replace_own_file(out_dir / name, image_bytes(values, header))
+    about = {
+        "Description": "The mean, the SD (with n - 1) and the count of the scans' MWF, "
+        "over those that cover each voxel.",
+        "Units": "fraction",
+        "Scans": list(chosen),
+    }
+    replace_own_file(sidecar, json_bytes(about))
+    logger.info("The cohort's mean MWF is %s.", out_dir / COHORT_MAPS["mean"])
+    return found.mean, like.get_best_affine(), found.count > 0

@@ -1,0 +1,147 @@
+"""From the inputs of a run to its scans, and a folder for the results of each."""
+
+import contextlib
+import dataclasses
+from functools import partial
+from pathlib import Path
+
+from ..io.find import bids
+from ..io.find.paths import Source
+from ..io.find.series import find_series
+from ..io.scan import Series
+from ..pipeline.recipe import MNI
+from ..store.bids import check_derivative
+from ..store.layout import Layout
+from ..store.older import StoredPeaks, has_same_inputs
+from ..store.read import read_record
+from ..store.record import RECORD
+from .errors import EXPECTED_ERRORS
+from .folders import Finished, Folders, finished_folders
+from .job import Job, Request, Run
+from .privacy import hidden_path, hide_patient
+from .summary import INDEX
+from .table import TABLE
+
+_LEVELS = ("participant", "group")  # of a BIDS App
+
+
+def _bids_run(root: Path, out_dir: Source, request: Request, level: str) -> Run:
+    out = Path(out_dir or root / "derivatives" / "spanreg").expanduser()
+    check_derivative(root, out)
+    space = MNI if request.recipe.maps.template is None else "MNI"
+    jobs = []
+    for series in bids.find_mese(root, request.participants):
+        folder = out / series.folder.relative_to(root)
+        entities = series.name.removesuffix("_MESE")
+        layout = Layout(folder, entities, request.renamed, space)
+        jobs.append(Job(layout.entities, series, layout, root))
+    return Run(jobs, out, root, True, partial(bids.find_mese, root), level == "group")
+
+
+def _find(sources: list[Source], request: Request) -> list[Series]:
+    found = find_series(sources)
+    for i, series in enumerate(found):
+        if series.dicom:
+            hidden_path(series.dicom.folder, "<input>")
+            hide_patient(series.dicom.patient[:2])
+        elif request.hides_paths and not series.files[0].exists():
+            # It may be a patient's folder, mistyped. Its failure is listed by name.
+            found[i] = dataclasses.replace(series, name="missing")
+    return found
+
+
+def _with_scan_ids(
+    finished: list[Finished], found: list[Series], request: Request
+) -> list[Finished]:
+    """Give results that have no `scan_id` that of the scan which they were made of."""
+    unknown = {x.path: x for x in finished if x.record.scan_id is None}
+    peaks = {path: StoredPeaks(path, x.record) for path, x in unknown.items()}
+    known = {}
+    for series in found:
+        if not unknown:
+            break
+        with contextlib.suppress(*EXPECTED_ERRORS):  # Its own job will say why.
+            scan = request.read(series, all_echoes=True)
+            own = [path for path in unknown if peaks[path].are_of(scan.data)]
+            if not own:
+                inputs = Job("", series, Layout(Path())).load(request).fit_inputs()
+                own = [
+                    p
+                    for p, x in unknown.items()
+                    if has_same_inputs(p, x.record, inputs)
+                ]
+            assert scan.provenance
+            for path in own:
+                x = unknown.pop(path)
+                record = dataclasses.replace(x.record, scan_id=scan.provenance.scan_id)
+                known[path] = x._replace(record=record)
+    return [known.get(x.path, x) for x in finished]
+
+
+def _plain_run(found: list[Series], out: Path, request: Request) -> Run:
+    """Plan scans that are no BIDS. One alone goes into `out`, unless a cohort is."""
+    finished = finished_folders(out)
+    is_cohort = len(found) > 1 or any(x.folder and x.record.in_cohort for x in finished)
+    may_have_folder = is_cohort or any(x.folder for x in finished)
+    if may_have_folder:
+        finished = _with_scan_ids(finished, found, request)
+    folders = Folders(found, finished, request.variable)
+    claims = folders.claim() if may_have_folder else [None]
+    taken, jobs = {x.folder.casefold() for x in finished}, []
+    for i, (series, claim) in enumerate(zip(found, claims, strict=True)):
+        folder = ""
+        if claim or is_cohort:
+            folder = claim.folder if claim else folders.new_folder(i, taken)
+        taken.add(folder.casefold())
+        layout, name = Layout(out / folder, "", request.renamed), folder or series.name
+        jobs.append(
+            Job(
+                name or "scan",
+                series,
+                layout,
+                in_cohort=is_cohort and bool(folder),
+                is_new=is_cohort and not claim,
+            )
+        )
+    if not is_cohort and _is_in_a_cohort(out):  # Its table must not go stale.
+        job = dataclasses.replace(jobs[0], name=out.resolve().name, in_cohort=True)
+        return Run([job], out.resolve().parent, is_cohort=True)
+    return Run(jobs, out, is_cohort=is_cohort, study=found.copy)
+
+
+def _is_in_a_cohort(out: Path) -> bool:
+    """Say whether a folder holds one scan of a cohort that has an index or a table."""
+    with contextlib.suppress(ValueError, OSError):
+        if read_record(out / RECORD).in_cohort:
+            return any(
+                (out.resolve().parent / name).exists() for name in (INDEX, TABLE)
+            )
+    return False
+
+
+def plan_run(sources: list[Source], request: Request) -> Run:
+    """Find the scans, and give each an output folder of its own."""
+    if not sources:
+        raise ValueError("No scan was given. Name one, or try --demo.")
+    paths, out_dir = [Path(x).expanduser() for x in sources], request.out_dir
+    if len(sources) == 3 and sources[2] in _LEVELS:
+        if out_dir or not bids.is_dataset(paths[0]):
+            raise ValueError(
+                f"With '{sources[2]}', give the root of a BIDS dataset and then the "
+                "output folder, and no --out_dir."
+            )
+        return _bids_run(paths[0], paths[1], request, str(sources[2]))
+    roots = [path for path in paths if bids.is_dataset(path)]
+    if roots and len(sources) > 1:
+        raise ValueError(
+            f"{roots[0]} is a BIDS dataset. Give it as the only input, or as in: "
+            "bids_dir out_dir participant"
+        )
+    if roots:
+        return _bids_run(roots[0], out_dir, request, "participant")
+    if request.participants:
+        raise ValueError(
+            "--participant_label needs the root of a BIDS dataset as input."
+        )
+    out = Path(out_dir or ".").expanduser()
+    return _plain_run(_find(sources, request), out, request)

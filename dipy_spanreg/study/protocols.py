@@ -1,0 +1,86 @@
+"""One acquisition for each protocol of a study, kept with its results.
+
+It is estimated from the first scans of the protocol, whichever of them a run fits, and
+without their masks. So separate jobs find the same, and the first of them stores it.
+"""
+
+import contextlib
+import hashlib
+import logging
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..io.read.formats import read_as
+from ..io.scan import Series
+from ..pipeline.masking import survey_of
+from ..preprocess import Acquisition, ScanSample, study_acquisition
+from ..preprocess.estimate import same_protocol_times
+from ..preprocess.sampling import sample_survey
+from ..preprocess.survey import Survey
+from ..store.acquisitions import ACQUISITIONS, Protocol, read_protocols, write_protocols
+from ..store.locks import locked
+from ..store.record import same_value
+from .errors import EXPECTED_ERRORS
+from .job import Request, Run
+
+logger = logging.getLogger(__name__)
+_MOST_SCANS = 8  # of a protocol; the estimate then keeps a study's differences
+_WAIT = 3600  # seconds, for the estimate of another job
+
+
+def _protocol_key(series: Series) -> str:
+    """Return a hash of the scanner and the voxel size, from the headers alone."""
+    path, facts = series.images[0]
+    sizes = None
+    if grid := read_as(path).grid:
+        with contextlib.suppress(*EXPECTED_ERRORS):
+            sizes = np.sort(np.linalg.norm(grid(path)[1][:3, :3], axis=0))
+            sizes = np.rint(4 * np.log2(sizes + 1e-3)).tolist()  # in steps of 19 %
+    text = repr((facts.scanner, facts.acquisition_type, sizes))
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+class Protocols:
+    """Finds the acquisition of each protocol of a run's study, once."""
+
+    def __init__(self, run: Run, request: Request) -> None:
+        self._run, self._request, self._path = run, request, run.out_dir / ACQUISITIONS
+        self._unsettled: list[Protocol] = []  # estimates that are not stored
+
+    def _samples(self, own: Series, survey: Survey) -> Iterator[ScanSample]:
+        """Sample the first scans of a scan's protocol. It is in memory already."""
+        key, count = _protocol_key(own), 0
+        for series in self._run.study():
+            if count < _MOST_SCANS and _protocol_key(series) == key:
+                with contextlib.suppress(*EXPECTED_ERRORS):  # Its own job says why.
+                    other = survey
+                    if series.files != own.files:
+                        other = survey_of(self._request.read(series))
+                    if same_protocol_times(other.times, survey.times):
+                        yield sample_survey(other, None)
+                        count += 1
+
+    def acquisition(
+        self, series: Series, survey: Survey, sample: ScanSample, given: dict[str, Any]
+    ) -> tuple[Acquisition, int]:
+        """With its `series` filled in, this is a `StudyEstimate`."""
+        key, times = _protocol_key(series), survey.times
+        with locked(self._path.with_name(".spanreg.study.lock"), _WAIT):
+            stored = read_protocols(self._path)
+            for x in (*stored, *self._unsettled):
+                is_same = x.protocol == key and same_value(x.given, given)
+                if is_same and same_protocol_times(x.echo_times, times):
+                    return x.acquisition, x.n_scans
+            logger.info(
+                "Estimating the pulses and coils of this protocol, for all its scans."
+            )
+            samples = list(self._samples(series, survey)) or [sample]
+            found = study_acquisition(samples, **given)
+            entry = Protocol(key, times.tolist(), given, len(samples), found)
+            if any(len(x.decays) for x in samples):
+                write_protocols(self._path, [*stored, entry])
+            else:  # Scans without tissue must not decide for later ones.
+                self._unsettled.append(entry)
+            return found, len(samples)
