@@ -39,3 +39,11 @@ def test_the_commands_use_flags_that_exist():
     known = {x for action in make_parser()._actions for x in action.option_strings}
     lines = re.findall(r"dipy_fit_spanreg [^`\n]*", "\n".join(PAGES.values()))
     assert len(lines) > 10 and set(re.findall(r"--[\w-]+", " ".join(lines))) <= known
+
+
+def test_the_manual_lists_the_code_of_every_warning():
+    source = "".join(x.read_text("utf-8") for x in ROOT.glob("dipy_spanreg/**/*.py"))
+    section = PAGES["outputs.md"].split("## Warnings")[1].split("\n## ")[0]
+    rows = "".join(line for line in section.splitlines() if line.startswith("|"))
+    in_source = set(re.findall(r'Notice\(\s*"(\w+)"', source))
+    assert set(re.findall(r"`(\w+)`", rows)) == in_source

@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import os
 import shutil
 from pathlib import Path
@@ -22,6 +23,18 @@ def test_imports_run_one_way():
             if isinstance(node, ast.ImportFrom) and node.level == len(inside) + 1:
                 name = node.module or node.names[0].name
                 assert name[0] == "_" or name.split(".")[0] in allowed, path
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    root, imports = Path(dipy_spanreg.__file__).parent, {}
+    for path in root.rglob("[!_]*.py"):
+        tree = ast.parse(path.read_text("utf-8"))
+        imports[path] = [
+            path.parents[x.level - 1].joinpath(*x.module.split(".")).with_suffix(".py")
+            for x in ast.walk(tree)
+            if isinstance(x, ast.ImportFrom) and x.level and x.module
+        ]
+    assert len(list(graphlib.TopologicalSorter(imports).static_order())) > 200
 
 
 def test_no_step_of_io_calls_back_into_an_earlier_one():

@@ -10,14 +10,14 @@ from pathlib import Path
 from surface import public_objects
 
 import dipy_spanreg
-from dipy_spanreg import SpanRegT2Model
+from dipy_spanreg import SpanRegT2Model, process
 from dipy_spanreg.reconst.settings import PRESETS, SETTINGS
 from dipy_spanreg.workflows import SpanRegFlow
 from dipy_spanreg.workflows.flags import FLAGS
 
 SCRIPT = """\
 import numpy as np
-from dipy_spanreg import SpanRegT2Model, denoise, load_scan, viz
+from dipy_spanreg import SpanRegT2Model, denoise, load_scan, process, viz
 from dipy_spanreg.workflows import SpanRegFlow
 
 scan = load_scan("a.nii", echo_spacing=10)
@@ -25,6 +25,12 @@ model = SpanRegT2Model([10, 20], method="chi2", n_t2=40, myelin_window=(6, 25))
 clean, sigma = denoise.pooled(scan.data, return_sigma=True)
 fit = model.fit(clean, np.ones(3) > 0, sigma=sigma)
 viz.plot_map(fit[0], scan, cmap="gray", slices=[1])
+result = process(scan, "m.nii", preset="brain", atlas=["a.nii"], method="chi2")
+print(result.fit.mwf, result.warnings[0].code, result.regions[0]["name"])
+process(scan, presett="brain")  # wrong
+process(scan, n_t2="many")  # wrong
+process("a.nii")  # wrong
+result.fit.mfw  # wrong
 SpanRegT2Model(scan.echo_times, metod="chi2")  # wrong
 SpanRegT2Model(scan.echo_times, n_t2="many")  # wrong
 model.fit(scan.data, sigmas=3)  # wrong
@@ -70,6 +76,13 @@ def test_the_workflow_takes_each_flag():
     _, _, *taken = inspect.signature(SpanRegFlow.run).parameters.values()
     assert {x.name for x in taken} == set(FLAGS)
     assert all(x.default in (None, FLAGS[x.name].default) for x in taken)
+
+
+def test_process_takes_each_flag_that_is_about_one_scan():
+    of_reading = inspect.signature(dipy_spanreg.load_scan).parameters
+    of_runs = {"participant_label", "demo", "build_cache", "scheduler", "no_report"}
+    expected = {x for x in FLAGS if not x.startswith("out_")} - {*of_reading, *of_runs}
+    assert expected <= set(inspect.signature(process).parameters)
 
 
 def test_no_public_function_takes_or_gives_any():

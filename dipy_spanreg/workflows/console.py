@@ -48,7 +48,10 @@ class _ForFile(logging.Formatter):
         else:
             text = from_elsewhere(record.getMessage()).written
         if record.exc_info and (error := record.exc_info[1]):
-            frames = "".join(traceback.format_tb(error.__traceback__))
+            frames = "".join(
+                f"  {x.filename}, line {x.lineno}, in {x.name}\n"
+                for x in traceback.extract_tb(error.__traceback__)
+            )
             text += f"\nTraceback:\n{frames}{for_files(explain(error))}"
         return for_files(f"{record.levelname}: {text}")
 

@@ -2,14 +2,15 @@
 
 import gzip
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
 from dicom_files import save_classic
-from helpers import TIMES, read, save
+from helpers import TIMES, page, read, save
 
-from dipy_spanreg import SpanRegT2Model, load_scan, viz
+from dipy_spanreg import SpanRegT2Model, load_scan, process, viz
 
 PLACE = np.diag([-2.0, -2, 3, 1])
 PEOPLE = {"Quillfeather": 1, "Vandermolen": 2, "Abernathy": 3}
@@ -109,4 +110,39 @@ def test_mistakes_leak_no_name(command, tmp_path, one, words):
     Path("in/Quillfeather").mkdir()
     command(*words.split(), *FAST)
     assert "<" in Path("out/log.txt").read_text("utf-8")
+    assert_no_patient()
+
+
+@pytest.mark.parametrize("folder", ["scan", "low"])
+def test_a_name_that_is_a_word_of_ours_is_not_given_away(
+    command, tmp_path, one, folder
+):
+    noisy = np.abs(one + np.random.default_rng(0).normal(0, 400, one.shape)).round()
+    save_classic(tmp_path / folder, noisy, TIMES, patient="Low")
+    assert command(folder, *FAST, "--keep_volumes", "--no_report")[0] == 0
+    for name in ("log.txt", "spanreg.json"):
+        assert "The SNR is low" in page(f"out/{name}")
+
+
+def test_a_name_in_text_from_elsewhere_is_hidden(command, tmp_path, one, monkeypatch):
+    def fail(*_):
+        warnings.warn_explicit("odd tag in VANDERMOLEN", UserWarning, "library.py", 1)
+        raise KeyError("no entry for Abernathy")
+
+    for name in ("Abernathy", "Vandermolen"):
+        save_classic(tmp_path / "pacs", PEOPLE[name] * one, TIMES, patient=name)
+    monkeypatch.setattr("dipy_spanreg.pipeline.steps.fit_scan", fail)
+    Path("out").mkdir()
+    Path("out/index.html").write_text("Myelin water cohort")
+    assert "no entry for Abernathy" in command("pacs", *FAST, "--log_level", "DEBUG")[1]
+    assert "odd tag in <patient>" in page("out/log.txt")
+    assert "no entry for &lt;patient&gt;" in page("out/index.html")
+    assert_no_patient()
+
+
+def test_a_dicom_folder_gives_no_participant(command, tmp_path, one):
+    folder = save_classic(tmp_path / "sub-Abernathy/ses-Vandermolen", one, TIMES)
+    mask = save(folder / "m.nii.gz", np.ones(one.shape[:3]), PLACE)
+    assert command(folder, *FAST, "--no_report")[0] == 0
+    process(load_scan(folder), mask, method="nnls").save("out/python", report=False)
     assert_no_patient()

@@ -79,3 +79,27 @@ def test_flip_angles_reach_the_fit(command, tmp_path):
     assert command(path, *SPACING, "--flip_angles", 125, 118, 111)[0] == 0
     assert np.abs(read("out/mwf.nii.gz") - truth.mwf)[truth.mask].mean() < 0.015
     assert "Skipping" in command(path, *SPACING, "--flip_angles", 125, 118, 111)[1]
+
+
+def test_a_flag_wins_over_the_stored_estimate(command, tmp_path):
+    """The coils are still estimated, so the stored estimate is still asked for."""
+    scans = [save(tmp_path / f"{i}.nii", reduced(150, i)) for i in (0, 1)]
+    flags = [*SPACING, "--method", "nnls", "--slice_profile", "off"]
+    command(*scans, *flags)
+    assert record("out/0")["settings"]["control_angle"] < 160
+    command(*scans, *flags, "--control_angle", 170, "--force")
+    assert record("out/0")["settings"]["control_angle"] == 170
+
+
+def test_a_stored_warning_keeps_its_code(command, tmp_path):
+    scans = [save(tmp_path / f"{i}.nii", reduced(180, i)[..., 1:]) for i in range(3)]
+    command(*scans[:2], *SPACING, "--method", "nnls")
+    stored = json.loads(page("out/acquisitions.json"))
+    for version in (2, 1):
+        if version == 1:
+            del stored["protocols"][0]["warning_codes"]
+        Path("out/acquisitions.json").write_text(
+            json.dumps(stored | {"format_version": version})
+        )
+        command(scans[2], *SPACING, "--method", "nnls", "--force")
+        assert record("out/2")["warning_codes"].count("missing_first_echo") == 1

@@ -11,6 +11,7 @@ import pytest
 from helpers import contents, page, read, record, save, save_dataset, table
 
 from dipy_spanreg import load_fit
+from dipy_spanreg.io.read import nifti
 
 FIXTURES = Path(__file__).parents[1] / "io"
 QUICK = ["--echo_spacing", 10, "--no_report"]
@@ -293,3 +294,12 @@ def test_any_sequence_of_steps(study, tmp_path, monkeypatch, seed):
             assert float(rows[name]["s0_mean"]) == pytest.approx(s0, rel=1e-5)
         groups = {(fitted[people[k]], x["settings_group"]) for k, x in rows.items()}
         assert len(groups) == len(set(fitted.values())) == len({g for _, g in groups})
+
+
+def test_a_rerun_reads_each_scan_once(study, monkeypatch):
+    scans = study.add("a.nii", 1), study.add("b.nii", 2)
+    study.run(*scans)
+    opened, real = [], nifti.read_array
+    monkeypatch.setattr(nifti, "read_array", lambda *x: opened.append(x[0]) or real(*x))
+    assert "2 skipped" in study.run(*scans)[1]
+    assert opened == list(scans)

@@ -1,0 +1,138 @@
+"""What a rerun needs, from two records."""
+
+from dataclasses import replace
+
+import pytest
+from helpers import TIMES
+
+from dipy_spanreg import SpanRegT2Model
+from dipy_spanreg.store.record import AcquisitionRecord, State, StoredFile, model_record
+from dipy_spanreg.store.rerun import Obstacle, Refusal, Work, work_needed
+from dipy_spanreg.store.steps import Steps
+
+FILES = {key: StoredFile(key) for key in ("mwf", "snr", "regions", "report")}
+BASE = model_record(
+    SpanRegT2Model(TIMES),
+    scan_id="ann",
+    origin="here",
+    inputs_sha256="echoes",
+    acquisition=AcquisitionRecord(("control_angle",)),
+    regions_from={"labels": "a"},
+    files=FILES,
+)
+OLDER = {"versions": {"dipy_spanreg": "0.0.1"}}
+OTHER = {"scan_id": "bob", "inputs_sha256": "others"}
+ATLAS = {"regions_from": {"labels": "a", "atlas b": "b"}}
+NO_PENALTY = {name: x for name, x in BASE.settings.items() if name != "penalty"}
+
+
+def setting(**values):
+    return {"settings": BASE.settings | values}
+
+
+def found(key, state):
+    return {"files": FILES | {key: StoredFile(key, "", state)}}
+
+
+def gone(key):
+    return found(key, State.MISSING)
+
+
+def without(key):
+    return {"files": {k: x for k, x in FILES.items() if k != key}}
+
+
+def refusal(name, *names):
+    return Refusal(Obstacle[name], names)
+
+
+FIT, REGIONS, NONE = Work.FIT, Work.REGIONS, Work.NONE
+# How the stored and the planned record differ from BASE; the work; that with --force.
+CASES = {
+    "the same": ({}, {}, NONE, FIT),
+    "moved": ({}, {"origin": "there"}, NONE, FIT),
+    "rounding": (setting(t1=1000 + 1e-10), {}, NONE, FIT),
+    "a setting that it lacked": ({"settings": NO_PENALTY}, {}, NONE, FIT),
+    "a setting": ({}, setting(t1=900.0), refusal("OTHER_FIT", "t1"), FIT),
+    "an option": (
+        {},
+        {"options": Steps(gibbs=True)},
+        refusal("OTHER_FIT", "gibbs"),
+        FIT,
+    ),
+    "only the times": (
+        {},
+        {"echo_times": tuple(TIMES + 1)},
+        refusal("OTHER_FIT", "the echo times"),
+        FIT,
+    ),
+    "a mask": (
+        {},
+        {"inputs_sha256": "x"},
+        refusal("OTHER_FIT", "the scan or its maps"),
+        FIT,
+    ),
+    "estimated again": (setting(control_angle=150.0), {}, NONE, FIT),
+    "given, then estimated": (
+        {"acquisition": AcquisitionRecord()},
+        {},
+        refusal("OTHER_FIT", "control_angle"),
+        FIT,
+    ),
+    "another scan": ({}, OTHER | {"origin": "there"}, refusal("OTHER_SCAN"), FIT),
+    "its file changed": ({}, OTHER, refusal("FILES_CHANGED"), FIT),
+    "regions added": ({}, ATLAS, REGIONS, REGIONS),
+    "regions left out": (ATLAS, {}, NONE, FIT),
+    "regions replaced": (
+        {},
+        {"regions_from": {"labels": "c"}},
+        refusal("OTHER_REGIONS", "labels"),
+        REGIONS,
+    ),
+    "an atlas for another": (
+        ATLAS,
+        {"regions_from": {"labels": "a", "atlas c": "c"}},
+        refusal("OTHER_REGIONS", "atlas"),
+        REGIONS,
+    ),
+    "regions and a setting": (
+        {},
+        ATLAS | setting(t1=900.0),
+        refusal("OTHER_FIT", "t1"),
+        FIT,
+    ),
+    "a report added": (without("report"), {}, REGIONS, FIT),
+    "a report not asked for": ({}, without("report"), NONE, FIT),
+    "a lost table": (gone("regions"), {}, REGIONS, FIT),
+    "a lost map": (gone("snr"), {}, FIT, FIT),
+    "a lost map, and regions": (gone("snr"), ATLAS, FIT, FIT),
+    "a lost map, without its regions": (
+        gone("snr") | ATLAS,
+        {},
+        refusal("REGIONS_NOT_GIVEN", "snr"),
+        FIT,
+    ),
+    "an edited map": (found("mwf", State.EDITED), {}, refusal("EDITED", "mwf"), FIT),
+    "older": (OLDER, {}, NONE, FIT),
+    "older, without a new map": (OLDER | without("snr"), {}, NONE, FIT),
+    "older, with regions added": (OLDER, ATLAS, REGIONS, FIT),
+    "older, with a lost report": (OLDER | gone("report"), {}, NONE, FIT),
+    "older, with a lost map": (
+        OLDER | gone("snr"),
+        {},
+        refusal("OLDER_AND_DAMAGED", "snr"),
+        FIT,
+    ),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_work_that_two_records_call_for(case):
+    old, new, usual, forced = CASES[case]
+    old, new = replace(BASE, **old), replace(BASE, **new)
+    assert work_needed(old, new, force=False) == usual
+    assert work_needed(old, new, force=True) == forced
+
+
+def test_a_new_scan_is_fitted():
+    assert work_needed(None, BASE, force=False) is FIT
