@@ -2,16 +2,22 @@
 
 from .checks import check_for_structural, check_for_template
 from .registration import Registration
-from .structural import register_to_structural
+from .stored import from_arrays, to_arrays
+from .structural import StructuralRegistration, register_to_structural
 from .template import TemplateRegistration, register_to_template
 from .tissues import TISSUES
+from .white_matter import pure_white_matter
 
 __all__ = [
     "TISSUES",
     "Registration",
+    "StructuralRegistration",
     "TemplateRegistration",
     "check_for_structural",
     "check_for_template",
+    "from_arrays",
+    "pure_white_matter",
     "register_to_structural",
     "register_to_template",
+    "to_arrays",
 ]

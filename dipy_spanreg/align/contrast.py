@@ -6,53 +6,17 @@ from numpy.typing import ArrayLike
 from .._types import Array
 from ..io import Scan
 from ..preprocess.arrays import on_grid
-from ..preprocess.background import foreground
-from ..preprocess.brain import largest_part
-from ..relaxometry.timing import check_echo_times
+from ..preprocess.brain import find_brain, mean_echoes
+from ..preprocess.survey import Survey
 from .volumes import Volume
 
-_EARLY = 20.0  # ms after the first echo, up to which echoes are early
-_LATE = 60.0, 140.0  # ms after the first echo; tissues differ most at about their T2
 _FLOOR = 0.01  # the least contrast in the brain, which tells CSF from the outside
 _FLAT = 1e-4  # a range of the ratio that is rounding alone
-_BRIGHT = 0.55  # of the late echoes of deep white matter; muscle has under 0.4
-_BRIDGE = 7.0  # mm: links to the scalp that are thinner than twice this are cut
-_RIM = 2.0  # mm: what the cutting rounds off the brain is given back within this
 _CORE_DEPTH = 20.0  # mm; a scalp that was taken for brain is thinner than this
 _CORE_SHARE = 0.97  # of that core is in a brain mask; white matter is under 0.8
 _LEAST_SHARE = 0.6  # of the brain as found is in a brain mask; white matter is 0.4
-
-
-def _mean_echo(scan: Scan, first: int, last: int) -> Array:
-    with np.errstate(over="ignore"):
-        mean = np.abs(scan.data[..., first : last + 1]).mean(axis=-1)
-    return np.nan_to_num(mean, posinf=0)
-
-
-def _early_and_late(scan: Scan) -> tuple[Array, Array]:
-    times = check_echo_times(scan.echo_times)
-    delays = times - times[0]
-    first, last = np.searchsorted(delays, _LATE).clip(0, delays.size - 1)
-    first = min(first, delays.size // 2)
-    n_early = min(int((delays <= _EARLY).sum()), first)
-    return _mean_echo(scan, 0, n_early - 1), _mean_echo(scan, first, last)
-
-
-def _find_brain(late: Volume, head: Array) -> Array:
-    """Return the largest thick part of what is bright in the late echoes.
-
-    This cuts harder than `brain_mask`. A fit must not lose any cortex, while a
-    registration is misled most by a scalp that stays.
-    """
-    depth = late.like(late.like(head).filled()).depth()
-    level = np.percentile(late.values[depth >= 0.5 * depth.max()], 25)
-    bright = late.like(late.blurred_to(2.0).values > _BRIGHT * level)
-    reach = _BRIDGE + late.sizes.min() / 2
-    thick = bright.depth() > reach
-    if not thick.any():  # The object is much smaller than a human brain.
-        return head
-    near = late.like(largest_part(thick)).grown(reach + _RIM)
-    return late.like(largest_part(near & bright.values)).filled()
+_WHITE = 80.0  # the percentile of a brain's brightness that is white matter's
+_LESION_RIM = 2.5  # mm around a lesion's mask, where voxels hold a part of it
 
 
 def _trimmed(found: Volume, mask: ArrayLike) -> Array:
@@ -65,16 +29,20 @@ def _trimmed(found: Volume, mask: ArrayLike) -> Array:
     return found.values
 
 
-def scan_contrast(scan: Scan, mask: ArrayLike | None) -> Volume:
+def scan_contrast(
+    scan: Scan, mask: ArrayLike | None = None, *, brain: Array | None = None
+) -> Volume:
     """Return (1 − late echoes / early echoes)² in the brain, and 0 outside.
 
     The ratio has no coil gain in it, and hardly depends on the repetition time. The
     square brings grey matter nearer to where T1 weighting has it, between CSF and white
-    matter.
+    matter. `brain` is the scan's `brain_mask`, if that is at hand.
     """
-    early, late = _early_and_late(scan)
+    survey = Survey(scan.data, scan.echo_times)
+    early, late, _ = echoes = mean_echoes(survey)
     grid = Volume(late, scan.affine)
-    brain = _find_brain(grid, foreground(scan.data))
+    if brain is None:
+        brain = find_brain(survey, grid.sizes, echoes)
     if mask is not None:
         brain = _trimmed(grid.like(brain), mask)
     ratio = np.divide(late, early, out=np.ones_like(late), where=early > late)
@@ -84,3 +52,19 @@ def scan_contrast(scan: Scan, mask: ArrayLike | None) -> Volume:
             "Give labels on the scan's own grid."
         )
     return grid.like((np.maximum((1 - ratio) ** 2, _FLOOR) * brain).astype(np.float32))
+
+
+def lesions_filled(brain: Volume, lesions: Array | None) -> Volume:
+    """Return a T1-like brain with its lesions as bright as white matter.
+
+    A template has no lesions, so a registration would pull a ventricle over them.
+    """
+    inside = brain.values > 0
+    if lesions is None or not (lesions & inside).any() or lesions[inside].all():
+        return brain
+    white = np.percentile(brain.values[inside & ~lesions], _WHITE)
+    # What is darker than the lesions beside it is CSF, and stays.
+    rim = brain.like(lesions).grown(_LESION_RIM)
+    rim &= brain.values > np.median(brain.values[lesions & inside])
+    filled = np.where((lesions | rim) & inside, white, brain.values)
+    return brain.like(filled.astype(np.float32))

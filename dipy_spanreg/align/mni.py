@@ -1,6 +1,7 @@
-"""nilearn's MNI152 template, and the way to it from an image of a whole head."""
+"""nilearn's MNI152 template, and the affine from a brain to a template."""
 
 import functools
+import threading
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from nibabel.affines import from_matvec
 from scipy.spatial.transform import Rotation
 
 from .._types import Array
-from .optimise import Transform, fit_linear, fit_warp
+from .optimise import Transform, fit_linear
 from .scores import detail_correlation
 from .volumes import Volume
 
@@ -17,9 +18,9 @@ FINEST = 2.0  # mm: no registration works on smaller voxels
 _PITCHES = 0.0, -30.0, 30.0  # degrees; a head nods more than it turns or tilts
 _LEVELS = 8.0, 4.0  # mm: the voxels of the affine's two passes
 _TOP_OF_HEAD = 100.0  # mm below the crown, in which there is no neck
-_BELOW_CROWN = 70.0, 95.0  # mm: the middle of a brain, without and with its scalp
-_SKULL_GAP = 4.0  # mm around an affine's brain that are kept; bone is dark, and thicker
-_STRIPPING_SIZE = 3.0  # mm: the voxels of the SyN that finds the brain's surface
+_HEIGHTS = 0.0, 20.0, -20.0  # mm: a scan may lack the top or the bottom of the brain
+_STRAY = 8.0  # mm outside the template's brain, beyond which is neck, eye or scalp
+_LOADING = threading.Lock()  # so that threads share one copy of each map
 
 
 def _from_nilearn(name: str) -> Volume:
@@ -33,16 +34,26 @@ def _from_nilearn(name: str) -> Volume:
 
 
 @functools.cache
-def mni_brain() -> Volume:
-    """Return the T1-weighted template in voxels of 2 mm, with 0 outside the brain."""
+def _brain() -> Volume:
     template = _from_nilearn("template")
     return template.like(template.values * (_from_nilearn("brain_mask").values > 0.25))
 
 
 @functools.cache
+def _tissues() -> tuple[Volume, Volume]:
+    return _from_nilearn("wm_template"), _from_nilearn("gm_template")
+
+
+def mni_brain() -> Volume:
+    """Return the T1-weighted template in voxels of 2 mm, with 0 outside the brain."""
+    with _LOADING:
+        return _brain()
+
+
 def mni_tissues() -> tuple[Volume, Volume]:
     """Return the probabilities of white and of grey matter."""
-    return _from_nilearn("wm_template"), _from_nilearn("gm_template")
+    with _LOADING:
+        return _tissues()
 
 
 def pitched_starts(source: Array, goals: list[Array]) -> Iterator[Array]:
@@ -52,13 +63,24 @@ def pitched_starts(source: Array, goals: list[Array]) -> Iterator[Array]:
         yield from (from_matvec(turn, goal - turn @ source) for goal in goals)
 
 
-def fit_affine(brain: Volume, other: Volume, goals: list[Array]) -> Array:
-    """Return the affine from a brain to an image whose brain is near one of `goals`."""
+class AffineFit(NamedTuple):
+    """A brain less what is far outside a template, its affine to that, and the score."""
+
+    brain: Volume
+    affine: Array
+    score: float
+
+
+def fit_affine(brain: Volume, template: Volume) -> AffineFit:
+    """Register a brain, which is 0 outside, to a template's."""
+    goals = [template.middle() + [0, 0, height] for height in _HEIGHTS]
     starts = pitched_starts(brain.middle(), goals)
-    affine = fit_linear(brain, other, starts, _LEVELS[0], rigid=True)
+    affine = fit_linear(brain, template, starts, _LEVELS[0], rigid=True)
     for size in _LEVELS:
-        affine = fit_linear(brain, other, [affine], size, rigid=False)
-    return affine
+        affine = fit_linear(brain, template, [affine], size, rigid=False)
+    near, way = template.like(template.grown(_STRAY)), Transform(affine).forward
+    brain = brain.like(brain.values * near.nearest(way(brain.points())))
+    return AffineFit(brain, affine, detail_correlation(brain, template, way))
 
 
 def below_crown(head: Volume, depths: tuple[float, ...]) -> list[Array]:
@@ -68,25 +90,3 @@ def below_crown(head: Volume, depths: tuple[float, ...]) -> list[Array]:
     crown = np.percentile(points[:, 2], 99.9)
     x, y, _ = points[points[:, 2] > crown - _TOP_OF_HEAD].mean(axis=0)
     return [np.array([x, y, crown - depth]) for depth in depths]
-
-
-class Stripped(NamedTuple):
-    """The brain of a T1-weighted head, its way to MNI152, and the score of that way."""
-
-    brain: Volume
-    to_mni: Transform
-    score: float
-
-
-def strip_skull(head: Volume) -> Stripped:
-    """Find the brain of a T1-weighted image, with or without a skull, by MNI152's."""
-    template, head = mni_brain(), head.coarse(FINEST)
-    from_mni = fit_affine(template, head, below_crown(head, _BELOW_CROWN))
-    affine = Transform(np.linalg.inv(from_mni))
-    near = template.like(template.like(template.values > 0).grown(_SKULL_GAP))
-    rough = head.like(head.values * near.nearest(affine.forward(head.points())))
-    size = max(_STRIPPING_SIZE, head.sizes.min())
-    to_mni = fit_warp(rough, template, affine.affine, size)
-    inside = template.nearest(to_mni.forward(head.points())) > 0
-    brain = head.like(np.maximum(head.values, 0) * inside)
-    return Stripped(brain, to_mni, detail_correlation(brain, template, affine.forward))

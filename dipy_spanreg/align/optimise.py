@@ -26,7 +26,12 @@ _SYN_ITERATIONS = 40, 25, 10  # at 4, 2 and 1 times the voxel size
 _SYN_COARSEST = 12.0  # mm: a level with larger voxels is left out
 _SYN_RADIUS = 2  # voxels: of the window of the cross-correlation
 _SYN_SMOOTHING = 7.5  # mm: the SD of the Gaussian on each update; less gave lower Dice
-_SYN_INVERSIONS = 5  # iterations; each starts from the last inverse, so few suffice
+_SYN_MARGIN = (
+    14.0,
+    4,
+)  # mm and voxels around the brain, at least. DIPY leaves out a rim.
+SHIFT_STEP = 1 / 32  # mm: displacements are whole multiples of this, to be stored small
+_SYN_INVERSIONS = 2  # iterations; each starts from the last inverse, so few suffice
 
 
 class Transform(NamedTuple):
@@ -111,7 +116,7 @@ def fit_warp(fixed: Volume, moving: Volume, affine: Array, size: float) -> Trans
     a part of a brain over a whole one.
     """
     corners = moving.points(moving.values > 0)
-    margin = 4 * (_SYN_RADIUS + 1) * min(size, 2.0)  # DIPY leaves out a rim.
+    margin = max(_SYN_MARGIN[0], _SYN_MARGIN[1] * size)
     low, high = corners.min(axis=0) - margin, corners.max(axis=0) + margin
     shape = tuple(np.ceil((high - low) / size).astype(int) + 1)
     grid = Volume(np.empty(shape), from_matvec(size * np.eye(3), low))
@@ -136,4 +141,5 @@ def fit_warp(fixed: Volume, moving: Volume, affine: Array, size: float) -> Trans
         moving_grid2world=grid.affine,
     )
     fields = found.get_forward_field(), found.get_backward_field()
-    return Transform(affine, *(grid.like(np.asarray(field)) for field in fields))
+    rounded = (np.rint(np.asarray(x, np.float32) / SHIFT_STEP) for x in fields)
+    return Transform(affine, *(grid.like(x * SHIFT_STEP) for x in rounded))

@@ -1,33 +1,46 @@
 """The result of a registration, and what it brings from one space to the other."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 import numpy as np
+from nibabel.affines import apply_affine
 from numpy.typing import ArrayLike
 
+from .._notices import Notice
 from .._types import Array
 from ..preprocess.arrays import label_shares, on_grid
+from .fractions import as_fractions, voxel_means
 from .optimise import Transform
 from .volumes import ImageSource, Volume, read_volume
 
+_T = TypeVar("_T")
 
-def judge(score: float, doubtful: float, hopeless: float, causes: str) -> list[str]:
+
+def judge(
+    score: float, doubtful: float, hopeless: float, causes: Notice
+) -> list[Notice]:
     """Return the warning that a score deserves, or raise if it is hopeless."""
+    scores = f"its score is {score:.2f}, and a good one is over {doubtful:.2f}"
     if score < hopeless:
-        raise ValueError(
-            causes.format(
-                verdict=f"failed: its score is {score:.2f}, and a good one is over "
-                f"{doubtful:.2f}"
-            )
-        )
+        raise ValueError(causes.format(verdict=f"failed: {scores}"))
     if score >= doubtful:
         return []
-    verdict = (
-        f"is doubtful: its score is {score:.2f}, and a good one is over "
-        f"{doubtful:.2f}. Look at its overlay before you use the regions"
-    )
-    return [causes.format(verdict=verdict)]
+    verdict = f"is doubtful: {scores}. Look at its overlay before you use the regions"
+    return [Notice(causes.code, causes.format(verdict=verdict))]
+
+
+def _nonzero(values: Array) -> tuple[Array, ...]:
+    """Return `np.nonzero`, which is quickest in the order in which values are stored."""
+    order: Any = "F" if values.flags.f_contiguous else "C"
+    flat = np.flatnonzero(values.ravel(order) != 0)
+    return np.unravel_index(flat, values.shape, order)
+
+
+def _whole(values: Array) -> Array:
+    return (np.rint(values) if values.dtype.kind == "f" else values).astype(np.int64)
 
 
 def announce(registration: "Registration") -> None:
@@ -40,7 +53,7 @@ def announce(registration: "Registration") -> None:
 class Registration:
     """How a scan lies in the space of a target: a structural image or a template.
 
-    `register_to_structural` makes one.
+    `register_to_structural` and `register_to_template` each make a kind of it.
 
     Attributes
     ----------
@@ -53,16 +66,18 @@ class Registration:
     good_score : float
         A score under this gets a warning.
     warnings : tuple of str
+        Each has a `code`.
     """
 
     target: str
     method: str
     score: float
     good_score: float
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     _scan: Volume = field(repr=False)  # its contrast, and 0 outside the brain
     _target: Volume = field(repr=False)
     _steps: tuple[Transform, ...] = field(repr=False)
+    _known: dict[str, Any] = field(default_factory=dict, repr=False, init=False)
 
     def points_to_target(self, points: ArrayLike) -> Array:
         """Take points of shape (..., 3) from the scan's mm to the target's."""
@@ -92,7 +107,31 @@ class Registration:
             Only values of the image, and 0 where it ends.
         """
         image = read_volume(labels, "The label image")
-        return image.nearest(self.points_to_target(self._scan.points()))
+        return image.nearest(self._points)
+
+    def fraction_to_scan(self, image: ImageSource, *, binary: bool = False) -> Array:
+        """Return the share of each scan voxel that a mask or probability map fills.
+
+        Parameters
+        ----------
+        image : image or path
+            In the target's space, on any grid: a mask, or values from 0 to 1.
+        binary : bool
+            Take every value above 0 for 1, as for lesions that are numbered.
+
+        Returns
+        -------
+        ndarray of float32, shape (x, y, z)
+            The image's mean over each voxel's volume. It counts as 0 where it ends.
+
+        Raises
+        ------
+        ValueError
+            If the image is neither a mask nor within 0 to 1.
+        """
+        volume = read_volume(image, "The mask or probability map")
+        values = volume.values > 0 if binary else as_fractions(volume.values)
+        return voxel_means(volume.like(values), self._points)
 
     def coverage(
         self, labels: ImageSource, mask: ArrayLike | None = None
@@ -112,8 +151,10 @@ class Registration:
             From every label of the image to a share of its volume, from 0 to 1.
         """
         image = read_volume(labels, "The label image")
-        labelled = np.rint(image.values) != 0
-        return self._shares(image.values[labelled], image.points(labelled), mask)
+        voxels = _nonzero(image.values)
+        labels = _whole(image.values[voxels])
+        points = apply_affine(image.affine, np.transpose(voxels)[labels != 0])
+        return self._shares(labels[labels != 0], points, mask)
 
     def overlay(self) -> tuple[Array, Array]:
         """Return the two images that were matched, on the scan's grid, to look at.
@@ -123,9 +164,25 @@ class Registration:
         scan, target : ndarray, shape (x, y, z)
             The scan's contrast, which is 0 outside the brain, and the target.
         """
-        points = self.points_to_target(self._scan.points())
+        points = self._points
         target = self._target.blurred_to(self._scan.sizes.min())
         return self._scan.values.copy(), target.linear(points) * target.contains(points)
+
+    def _once(self, name: str, find: Callable[[], _T]) -> _T:
+        # Python 3.11's cached_property would make the threads of all scans wait.
+        if name not in self._known:
+            self._known[name] = find()
+        return self._known[name]
+
+    @property
+    def _points(self) -> Array:
+        """The place in the target of each voxel of the scan, shape (x, y, z, 3)."""
+
+        def find() -> Array:
+            planes = self._scan.points()  # One at a time takes little memory.
+            return np.array([self.points_to_target(x) for x in planes], np.float32)
+
+        return self._once("points", find)
 
     def _mask(self, mask: ArrayLike | None) -> Array:
         shape = self._scan.values.shape
@@ -138,4 +195,4 @@ class Registration:
     ) -> dict[int, float]:
         """Return each label's share of its points, in the target, that a mask holds."""
         held = self._scan.like(self._mask(mask)).nearest(self.points_to_scan(points))
-        return label_shares(np.rint(labels).astype(np.int64), held)
+        return label_shares(labels, held)

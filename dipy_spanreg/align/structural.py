@@ -1,18 +1,24 @@
 """Rigid registration of a scan to a structural image of the same person."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
+from .._notices import Notice
 from .._types import Array
 from ..io import Scan
 from .checks import check_for_structural
 from .contrast import scan_contrast
-from .mni import FINEST, below_crown, pitched_starts
+from .fractions import voxel_means
+from .mni import FINEST, AffineFit, below_crown, pitched_starts
 from .optimise import Transform, fit_linear
 from .registration import Registration, announce, judge
 from .scores import detail_correlation
-from .volumes import ImageSource, Volume, read_anatomy
+from .segment import white_fraction
+from .strip import strip_skull
+from .volumes import ImageSource, Volume, read_anatomy, read_volume
 
 # Scores, set between those of the right and of wrong images in
 # benchmarks/registration.py.
@@ -20,10 +26,51 @@ _DOUBTFUL = 0.7
 _HOPELESS = 0.25
 _LEVELS = 6.0, 4.0, FINEST  # mm: the voxels of each pass
 _DEPTHS = 35.0, 50.0, 65.0, 80.0, 95.0, 110.0, 125.0  # mm under the crown, to search at
-_CAUSES = (
+_CAUSES = Notice(
+    "doubtful_structural_registration",
     "The registration to the structural image {verdict}. Check that the image is of "
-    "the same person, and that both files have the right orientation in their headers."
+    "the same person, and that both files have the right orientation in their headers.",
 )
+
+
+@dataclass(frozen=True, eq=False)
+class StructuralRegistration(Registration):
+    """A `Registration` to a structural image, from `register_to_structural`."""
+
+    def white_matter(self, lesions: ImageSource | None = None) -> Array | None:
+        """Return the person's own white matter, from a T1-weighted structural image.
+
+        The image is stripped, its coil gain is divided out, and its voxels are sorted
+        by brightness. `pure_white_matter` picks voxels from the result.
+
+        Parameters
+        ----------
+        lesions : image or path, optional
+            A mask in the structural image's space, on any grid. Its voxels do not
+            count for the gain, nor for the brightness of any tissue.
+
+        Returns
+        -------
+        ndarray of float32, shape (x, y, z), or None
+            The share of each scan voxel that is white matter, from 0 to 1. None if the
+            image is not T1-weighted, or its brain cannot be found.
+        """
+        marked = None if lesions is None else read_volume(lesions, "The lesion mask")
+        try:
+            stripped = self._stripped
+        except ValueError:
+            return None
+        white = white_fraction(self._target, stripped, marked)
+        return None if white is None else voxel_means(white, self._points)
+
+    @property
+    def _stripped(self) -> AffineFit:
+        return self._once("stripped", lambda: strip_skull(self._target))
+
+
+def read_structural(image: ImageSource) -> Volume:
+    """Read a structural image, at the resolution at which it is used."""
+    return read_anatomy(image, "The structural image").coarse(0.75 * FINEST)
 
 
 def _fit_rigid(
@@ -41,7 +88,7 @@ def register_to_structural(
     mask: ArrayLike | None = None,
     *,
     verbose: bool = False,
-) -> Registration:
+) -> StructuralRegistration:
     """Register a scan rigidly to a structural image of the same person.
 
     The search maximises mutual information, and starts from the two headers. If that
@@ -61,7 +108,7 @@ def register_to_structural(
 
     Returns
     -------
-    Registration
+    StructuralRegistration
 
     Raises
     ------
@@ -74,14 +121,22 @@ def register_to_structural(
         For each of the result's `warnings`.
     """
     check_for_structural(scan)
-    target = read_anatomy(image, "The structural image").coarse(0.75 * FINEST)
-    brain = scan_contrast(scan, mask)
+    target = read_structural(image)
+    result = align_to_structural(scan_contrast(scan, mask), target, verbose=verbose)
+    announce(result)
+    return result
+
+
+def align_to_structural(
+    brain: Volume, target: Volume, *, verbose: bool = False
+) -> StructuralRegistration:
+    """Register a `scan_contrast` to `read_structural`'s image, and issue no warning."""
     score, move = _fit_rigid(brain, target, [np.eye(4)], verbose)
     if score < _DOUBTFUL:
         starts = list(pitched_starts(brain.middle(), below_crown(target, _DEPTHS)))
         searched = _fit_rigid(brain, target, starts, verbose)
         score, move = searched if searched[0] > score else (score, move)
-    result = Registration(
+    return StructuralRegistration(
         target="structural image",
         method="rigid, by mutual information",
         score=score,
@@ -91,5 +146,3 @@ def register_to_structural(
         _target=target,
         _steps=(Transform(move),),
     )
-    announce(result)
-    return result

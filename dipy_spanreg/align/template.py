@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import nibabel as nib
 import numpy as np
@@ -10,17 +9,20 @@ from nibabel.affines import apply_affine
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
+from .._notices import Notice
 from .._types import Array
 from ..io import Scan
 from ..preprocess.arrays import on_grid
 from .checks import check_for_structural, is_slab, refuse_slab
-from .contrast import scan_contrast
-from .mni import FINEST, fit_affine, mni_brain, strip_skull
+from .contrast import lesions_filled, scan_contrast
+from .fractions import voxel_means
+from .mni import FINEST, fit_affine, mni_tissues
 from .optimise import Transform, fit_warp
 from .registration import Registration, announce, judge
-from .scores import detail_correlation
+from .spaces import Template, load_template
+from .structural import StructuralRegistration
 from .tissues import scan_tissues, tissue_voxels
-from .volumes import ImageSource, Volume, read_anatomy, space_code
+from .volumes import ImageSource, Volume, read_volume
 
 # Scores, set between those of right and of wrong heads in benchmarks/registration.py.
 _DOUBTFUL = 0.25
@@ -34,38 +36,31 @@ _TURNS = {
     "back to front": (1, -1, 1),
     "upside down and back to front": (1, -1, -1),
 }
-_HEIGHTS = 0.0, 20.0, -20.0  # mm: a scan may lack the top or the bottom of the brain
-_STRAY = 8.0  # mm outside the template's brain, beyond which is neck, eye or scalp
-_MNI_CODE = 4  # NIfTI's, for MNI152
 _CHUNK = 2**19  # voxels that are moved at once; a template of 1 mm has 16 times this
 _METHOD = "affine by mutual information, then SyN by cross-correlation"
-_CAUSES = (
+_CAUSES = Notice(
+    "doubtful_template_registration",
     "The registration to the template {verdict}. Check that the scan is of a human "
     "head, that its header has the right orientation, and that the template is "
-    "T1-weighted. If the overlay shows scalp, give a brain mask."
+    "T1-weighted. If the overlay shows scalp, give a brain mask.",
 )
-_CAUSES_OF_STRUCTURAL = (
+_CAUSES_OF_STRUCTURAL = Notice(
+    _CAUSES.code,
     "The registration of the structural image to the template {verdict}. A slab needs "
-    "a T1-weighted image of the whole head, with the right orientation in its header."
+    "a T1-weighted image of the whole head, with the right orientation in its header.",
 )
-_NO_TISSUES = (
+_NO_TISSUES = Notice(
+    "template_without_tissues",
     "The template does not match MNI152, so white and grey matter are not labelled, "
-    "and any skull in it was taken for brain. Give a T1-weighted human template."
+    "and any skull in it was taken for brain. Give a T1-weighted human template.",
 )
-
-
-class _Template(NamedTuple):
-    grid: Volume  # on which maps are given
-    brain: Volume
-    to_mni: Transform | None
-    space: int  # NIfTI's code for it
 
 
 @dataclass(frozen=True, eq=False)
 class TemplateRegistration(Registration):
     """A `Registration` to a template, as `register_to_template` returns it."""
 
-    _template: _Template = field(repr=False)
+    _template: Template = field(repr=False)
 
     def map_to_template(
         self, values: ArrayLike, mask: ArrayLike | None = None
@@ -132,6 +127,21 @@ class TemplateRegistration(Registration):
             self._scan, lambda points: to_mni.forward(self.points_to_target(points))
         )
 
+    def white_matter(self) -> Array | None:
+        """Return MNI152's probability of white matter, for want of the person's own.
+
+        `pure_white_matter` picks voxels from the result.
+
+        Returns
+        -------
+        ndarray of float32, shape (x, y, z), or None
+            Its mean over each voxel. None if a given template did not match MNI152.
+        """
+        if (to_mni := self._template.to_mni) is None:
+            return None
+        white = voxel_means(mni_tissues()[0], to_mni.forward(self._points))
+        return np.clip(white, 0, 1)
+
     def tissue_coverage(self, mask: ArrayLike | None = None) -> dict[int, float]:
         """Return the `coverage` of the template's white (1) and grey matter (2)."""
         if (to_mni := self._template.to_mni) is None:
@@ -148,31 +158,11 @@ class TemplateRegistration(Registration):
         return image
 
 
-def _load_template(source: ImageSource | None) -> _Template:
-    if source is None:
-        return _Template(mni_brain(), mni_brain(), Transform(np.eye(4)), _MNI_CODE)
-    image = read_anatomy(source, "The template")
-    brain, to_mni, score = strip_skull(image)
-    if score < _DOUBTFUL:
-        return _Template(image, image.coarse(FINEST), None, space_code(source))
-    return _Template(image, brain, to_mni, space_code(source))
-
-
-def _affine_to(brain: Volume, template: Volume) -> tuple[Volume, Array, float]:
-    """Return the brain less what is far outside the template, the affine, its score."""
-    goals = [template.middle() + [0, 0, height] for height in _HEIGHTS]
-    affine = fit_affine(brain, template, goals)
-    near = template.like(template.like(template.values > 0).grown(_STRAY))
-    way = Transform(affine).forward
-    brain = brain.like(brain.values * near.nearest(way(brain.points())))
-    return brain, affine, detail_correlation(brain, template, way)
-
-
 def _check_orientation(brain: Volume, template: Volume, score: float) -> None:
     """Refuse a brain that fits the template clearly better when it is turned over."""
     for name, signs in _TURNS.items():
         turned = Volume(brain.values, np.diag([*signs, 1]) @ brain.affine)
-        better = _affine_to(turned, template)[2]
+        better = fit_affine(turned, template).score
         if better > score + _CLEARLY_BETTER:
             raise ValueError(
                 f"The registration to the template failed: its score is {score:.2f}, "
@@ -187,6 +177,7 @@ def register_to_template(
     *,
     template: ImageSource | None = None,
     structural: Registration | None = None,
+    lesions: ArrayLike | None = None,
     verbose: bool = False,
 ) -> TemplateRegistration:
     """Register a scan to a template: by an affine, and then by SyN.
@@ -206,6 +197,9 @@ def register_to_template(
     structural : Registration, optional
         The scan's registration to a T1-weighted image of the whole head. A slab reaches
         the template through that image. A scan of enough brain does not use it.
+    lesions : array_like, shape (x, y, z), optional
+        A mask on the scan's grid. Lesions are registered as if they were white matter,
+        so that they do not pull the ventricles or the cortex towards them.
     verbose : bool
         Show a progress bar.
 
@@ -225,21 +219,64 @@ def register_to_template(
         For each of the result's `warnings`.
     """
     check_for_structural(scan)
-    contrast = brain = scan_contrast(scan, mask)
+    result = align_to_template(
+        scan_contrast(scan, mask),
+        template=template,
+        structural=structural,
+        lesions=lesions,
+        verbose=verbose,
+    )
+    announce(result)
+    return result
+
+
+def _lesions_of_structural(
+    structural: StructuralRegistration, on_scan: Array | None, image: ImageSource | None
+) -> Array | None:
+    points = structural._stripped.brain.points()
+    if image is not None:
+        return read_volume(image, "The lesion mask").nearest(points) > 0
+    if on_scan is None:
+        return None
+    return structural._scan.like(on_scan).nearest(structural.points_to_scan(points))
+
+
+def align_to_template(
+    contrast: Volume,
+    *,
+    template: ImageSource | None = None,
+    structural: Registration | None = None,
+    lesions: ArrayLike | None = None,
+    structural_lesions: ImageSource | None = None,
+    verbose: bool = False,
+) -> TemplateRegistration:
+    """Register a `scan_contrast` as `register_to_template` does, and issue no warning.
+
+    `structural_lesions` lie in the structural image's space, also beyond a slab.
+    """
     if structural is None:
         refuse_slab(contrast)
+    elif not isinstance(structural, StructuralRegistration):
+        raise ValueError("structural must be a result of register_to_structural.")
+    marked = None
+    if lesions is not None:
+        marked = on_grid(lesions, contrast.values.shape, "The lesion mask") > 0
     steps: tuple[Transform, ...] = ()
-    method, causes = _METHOD, _CAUSES
+    brain, method, causes, fit = contrast, _METHOD, _CAUSES, None
     with tqdm(
         desc="Registering", total=3, unit="step", disable=not verbose
     ) as progress:
-        goal = _load_template(template)
+        goal = load_template(template)
         if structural is not None and is_slab(contrast):
-            brain, steps = strip_skull(structural._target).brain, structural._steps
+            brain, steps = structural._stripped.brain, structural._steps
+            marked = _lesions_of_structural(structural, marked, structural_lesions)
             method = f"through the structural image: {_METHOD}"
             causes = _CAUSES_OF_STRUCTURAL
+            if marked is None and template is None:
+                fit = structural._stripped
         progress.update()
-        trimmed, affine, score = _affine_to(brain, goal.brain)
+        brain = lesions_filled(brain, marked)
+        trimmed, affine, score = fit or fit_affine(brain, goal.brain)
         notes = judge(score, _DOUBTFUL, _HOPELESS, causes)
         if score < _CERTAIN:
             _check_orientation(brain, goal.brain, score)
@@ -247,7 +284,7 @@ def register_to_template(
         size = max(FINEST, float(contrast.sizes.prod() ** (1 / 3)))
         warp = fit_warp(trimmed, goal.brain, affine, size)
         progress.update()
-    result = TemplateRegistration(
+    return TemplateRegistration(
         target="template",
         method=method,
         score=score,
@@ -258,5 +295,3 @@ def register_to_template(
         _steps=(*steps, warp),
         _template=goal,
     )
-    announce(result)
-    return result

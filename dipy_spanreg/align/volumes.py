@@ -1,7 +1,8 @@
 """Images with a place in space: reading, sampling, smoothing and resampling them."""
 
 from itertools import product
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import nibabel as nib
 import numpy as np
@@ -12,7 +13,7 @@ from scipy import ndimage
 from .._types import Array, FilePath
 from ..io.geometry import is_placed
 from ..io.read.maps import read_map
-from ..preprocess.brain import fill_holes
+from ..preprocess import morphology
 
 ImageSource = FilePath | SpatialImage
 _EXACT = 2**24  # Single precision holds whole numbers exactly up to here.
@@ -48,24 +49,26 @@ class Volume(NamedTuple):
         return apply_affine(self.affine, indices)
 
     def _voxels(self, points: Array) -> Array:
-        return np.moveaxis(apply_affine(np.linalg.inv(self.affine), points), -1, 0)
+        """Return the indices of points of shape (..., 3), as (3, ...)."""
+        inverse = np.linalg.inv(self.affine)
+        voxels = inverse[:3, :3] @ points.reshape(-1, 3).T
+        voxels += inverse[:3, 3:]
+        return voxels.reshape(3, *points.shape[:-1])
 
     def contains(self, points: Array) -> Array:
         """Say which points are in the field of view."""
-        return self.like(np.ones(self.values.shape, bool)).nearest(points)
+        return self._holds(self._voxels(points) + 0.5)
+
+    def _holds(self, voxels: Array) -> Array:
+        axes = zip(voxels, self.values.shape, strict=True)
+        return np.all([(i >= 0) & (i < n) for i, n in axes], axis=0)
 
     def nearest(self, points: Array) -> Array:
         """Return the value of the voxel that holds each point, and 0 outside."""
-        voxels = np.floor(self._voxels(points) + 0.5).astype(np.intp)
-        inside = np.all(
-            [
-                (i >= 0) & (i < n)
-                for i, n in zip(voxels, self.values.shape, strict=True)
-            ],
-            axis=0,
-        )
+        voxels = self._voxels(points) + 0.5
+        inside = self._holds(voxels)
         found = np.zeros(inside.shape, self.values.dtype.newbyteorder("="))
-        found[inside] = self.values[tuple(voxels[:, inside])]
+        found[inside] = self.values[tuple(i[inside].astype(np.intp) for i in voxels)]
         return found
 
     def linear(self, points: Array) -> Array:
@@ -102,23 +105,21 @@ class Volume(NamedTuple):
 
     def cropped(self, where: Array) -> "Volume":
         """Return the smallest box that holds some voxels."""
-        box = ndimage.find_objects(where.astype(np.uint8))[0]
+        box = morphology.bounding_box(where)
         corner = from_matvec(np.eye(3), [part.start for part in box])
         return Volume(self.values[box], self.affine @ corner)
 
     def grown(self, distance: float) -> Array:
         """Return the voxels within `distance` mm of one that is not 0."""
-        return ndimage.distance_transform_edt(self.values == 0, self.sizes) <= distance
+        return morphology.grown(self.values != 0, self.sizes, distance)
 
     def depth(self) -> Array:
         """Return each voxel's distance in mm to the nearest one that is 0."""
-        if self.values.all():
-            return np.full(self.values.shape, np.inf)
-        return ndimage.distance_transform_edt(self.values != 0, self.sizes)
+        return morphology.depth(self.values != 0, self.sizes)
 
     def filled(self) -> Array:
         """Return a mask without holes, also those that a slab's faces cut open."""
-        return fill_holes(self.values, self.sizes)
+        return morphology.fill_holes(self.values, self.sizes)
 
     def middle(self) -> Array:
         """Return the mean place in mm of the voxels that are not 0."""
@@ -135,6 +136,12 @@ def has_geometry(affine: Array, header: object = None) -> bool:
     return is_placed(header) and not unit and np.linalg.matrix_rank(affine[:3, :3]) == 3
 
 
+def _opened(source: ImageSource) -> Any:
+    if isinstance(source, SpatialImage):
+        return source
+    return nib.load(Path(source).expanduser())
+
+
 def read_volume(source: ImageSource, what: str) -> Volume:
     """Read a 3-D image that has real geometry. What is not finite becomes 0."""
     name = what if isinstance(source, SpatialImage) else f"{what} {source}"
@@ -146,15 +153,17 @@ def read_volume(source: ImageSource, what: str) -> Volume:
         )
     if any(n > 1 for n in values.shape[3:]):
         raise ValueError(f"{name} has shape {values.shape}. Give a single 3-D volume.")
-    values = np.nan_to_num(values, posinf=0, neginf=0)
-    if not isinstance(source, SpatialImage) and np.abs(values).max() >= _EXACT:
-        values = np.nan_to_num(read_map(nib.load(source)).values, posinf=0, neginf=0)
+    if values.dtype.kind == "f" and not np.isfinite(values).all():
+        values = np.nan_to_num(values, posinf=0, neginf=0)
+    rounded = values.dtype == np.float32 and max(values.max(), -values.min()) >= _EXACT
+    if rounded and not isinstance(source, SpatialImage):
+        values = np.nan_to_num(read_map(_opened(source)).values, posinf=0, neginf=0)
     return Volume(values.reshape((*values.shape, 1, 1)[:3]), affine)
 
 
 def space_code(source: ImageSource) -> int:
     """Return NIfTI's code for the space of an image: its own, or else "aligned"."""
-    image = source if isinstance(source, SpatialImage) else nib.load(source)
+    image = _opened(source)
     if isinstance(image.header, nib.Nifti1Header):
         return int(image.header["sform_code"] or image.header["qform_code"])
     return _ALIGNED

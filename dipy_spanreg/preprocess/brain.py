@@ -1,78 +1,72 @@
 """A brain mask from the echoes alone."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage
 
 from .._types import Array
-from .arrays import spread
 from .background import foreground
+from .outline import NO_BRAIN, Folds, coil_gain, middle_of_head, outline
 from .survey import Survey
 
-_ECHO_TIMES = 40.0, 100.0  # ms; bone and muscle are dark by then, and brain is not
-_THRESHOLD = 0.5  # of the head's median: halfway between the skull and the brain
-# In mm. Links to the scalp or the eyes that are thinner than twice this are cut.
-_BRIDGE = 4.0
-_RIM = 1.5  # mm: what the cutting rounds off the brain is given back within this
+_EARLY = 20.0  # ms after the first echo, up to which echoes are early
+_LATE = 60.0, 140.0  # ms after the first echo; tissues differ most at about their T2
+_BRAIN_T2 = 45.0, 200.0  # ms, of one exponential. Muscle has about 30, and CSF 2000.
+_LEAST_TISSUE = 0.2  # of the middle of a head has such a T2, unless it is fixed tissue
+_THRESHOLD = 0.55  # of the brain's late echoes. Muscle has under 0.4.
+# Of its early echoes. A darker voxel is mostly bone, unless it is so bright in the late
+# ones that it is CSF under a short repetition time.
+_FILLED, _FLUID = 0.6, 1.5
+_FOLDS = Folds(lobe=4.0, reach=10.0, cleft=3.0)  # Only vessels and the falx are dark.
 _LEAST_HEAD = 60.0  # mm; a newborn's is wider. A narrower head is an animal's,
 _LEAST_VOXEL = 0.4  # if its voxels are below this size in mm too.
-# A gain that varies by more than this factor over the head is divided out first. The
-# real slice, the real phantoms and the simulated heads stay below it.
-_UNEVEN_GAIN = 2.0
-_GHOSTS = 0.15  # of the bright tissue: darker voxels do not count for the gain
-_GAIN_SAMPLE = 20_000  # voxels
 _DIMMEST = 0.01  # of the brightest voxels: the head under a surface coil
 
 
-def _without_gain(image: Array, head: Array, sizes: Array) -> Array | None:
-    """Return the image over a coil's smooth gain, or None if that is nearly even."""
-    flat = np.flatnonzero(head & (image > _GHOSTS * np.percentile(image[head], 90)))
-    flat = flat[spread(flat.size, _GAIN_SAMPLE)]
-    where = np.transpose(np.unravel_index(flat, image.shape))
-    # The middle of the head is brain, whose contrast is low at these echo times.
-    offsets = (where - where.mean(axis=0)) / np.maximum(where.std(axis=0), 0.5)
-    radii = np.linalg.norm(
-        offsets[:, np.ptp(where, axis=0) * sizes > _LEAST_HEAD], axis=1
-    )
-    places = tuple(where[radii <= np.median(radii)].T)
-    terms, logs = (
-        np.column_stack([*places, np.ones(places[0].size)]),
-        np.log(image[places]),
-    )
-    kept = np.ones(logs.size, bool)
-    for _ in range(5):  # The ventricles and vessels are left out.
-        slopes = np.linalg.lstsq(terms[kept], logs[kept], rcond=None)[0]
-        residual = np.abs(logs - terms @ slopes)
-        kept = residual <= np.median(residual)
-    if np.ptp(where @ slopes[:3]) < np.log(_UNEVEN_GAIN):
-        return None
-    axes = np.ix_(*map(np.arange, image.shape))
-    return image / np.exp(
-        sum(x * slope for x, slope in zip(axes, slopes, strict=False))
+class MeanEchoes(NamedTuple):
+    """The mean of a scan's early echoes, that of its late ones, and the ms between."""
+
+    early: Array
+    late: Array
+    delay: float
+
+
+def mean_echoes(survey: Survey) -> MeanEchoes:
+    """Return the two images in which a brain is found and registered."""
+    delays = survey.times - survey.times[0]
+    first, last = np.searchsorted(delays, _LATE).clip(0, delays.size - 1)
+    first = min(first, delays.size // 2)
+    early = slice(min(int((delays <= _EARLY).sum()), first))
+    late = slice(first, last + 1)
+
+    def mean(echoes: slice) -> Array:
+        with np.errstate(over="ignore", invalid="ignore"):
+            image = survey.data[..., echoes].mean(axis=-1, dtype=np.float32)
+        return np.abs(np.nan_to_num(image, posinf=0, neginf=0))
+
+    return MeanEchoes(
+        mean(early), mean(late), delays[late].mean() - delays[early].mean()
     )
 
 
-def largest_part(mask: Array) -> Array:
-    """Return the largest connected part of a mask."""
-    labels, _ = ndimage.label(mask)
-    return labels == 1 + np.bincount(labels.ravel())[1:].argmax()
-
-
-def fill_holes(mask: Array, sizes: Array) -> Array:
-    """Fill holes, also those that the first or last slice of a slab cuts open."""
-    if mask.ndim < 3:
-        return ndimage.binary_fill_holes(mask)
-    across = int(np.argmin(sizes * mask.shape))
-    plane = np.expand_dims(ndimage.generate_binary_structure(2, 1), across)
-    return ndimage.binary_fill_holes(mask, plane)
+def _brain_tissue(echoes: MeanEchoes, head: Array, sizes: Array) -> Array:
+    """Return voxels in the middle of a head that decay as brain does, at any gain."""
+    early, late, delay = echoes
+    middle = middle_of_head(head & (early > 0), sizes)
+    least, most = np.exp(-delay / np.array(_BRAIN_T2)).tolist()
+    tissue = middle & (late > least * early) & (late < most * early)
+    return tissue if tissue.sum() >= _LEAST_TISSUE * middle.sum() else middle
 
 
 def brain_mask(
     data: ArrayLike, echo_times: ArrayLike, voxel_size: ArrayLike = (1.0, 1.0, 1.0)
 ) -> Array:
-    """Find the brain, without the scalp: a threshold, an opening, the largest part.
+    """Find the brain with its CSF, and without scalp, eyes or neck.
 
-    It suits a human head. Look at the result before you trust it on anything else.
+    The brain is what is thick and bright at about 100 ms, when bone and muscle are
+    dark. That suits a human head. Look at the result before you trust it on
+    anything else.
 
     Parameters
     ----------
@@ -89,16 +83,16 @@ def brain_mask(
     return find_brain(Survey(data, echo_times), voxel_size)
 
 
-def find_brain(survey: Survey, voxel_size: ArrayLike) -> Array:
+def find_brain(
+    survey: Survey, voxel_size: ArrayLike, echoes: MeanEchoes | None = None
+) -> Array:
     """Return `brain_mask` of a scan that was surveyed."""
-    array, times, sizes = survey.data, survey.times, np.asarray(voxel_size, np.float64)
-    if array.ndim != 4 or sizes.shape != (3,) or not (sizes > 0).all():
+    sizes = np.asarray(voxel_size, np.float64)
+    if survey.data.ndim != 4 or sizes.shape != (3,) or not (sizes > 0).all():
         raise ValueError(
             "brain_mask needs data of shape (x, y, z, n_echoes) and three voxel sizes "
-            f"above 0; got shape {array.shape} and {sizes.tolist()}."
+            f"above 0; got shape {survey.data.shape} and {sizes.tolist()}."
         )
-    first, last = np.searchsorted(times, _ECHO_TIMES).clip(0, times.size - 1)
-    image = np.nan_to_num(np.abs(array[..., first : last + 1]).mean(axis=-1), posinf=0)
     head = survey.foreground
     width = (np.ptp(np.nonzero(head), axis=1) * sizes).max()
     if width < _LEAST_HEAD and sizes.min() < _LEAST_VOXEL:
@@ -107,23 +101,13 @@ def find_brain(survey: Survey, voxel_size: ArrayLike) -> Array:
             f"head is {width:.3g} mm wide, and only a human brain can be found. Give a "
             "mask, or correct the voxel size."
         )
-    if _without_gain(image, head, sizes) is not None:
-        head = foreground(array, survey.coils[0], _DIMMEST)
-        even = _without_gain(image, head, sizes)
-        image = image if even is None else even
-        head = head & (image > _GHOSTS * np.percentile(image[head], 90))
-    bright = image > _THRESHOLD * np.median(image[head])
-    bright, sizes = bright.squeeze(), sizes[np.greater(bright.shape, 1)]
-    if bright.all():
-        return bright.reshape(image.shape)
-    # Single dark voxels, such as vessels, must not eat into the brain.
-    solid = ndimage.median_filter(bright, 3) if sizes.max() < _BRIDGE / 2 else bright
-    depth = ndimage.distance_transform_edt(solid, sizes) - sizes.min() / 2
-    if not (depth > _BRIDGE).any():
-        raise ValueError("No brain was found in the scan. Give a mask instead.")
-    core = largest_part(depth > _BRIDGE)
-    near = (
-        ndimage.distance_transform_edt(~core, sizes) <= _BRIDGE + _RIM + sizes.min() / 2
-    )
-    brain = largest_part(near & bright)
-    return fill_holes(brain, sizes).reshape(image.shape)
+    echoes = echoes or mean_echoes(survey)
+    tissue, (early, late, _) = _brain_tissue(echoes, head, sizes), echoes
+    if not tissue.any():
+        raise ValueError(NO_BRAIN)
+    if (gain := coil_gain(early, tissue, sizes)) is not None:
+        head = foreground(survey.data, survey.coils[0], _DIMMEST)
+        early, late = early / gain, late / gain
+    early, late = early / np.median(early[tissue]), late / np.median(late[tissue])
+    bright = head & (late > _THRESHOLD) & ((early > _FILLED) | (late > _FLUID))
+    return outline(bright, sizes, tissue, _FOLDS)

@@ -1,0 +1,101 @@
+"""White matter in the brain of a T1-weighted image."""
+
+import numpy as np
+from nibabel.affines import apply_affine
+from scipy import ndimage
+
+from .._types import Array
+from .mni import AffineFit, mni_tissues
+from .volumes import Volume
+
+_BIAS_WIDTH = 25.0  # mm: the SD of the Gaussian that smooths the coil's gain
+_BIAS_GRID = 5.0  # mm
+_ROUNDS = 3  # of the gain from the template's white matter, and then from the image's
+_SURE, _LIKELY = 0.9, 0.5  # probabilities of white matter in the template
+_FEWEST_VOXELS = 100  # of white matter
+# Of the way from grey matter's brightness to white matter's. Between these, a voxel is
+# a mixture. The upper one leaves room for noise, and for diseased white matter.
+_MIXED = 0.2, 0.8
+_BRIGHTEST = 75.0  # the percentile over which a T1-weighted brain is white matter
+# The template's white matter in those voxels, over that in the whole brain. It is under
+# 1 in T2-weighted and FLAIR images.
+_LEAST_AGREEMENT = 1.25
+_VESSELS = 1.3  # of white matter's brightness: brighter voxels are vessels or fat
+
+
+def _smooth_mean(grid: Volume, where: Array, values: Array, at: Array) -> Array:
+    """Return the mean of the values of some voxels, around each of the voxels `at`."""
+    steps = np.maximum(np.rint(_BIAS_GRID / grid.sizes), 1).astype(int)
+    shape = tuple(np.array(grid.values.shape) // steps + 1)
+    cells = np.ravel_multi_index(tuple(where // steps[:, None]), shape)
+    total, count = (
+        ndimage.gaussian_filter(
+            np.bincount(cells, weights, np.prod(shape)).reshape(shape).astype(float),
+            _BIAS_WIDTH / (steps * grid.sizes),
+            mode="constant",
+        )
+        for weights in (values, None)
+    )
+    mean = (total + 1e-6 * np.median(values)) / (count + 1e-6)
+    places = (at + 0.5) / steps[:, None] - 0.5
+    return ndimage.map_coordinates(mean, places, order=1, mode="nearest")
+
+
+def _without_stripes(image: Volume, inside: Array) -> Array:
+    """Even out the odd and the even slices, which a 2-D scan excites in turn."""
+    across = int(np.argmax(image.sizes))
+    values, inside = (np.moveaxis(x, across, 0) for x in (image.values, inside))
+    gains = np.ones(len(values), np.float32)
+    for i in np.flatnonzero(inside[1:-1].sum(axis=(1, 2)) >= _FEWEST_VOXELS) + 1:
+        below, own, above = values[i - 1 : i + 2, inside[i]]
+        gains[i] = np.median(own / (own / 2 + (below + above) / 4))
+    return np.moveaxis(values / gains[:, None, None], 0, across)
+
+
+def _levels(values: Array) -> tuple[float, float]:
+    """Return the brightness of grey and of white matter, by k-medians with CSF."""
+    ordered = np.sort(values[values < _VESSELS])
+    levels = np.percentile(ordered, [4, 40, 85])
+    for _ in range(20):
+        ends = np.searchsorted(ordered, (levels[1:] + levels[:-1]) / 2)
+        levels = ordered[(np.r_[0, ends] + np.r_[ends, ordered.size - 1]) // 2]
+    return levels[1], levels[2]
+
+
+def white_fraction(
+    image: Volume, stripped: AffineFit, lesions: Volume | None = None
+) -> Volume | None:
+    """Return each voxel's share of white matter, or None if it is not T1-weighted.
+
+    The template says where to measure the coil's gain. After that only the image
+    decides, so that a person's own anatomy is followed.
+    """
+    inside = (stripped.brain.nearest(image.points()) > 0) & (image.values > 0)
+    voxels, points = np.array(np.nonzero(inside)), image.points(inside)
+    prior = mni_tissues()[0].nearest(apply_affine(stripped.affine, points))
+    normal = np.ones(len(points), bool)
+    if lesions is not None:
+        normal = lesions.nearest(points) == 0
+    sure = normal & (prior > _SURE)
+    if sure.sum() < _FEWEST_VOXELS:
+        return None
+    values = _without_stripes(image, inside)[inside]
+    values /= np.median(values[sure])
+    for _ in range(_ROUNDS):
+        typical = np.clip(values[sure], *np.percentile(values[sure], [25, 95]))
+        values /= _smooth_mean(image, voxels[:, sure], typical, voxels)
+    brightest = normal & (values > np.percentile(values[normal], _BRIGHTEST))
+    if (
+        prior[brightest].sum()
+        <= _LEAST_AGREEMENT * prior[normal].mean() * brightest.sum()
+    ):
+        return None
+    for _ in range(_ROUNDS):
+        bright = (values > np.mean(_levels(values[normal]))) & (values < _VESSELS)
+        white = normal & bright & (prior > _LIKELY)
+        values /= _smooth_mean(image, voxels[:, white], values[white], voxels)
+    low, high = _levels(values[normal])
+    fraction = np.zeros(inside.shape, np.float32)
+    way = np.where(values < _VESSELS, (values - low) / (high - low), 0)
+    fraction[inside] = np.interp(way, _MIXED, (0, 1))
+    return image.like(fraction)

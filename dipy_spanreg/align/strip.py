@@ -1,0 +1,64 @@
+"""The brain of a T1-weighted head, and its place in MNI152."""
+
+import numpy as np
+from nibabel.affines import apply_affine
+from scipy import ndimage
+
+from .._types import Array
+from ..preprocess.morphology import closed, fill_holes, grown
+from ..preprocess.outline import Folds, coil_gain, middle_of_head, outline
+from .mni import FINEST, AffineFit, below_crown, fit_affine, mni_brain
+from .volumes import Volume
+
+_AIR = 0.25  # of the mean brightness of the head
+_NO_NECK = 100.0  # mm below the crown, in which the middle of a head is brain
+_THRESHOLD = 0.55  # of the brain's brightness: between CSF or bone, and grey matter
+_FAT = 1.35  # of white matter's brightness
+_WHITE = 0.9  # of the brain's brightness: a darker voxel is not white matter
+_BULK = Folds(lobe=4.0, reach=10.0, cleft=3.0)
+_BRANCHES = Folds(lobe=1.5, reach=60.0, cleft=0.0)  # of white matter, into the gyri
+_CORTEX = 4.5  # mm
+_BONE, _DIM = 0.35, 0.6  # of the brain's brightness: between these is CSF or its border
+_CISTERN = 12.0  # mm: the radius of the widest spaces of CSF, which is dark
+_SURELY_BRAIN = 5.0  # mm under the template's surface; an affine seldom errs by more
+
+
+def _outlined(head: Volume) -> Array:
+    values, sizes = head.values, head.sizes
+    solid = values > _AIR * values[values > values.mean()].mean()
+    (lowest,) = below_crown(head, (_NO_NECK,))
+    middle = middle_of_head(solid, sizes)
+    upper = middle & (head.points()[..., 2] > lowest[2])
+    seed = upper if upper.any() else middle
+    if (gain := coil_gain(values, seed, sizes)) is not None:
+        values = values / gain
+    level, white = np.percentile(values[seed], [50, 80])
+    bright = solid & (values > _THRESHOLD * level) & (values < _FAT * white)
+    bulk = outline(bright, sizes, seed, _BULK)
+    # Dark sulci leave the gyri as thin as the scalp. But white matter leads into each.
+    branches = outline(bright & (values > _WHITE * level), sizes, seed, _BRANCHES)
+    brain = bulk | branches
+    cortex = bright & grown(branches, sizes, _CORTEX)
+    brain = ndimage.binary_propagation(brain, mask=brain | cortex)
+    dim = (values > _BONE * level) & (values < _DIM * level)
+    brain |= dim & ndimage.binary_dilation(brain)
+    return fill_holes(closed(brain, sizes, _CISTERN), sizes)
+
+
+def masked(head: Volume, inside: Array) -> Volume:
+    """Return an image that is above 0 exactly inside a mask."""
+    least = np.float32(1e-3) * head.values.max()
+    return head.like(np.maximum(head.values, least) * inside)
+
+
+def strip_skull(head: Volume) -> AffineFit:
+    """Find the brain of a T1-weighted image, with or without a skull.
+
+    Its outline is found as a scan's is. The template then takes away what lies far
+    outside its own brain, and gives back what lies deep in it.
+    """
+    template, head = mni_brain(), head.coarse(FINEST)
+    brain, affine, score = fit_affine(masked(head, _outlined(head)), template)
+    deep = template.like(template.depth() > _SURELY_BRAIN)
+    inside = (brain.values > 0) | deep.nearest(apply_affine(affine, head.points()))
+    return AffineFit(masked(head, inside), affine, score)

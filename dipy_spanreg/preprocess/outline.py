@@ -1,0 +1,145 @@
+"""The outline of a brain in one image of a head, where bone is darker than brain."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from .._types import Array
+from .arrays import spread
+from .morphology import closed, depth, fill_holes, grown
+
+NO_BRAIN = "No brain was found in the scan. Give a mask instead."
+_FINEST = 1.75  # mm: shapes are judged in voxels of at least about this size
+_DEEP = 0.4  # of a head's greatest depth. Scalp and skull are shallower.
+_GAIN_SAMPLE = 20_000  # voxels
+_LEAST_SPAN = 50.0  # mm, along an axis, over which a gain can be told from anatomy
+_UNEVEN_GAIN = 1.5  # A gain that varies by less over the head is left in.
+# Half the thickness in mm of the brain's core. Scalp, orbits and marrow are thinner.
+_CORE = 10.0
+_RIM = 1.5  # mm: what the cutting rounds off the brain is given back within this
+_LEAST_PART = (
+    0.02  # of the largest core. The cerebellum's is larger, an orbit's smaller.
+)
+_LEAST_SEED = 0.25  # of a further core lies in the middle of the head
+_SPECK = 12.0  # mm: a dark spot up to this wide is a vessel, or a nucleus rich in iron
+_GAP = 7.0  # mm: the radius of a ball that is too large for the skull's dark band
+
+
+class Folds(NamedTuple):
+    """How a brain looks outside its core, in mm. That depends on whether CSF is dark."""
+
+    lobe: float  # half the thickness of its thinnest parts
+    reach: float  # how far those lie from the core
+    cleft: float  # the radius of the widest dark gap between them
+
+
+def _steps(sizes: Array, finest: float) -> Array:
+    return np.maximum(np.rint(finest / sizes), 1).astype(int)
+
+
+def _coarse(mask: Array, steps: Array) -> Array:
+    """Return the blocks of voxels of which most are in a mask."""
+    if (steps == 1).all():
+        return mask
+    spare = -np.array(mask.shape) % steps
+    whole = np.pad(mask, np.c_[0 * spare, spare], mode="edge")
+    blocks = whole.reshape(np.c_[whole.shape // steps, steps].ravel())
+    return blocks.sum(axis=(1, 3, 5), dtype=np.int32) > steps.prod() / 2
+
+
+def _fine(mask: Array, steps: Array, shape: tuple[int, ...]) -> Array:
+    return mask[np.ix_(*(np.arange(n) // k for n, k in zip(shape, steps, strict=True)))]
+
+
+def middle_of_head(head: Array, sizes: Array) -> Array:
+    """Return the voxels of a head that lie too deep for its scalp."""
+    steps = _steps(sizes, 2 * _FINEST)
+    coarse, sizes = _coarse(head, steps), sizes * steps
+    deep = depth(fill_holes(closed(coarse, sizes, _GAP), sizes), sizes)
+    return head & _fine(deep >= _DEEP * deep.max(), steps, head.shape)
+
+
+def coil_gain(image: Array, sample: Array, sizes: Array) -> Array | None:
+    """Return a gain that falls across the head, or None if it is nearly even.
+
+    The voxels of `sample` are above 0, and most of them would be alike without it.
+    """
+    flat = np.flatnonzero(sample)
+    places = np.unravel_index(flat[spread(flat.size, _GAIN_SAMPLE)], image.shape)
+    where, middle = np.transpose(places), np.mean(places, axis=1)
+    offsets = (where - middle) * (np.ptp(where, axis=0) * sizes > _LEAST_SPAN)
+    terms, logs = np.c_[offsets, np.ones(len(where))], np.log(image[places])
+    kept = np.ones(logs.size, bool)
+    for _ in range(5):  # The ventricles and vessels are left out.
+        slopes = np.linalg.lstsq(terms[kept], logs[kept], rcond=None)[0]
+        residual = np.abs(logs - terms @ slopes)
+        kept = residual <= np.quantile(residual, 0.8)
+    if np.ptp(offsets @ slopes[:3]) / (1 - _DEEP) < np.log(_UNEVEN_GAIN):
+        return None
+    x, y, z = np.ix_(
+        *(
+            np.exp((np.arange(n) - middle[i]) * slopes[i]).astype(np.float32)
+            for i, n in enumerate(image.shape)
+        )
+    )
+    return x * y * z
+
+
+def _core(thick: Array, seed: Array) -> Array:
+    """Return the thick part that holds most of the seed, and large ones beside it."""
+    labels, count = ndimage.label(thick)
+    volumes, held = (
+        np.bincount(x, minlength=count + 1)[1:] for x in (labels[thick], labels[seed])
+    )
+    main = (held if held.any() else volumes).argmax()
+    large = (volumes >= _LEAST_PART * volumes[main]) & (held >= _LEAST_SEED * volumes)
+    large[main] = True
+    return np.r_[False, large][labels]
+
+
+def _without_specks(bright: Array, sizes: Array, seed: Array) -> Array:
+    """Fill small dark spots within the seed, which would cut wide holes in the core."""
+    labels, count = ndimage.label(~bright)
+    widest = np.maximum(_SPECK / sizes, 1)[np.greater(bright.shape, 1)]
+    volumes, held = (
+        np.bincount(x, minlength=count + 1)
+        for x in (labels[~bright], labels[ndimage.binary_dilation(seed & bright)])
+    )
+    return bright | ((volumes < widest.prod() / 2) & (held > volumes / 2))[labels]
+
+
+def _thick_parts(
+    bright: Array, sizes: Array, seed: Array, folds: Folds
+) -> tuple[Array, Array]:
+    """Return the brain's core, and a region that holds all of the brain."""
+    half = sizes[np.greater(bright.shape, 1)].min() / 2
+    deep = depth(_without_specks(bright, sizes, seed), sizes) - half
+    if not (deep > folds.lobe).any():
+        raise ValueError(NO_BRAIN)
+    radius = np.clip(deep.max() / 2, folds.lobe, _CORE)
+    core = _core(deep > radius, seed)
+    lobes = (deep > folds.lobe) & grown(core, sizes, folds.reach)
+    lobes = ndimage.binary_propagation(core, np.ones((3, 3, 3)), lobes)
+    return core & bright, grown(lobes, sizes, folds.lobe + _RIM + half)
+
+
+def outline(bright: Array, sizes: Array, seed: Array, folds: Folds) -> Array:
+    """Return the brain among the voxels that are as bright as brain.
+
+    Links to the scalp, the eyes and the neck are thin, and are cut. Most of `seed` is
+    brain. Dark clefts and holes are taken in.
+    """
+    steps = np.minimum(_steps(sizes, _FINEST), bright.shape)
+    coarse, wide = _coarse(bright, steps), sizes * steps
+    core, near = _thick_parts(coarse, wide, _coarse(seed, steps), folds)
+    solid = ndimage.binary_propagation(core, mask=near & coarse)
+    solid = fill_holes(closed(solid, wide, folds.cleft), wide)
+    if (steps == 1).all():
+        return solid
+    # Along the axes that were coarsened, the surface is taken from the fine voxels.
+    cross = np.ones(np.where(steps > 1, 3, 1), bool)
+    inner = ndimage.binary_erosion(solid, cross, border_value=1)
+    outer = ndimage.binary_dilation(solid, cross) & near | solid
+    inner, outer = (_fine(x, steps, bright.shape) for x in (inner, outer))
+    return fill_holes(inner | (outer & bright), sizes)
