@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cache, partial
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -30,10 +30,10 @@ def beside(
 ) -> Iterator[Callable[[], _T]]:
     """Yield a function that returns the result of some work.
 
-    The work starts `at_once` in a thread, or else when its result is asked for.
+    The work starts `at_once` in a thread, or else when its result is first asked for.
     """
     if not at_once:
-        yield partial(work, *arguments)
+        yield cache(partial(work, *arguments))
         return
     with ThreadPoolExecutor(1) as pool:
         future = pool.submit(work, *arguments)

@@ -85,7 +85,10 @@ class TemplateRegistration(Registration):
         return self._maps_to_template([(values, mask)])[0]
 
     def _maps_to_template(
-        self, maps: Sequence[tuple[ArrayLike, ArrayLike | None]], verbose: bool = False
+        self,
+        maps: Sequence[tuple[ArrayLike, ArrayLike | None]],
+        verbose: bool = False,
+        only_brain: bool = False,
     ) -> list[tuple[nib.Nifti1Image, nib.Nifti1Image]]:
         """Return `map_to_template` of several maps. The warp is most of its time."""
         scan, grid, sources = self._scan, self._template.grid, []
@@ -99,7 +102,11 @@ class TemplateRegistration(Registration):
         chunks = np.array_split(np.arange(size), size // _CHUNK + 1)
         for flat in tqdm(chunks, "Resampling", unit="step", disable=not verbose):
             voxels = np.transpose(np.unravel_index(flat, shape))
-            points = self.points_to_scan(apply_affine(grid.affine, voxels))
+            points = apply_affine(grid.affine, voxels)
+            if only_brain:
+                in_brain = self._template.brain.nearest(points) > 0
+                points, flat = points[in_brain], flat[in_brain]
+            points = self.points_to_scan(points)
             for i, (total, weight) in enumerate(sources):
                 inside = weight.nearest(points)
                 at, where = points[inside], flat[inside]

@@ -11,7 +11,7 @@ from nibabel.spatialimages import SpatialImage
 from scipy import ndimage
 
 from .._types import Array, FilePath
-from ..io.geometry import is_placed
+from ..io.geometry import has_geometry
 from ..io.read.maps import read_map
 from ..preprocess import morphology
 
@@ -128,12 +128,6 @@ class Volume(NamedTuple):
     def eighths(self) -> Array:
         """Return the offsets in mm to the middles of a voxel's eighths, (8, 3)."""
         return np.array(list(product((-0.25, 0.25), repeat=3))) @ self.affine[:3, :3].T
-
-
-def has_geometry(affine: Array, header: object = None) -> bool:
-    """Say whether an affine can be a scanner's, and is not a placeholder."""
-    unit = np.array_equal(affine[:3, :3], np.eye(3)) and abs(affine[:3, 3]).max() <= 1
-    return is_placed(header) and not unit and np.linalg.matrix_rank(affine[:3, :3]) == 3
 
 
 def _opened(source: ImageSource) -> Any:

@@ -65,6 +65,8 @@ MAPS = {
     ),
     "labels": MapKind("Regions", "", "desc-regions_dseg", None),
     "tissues": MapKind("White (1) and grey matter (2)", "", "desc-tissues_dseg", None),
+    "white_matter": MapKind("Own white matter", "", "desc-wm_mask", None),
+    "lesions": MapKind("Lesions", "", "desc-lesions_mask", None),
 }
 # The maps that also go to a template, each under its key with this before it.
 IN_TEMPLATE = "space-MNI_"

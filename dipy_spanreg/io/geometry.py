@@ -42,6 +42,12 @@ def is_placed(header: Any) -> bool:
     return bool(header["qform_code"] or header["sform_code"])
 
 
+def has_geometry(affine: Array, header: object = None) -> bool:
+    """Say whether an affine can be a scanner's, and is not a placeholder."""
+    unit = np.array_equal(affine[:3, :3], np.eye(3)) and abs(affine[:3, 3]).max() <= 1
+    return is_placed(header) and not unit and np.linalg.matrix_rank(affine[:3, :3]) == 3
+
+
 def make_header(shape: tuple[int, ...], affine: Array, like: Any = None) -> Any:
     """Return a float32 header that has nothing of `like` but its geometry.
 

@@ -65,6 +65,8 @@ def process(
     anat: _Placed | None = None,
     atlas: _Placed | Sequence[_Placed] | None = None,
     label_names: _Names | Sequence[_Names] = None,
+    lesions: _Map | None = None,
+    white_matter: _Map | None = None,
     space: str | None = None,
     template: _Placed | None = None,
     brain_mask: bool | None = None,
@@ -105,11 +107,17 @@ def process(
     labels : map, optional
         The person's own regions: on the scan's grid, or in the space of `anat`.
     anat : image or path, optional
-        A structural image of the same person.
+        A structural image of the same person. A T1-weighted one gives the white matter.
+        For a scan from a BIDS dataset, "auto" finds it.
     atlas : image, path or list of them, optional
         Regions in the template's space: labels, a 4-D image, or a folder of masks.
     label_names : path, dict or list of them, optional
         From each index to its name: for any `labels`, and then for each atlas.
+    lesions : map or False, optional
+        A mask, on the scan's grid or in the space of `anat`. Lesions get a row, and
+        leave every other. False says that this person has none.
+    white_matter : map, optional
+        Likewise, a mask or a probability map, in place of that from `anat`.
     space : "MNI", optional
         Take the maps to the template's space too.
     template : image or path, optional

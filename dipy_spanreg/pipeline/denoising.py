@@ -17,6 +17,7 @@ from .inputs import Inputs
 from .recipe import Recipe
 
 logger = logging.getLogger(__name__)
+_FEWEST_DENOISED = 200  # voxels of lesions. A denoiser learns too little from fewer.
 _SNR_SAMPLE = 2000  # voxels, which give the median to 1 %
 
 
@@ -85,7 +86,31 @@ def _floor_sigma(inputs: Inputs, mask: Array, model: SpanRegT2Model) -> Any:
     return fit.sigma if fit.sigma.any() else None
 
 
-def clean_scan(inputs: Inputs, mask: Array, model: SpanRegT2Model) -> Cleaned:
+def _denoised(raw: Array, mask: Array, lesions: Array | None, recipe: Recipe) -> Array:
+    """Denoise lesions apart from the rest, so that nothing blends across their edge."""
+    run = _DENOISERS[str(recipe.steps.denoise)]
+    if lesions is None or not lesions[mask].any():
+        return run(raw, mask, recipe)
+    from ..align.white_matter import touched_by_lesions
+
+    apart = mask & touched_by_lesions(lesions)
+    if apart[mask].all():
+        return run(raw, mask, recipe)
+    data = run(raw, mask & ~apart, recipe)
+    own = run(raw, apart, recipe) if apart.sum() >= _FEWEST_DENOISED else raw
+    np.asarray(data)[apart] = np.asarray(own)[apart]
+    if isinstance(data, denoise.DenoisedScan):
+        assert data.sigma is not None and data.raw_sigma is not None
+        usual = np.median(data.raw_sigma[mask & ~apart])
+        for name in ("sigma", "raw_sigma"):
+            values = getattr(own, name)[apart] if own is not raw else usual
+            getattr(data, name)[apart] = values
+    return data
+
+
+def clean_scan(
+    inputs: Inputs, mask: Array, lesions: Array | None, model: SpanRegT2Model
+) -> Cleaned:
     """Denoise and remove ringing, where asked to."""
     raw, recipe, steps = inputs.scan.data, inputs.recipe, inputs.recipe.steps
     if not steps.denoises:
@@ -93,7 +118,7 @@ def clean_scan(inputs: Inputs, mask: Array, model: SpanRegT2Model) -> Cleaned:
     floor, data, removed = _floor_sigma(inputs, mask, model), raw, None
     if steps.denoise:
         logger.info("Denoising: %s.", steps.denoise)
-        data = _DENOISERS[steps.denoise](raw, mask, recipe)
+        data = _denoised(raw, mask, lesions, recipe)
         removed = denoise.removed(raw, data, mask)
     if steps.gibbs:
         logger.info("Removing Gibbs ringing.")

@@ -41,11 +41,11 @@ def fit_scan(
 
 
 def reopen_fit(
-    inputs: Inputs, path: Path, record: Record
+    inputs: Inputs, path: Path, record: Record, lesions: Array | None
 ) -> tuple[SpanRegT2Fit, Removed | None]:
     """Return a finished fit with its decays, which are denoised again if they were."""
     model, mask, results = read_results(path, record, inputs.model.cache_dir)
-    cleaned = clean_scan(inputs, mask, model)
+    cleaned = clean_scan(inputs, mask, lesions, model)
     fit = with_decays(
         model,
         mask,
@@ -66,9 +66,9 @@ def _log_numbers(fit: SpanRegT2Fit, quality: Quality) -> None:
         snr += f" ({n['median_denoised_snr']:.0f} after denoising)"
     logger.info(
         "Fitted %s voxels: mean MWF %.3f, median SNR %s, median flip angle %.1f "
-        "degrees; %s flagged.",
+        "degrees; %s suspect.",
         *(f"{n['fitted']:,}", n["mean_mwf"], snr, n["median_angle"]),
-        f"{n['flagged']:,}",
+        f"{n['suspect']:,}",
     )
     if below := n["snr_counts"][0]:
         logger.info("Voxels with an SNR below %g: %d.", settings.snr_range[0], below)
@@ -84,11 +84,13 @@ def judge_fit(
     own_snr: float | None,
     artefacts: Artefacts,
     removed: Removed | None,
+    mask_ml: float | None,
 ) -> Quality:
     """Return the numbers and the warnings of a fit, and of its denoising."""
     quality = assess(fit, raw_snr=own_snr)
     _log_numbers(fit, quality)
     numbers = quality.numbers | {
+        "mask_ml": mask_ml,
         "ghosting": artefacts.ghosting,
         "undershoot": artefacts.undershoot,
         "artefact_notes": artefacts.notes,

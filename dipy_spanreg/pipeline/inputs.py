@@ -1,14 +1,18 @@
 """One scan with all that goes with it, read and checked before any step runs."""
 
 import dataclasses
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from .._notices import Notice, as_notice
+from ..io.entities import entities_of
+from ..io.find.bids import find_t1w
 from ..io.identity import values_hash
 from ..io.scan import Provenance, Scan
+from ..preprocess.acquisition import is_auto
 from ..preprocess.arrays import check_mask
 from ..reconst import SpanRegT2Model
 from ..reconst.protocol import protocol_warnings
@@ -17,6 +21,11 @@ from ..store.record import AcquisitionRecord, Record, model_record
 from ..store.reopen import quiet_model
 from .recipe import Recipe, is_path
 from .region_inputs import RegionInputs, Space, map_on_scan, read_region_inputs
+
+logger = logging.getLogger(__name__)
+BRAIN_FINDER = (
+    2  # Raise it when `find_brain` gives other masks, so that studies are told.
+)
 
 
 @dataclass(frozen=True)
@@ -99,6 +108,8 @@ def _named_sources(
         is_named = all(map(is_path, sources)) and not provenance.is_dicom
         maps[name] = ", ".join(map(str, sources)) if is_named else "given"
     maps.pop("label_names", None)
+    if recipe.maps.lesions is False:
+        del maps["lesions"]
     if provenance.is_dicom:
         return (f"DICOM {provenance.name}",), maps
     return tuple(map(str, scan.sources)), maps
@@ -111,6 +122,37 @@ def _warnings(scan: Scan, model: SpanRegT2Model, recipe: Recipe) -> tuple[Notice
     return *notes, *protocol_warnings(scan.echo_times, model.settings)
 
 
+def _with_found_anat(scan: Scan, recipe: Recipe) -> tuple[Recipe, list[Notice]]:
+    """Look for the T1-weighted image of a BIDS scan: to use it, or to point to it."""
+    maps = recipe.maps
+    lacks_own = maps.anat is None and maps.white_matter is None and bool(maps.atlas)
+    if not (is_auto(maps.anat) or lacks_own):
+        return recipe, []
+    path = find_t1w(scan.sources[0]) if scan.sources else None
+    if lacks_own:
+        text = (
+            "The dataset has a T1-weighted image of this person, which was not used. "
+            "With --anat auto, the regions' white matter follows atrophy better."
+        )
+        return recipe, [Notice("unused_anat", text)] if path else []
+    if path is None:
+        raise FileNotFoundError(
+            "--anat auto found no image such as sub-01/anat/sub-01_T1w.nii.gz for this "
+            "scan. It needs a BIDS dataset that has one. Give the image's path."
+        )
+    logger.info("The structural image is %s.", path)
+    warnings = []
+    if entities_of(path).session_id != entities_of(scan.sources[0]).session_id:
+        text = (
+            f"This session has no T1-weighted image, so {path.name} was used. Check "
+            "that the brain has not changed between the two."
+        )
+        warnings.append(Notice("anat_of_other_session", text))
+    return dataclasses.replace(
+        recipe, maps=dataclasses.replace(maps, anat=path)
+    ), warnings
+
+
 def load_inputs(scan: Scan, recipe: Recipe, **identity: Any) -> Inputs:
     """Read a scan's maps, and plan its record. `identity` replaces fields of that."""
     keywords, provenance = recipe.model, scan.provenance
@@ -118,7 +160,9 @@ def load_inputs(scan: Scan, recipe: Recipe, **identity: Any) -> Inputs:
     if scan.gradient_echo:
         keywords = {"kernel": "exponential"} | keywords
     model = quiet_model(scan.echo_times, keywords)
+    recipe, doubts = _with_found_anat(scan, recipe)
     regions = read_region_inputs(scan, recipe)
+    regions = dataclasses.replace(regions, warnings=(*doubts, *regions.warnings))
     sigma, angle = _sigma_and_angle(scan, recipe, model.settings.nominal_angle)
     sources, given_maps = _named_sources(scan, provenance, recipe)
     times = *scan.dropped_times, *scan.echo_times.tolist(), *scan.dropped_late_times
@@ -134,6 +178,7 @@ def load_inputs(scan: Scan, recipe: Recipe, **identity: Any) -> Inputs:
         "given_maps": given_maps,
         "inputs_sha256": _inputs_hash(scan, sigma, angle, regions),
         "regions_from": regions.hashes,
+        "brain_finder": BRAIN_FINDER if recipe.steps.brain_mask else None,
         "acquisition": AcquisitionRecord(_to_estimate(model, recipe.estimated)),
         "fit_warnings": _warnings(scan, model, recipe),
     }

@@ -4,10 +4,13 @@ import logging
 
 import numpy as np
 
+from .._notices import Notice
 from .._types import Array
+from ..io.geometry import has_geometry
 from ..io.scan import Scan
 from ..preprocess.arrays import check_mask
 from ..preprocess.brain import find_brain
+from ..preprocess.mask_shape import mask_warnings
 from ..preprocess.survey import Survey
 from ..reconst.arguments import angle_rows, sigma_rows
 from .inputs import Inputs
@@ -45,6 +48,15 @@ def find_mask(inputs: Inputs, survey: Survey) -> Array:
             f"{mask.size:,}",
         )
     return mask
+
+
+def judge_mask(inputs: Inputs, mask: Array) -> tuple[float | None, list[Notice]]:
+    """Return a mask's volume in ml, and any doubt that a found one is a brain."""
+    scan, sizes = inputs.scan, voxel_sizes(inputs.scan)
+    if not has_geometry(scan.affine, scan.header):
+        return None, []
+    doubts = mask_warnings(mask, sizes) if inputs.recipe.steps.brain_mask else []
+    return float(np.count_nonzero(mask) * sizes.prod() / 1000), doubts
 
 
 def _check_b1(ratio: Array, units: str | None) -> None:

@@ -37,6 +37,8 @@ class Maps:
     labels: Any = None
     anat: Any = None
     template: Any = None
+    lesions: Any = None  # or False, for a person who has none
+    white_matter: Any = None
     atlas: tuple[Any, ...] = ()
     label_names: tuple[Any, ...] = ()  # for any labels, and then for each atlas
 
@@ -59,7 +61,8 @@ class Maps:
         """Return them with each path changed, as by filling in a pattern."""
 
         def changed(value: Any) -> Any:
-            return change(os.fspath(value)) if is_path(value) else value
+            is_file = is_path(value) and not is_auto(value)
+            return change(os.fspath(value)) if is_file else value
 
         values = {name: getattr(self, name) for name in _MAP_NAMES}
         several = {name: tuple(map(changed, values.pop(name))) for name in _SEVERAL}

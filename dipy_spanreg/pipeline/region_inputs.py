@@ -23,9 +23,11 @@ from ..io.read.labels import read_label_names
 from ..io.read.maps import Map, name_of, read_exact_map, read_map
 from ..io.scan import Scan
 from ..preprocess.arrays import on_grid
-from ..store.record import ATLAS_MARK
-from .recipe import MNI, Recipe, is_path
+from ..store.record import ATLAS_MARK, NO_LESIONS
+from .recipe import MNI, Maps, Recipe, is_path
 
+_MOST_LESIONS = 2000  # values of a mask. An image of intensities has more.
+_MOST_LESION_VOLUME = 0.25  # of the image
 _TEMPLATE_CODES = 3  # NIfTI's codes from here on: Talairach, MNI152 and other templates
 
 
@@ -73,9 +75,18 @@ class RegionInputs:
 
     anat: Any = None  # an image
     mask: OwnImage | None = None
+    lesions: OwnImage | None = None  # a mask, which may be empty
+    white_matter: OwnImage | None = None  # from 0 to 1
     sets: tuple[RegionSet, ...] = ()
     hashes: Mapping[str, str] = field(default_factory=dict)  # `Record.regions_from`
     warnings: tuple[Notice, ...] = ()
+
+    def has_table(self, recipe: Recipe) -> bool:
+        """Say whether any region is measured."""
+        own = self.sets or self.lesions or self.white_matter
+        serves_mask = self.mask is not None and self.mask.space is Space.ANAT
+        only_white_matter = self.anat is not None and not serves_mask
+        return bool(own or recipe.to_template or only_white_matter)
 
 
 def as_image(values: Array, affine: Array | None) -> Any:
@@ -122,10 +133,12 @@ def map_on_scan(name: str, source: Any, scan: Scan) -> Array:
 def _own_image(
     name: str, source: Any, scan: Scan, anat: Map | None, anat_source: Any
 ) -> OwnImage:
-    """Read a mask or labels, and find whether they lie on the scan or need --anat."""
+    """Read an image of the person, and find whether it needs --anat."""
     if _is_array(source):
         return OwnImage(map_on_scan(name, source, scan), None, f"the {name}")
     image, title = read_exact_map(source), name_of(source)
+    if image.values.shape[3:] == (1,):
+        image = image._replace(values=image.values[..., 0])
     if anat is not None and _on_grid_of(image, anat):
         return OwnImage(image.values, image.affine, title)
     try:
@@ -134,6 +147,10 @@ def _own_image(
         return OwnImage(values, None, title)
     except OtherGridError as error:
         cause = error.args[0]
+    if image.values.ndim > 3:
+        raise ValueError(
+            f"{title} has shape {image.values.shape}. Give one 3-D volume."
+        )
     if anat is None or image.affine is None:
         raise ValueError(
             f"{cause} If it was drawn on a structural image, give that as --anat. "
@@ -147,6 +164,33 @@ def _own_image(
             "space, resample it to the grid of --anat."
         )
     return OwnImage(image.values, image.affine, title)
+
+
+def _lesions(image: OwnImage) -> OwnImage:
+    """Return a mask: of numbered lesions, or of a probability from a half on."""
+    values = np.nan_to_num(image.values)
+    mask = values >= 0.5
+    if (
+        np.unique(values[values > 1]).size > _MOST_LESIONS
+        or mask.mean() > _MOST_LESION_VOLUME
+    ):
+        raise ValueError(
+            f"{image.title} is no mask of lesions: it marks {mask.mean():.0%} of its "
+            "voxels, or has too many values. Give one that is 0 outside the lesions."
+        )
+    return image._replace(values=mask.astype(np.uint8))
+
+
+def _white_matter(image: OwnImage) -> OwnImage:
+    from ..align.fractions import as_fractions
+
+    try:
+        values = as_fractions(np.nan_to_num(image.values))
+    except ValueError as error:
+        raise ValueError(f"Cannot use {image.title} as white matter. {error}") from None
+    if not values.any():
+        raise ValueError(f"{image.title} holds no white matter: it is 0 everywhere.")
+    return image._replace(values=values.astype(np.float32))
 
 
 def _with_geometry(name: str, source: Any, reader: Any = read_map) -> Any:
@@ -206,9 +250,61 @@ def _space_warnings(atlas: str, template: Any) -> Iterator[Notice]:
         )
 
 
+def _label_set(labels: OwnImage, table: Any) -> tuple[RegionSet, dict[str, str]]:
+    """Return the person's own regions, and their hashes."""
+    regions = from_labels(labels.values)
+    names = _names(table, regions)
+    if labels.space is Space.SCAN:
+        labels = labels._replace(values=regions.labels())
+    hashes = {"labels": labels.sha256}
+    if names:
+        hashes["label_names"] = values_hash(repr(names), [])
+    found = RegionSet(None, labels.space, regions, labels.affine, names, labels.title)
+    return found, hashes
+
+
+def _atlas_set(name: str, source: Any, table: Any) -> tuple[RegionSet, dict[str, str]]:
+    """Return an atlas's regions, and its hashes under keys that no other atlas has."""
+    atlas = _with_geometry("atlas", source, read_atlas)
+    _check_geometry(atlas.grid, source)
+    given, mark = _names(table, atlas.regions), atlas.sha256[:ATLAS_MARK]
+    hashes = {f"atlas {mark}": atlas.sha256}
+    if given:
+        hashes[f"label_names {mark}"] = values_hash(repr(given), [])
+    regions, affine, names = atlas.regions, atlas.grid.affine, given or atlas.names
+    return RegionSet(
+        name, Space.TEMPLATE, regions, affine, names, name_of(source)
+    ), hashes
+
+
+def _region_sets(
+    labels: OwnImage | None, maps: Maps
+) -> tuple[list[RegionSet], dict[str, str]]:
+    tables = iter(maps.label_names)
+    found = [_label_set(labels, next(tables, None))] if labels else []
+    for name, source in zip(_atlas_names(maps.atlas), maps.atlas, strict=True):
+        found.append(_atlas_set(name, source, next(tables, None)))
+    hashes: dict[str, str] = {}
+    for regions, own in found:
+        if hashes.keys() & own:
+            raise ValueError(
+                f"The atlas {regions.title} is given twice. Leave one out."
+            )
+        hashes |= own
+    return [regions for regions, _ in found], hashes
+
+
+def _doubts(sets: list[RegionSet], maps: Maps) -> Iterator[Notice]:
+    for each in sets:
+        title = "The label image" if each.atlas is None else f"The atlas {each.atlas}"
+        yield from label_warnings(title, each.regions, each.names)
+        if each.atlas:
+            yield from _space_warnings(each.atlas, maps.template)
+
+
 def read_region_inputs(scan: Scan, recipe: Recipe) -> RegionInputs:
     """Read what the recipe names, and refuse what no registration could use."""
-    maps, hashes, sets = recipe.maps, {}, []
+    maps, hashes = recipe.maps, {}
     whole: dict[str, Map] = {}
     for name in ("anat", "template"):
         if (source := getattr(maps, name)) is not None:
@@ -216,54 +312,35 @@ def read_region_inputs(scan: Scan, recipe: Recipe) -> RegionInputs:
             _check_geometry(image, source)
             hashes[name] = values_hash("", [image.values, image.affine])
     anat = whole.get("anat")
-    own = {
-        name: _own_image(name, source, scan, anat, maps.anat)
-        for name in ("mask", "labels")
-        if (source := getattr(maps, name)) is not None
-    }
-    tables = iter(maps.label_names)
-    warnings: list[Notice] = []
-    if labels := own.get("labels"):
-        regions = from_labels(labels.values.reshape((*labels.values.shape, 1, 1)[:3]))
-        names = _names(next(tables, None), regions)
-        sets.append(
-            RegionSet(None, labels.space, regions, labels.affine, names, labels.title)
+
+    def own(name: str) -> OwnImage | None:
+        source = getattr(maps, name)
+        if source is False:
+            source = np.zeros(scan.data.shape[:3])
+        return (
+            None if source is None else _own_image(name, source, scan, anat, maps.anat)
         )
-        warnings += label_warnings("The label image", regions, names)
-        on_scan = labels._replace(values=regions.labels())
-        hashes["labels"] = (on_scan if labels.affine is None else labels).sha256
-        if names:
-            hashes["label_names"] = values_hash(repr(names), [])
-    for name, source in zip(_atlas_names(maps.atlas), maps.atlas, strict=True):
-        atlas = _with_geometry("atlas", source, read_atlas)
-        _check_geometry(atlas.grid, source)
-        given, mark = (
-            _names(next(tables, None), atlas.regions),
-            atlas.sha256[:ATLAS_MARK],
-        )
-        if f"atlas {mark}" in hashes:
-            raise ValueError(
-                f"The atlas {name_of(source)} is given twice. Leave one out."
-            )
-        hashes[f"atlas {mark}"] = atlas.sha256
-        if given:
-            hashes[f"label_names {mark}"] = values_hash(repr(given), [])
-        names = given or atlas.names
-        sets.append(
-            RegionSet(
-                name,
-                Space.TEMPLATE,
-                atlas.regions,
-                atlas.grid.affine,
-                names,
-                name_of(source),
-            )
-        )
-        warnings += label_warnings(f"The atlas {name}", atlas.regions, names)
-        warnings += _space_warnings(name, maps.template)
+
+    sets, of_sets = _region_sets(own("labels"), maps)
+    hashes |= of_sets
+    if lesions := own("lesions"):
+        lesions = _lesions(lesions)
+        through = hashes["anat"] if lesions.space is Space.ANAT else ""
+        digest = values_hash(lesions.sha256 + through, [])
+        hashes["lesions"] = digest if lesions.values.any() else NO_LESIONS
+    if white := own("white_matter"):
+        white = _white_matter(white)
+        hashes["white_matter"] = white.sha256
     if recipe.to_template:
         hashes.setdefault("template", "MNI152")
     if recipe.in_template_space:
         hashes["space"] = "MNI"
-    image = None if anat is None else as_image(np.asarray(anat.values), anat.affine)
-    return RegionInputs(image, own.get("mask"), tuple(sets), hashes, tuple(warnings))
+    return RegionInputs(
+        anat=None if anat is None else as_image(np.asarray(anat.values), anat.affine),
+        mask=own("mask"),
+        lesions=lesions,
+        white_matter=white,
+        sets=tuple(sets),
+        hashes=hashes,
+        warnings=tuple(_doubts(sets, maps)),
+    )

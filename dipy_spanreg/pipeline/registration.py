@@ -1,11 +1,10 @@
-"""The step that registers a scan, and brings its mask and regions to it."""
+"""The steps that register a scan, and bring its mask, lesions and regions to it."""
 
 import dataclasses
 import logging
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,10 +12,11 @@ from .._types import Array
 from ..io.parcellation import Parcellation
 from ..preprocess.arrays import check_mask
 from .inputs import Inputs
-from .region_inputs import RegionSet, Space, as_image
+from .region_inputs import OwnImage, RegionSet, Space, as_image
 
-if TYPE_CHECKING:
-    from ..align import Registration, TemplateRegistration
+if TYPE_CHECKING:  # It is slow to import, and many runs register nothing.
+    from ..align import Registration, StructuralRegistration, TemplateRegistration
+    from ..align.volumes import Volume
 
 logger = logging.getLogger(__name__)
 
@@ -25,8 +25,10 @@ logger = logging.getLogger(__name__)
 class Registrations:
     """A scan's ways to other spaces."""
 
-    structural: "Registration | None" = None
+    structural: "StructuralRegistration | None" = None
     template: "TemplateRegistration | None" = None
+    # Each voxel's share of white matter, if the structural image was segmented.
+    white_matter: Array | None = None
 
     def __iter__(self) -> "Iterator[Registration]":
         return (x for x in (self.structural, self.template) if x is not None)
@@ -36,7 +38,16 @@ class Registrations:
         return {Space.ANAT: self.structural, Space.TEMPLATE: self.template}.get(space)
 
 
-def brought(
+class OwnSpace(NamedTuple):
+    """What the fit needs of the person's other images, on the scan's grid."""
+
+    mask: Array
+    lesions: Array | None  # each voxel's share of them
+    registrations: Registrations  # so far
+    contrast: "Volume | None"  # what a registration sees of the scan
+
+
+def _brought(
     registration: "Registration", values: Array, affine: Array | None, title: str
 ) -> Array:
     """Return labels or a mask on the scan's grid, and refuse those that miss it."""
@@ -54,38 +65,85 @@ def regions_on_scan(given: RegionSet, registrations: Registrations) -> Parcellat
     registration = registrations.to(given.space)
     if registration is None:
         return given.regions
-    cells = brought(registration, given.regions.cells, given.affine, given.title)
+    cells = _brought(registration, given.regions.cells, given.affine, given.title)
     return dataclasses.replace(given.regions, cells=cells.astype(np.int32))
 
 
-def register(inputs: Inputs, mask: Array) -> tuple[Registrations, Array]:
-    """Register a scan as its recipe asks. Return the mask too, which may need that."""
-    scan, recipe, regions = inputs.scan, inputs.recipe, inputs.regions
-    if regions.anat is None and not recipe.to_template:
-        return Registrations(), mask
-    from .. import align
+def shares_on_scan(image: OwnImage, registrations: Registrations) -> Array:
+    """Return the share of each scan voxel that a mask or a probability map fills."""
+    registration = registrations.to(image.space)
+    if registration is None:
+        return image.values.astype(np.float32)
+    return registration.fraction_to_scan(as_image(image.values, image.affine))
 
-    structural = template = None
-    verbose = recipe.engine.verbose
-    # Each result carries its warnings, which are logged and recorded from there.
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        if regions.anat is not None:
-            logger.info("Registering the scan to its structural image.")
-            structural = align.register_to_structural(
-                scan, regions.anat, mask, verbose=verbose
-            )
-            if regions.mask and regions.mask.space is Space.ANAT:
-                mask = check_mask(brought(structural, *regions.mask), mask.shape)
-        if recipe.to_template:
-            logger.info("Registering the scan to the template.")
-            template = align.register_to_template(
-                scan,
-                mask,
-                template=recipe.maps.template,
-                structural=structural,
-                verbose=verbose,
-            )
-    found = Registrations(structural, template)
-    for each in found:
-        logger.info("The registration to the %s scores %.2f.", each.target, each.score)
-    return found, mask
+
+def _scored(registration: "Registration") -> None:
+    target, score = registration.target, registration.score
+    logger.info("The registration to the %s scores %.2f.", target, score)
+
+
+def _contrast(inputs: Inputs, mask: Array) -> "Volume":
+    """Return it, and refuse a scan that cannot be registered before any long step."""
+    from ..align.checks import check_for_structural, refuse_slab
+    from ..align.contrast import scan_contrast
+
+    check_for_structural(inputs.scan)
+    if inputs.recipe.steps.brain_mask:
+        contrast = scan_contrast(inputs.scan, brain=mask)
+    else:
+        contrast = scan_contrast(inputs.scan, mask)
+    if inputs.regions.anat is None:
+        refuse_slab(contrast)
+    return contrast
+
+
+def register_to_anat(inputs: Inputs, mask: Array, known: Registrations) -> OwnSpace:
+    """Register a scan to any structural image, unless that is `known`."""
+    regions, contrast = inputs.regions, None
+    needs_structural = regions.anat is not None and known.structural is None
+    if needs_structural or (inputs.recipe.to_template and known.template is None):
+        contrast = _contrast(inputs, mask)
+    if contrast is not None and needs_structural:
+        from ..align.structural import align_to_structural, read_structural
+
+        logger.info("Registering the scan to its structural image.")
+        image, verbose = read_structural(regions.anat), inputs.recipe.engine.verbose
+        structural = align_to_structural(contrast, image, verbose=verbose)
+        _scored(structural)
+        known = dataclasses.replace(known, structural=structural)
+    if known.structural and regions.mask and regions.mask.space is Space.ANAT:
+        mask = check_mask(_brought(known.structural, *regions.mask), mask.shape)
+    lesions = shares_on_scan(regions.lesions, known) if regions.lesions else None
+    return OwnSpace(mask, lesions, known, contrast)
+
+
+def finish_registrations(inputs: Inputs, own: OwnSpace) -> Registrations:
+    """Register the scan to the template, and segment its structural image.
+
+    The fit needs neither, so this may run beside it. It reads no echoes.
+    """
+    recipe, regions, known = inputs.recipe, inputs.regions, own.registrations
+    on_anat: Any = None
+    if regions.lesions and regions.lesions.space is Space.ANAT:
+        on_anat = as_image(regions.lesions.values, regions.lesions.affine)
+    if recipe.to_template and known.template is None:
+        from ..align.template import align_to_template
+
+        assert own.contrast is not None
+        logger.info("Registering the scan to the template.")
+        template = align_to_template(
+            own.contrast,
+            template=recipe.maps.template,
+            structural=known.structural,
+            lesions=None if own.lesions is None else own.lesions >= 0.5,
+            structural_lesions=on_anat,
+            verbose=recipe.engine.verbose,
+        )
+        _scored(template)
+        known = dataclasses.replace(known, template=template)
+    is_wanted = regions.has_table(recipe) and regions.white_matter is None
+    if known.structural and is_wanted and known.white_matter is None:
+        logger.info("Finding white matter in the structural image.")
+        white = known.structural.white_matter(on_anat)
+        known = dataclasses.replace(known, white_matter=white)
+    return known

@@ -58,6 +58,11 @@ class Result:
         return first.regions.labels() if first else None
 
     @property
+    def white_matter(self) -> Array | None:
+        """The voxels of the ``wm_`` columns: bool of shape (x, y, z), or None."""
+        return self._made.regions.masks.get("white_matter")
+
+    @property
     def interval(self) -> tuple[Array, ...]:
         """With `interval`, the maps of its lower and its upper end."""
         return tuple(self._made.interval.values())

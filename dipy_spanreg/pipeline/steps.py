@@ -4,9 +4,12 @@ import dataclasses
 import logging
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from .._notices import Notice, as_notice
 from .._threads import beside, usable_cores
+from .._types import Array
+from ..reconst import SpanRegT2Fit
 from ..store.older import with_inputs_of
 from ..store.record import Record, RegistrationRecord
 from ..store.reopen import read_stored_map
@@ -14,9 +17,11 @@ from .acquisition import StudyEstimate, find_acquisition, find_artefacts
 from .denoising import clean_scan, needs_model, raw_snr
 from .fitting import INTERVAL, find_interval, fit_scan, judge_fit, reopen_fit
 from .inputs import Inputs
-from .masking import check_maps, find_mask, survey_of
+from .kept_registrations import read_registrations
+from .masking import check_maps, find_mask, judge_mask, survey_of
 from .regions import REGION_NUMBERS, Measured, maps_in_template, measure_regions
-from .registration import Registrations, register
+from .registration import Registrations, finish_registrations, register_to_anat
+from .white_matter import find_white_matter
 from .writing import Products
 
 logger = logging.getLogger(__name__)
@@ -28,6 +33,19 @@ def _told(warnings: Iterable[str]) -> tuple[Notice, ...]:
     for notice in notices:
         logger.warning("%s", notice)
     return notices
+
+
+def _region_steps(
+    inputs: Inputs,
+    fit: SpanRegT2Fit,
+    registrations: Registrations,
+    lesions: Array | None,
+) -> tuple[Measured, dict[str, Any]]:
+    """Return the regions, and the maps in the template's space."""
+    parallel = usable_cores(inputs.recipe.engine.n_jobs) > 1
+    with beside(parallel, maps_in_template, inputs, fit, registrations) as moving:
+        white = find_white_matter(inputs, fit, registrations, lesions)
+        return measure_regions(inputs, fit, registrations, white, lesions), moving()
 
 
 def _with_regions(
@@ -54,43 +72,50 @@ def run_steps(inputs: Inputs, study: StudyEstimate | None = None) -> Products:
     survey = survey_of(inputs.scan)
     mask = find_mask(inputs, survey)
     check_maps(inputs, mask)
-    registrations, mask = register(inputs, mask)  # One that fails costs no fit.
+    own = register_to_anat(inputs, mask, Registrations())
+    mask, lesions = own.mask, own.lesions
     logger.info(
         "%s: %s voxels, %d echoes from %g to %g ms.",
         *(planned.name, f"{mask.sum():,}", times.size, times[0], times[-1]),
     )
-    warnings = _told(planned.fit_warnings)
+    mask_ml, doubts = judge_mask(inputs, mask)
+    warnings = _told([*planned.fit_warnings, *doubts])
 
-    # The estimate uses one core, so a denoiser that needs no model runs beside it.
-    early = not needs_model(recipe) and usable_cores(recipe.engine.n_jobs) > 1
-    with beside(early, clean_scan, inputs, mask, inputs.model) as cleaning:
-        model, acquisition, doubts = find_acquisition(inputs, survey, mask, study)
-        artefacts = find_artefacts(survey, mask, model)
-        warnings += _told([*doubts, *artefacts.warnings])
-        own_snr = raw_snr(inputs, mask, model)
-        cleaned = cleaning() if early else clean_scan(inputs, mask, model)
+    # A registration and the estimate each use one core, so other steps run beside them.
+    parallel = usable_cores(recipe.engine.n_jobs) > 1
+    light = inputs.without_later_echoes()
+    with beside(parallel, finish_registrations, light, own) as registering:
+        if not parallel:
+            registering()  # One that fails then costs no fit.
+        early = parallel and not needs_model(recipe)
+        with beside(early, clean_scan, inputs, mask, lesions, inputs.model) as cleaning:
+            acquired = find_acquisition(inputs, survey, mask, study)
+            model = acquired.model
+            artefacts = find_artefacts(survey, mask, model)
+            warnings += _told([*acquired.warnings, *artefacts.warnings])
+            own_snr = raw_snr(inputs, mask, model)
+            cleaned = cleaning() if early else clean_scan(inputs, mask, lesions, model)
 
-    inputs = inputs.without_later_echoes()
-    del survey, cleaning
-    fit, removed = fit_scan(inputs, cleaned, mask, model), cleaned.removed
-    del cleaned
-    quality = judge_fit(fit, own_snr, artefacts, removed)
-    warnings += _told(quality.warnings)
-    interval, interval_doubts = find_interval(fit, recipe)
-    warnings += _told(interval_doubts)
+        del inputs, survey, cleaning  # They hold the raw echoes.
+        fit, removed = fit_scan(light, cleaned, mask, model), cleaned.removed
+        del cleaned
+        quality = judge_fit(fit, own_snr, artefacts, removed, mask_ml)
+        warnings += _told(quality.warnings)
+        interval, interval_doubts = find_interval(fit, recipe)
+        warnings += _told(interval_doubts)
+        registrations = registering()
 
-    regions = measure_regions(inputs, fit, registrations)
-    in_template = maps_in_template(inputs, fit, registrations)
+    regions, in_template = _region_steps(light, fit, registrations, lesions)
     record = dataclasses.replace(
         planned,
         settings=model.settings.keywords(),
-        acquisition=acquisition,
+        acquisition=acquired.record,
         summary=quality.numbers,
         fit_warnings=warnings,
     )
     record = _with_regions(record, regions, registrations)
     return Products(
-        inputs,
+        light,
         record,
         fit,
         quality,
@@ -106,21 +131,24 @@ def add_regions(inputs: Inputs, path: Path, old: Record) -> Products:
     """Give the finished fit of the record at `path` the regions of a new recipe."""
     logger.info("%s: reusing the maps in %s.", inputs.planned.name, path.parent)
     mask = read_stored_map(path, old, "fit_mask")[0] > 0
-    registrations, _ = register(inputs, mask)
-    fit, removed = reopen_fit(inputs, path, old)
-    inputs = inputs.without_later_echoes()
+    own = register_to_anat(inputs, mask, read_registrations(path, old, inputs))
+    light = inputs.without_later_echoes()
+    parallel = usable_cores(inputs.recipe.engine.n_jobs) > 1
+    with beside(parallel, finish_registrations, light, own) as registering:
+        fit, removed = reopen_fit(inputs, path, old, own.lesions)
+        del inputs
+        registrations = registering()
     interval = {x: read_stored_map(path, old, x)[0] for x in INTERVAL if x in old.files}
 
-    regions = measure_regions(inputs, fit, registrations)
-    in_template = maps_in_template(inputs, fit, registrations)
+    regions, in_template = _region_steps(light, fit, registrations, own.lesions)
     renewed = ("scan_id", "origin", "file_stamp", "given_maps", "regions_from")
     record = dataclasses.replace(
-        with_inputs_of(old, inputs.planned),
-        **{name: getattr(inputs.planned, name) for name in renewed},
+        with_inputs_of(old, light.planned),
+        **{name: getattr(light.planned, name) for name in renewed},
     )
     record = _with_regions(record, regions, registrations)
     return Products(
-        inputs,
+        light,
         record,
         fit,
         None,

@@ -15,17 +15,20 @@ from .._threads import beside, usable_cores
 from .._types import Array
 from ..denoise import Removed
 from ..io.catalogue import IN_TEMPLATE, TEMPLATE_MAPS, map_keys
+from ..io.text import json_bytes
 from ..io.write.tables import table_bytes
 from ..reconst import Quality, SpanRegT2Fit, assess
+from ..stats.columns import column_meanings
 from ..store import bids
 from ..store.destination import Destination
 from ..store.layout import Layout
 from ..store.maps import write_image, write_maps, write_masks
 from ..store.record import Record, StoredFile
 from ..viz.methods_text import CITATIONS, METHOD_NAMES
-from ..viz.report import Extras, report_page
+from ..viz.report import Extras, Labels, report_page
 from .fitting import INTERVAL
 from .inputs import Inputs
+from .kept_registrations import write_registrations
 from .recipe import is_path
 from .regions import LabelImage, Measured, image_keys
 from .registration import Registrations
@@ -72,44 +75,74 @@ def planned_files(
     """Return the files that a scan's results will have, by their keys in the record."""
     recipe = inputs.recipe
     images = _map_keys(inputs) + image_keys(inputs.regions.sets, recipe.to_template)
+    if inputs.regions.lesions:
+        images.append("lesions")
+    if inputs.regions.has_table(recipe):
+        images.append("white_matter")
     if recipe.in_template_space:
         images += [IN_TEMPLATE + key for key in TEMPLATE_MAPS]
     names = {key: layout.name(key) for key in images}
     if layout.entities:
         names |= {f"{key}_sidecar": layout.sidecar(key) for key in images}
-    if inputs.regions.sets or recipe.to_template:
+    if inputs.regions.has_table(recipe):
         names["regions"] = layout.name("regions")
+    if inputs.regions.anat is not None or recipe.to_template:
+        names["registrations"] = layout.name("registrations")
     if report:
         names["report"] = layout.name("report")
     return {key: StoredFile(name) for key, name in names.items()}
 
 
+def _write_note(destination: Destination, key: str, name: str, content: bytes) -> None:
+    """Write a file that explains another, unless one of the user's has its name."""
+    if name in destination.foreign([name]):
+        logger.info("%s is not ours, so it was left as it is.", name)
+        return
+    with destination.create(key, name) as file:
+        file.write(content)
+
+
 def _write_labels(
     destination: Destination, key: str, image: LabelImage, inputs: Inputs
 ) -> None:
-    """Write some regions, and the table of their names unless the user's is there."""
+    """Write some regions, and the table of their names."""
     regions, scan = image.regions, inputs.scan
     if regions.overlaps:
         write_masks(destination, key, regions.masks(), len(regions.members), scan)
     else:
         write_image(destination, key, regions.labels(), scan)
-    name = destination.layout.sidecar(key, ".tsv")
-    if name in destination.foreign([name]):
-        logger.info("%s is not ours, so it was left as it is.", name)
-        return
     rows = ({"index": i, "name": str(image.names.get(i, i))} for i in regions.members)
-    with destination.create(f"{key}_names", name) as file:
+    name = destination.layout.sidecar(key, ".tsv")
+    _write_note(destination, f"{key}_names", name, table_bytes(rows))
+
+
+def _write_table(
+    destination: Destination, rows: list[dict[str, Any]], record: Record
+) -> None:
+    with destination.create("regions") as file:
         file.write(table_bytes(rows))
+    meanings = column_meanings([record.summary.get("wm_source")])
+    content = json_bytes({title: meanings[title] for title in rows[0]})
+    key = "regions_columns"
+    _write_note(destination, key, destination.layout.name(key), content)
 
 
-def _write_regions(destination: Destination, made: Products) -> None:
+def _write_files(destination: Destination, made: Products, threads: int) -> None:
+    """Write all but the report. The maps of a reopened fit are there already."""
+    inputs = made.inputs
+    keys = _map_keys(inputs) if made.quality else []
+    write_maps(destination, made.fit, inputs.scan, keys, made.interval, threads)
     for key, image in made.regions.images.items():
-        _write_labels(destination, key, image, made.inputs)
+        _write_labels(destination, key, image, inputs)
+    for key, mask in made.regions.masks.items():
+        write_image(destination, key, mask.astype(np.uint8), inputs.scan)
     for key, moved in made.in_template.items():
         write_image(destination, IN_TEMPLATE + key, np.asarray(moved.dataobj), moved)
     if made.regions.table:
-        with destination.create("regions") as file:
-            file.write(table_bytes(made.regions.table.rows))
+        _write_table(destination, made.regions.table.rows, made.record)
+    if list(made.registrations):
+        with destination.create("registrations") as file:
+            write_registrations(file, made.registrations)
 
 
 def _write_sidecars(destination: Destination, made: Products, dataset: Dataset) -> None:
@@ -140,12 +173,17 @@ def _report(made: Products) -> bytes:
     numbers["flags"] = quality.numbers["flags"]
     known = {key: x for key, x in numbers.items() if x is not None}
     quality = quality._replace(numbers={"median_snr": math.nan} | known)
-    first = next(iter(made.regions.images.values()), None)
+    titles = [x.atlas or "the labels" for x in made.inputs.regions.sets]
+    images = made.regions.images.values()
     extras = Extras(
         intervals=made.interval,
         removed=made.removed,
         regions=made.regions.table,
-        labels=first.regions.labels() if first else None,
+        labels=[
+            Labels(title, x.regions.labels(), list(x.regions.members))
+            for title, x in zip([*titles, "the tissues"], images, strict=False)
+        ],
+        masks=made.regions.masks,
         registrations=list(made.registrations),
     )
     return report_page(made.fit, made.inputs.scan, quality, made.record, extras)
@@ -174,14 +212,10 @@ def write_results(
     report: bool,
     dataset: Dataset | None = None,
 ) -> Record:
-    """Write and publish all files. The maps of a reopened fit are there already."""
-    inputs, record = made.inputs, made.record
-    keys = _map_keys(inputs) if made.quality else []
-    threads = usable_cores(inputs.recipe.engine.n_jobs)
-    arguments = destination, made.fit, inputs.scan, keys, made.interval, threads
-    # Drawing uses one core, so the maps are written meanwhile.
-    with beside(threads > 1, write_maps, *arguments) as writing:
-        _write_regions(destination, made)
+    """Write and publish all files."""
+    record, threads = made.record, usable_cores(made.inputs.recipe.engine.n_jobs)
+    # Drawing uses one core, so the other files are written meanwhile.
+    with beside(threads > 1, _write_files, destination, made, threads) as writing:
         failure = _write_report(destination, made) if report else ()
         writing()
     if dataset:

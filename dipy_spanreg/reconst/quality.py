@@ -19,6 +19,7 @@ _LOW_ANGLE = 100.0  # degrees, in the median voxel; a head's B1 gives 120 or mor
 _USUAL_MWF = 0.002, 0.4  # the mean of a brain, from an infant's to fixed tissue's
 _MANY = 0.1  # of the voxels: a flag that every scan has in places
 _SOME = 0.05  # of the voxels: a flag that a good scan does not have
+_HANDFUL = 0.005  # of the voxels: so few that are not fitted change no mean
 _UNMAPPED = 0.02  # of the water, below the myelin window: a sixth of a usual MWF
 _PILED_UP = 0.08  # of the water, at the first point of the grid
 # The cut-off is on a peak if the spectrum there has this share of its top,
@@ -67,7 +68,7 @@ def _warnings(fit: SpanRegT2Fit, n: dict[str, Any], spectrum: Array) -> Iterator
     settings, t2 = fit.model.settings, fit.model.t2_grid
     share = {flag: n["flags"][flag.name] / n["voxels"] for flag in Flag}
     low, high = settings.myelin_window
-    if lost := n["voxels"] - n["fitted"]:
+    if (lost := n["voxels"] - n["fitted"]) > _HANDFUL * n["voxels"]:
         yield Notice(
             "unfitted_voxels",
             f"Mask voxels that could not be fitted, and are left at 0: {lost:,}.",
@@ -178,6 +179,7 @@ def assess(fit: SpanRegT2Fit, *, raw_snr: float | None = None) -> Quality:
         "voxels": int(fit.mask.sum()),
         "fitted": count,
         "flagged": int(np.count_nonzero(flags)),
+        "suspect": int(np.count_nonzero(flags & ~np.uint16(Flag.SIGNED_FREE_WATER))),
         "mean_mwf": float(fit.mwf[fitted].mean()),
         "median_snr": float(np.median(fit.snr[fitted])),
         "median_angle": float(np.median(fit.refocusing_angle[fitted])),

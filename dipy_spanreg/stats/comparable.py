@@ -37,6 +37,9 @@ def _choices(record: Record) -> dict[str, Any]:
     for flag in ("atlas", "template", "label_names"):  # The start of each hash will do.
         hashes = (x for key, x in record.regions_from.items() if key.split()[0] == flag)
         chosen[flag] = "+".join(sorted(x[:8] for x in hashes))
+    chosen["brain_mask"] = record.brain_finder
+    chosen["lesions"] = "lesions" in record.regions_from
+    chosen["white_matter"] = record.summary.get("wm_source")
     given = sorted(_FIT_MAPS.intersection(record.given_maps))
     return chosen | {"echo_times": record.echo_times, "given maps": given}
 
@@ -92,6 +95,12 @@ def cohort_warnings(records: Mapping[str, Record]) -> list[str]:
         found.append(
             f"The scans were fitted by different releases ({', '.join(releases)}). The "
             "manual's page on upgrading says which numbers differ."
+        )
+    if len({x.brain_finder for x in records.values()} - {None}) > 1:
+        found.append(
+            "The scans' brain masks differ, since some are from an earlier method. "
+            "That can move a scan's MWF. Before you compare groups, fit all with "
+            "--force."
         )
     copies = defaultdict(list)
     for name, record in records.items():

@@ -71,6 +71,22 @@ def region_table(
     return Regions(rows, summed.t2_distribution)
 
 
+def white_matter_columns(
+    fit: SpanRegT2Fit, regions: Mapping[int, Array], white: Array | None
+) -> dict[int, dict[str, Any]]:
+    """Return each region's count of voxels in `white`, and their mean MWF."""
+    if white is None:
+        return {index: {"wm_mwf_mean": np.nan, "wm_n_voxels": 0} for index in regions}
+    from ..align.white_matter import FEWEST_VOXELS
+
+    mwf, columns = np.ravel(fit.mwf), {}
+    for index, voxels in regions.items():
+        own = mwf[voxels[white.ravel()[voxels]]]
+        mean = float(own.mean()) if own.size >= FEWEST_VOXELS else np.nan
+        columns[index] = {"wm_mwf_mean": mean, "wm_n_voxels": own.size}
+    return columns
+
+
 def region_stats(
     fit: SpanRegT2Fit,
     labels: Numbers | Placed | FilePath,

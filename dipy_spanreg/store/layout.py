@@ -7,13 +7,21 @@ from pathlib import Path
 from ..io.catalogue import ATLAS, IN_TEMPLATE, MAPS, MASKS, map_kind
 from .record import RECORD, is_file_name
 
-OTHER_FILES = {"record": RECORD, "report": "report.html", "regions": "regions.tsv"}
-_OF_REGIONS = ("report", "regions", "labels", "tissues")
+OTHER_FILES = {
+    "record": RECORD,
+    "report": "report.html",
+    "regions": "regions.tsv",
+    "regions_columns": "regions.json",
+    "registrations": "registrations.npz",
+}
+_OF_REGIONS = (*OTHER_FILES, "labels", "tissues", "white_matter", "lesions")
 
 
 def plain_name(key: str) -> str:
     """Return the usual file name of a map, or of one of the `OTHER_FILES`."""
-    return OTHER_FILES.get(key, f"{key}.nii.gz")
+    # The user's own masks may lie in the same folder, under the plainest names.
+    name = f"used_{key}" if key in ("white_matter", "lesions") else key
+    return OTHER_FILES.get(key, f"{name}.nii.gz")
 
 
 def follows_from_maps(key: str) -> bool:

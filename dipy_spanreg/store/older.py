@@ -90,6 +90,11 @@ def _correct_identity(record: _Json, path: Path) -> None:
 def _from_3(record: _Json, path: Path) -> None:
     """Format 3 had no codes for its warnings, and hashed a found mask as an input."""
     _correct_identity(record, path)
+    if record["options"].get("brain_mask"):
+        record["brain_finder"] = 1
+    if "flagged" in (summary := record.get("summary", {})):  # Few have two flags.
+        corrected = summary["flags"].get("SIGNED_FREE_WATER", 0)
+        summary["suspect"] = summary["flagged"] - corrected
     waiting = "requested", "synonyms", "inputs_sha256", "inputs_with_labels_sha256"
     record["older"] = {key: record.pop(key) for key in waiting if key in record}
     hashes = record.get("regions_from", {})

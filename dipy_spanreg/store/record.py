@@ -22,6 +22,7 @@ FORMAT_VERSION = 4
 ATLAS_MARK = (
     16  # characters of its hash, which follow an atlas's keys in `regions_from`
 )
+NO_LESIONS = "none"  # in `regions_from`, for a person who is known to have none
 _ROUNDING = 1e-9  # Two builds of NumPy agree to 1e-15, and no user types nine digits.
 
 
@@ -89,6 +90,7 @@ class Record:
     given_maps: Mapping[str, str] = field(default_factory=dict)
     inputs_sha256: str | None = None
     regions_from: Mapping[str, str] = field(default_factory=dict)
+    brain_finder: int | None = None  # the version of the method that found the mask
     # What came of it
     acquisition: AcquisitionRecord = field(default_factory=AcquisitionRecord)
     summary: Mapping[str, Any] = field(default_factory=dict)
@@ -113,6 +115,11 @@ class Record:
     def is_bids(self) -> bool:
         """Whether its maps have the sidecars of a BIDS derivative."""
         return "mwf_sidecar" in self.files
+
+    @property
+    def lesions_sha256(self) -> str:
+        """The hash of any lesions, or `NO_LESIONS`."""
+        return self.regions_from.get("lesions", NO_LESIONS)
 
     def file_names(self, state: State) -> list[str]:
         """Return the names of the files that were found in this state."""

@@ -86,6 +86,8 @@ def differences(old: Record, new: Record) -> list[str]:
         changed.append("the echo times")
     if old.inputs_sha256 != new.inputs_sha256:
         changed.append(_INPUTS)
+    if new.options.denoise and old.lesions_sha256 != new.lesions_sha256:
+        changed.append("the lesions, which the denoiser keeps apart")
     return changed
 
 

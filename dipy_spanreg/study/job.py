@@ -1,6 +1,7 @@
 """What a run is asked to do, its scans, and the run itself."""
 
 import dataclasses
+import fnmatch
 import os
 import re
 from collections.abc import Callable
@@ -10,9 +11,10 @@ from pathlib import Path
 from ..io.inspect.timing import Timing
 from ..io.inspect.train import Selection
 from ..io.load import read_scan
+from ..io.read.participants import read_participants
 from ..io.scan import Scan, Series
 from ..pipeline.inputs import Inputs, load_inputs
-from ..pipeline.recipe import Recipe
+from ..pipeline.recipe import Maps, Recipe
 from ..store.layout import Layout
 from .privacy import hidden_path
 
@@ -26,6 +28,7 @@ class Request:
     variable: str | None  # of a MATLAB file
     out_dir: str | os.PathLike[str]
     participants: tuple[str, ...]
+    without_lesions: tuple[str, ...]  # names, patterns of names, or column=value
     renamed: dict[str, str]  # the name of each file that is not to have its usual one
     text_files: tuple[Path, ...]  # that the run reads
     report: bool  # and a cohort's index
@@ -86,6 +89,49 @@ class Job:
         paths = filled(own), filled(loose)
         return next((path for path in paths if path.exists()), paths[0])
 
+    def _is_named(self, word: str) -> bool:
+        """Say whether a word of --without_lesions stands for this scan."""
+        person = self.series.entities.participant_id
+        if "=" not in word:
+            names = [self.name, self.series.name]
+            names += [person, person.removeprefix("sub-")] if person else []
+            return any(fnmatch.fnmatchcase(name, word) for name in names)
+        if self.bids_root is None:
+            raise ValueError(
+                "column=value after --without_lesions needs the participants.tsv of a "
+                "BIDS dataset. Name the scans instead."
+            )
+        path, (title, _, value) = (
+            self.bids_root / "participants.tsv",
+            word.partition("="),
+        )
+        cells = read_participants(path).get(str(person), {})
+        if title not in cells:
+            raise ValueError(
+                f"{path} has no {title} of {person}, which --without_lesions asks for. "
+                "Correct one of them."
+            )
+        return cells[title] == value
+
+    def _with_own_lesions(self, maps: Maps, request: Request) -> Maps:
+        """Only the user's word says that there are none, and never a missing file."""
+        if maps.lesions is None:
+            return maps
+        has_none = any(map(self._is_named, request.without_lesions))
+        if has_none and not maps.lesions.exists():
+            return dataclasses.replace(maps, lesions=False)
+        if has_none:
+            raise ValueError(
+                f"--without_lesions names {self.name}, but {maps.lesions} exists. "
+                "Correct the flag, or move the file away."
+            )
+        if not os.path.lexists(maps.lesions):
+            raise FileNotFoundError(
+                f"{maps.lesions} does not exist. Check the path. If {self.name} has no "
+                "lesions, say so with --without_lesions."
+            )
+        return maps
+
     def load(self, request: Request) -> Inputs:
         """Read the scan and its maps, and refuse whatever the steps would."""
 
@@ -97,12 +143,15 @@ class Job:
                 else path
             )
 
-        scan, recipe = request.read(self.series), request.recipe
-        recipe = dataclasses.replace(recipe, maps=recipe.maps.with_paths(own_path))
+        maps = self._with_own_lesions(request.recipe.maps.with_paths(own_path), request)
+        scan, recipe = (
+            request.read(self.series),
+            dataclasses.replace(request.recipe, maps=maps),
+        )
         identity = {"name": self.name, "in_cohort": self.in_cohort}
         if self.simulated:
-            maps = dict.fromkeys(recipe.maps.given(), "the simulated one")
-            identity |= {"sources": ("a simulated brain",), "given_maps": maps}
+            named = dict.fromkeys(maps.given(), "the simulated one")
+            identity |= {"sources": ("a simulated brain",), "given_maps": named}
         return load_inputs(scan, recipe, **identity)
 
 

@@ -65,6 +65,11 @@ def _log_skip(job: Job, old: Record, new: Record) -> None:
             *(old.release, job.layout.folder),
             f", without {', '.join(sorted(lacking))}" if lacking else "",
         )
+    if old.brain_finder != new.brain_finder:
+        logger.warning(
+            "The brain mask of %s is from an earlier method, and differs from today's.",
+            job.name,
+        )
     logger.info("Skipping %s: %s has its results.", job.name, job.layout.folder)
     if job.series.dicom or job.simulated:
         return
@@ -94,7 +99,8 @@ def run_job(
             _log_skip(job, old, new)
             return old, work
         if destination.previous and work is Work.REGIONS:
-            stored = destination.previous
+            assert old
+            stored = dataclasses.replace(destination.previous, files=old.files)
             made = add_regions(inputs.pop(), layout.path("record"), stored)
             for key in stored.files:
                 if not follows_from_maps(key):

@@ -42,6 +42,10 @@ def _region_rows(scans: Mapping[str, Member]) -> _Rows:
                 "n_warnings": len(record.warnings),
                 "settings_group": groups.numbers[i],
                 "settings": groups.details[i],
+                **{
+                    x: record.summary.get(x)
+                    for x in ("wm_source", "mask_ml", "lesion_ml")
+                },
             }
             text = read_text(path.with_name(regions.name))
             table = csv.DictReader(io.StringIO(text), delimiter="\t")
@@ -110,7 +114,8 @@ def _with_sessions(table: _Table, root: Path) -> _Table:
 
 
 def _write(table: _Table, path: Path) -> None:
-    titles = dict.fromkeys(title for row in table.rows for title in row if title)
+    longest_first = sorted(table.rows, key=len, reverse=True)  # An older row has fewer.
+    titles = dict.fromkeys(title for row in longest_first for title in row if title)
     whole = [{title: row.get(title) for title in titles} for row in table.rows]
     sidecar = json_bytes({as_cell(x): table.meanings.get(x, {}) for x in titles})
     replace_own_file(path, table_bytes(whole) if whole else None)
@@ -125,7 +130,8 @@ def write_table(
     If a part cannot be read, the error comes after what is known has been written. So
     no earlier table stays.
     """
-    table, path = _Table([], column_meanings()), out_dir / TABLE
+    sources = {x.record.summary.get("wm_source") for x in scans.values()}
+    table, path = _Table([], column_meanings(sources)), out_dir / TABLE
     try:
         table = table._replace(rows=_region_rows(scans))
         if table.rows and bids_root:

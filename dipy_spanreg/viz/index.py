@@ -16,7 +16,9 @@ from .thumbnails import MWF_TOP
 # The columns of the index: a title, a format, and the least SD between scans that is
 # assumed, which is about what a rescan gives.
 _COLUMNS = {
-    "white_matter_mwf": ("White matter MWF", "{:.3f}", 0.003),
+    "wm_mwf": ("White matter MWF", "{:.3f}", 0.003),
+    "white_matter_mwf": ("MWF of the template's white matter", "{:.3f}", 0.003),
+    "mask_ml": ("Mask (ml)", "{:,.0f}", 60.0),
     "mean_mwf": ("Mean MWF of the mask", "{:.3f}", 0.003),
     "median_snr": ("Median SNR", "{:.0f}", 10.0),
     "median_denoised_snr": ("SNR after denoising", "{:.0f}", 100.0),
@@ -25,7 +27,7 @@ _COLUMNS = {
     "ghosting": ("Ghosting", "{:.1%}", 0.002),
     "undershoot": ("Undershoot", "{:.1%}", 0.02),
     "registration": ("Registration score", "{:.2f}", 0.03),
-    "flagged_share": ("Flagged", "{:.1%}", 0.01),
+    "suspect_share": ("Suspect", "{:.1%}", 0.01),
 }
 
 
@@ -64,7 +66,7 @@ def _row(name: str, entry: Entry) -> dict[str, Any]:
         "thumbnail": entry.thumbnail,
         "warnings": record.warnings,
         "acquisition": _acquisition(record.settings),
-        "flagged_share": numbers["flagged"] / numbers["voxels"],
+        "suspect_share": numbers["suspect"] / numbers["voxels"],
         "registration": scores[-1] if scores else None,
         "cells": [],
     }
@@ -103,7 +105,10 @@ def index_page(
     """Return index.html, with links to the cohort's `files`."""
     records = {name: entry.record for name, entry in entries.items()}
     rows, strips = [_row(name, entry) for name, entry in entries.items()], []
-    for key, (title, form, least) in _COLUMNS.items():
+    columns = dict(_COLUMNS)
+    if all("wm_mwf" in row for row in rows if "white_matter_mwf" in row):
+        del columns["white_matter_mwf"]  # It stands in where a scan lacks the other.
+    for key, (title, form, least) in columns.items():
         values = np.array([row.get(key) for row in rows], float)
         if np.isfinite(values).any():
             odd = outliers(values, least)

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from ..inverse.rules import DP_FACTOR
 from ..preprocess import Acquisition
 from ..reconst.settings import Settings, acquisition_of
-from ..store.record import Record
+from ..stats.columns import WHITE_MATTER_SOURCES
+from ..store.record import NO_LESIONS, Record
 from ..store.steps import Steps
 
 CITATIONS = {
@@ -65,7 +66,7 @@ def _before_the_fit(steps: Steps) -> Iterator[str]:
         if count:
             yield f"Of the acquired echoes, the {which} {count} went unused."
     if steps.brain_mask:
-        yield "The brain was masked by a threshold and a morphological opening."
+        yield "The brain was masked by thresholds and morphological operations."
     if steps.denoise:
         yield f"Images were denoised by {_DENOISERS[steps.denoise]}."
     if steps.gibbs:
@@ -152,6 +153,18 @@ def _registrations(record: Record) -> Iterator[str]:
         yield f"With DIPY, the scan was registered to {target} ({each.method})."
     if record.registrations:
         yield "Regions were brought to the scan's grid, and measured there."
+    if source := record.summary.get("wm_source"):
+        yield (
+            f"White matter was taken from {WHITE_MATTER_SOURCES[source]}, and voxels "
+            "with other tissue or with CSF were left out."
+        )
+    if record.lesions_sha256 != NO_LESIONS:
+        apart = (
+            ", and were denoised apart from other tissue"
+            if record.options.denoise
+            else ""
+        )
+        yield f"Lesions and a margin around them were left out of all regions{apart}."
 
 
 def methods_text(record: Record, settings: Settings) -> tuple[str, list[str]]:

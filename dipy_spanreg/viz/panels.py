@@ -4,12 +4,14 @@ They are drawn without pyplot or nilearn: that is quick, needs no screen, and le
 user's own figures alone.
 """
 
+import colorsys
 import io
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, to_hex
 from matplotlib.figure import Figure
 
 from .._types import Array
@@ -25,6 +27,10 @@ _LABEL_AT = 5.4  # widths of that bar: its label keeps its place beside any numb
 _LOWEST = 150  # pixels: a lower figure has no room for the label of that bar
 _HUE_STEP = 0.618  # of the colour circle: the golden section, which never repeats
 _RED = "#ff3b30"
+_MASKS = {
+    "white_matter": ("#00a0ff", "white matter, as used"),
+    "lesions": ("#ffe000", "lesions"),
+}
 _BLOCKS: dict[str, Any] = {"origin": "lower", "interpolation": "nearest"}
 
 
@@ -40,6 +46,16 @@ def png(figure: Figure) -> bytes:
         pil_kwargs={"compress_level": 2},
     )
     return file.getvalue()
+
+
+def region_colours(count: int) -> list[str]:
+    """Return colours for regions, of which those that follow one another differ."""
+    return [to_hex(colorsys.hsv_to_rgb(_HUE_STEP * i % 1, 1, 1)) for i in range(count)]
+
+
+def legend(masks: Iterable[str]) -> list[tuple[str, str]]:
+    """Return the colour and the meaning of all that `Montage.outline` draws."""
+    return [(_RED, "the edge of the mask"), *(_MASKS[name] for name in masks)]
 
 
 def grey_picture(axes: Axes, pixels: Array) -> None:
@@ -81,9 +97,13 @@ class Montage:
         grey_picture(axes, self.anatomy)
         return figure, axes
 
-    def outline(self) -> bytes:
-        """Return the anatomy with the edge of the mask."""
+    def outline(self, masks: Mapping[str, Array]) -> bytes:
+        """Return the anatomy with the edge of the mask, and any other masks filled."""
         figure, axes = self._canvas()
+        for name, mask in masks.items():
+            shown = np.ma.masked_equal(self.views.pixels(mask), 0)
+            colour = ListedColormap([_MASKS[name][0]])
+            axes.imshow(shown, cmap=colour, alpha=0.55, **_BLOCKS)
         inside = self.views.pixels(self.mask)
         if inside.any() and not inside.all():
             axes.contour(inside, [0.5], colors=_RED, linewidths=0.9)
@@ -96,13 +116,20 @@ class Montage:
         axes.imshow(shown, cmap=ListedColormap([_RED]), **_BLOCKS)
         return png(figure)
 
-    def regions(self, labels: Array) -> bytes:
-        """Return the anatomy, with each label in a colour."""
+    def regions(self, labels: Array, indices: Sequence[int]) -> bytes:
+        """Return the anatomy, with each label in its one of `region_colours`."""
         figure, axes = self._canvas()
         pixels = self.views.pixels(labels)
-        ranks = np.searchsorted(np.unique(labels), pixels)
-        shown = np.ma.array(_HUE_STEP * ranks % 1, mask=pixels == 0)
-        axes.imshow(shown, cmap="hsv", vmin=0, vmax=1, alpha=0.6, **_BLOCKS)
+        shown = np.ma.array(np.searchsorted(indices, pixels), mask=pixels == 0)
+        colours = ListedColormap(region_colours(len(indices)))
+        axes.imshow(
+            shown,
+            cmap=colours,
+            vmin=-0.5,
+            vmax=len(indices) - 0.5,
+            alpha=0.6,
+            **_BLOCKS,
+        )
         return png(figure)
 
     def draw(self, name: str, values: Array, scale: Array) -> bytes:
@@ -182,7 +209,7 @@ def snr_chart(model: ForwardModel, quality: Quality) -> bytes:
     starts, widths = edges[:shown], np.diff(edges)[:shown]
     shares = counts[:shown] / counts.sum()
     axes.bar(starts, shares, widths, align="edge", color=colours, ec="white")
-    name = "SNR" + " after denoising" * ("median_denoised_snr" in quality.numbers)
+    name = "SNR after denoising" if "median_denoised_snr" in quality.numbers else "SNR"
     axes.set(
         xscale="log",
         xlabel=f"{name} (orange: below the bins)",

@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from ..reconst.fit import given_inputs
 from ..reconst.protocol import protocol_warnings
 from ..reconst.settings import Settings
 from ..reconst.voxels import FLAG_MEANINGS, Flag
+from ..stats.columns import WHITE_MATTER_SOURCES
 from ..stats.regions import Regions
 from ..store.record import Record, model_record
 from .display import Upright
@@ -41,7 +42,16 @@ if TYPE_CHECKING:
 _LONGEST_VALUE = 600  # characters of a setting that are shown
 # The room for a picture in pixels, without its colour bar: across the page, and half.
 _WIDE = 1030, 360
+_TALL = 1110, 440  # one without a colour bar
 _HALF = 464, 320
+
+
+class Labels(NamedTuple):
+    """One label image on the scan's grid."""
+
+    title: str
+    values: Array
+    indices: Sequence[int]  # in the order of their rows
 
 
 @dataclass(frozen=True)
@@ -51,7 +61,10 @@ class Extras:
     intervals: Mapping[str, Array] = field(default_factory=dict)
     removed: Removed | None = None
     regions: Regions | None = None  # A row's "coverage" is shown, if it has one.
-    labels: Array | None = None  # of the regions, on the scan's grid
+    labels: Sequence[Labels] = ()  # Their regions are the first rows of the table.
+    masks: Mapping[str, Array] = field(
+        default_factory=dict
+    )  # "white_matter", "lesions"
     registrations: Sequence[Registration] = ()
 
 
@@ -70,16 +83,19 @@ def _mask_text(record: Record) -> str:
     return "None was given, so the background was left out by its low signal."
 
 
-def _sketches(regions: Regions | None, settings: Settings) -> dict[str, Any]:
+def _sketches(extras: Extras, settings: Settings) -> dict[str, Any]:
     """Return each region's spectrum as the points of a line, in a box of 100 × 100."""
-    if regions is None:
+    from .panels import region_colours
+
+    if (regions := extras.regions) is None:
         return {"rows": []}
     across = np.linspace(0, 100, settings.n_t2)
     rows = []
+    colours = (x for each in extras.labels for x in region_colours(len(each.indices)))
     for row, spectrum in zip(regions.rows, regions.spectra, strict=True):
         down = 98 - 94 * np.sqrt(spectrum / max(spectrum.max(), 1e-30))
         points = " ".join(f"{x:.1f},{y:.0f}" for x, y in zip(across, down, strict=True))
-        rows.append(row | {"points": points})
+        rows.append(row | {"points": points, "colour": next(colours, None)})
     edges = settings.myelin_window[1], settings.free_water_t2
     return {"rows": rows, "edges": np.interp(edges, settings.t2_grid(), across)}
 
@@ -103,6 +119,10 @@ def _pictures(fit: SpanRegT2Fit, reference: Any, extras: Extras) -> dict[str, An
         )
     )
 
+    checks = panels.Montage(
+        Views(grid, three, _HALF if one_slice else _TALL), mask, anatomy
+    )
+
     def volume(name: str) -> Array:
         return get_map(fit, name).reshape(mask.shape)
 
@@ -117,10 +137,13 @@ def _pictures(fit: SpanRegT2Fit, reference: Any, extras: Extras) -> dict[str, An
         "mwf": large.draw("mwf", mwf, mwf),
         "mwf_slices": None if one_slice else slices.draw("mwf", mwf, mwf),
         "histogram": panels.mwf_histogram(mwf[volume("s0") > 0]),
-        "outline": mixed.outline(),
+        "outline": checks.outline(extras.masks),
+        "legend": panels.legend(extras.masks),
         "flagged": mixed.flagged(volume("flags") & ~np.uint16(Flag.SIGNED_FREE_WATER)),
         "removed": mixed.removed(extras.removed.map) if extras.removed else None,
-        "labels": None if extras.labels is None else mixed.regions(extras.labels),
+        "labels": [
+            (x.title, checks.regions(x.values, x.indices)) for x in extras.labels
+        ],
         "registrations": [
             (each, registration_picture(each, grid, _WIDE))
             for each in extras.registrations
@@ -153,10 +176,11 @@ def report_page(
     return render(
         "report.html",
         record=record,
+        wm_source=WHITE_MATTER_SOURCES.get(record.summary.get("wm_source", "")),
         mask_text=_mask_text(record),
         numbers=quality.numbers,
         **pictures,
-        regions=_sketches(extras.regions, model.settings),
+        regions=_sketches(extras, model.settings),
         spectrum=panels.spectrum_chart(model, quality),
         residual=panels.residual_chart(model, quality),
         snr_bins=panels.snr_chart(model, quality),

@@ -65,7 +65,7 @@ def main() -> int:
     gc.disable()  # What is imported stays, so a search for garbage only takes time.
     try:
         from .flow import SpanRegFlow
-        from .parser import make_parser, with_bare_values
+        from .parser import parse_flags
     finally:
         gc.freeze()
         gc.set_threshold(_NEW_OBJECTS)
@@ -74,10 +74,7 @@ def main() -> int:
     sys.unraisablehook = _repeat_lost_interrupt
     survive_any_encoding()
     try:
-        _run(
-            vars(make_parser().parse_intermixed_args(with_bare_values(sys.argv[1:]))),
-            SpanRegFlow,
-        )
+        _run(parse_flags(sys.argv[1:]), SpanRegFlow)
     except KeyboardInterrupt:
         print("Interrupted. Run the same command again to continue.", file=sys.stderr)
         return _INTERRUPTED

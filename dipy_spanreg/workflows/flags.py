@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..io.catalogue import MAPS
+from ..pipeline.recipe import MNI
 from ..preprocess.acquisition import AUTO, PLAIN
 from ..reconst.option import (
     COUNT,
@@ -70,6 +71,9 @@ class RunFlags:
     participant_label: Any = option(
         None, TEXTS, INPUT, "The BIDS participants to fit, such as 01 02.", shown="all"
     )
+    skip_bids_validator: bool = option(
+        False, SWITCH, INPUT, "Accepted, as by other BIDS Apps. No validator is run."
+    )
     demo: bool = option(
         False, SWITCH, INPUT,
         "Fit a simulated brain and compare it with its truth. Needs no input.",
@@ -85,26 +89,45 @@ class RunFlags:
     )  # fmt: skip
     labels: Any = option(
         None, PATH, REGIONS,
-        "A label image, on the grid of the scan or of --anat. Writes each map's "
-        "statistics by region to regions.tsv.",
+        "A label image, on the grid of the scan or in the space of --anat. Writes each "
+        "map's statistics by region to regions.tsv.",
     )  # fmt: skip
     label_names: Any = option(
-        None, PATH, REGIONS, "A table of each index and name, for --labels or --atlas."
-    )
+        None, PATH, REGIONS,
+        "The names of the regions of the --labels or --atlas before it: a table, FSL's "
+        "XML or AAL's list.",
+    )  # fmt: skip
     anat: Any = option(
         None, PATH, REGIONS,
-        "A structural image of the same person. The scan is registered to it, so that "
-        "a mask or labels on its grid can be used.",
+        "A structural image of the same person, or auto for the T1w of a BIDS dataset. "
+        "A T1-weighted one gives the white matter. Masks and labels may be in its "
+        "space.",
     )  # fmt: skip
     atlas: Any = option(
         None, PATH, REGIONS,
-        "Labels in the template's space. They are brought to the scan, and each map's "
-        "statistics by region go to regions.tsv.",
+        "Regions in the template's space, for regions.tsv: labels, a 4-D image, or a "
+        "folder of masks. Give it once for each atlas.",
+    )  # fmt: skip
+    lesions: Any = option(
+        None, PATH, REGIONS,
+        "A mask of lesions, on the grid of the scan or in the space of --anat. They "
+        "get a row, and leave every other.",
+    )  # fmt: skip
+    without_lesions: Any = option(
+        None, TEXTS, REGIONS,
+        "Who has no --lesions file: participants or scans, such as sub-01 or 'sub-C*', "
+        "or a cell of participants.tsv, such as group=control.",
+    )  # fmt: skip
+    white_matter: Any = option(
+        None, PATH, REGIONS,
+        "A mask or probability map of white matter, on the grid of the scan or in the "
+        "space of --anat.",
+        shown="from a T1-weighted --anat, or else from the template",
     )  # fmt: skip
     space: str | None = option(
         None, TEXT, REGIONS,
-        "MNI, to write the maps in the template's space too, with the statistics of "
-        "white and grey matter.",
+        f"MNI or {MNI}, to write the maps in the template's space too, with the "
+        "statistics of white and grey matter.",
     )  # fmt: skip
     template: Any = option(
         None, PATH, REGIONS, "A T1-weighted template, for --atlas and --space.",

@@ -88,7 +88,7 @@ class SpanRegFlow(Workflow):
         gibbs: bool = False,
         interval: float | None = None,
         labels: FilePath | None = None,
-        label_names: FilePath | None = None,
+        label_names: FilePath | Sequence[FilePath | None] | None = None,
         save_predicted: bool = False,
         no_distribution: bool = False,
         no_report: bool = False,
@@ -130,12 +130,16 @@ class SpanRegFlow(Workflow):
         min_angle: float | None = None,
         myelin_edge: float | None = None,
         anat: FilePath | None = None,
-        atlas: FilePath | None = None,
+        atlas: FilePath | Sequence[FilePath] | None = None,
         space: str | None = None,
         template: FilePath | None = None,
         build_cache: bool = False,
         signed_free_water: bool | str | None = None,
         flip_angles: Sequence[float] | Array | None = None,
+        lesions: FilePath | None = None,
+        without_lesions: Sequence[str] | None = None,
+        white_matter: FilePath | None = None,
+        skip_bids_validator: bool = False,
     ) -> None:
         """Map myelin water and T2 distributions from multi-echo MRI."""
         # None stands for "not given", which lets a saved setting or a preset apply.

@@ -22,7 +22,8 @@ _COMMON = {
     "mask": "Where to fit. --preset brain finds one itself.",
     "atlas": "Labels in MNI space, for a table of regions.",
     "space": "MNI: also write the maps in MNI space.",
-    "anat": "A structural image, for --labels on its grid.",
+    "anat": "A T1-weighted image, or auto: own white matter.",
+    "lesions": "A mask of lesions, which leave the other regions.",
     "labels": "Labels on the grid of the scan or of --anat.",
 }
 _PLACEHOLDERS = {float: "X", int: "N", str: "TEXT"}
@@ -67,7 +68,53 @@ class _ShortHelp(argparse.Action):
         parser.exit()
 
 
-def with_bare_values(words: list[str]) -> list[str]:
+class _RegionFlag(argparse.Action):
+    """Gathers --labels, each --atlas and each --label_names, in their order."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, found: Any, value: Any, *_: Any
+    ) -> None:
+        found.region_flags = [*found.region_flags, (self.dest, value)]
+
+
+def _paired_regions(flags: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Pair images and tables of names: in their order, if there are as many of each.
+
+    With fewer tables, each belongs to the image before it.
+    """
+    images: list[list[Any]] = []  # the flag, its path, and that of its names
+    tables = []  # the number of the image before it, and its path
+    for flag, path in flags:
+        if flag == "label_names":
+            tables.append((max(len(images) - 1, 0), path))
+        elif path is not None:
+            images.append([flag, path, None])
+    if len(tables) >= len(images):
+        tables = [(number, path) for number, (_, path) in enumerate(tables)]
+    spare = []
+    for number, path in tables:
+        if number < len(images) and images[number][2] is None:
+            images[number][2] = path
+        else:
+            spare.append(path)
+    labels = [x for x in images if x[0] == "labels"][-1:]
+    atlases = [x for x in images if x[0] == "atlas"]
+    names = [x[2] for x in labels + atlases] + spare
+    return {
+        "labels": labels[0][1] if labels else None,
+        "atlas": [x[1] for x in atlases] or None,
+        "label_names": names if any(names) else None,
+    }
+
+
+def parse_flags(words: list[str]) -> dict[str, Any]:
+    """Return the arguments of the workflow and of the log, from a command line."""
+    flags = vars(make_parser().parse_intermixed_args(_with_bare_values(words)))
+    regions = _paired_regions(flags.pop("region_flags"))
+    return flags | regions
+
+
+def _with_bare_values(words: list[str]) -> list[str]:
     """Give its usual value to each flag that stands alone, even before an input."""
     is_value = re.compile(
         r"(?i)[-+]?[\d.]+(e-?\d+)?%?|on|off|true|false|none"
@@ -97,9 +144,11 @@ def _add_flag(group: Any, name: str, flag: Option) -> None:
         options["metavar"] = _placeholder(name)
         options["type"] = _word(name, flag)
         options["nargs"] = "*" if flag.kind.many else None
+    if name in ("labels", "atlas", "label_names"):
+        options["action"] = _RegionFlag
     spellings = [f"--{name}"]
-    if name == "participant_label":
-        spellings.append("--participant-label")  # as BIDS Apps have it
+    if name in ("participant_label", "skip_bids_validator"):
+        spellings.append(f"--{name.replace('_', '-')}")  # as BIDS Apps have it
     group.add_argument(*spellings, **options)
 
 
@@ -112,6 +161,7 @@ def make_parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
         add_help=False,
     )
+    parser.set_defaults(region_flags=[])
     common = parser.add_argument_group("most runs need only these")
     groups = {title: parser.add_argument_group(title) for title in GROUPS}
     common.add_argument(

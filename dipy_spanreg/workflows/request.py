@@ -21,7 +21,12 @@ from .console import shows_progress
 from .flags import FILE_NAMES, FLAGS
 
 logger = logging.getLogger(__name__)
-_GROUP_FLAGS = ("no_report", "n_jobs", "cache_dir")  # that the group level honours
+_GROUP_FLAGS = (
+    "no_report",
+    "n_jobs",
+    "cache_dir",
+    "skip_bids_validator",
+)  # that the group level honours
 # The paths that are not filled in for each scan. A job hides those itself.
 _RUN_PATHS = ("out_dir", "settings", "cache_dir", "echo_times", "slice_profile")
 
@@ -99,6 +104,13 @@ def _engine(given: Mapping[str, Any]) -> Engine:
     return Engine(name, *sizes, verbose=shows_progress())
 
 
+def _without_lesions(given: Mapping[str, Any]) -> tuple[str, ...]:
+    words = given.get("without_lesions", ())
+    if words and "lesions" not in given:
+        raise ValueError("--without_lesions goes with --lesions. Give that too.")
+    return (words,) if isinstance(words, str) else tuple(words)
+
+
 def make_request(given: Mapping[str, Any], force: bool, hides_paths: bool) -> Request:
     """Check the flags that were given, as far as that needs no scan."""
     saved = read_saved(given.get("settings"))
@@ -116,6 +128,7 @@ def make_request(given: Mapping[str, Any], force: bool, hides_paths: bool) -> Re
         variable=given.get("variable"),
         out_dir=given.get("out_dir", ""),
         participants=tuple(given.get("participant_label", ())),
+        without_lesions=_without_lesions(given),
         renamed={
             name.removeprefix("out_"): str(given[name])
             for name, flag in FILE_NAMES.items()

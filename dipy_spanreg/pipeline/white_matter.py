@@ -1,0 +1,69 @@
+"""The step that picks the person's own white matter."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._notices import Notice
+from .._types import Array
+from ..reconst import SpanRegT2Fit
+from .inputs import Inputs
+from .masking import voxel_sizes
+from .registration import Registrations, shares_on_scan
+
+_LEAST_VOLUME = 0.02  # of the mask. A healthy brain has about ten times as much.
+
+
+class WhiteMatter(NamedTuple):
+    """The voxels that are clearly white matter, free of CSF and of lesions."""
+
+    voxels: Array | None
+    source: str | None  # a key of `stats.columns.WHITE_MATTER_SOURCES`
+    warnings: tuple[Notice, ...] = ()
+
+
+def _shares(inputs: Inputs, registrations: Registrations) -> tuple[Array | None, str]:
+    if given := inputs.regions.white_matter:
+        return shares_on_scan(given, registrations), "given"
+    if registrations.white_matter is not None:
+        return registrations.white_matter, "anat"
+    template = registrations.template
+    return template.white_matter() if template else None, "template"
+
+
+def find_white_matter(
+    inputs: Inputs,
+    fit: SpanRegT2Fit,
+    registrations: Registrations,
+    lesions: Array | None,
+) -> WhiteMatter:
+    """Take it from the user's own map, a T1-weighted image, or else the template."""
+    if not inputs.regions.has_table(inputs.recipe):
+        return WhiteMatter(None, None)
+    (shares, source), warnings = _shares(inputs, registrations), []
+    if registrations.structural and source == "template" and shares is not None:
+        text = (
+            "No white matter was found in the structural image: it does not look "
+            "T1-weighted. The template's was used, which follows atrophy less well. "
+            "Give a T1-weighted --anat, or --white_matter."
+        )
+        warnings.append(Notice("anat_not_t1w", text))
+    if shares is None:
+        return WhiteMatter(None, None)
+    from ..align import pure_white_matter
+
+    fitted = fit.S0 > 0
+    voxels = pure_white_matter(
+        shares * fitted,
+        fit.fwf,
+        voxel_sizes(inputs.scan),
+        lesions,
+        from_template=source == "template",
+    )
+    if np.count_nonzero(voxels) < _LEAST_VOLUME * np.count_nonzero(fitted):
+        text = (
+            f"Only {voxels.sum():,} of {fitted.sum():,} voxels are clearly white "
+            "matter, so few regions have a wm_mwf_mean. Look at them in the report."
+        )
+        warnings.append(Notice("little_white_matter", text))
+    return WhiteMatter(voxels, source, tuple(warnings))
