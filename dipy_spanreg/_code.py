@@ -1,7 +1,10 @@
 """Fingerprints of the package's source, and the folder for what is built from it."""
 
+import atexit
 import functools
 import hashlib
+import shutil
+import tempfile
 from pathlib import Path
 
 import platformdirs
@@ -23,6 +26,23 @@ def source_key(subpackages: tuple[str, ...]) -> str:
     return digest.hexdigest()[:16]
 
 
+@functools.cache
+def passing_folder() -> Path:
+    """Return a folder of this process's own, which is removed as it ends."""
+    folder = tempfile.mkdtemp(prefix="dipy_spanreg-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+def user_cache_dir() -> Path | None:
+    """Return the user's cache folder for this package, or None without a home."""
+    try:
+        folder = platformdirs.user_cache_path("dipy_spanreg", appauthor=False)
+    except RuntimeError:
+        return None
+    return folder if folder.is_absolute() else None
+
+
 def default_cache_dir() -> Path:
-    """Return the user's cache folder for this package."""
-    return platformdirs.user_cache_path("dipy_spanreg", appauthor=False)
+    """Return where tables are kept, unless another folder is named."""
+    return user_cache_dir() or passing_folder()

@@ -11,7 +11,7 @@ from nibabel.spatialimages import SpatialImage
 from scipy import ndimage
 
 from .._types import Array, FilePath
-from ..io.geometry import has_geometry
+from ..io.geometry import check_extent, has_geometry
 from ..io.read.maps import read_map
 from ..preprocess import morphology
 
@@ -152,6 +152,7 @@ def read_volume(source: ImageSource, what: str) -> Volume:
     rounded = values.dtype == np.float32 and max(values.max(), -values.min()) >= _EXACT
     if rounded and not isinstance(source, SpatialImage):
         values = np.nan_to_num(read_map(_opened(source)).values, posinf=0, neginf=0)
+    check_extent(values.shape, affine, name)
     return Volume(values.reshape((*values.shape, 1, 1)[:3]), affine)
 
 

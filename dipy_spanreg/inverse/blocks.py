@@ -9,7 +9,6 @@ from typing import Any
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 from .._types import Array
@@ -58,9 +57,8 @@ def _masked(builder: Any, action: str, left: Any, before: list, after: list) -> 
     result = _VECTOR if action == "load" else ir.VoidType()
     kind = ir.FunctionType(result, [value.type for value in values])
     name = f"llvm.masked.{action}.v{BLOCK}f64.p0"
-    return builder.call(
-        cgutils.get_or_insert_function(builder.module, kind, name), values
-    )
+    declared = builder.module.globals.get(name)
+    return builder.call(declared or ir.Function(builder.module, kind, name), values)
 
 
 def _zeros(_: Any) -> Any:

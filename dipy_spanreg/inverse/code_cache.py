@@ -10,6 +10,7 @@ import contextlib
 import functools
 import hashlib
 import logging
+import shutil
 import tempfile
 import zlib
 from pathlib import Path
@@ -18,7 +19,7 @@ from typing import Any
 import numba
 from llvmlite import binding
 
-from .._code import COMPILED, default_cache_dir, source_key
+from .._code import COMPILED, passing_folder, source_key, user_cache_dir
 
 logger = logging.getLogger(__name__)
 _config: Any = numba.config
@@ -36,16 +37,44 @@ def _processor_key() -> str:
 
 
 @functools.cache
-def code_folder() -> Path | None:
-    """Return the folder for machine code, or None if it cannot be written to."""
-    root = Path(_config.CACHE_DIR or default_cache_dir())
-    folder = root / f"compiled-{source_key(COMPILED)}-{_processor_key()}"
+def _lasting_folder() -> Path | None:
+    root = _config.CACHE_DIR or user_cache_dir()
+    name = f"compiled-{source_key(COMPILED)}-{_processor_key()}"
+    return Path(root, name) if root else None
+
+
+def _is_writable(folder: Path) -> bool:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError:
+        return False
+    return True
+
+
+@functools.cache
+def code_folder() -> Path | None:
+    """Return a folder in which Numba finds machine code, and may write more.
+
+    Numba ignores a cache that is read-only, as in a container image. So a copy of such
+    a cache serves this process, at a few megabytes.
+    """
+    lasting = _lasting_folder()
+    if lasting is None or _is_writable(lasting):
+        return lasting
+    try:
+        copy = passing_folder() / lasting.name
+        for file in lasting.glob("*/*.nb[ic]"):
+            (copy / file.parent.name).mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, copy / file.relative_to(lasting))
+    except OSError:
         return None
-    return folder
+    return copy if copy.exists() else None
+
+
+def code_is_kept() -> bool:
+    """Say whether what is compiled now serves later runs."""
+    return code_folder() is not None and code_folder() == _lasting_folder()
 
 
 def _checksum(content: bytes) -> bytes:
@@ -88,6 +117,8 @@ def forgive_cache(dispatcher: Any) -> None:
 
     cache.load_overload, cache.save_overload = load_or_forget, save_if_possible
     _add_checksums(cache._cache_file)
+    # The folder's name stands for the source. Its files' times change in a container.
+    cache._cache_file._source_stamp = source_key(COMPILED)
 
 
 @functools.cache

@@ -1,20 +1,23 @@
 """How the numerical kernels are compiled."""
 
 import contextlib
+import functools
 import logging
+import sys
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
+import llvmlite
 import numba
 from numba.core import event
-from numba.core.cpu import CPUTargetOptions
 from numba.extending import intrinsic
 
-from .code_cache import code_folder, forgive_cache
+from .code_cache import code_folder, code_is_kept, forgive_cache
 
 logger = logging.getLogger(__name__)
 _njit: Any = numba.njit  # Its annotations lack the undocumented options.
 _F = TypeVar("_F", bound=Callable[..., Any])
+_UNTRIED_NUMBA = "0.69"  # the first release that the tests have not run on
 
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
@@ -26,7 +29,38 @@ _OPTIONS: dict[str, Any] = {
 
 def _if_known(*names: str, value: bool) -> dict[str, bool]:
     """Return those of Numba's undocumented options that this Numba has."""
-    return {name: value for name in names if hasattr(CPUTargetOptions, name)}
+    known = getattr(sys.modules.get("numba.core.cpu"), "CPUTargetOptions", None)
+    return {name: value for name in names if hasattr(known, name)}
+
+
+def _without_jit(function: _F) -> _F:
+    @functools.wraps(function)
+    def refuse(*_: Any) -> None:
+        raise ImportError(
+            "NUMBA_DISABLE_JIT is set, and the solvers of dipy_spanreg run only when "
+            "they are compiled. Unset it, or set it to 0."
+        )
+
+    return cast(_F, refuse)
+
+
+def _explain_failure(dispatcher: Any) -> None:
+    """Name the likely cause of a failure to compile: we use Numba's inner parts."""
+    compile_function = dispatcher.compile
+
+    def compile_or_explain(*arguments: Any) -> Any:
+        try:
+            return compile_function(*arguments)
+        except (MemoryError, OSError):
+            raise
+        except Exception as error:
+            raise ImportError(
+                f"Numba {numba.__version__} with llvmlite {llvmlite.__version__} could "
+                f"not compile the solvers ({type(error).__name__}). Install a version "
+                f'that can: pip install "numba<{_UNTRIED_NUMBA}"'
+            ) from error
+
+    dispatcher.compile = compile_or_explain
 
 
 def compiled(function: _F) -> _F:
@@ -34,6 +68,14 @@ def compiled(function: _F) -> _F:
 
     Its caller allocates the arrays: Numba takes seconds to compile an allocation.
     """
+    if getattr(numba.config, "DISABLE_JIT", False):
+        return _without_jit(function)
+    dispatcher = _with_cache(function)
+    _explain_failure(dispatcher)
+    return dispatcher
+
+
+def _with_cache(function: Callable[..., Any]) -> Any:
     options = _OPTIONS | _if_known("no_cfunc_wrapper", value=True)
     options |= _if_known("_nrt", value=False)
     if code_folder() is None:
@@ -89,7 +131,8 @@ def _keep_small(_: Any) -> Any:
     """
 
     def generate(_: Any, builder: Any, *__: Any) -> None:
-        builder.function.attributes.add("optsize")
+        with contextlib.suppress(AttributeError, ValueError):  # It only saves time.
+            builder.function.attributes.add("optsize")
 
     return numba.void(), generate
 
@@ -103,11 +146,12 @@ class _Announcer(event.Listener):
     said = False
 
     def on_start(self, started: Any) -> None:
-        module = started.data["dispatcher"].py_func.__module__ or ""
+        function = getattr(started.data.get("dispatcher"), "py_func", None)
+        module = getattr(function, "__module__", None) or ""
         if module.startswith("dipy_spanreg.") and not self.said:
             self.said = True
             later = "Later runs reuse them."
-            if code_folder() is None:
+            if not code_is_kept():
                 later = "To keep them, set NUMBA_CACHE_DIR to a writable folder."
             logger.warning("Compiling the solvers: up to half a minute. %s", later)
 

@@ -13,6 +13,7 @@ _Shape = tuple[int, ...]
 # the rounding of a header, and far below a shift that would move a label.
 _TOLERANCE = 0.05
 _MM_PER_UNIT = {1: 1000.0, 2: 1.0, 3: 0.001}  # NIfTI's codes for m, mm and µm
+_HEAD_WIDTH = 2.0, 2000.0  # mm: less than a mouse's image, and more than a whole body's
 _GEOMETRY = (
     *("qform_code", "quatern_b", "quatern_c", "quatern_d"),
     *("qoffset_x", "qoffset_y", "qoffset_z"),
@@ -46,6 +47,19 @@ def has_geometry(affine: Array, header: object = None) -> bool:
     """Say whether an affine can be a scanner's, and is not a placeholder."""
     unit = np.array_equal(affine[:3, :3], np.eye(3)) and abs(affine[:3, 3]).max() <= 1
     return is_placed(header) and not unit and np.linalg.matrix_rank(affine[:3, :3]) == 3
+
+
+def check_extent(shape: tuple[int, ...], affine: Array, name: str) -> None:
+    """Refuse an image of a head whose voxel size is in another unit than it claims."""
+    sizes = np.linalg.norm(affine[:3, :3], axis=0)
+    width = (sizes * (*shape, 1, 1)[:3]).max()
+    if not _HEAD_WIDTH[0] < width < _HEAD_WIDTH[1]:
+        shown = " x ".join(f"{size:.3g}" for size in sizes)
+        raise ValueError(
+            f"{name} has a voxel size of {shown} mm, so it is {width:.3g} mm wide, "
+            "which no head is. Its header may mistake metres or micrometres for mm. "
+            "Correct its unit or its voxel size."
+        )
 
 
 def make_header(shape: tuple[int, ...], affine: Array, like: Any = None) -> Any:

@@ -12,6 +12,7 @@ _FAILED_CELL = re.compile(
     r"(?<![^\s,;\"'])(#[^\s,;#]+[!?]|#(N/?[ADV]|SAKNAS|Н/Д)|Err:\d+)"
     r"(?![^\s,;\"'])|^(?i:nan([\s,;]+nan)*)\s*$|(?<=[\d\"][,;\t])#{2,}(?![^,;\t\"])|^#{2,}(?=[,;\t]\"?\d)"
 )
+_MISSING = re.compile(r"(?i)[+-]?(n/?a|nan|null|none|nil|inf|missing|<na>)")
 _LEAST_TITLED_ROW = 4  # numbers, for a row that starts with its own title
 
 
@@ -44,6 +45,10 @@ def number_rows(lines: list[str], separators: str) -> list[list[float]]:
     for line in lines:
         row = cells(line, separators)
         odd = [cell for cell in row if not _NUMBER.fullmatch(cell)]
+        if missing := [cell for cell in odd if _MISSING.fullmatch(cell)]:
+            raise ValueError(
+                f"the line {line!r:.60} has the missing value {missing[0]}"
+            )
         if row and not odd:
             rows.append(row)
         elif odd and not rows and not line.lstrip("\"' ")[:1].isdigit():

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..inverse.code_cache import code_folder
+from ..inverse.code_cache import code_folder, code_is_kept
 
 _CODE = """
 import sys
@@ -25,6 +25,7 @@ _running: list[subprocess.Popen[bytes]] = []
 def compiling_ahead(wanted: bool) -> Iterator[None]:
     """Start that process if the solvers are not in the cache, and end it on leaving."""
     folder = code_folder()
+    wanted = wanted and code_is_kept()
     if wanted and folder and not any(folder.glob("*/*solve_by_span*.nbi")):
         with contextlib.suppress(OSError):  # The run then compiles them itself.
             home, silent = str(Path(__file__).parents[2]), subprocess.DEVNULL

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._notices import Notice
 from .._types import Array
+from ..io.geometry import check_extent
 from ..io.identity import values_hash
 from ..io.inspect.labels import is_mni_grid, label_warnings, stated_space
 from ..io.inspect.maps import OtherGridError, on_scan_grid
@@ -157,6 +158,7 @@ def _own_image(
             "Labels in a template's space go to --atlas. Resample it only if it is "
             "already aligned with the scan."
         )
+    _check_geometry(image, source)
     if _is_in_mni(image, source) and not _is_in_mni(anat, anat_source):
         raise ValueError(
             f"{title} has the header or the name of a template, and --anat has not. "
@@ -205,9 +207,10 @@ def _with_geometry(name: str, source: Any, reader: Any = read_map) -> Any:
 def _check_geometry(image: Map, source: Any) -> None:
     if image.affine is None:
         raise ValueError(
-            f"{name_of(source)} has no real geometry, so its place in space is "
-            "unknown. Give a NIfTI or MGZ file that has its original affine."
+            f"{name_of(source)} has no real geometry: it states no orientation, as an "
+            "Analyze or a MATLAB file does not. Convert the original to NIfTI or MGZ."
         )
+    check_extent(image.values.shape, image.affine, name_of(source))
 
 
 def _names(source: Any, regions: Parcellation) -> dict[int, str]:

@@ -281,8 +281,8 @@ class Settings:
     )  # fmt: skip
     myelin_edge: float = option(
         0.0, NUMBER, WINDOWS,
-        "Softens the top of the myelin window: water counts 90 % this many ms below "
-        "it, and 10 % as far above.",
+        "Softens the top of the myelin window: water counts 90 percent this many ms "
+        "below it, and 10 percent as far above.",
         _edge,
     )  # fmt: skip
     signed_free_water: bool = option(

@@ -1,48 +1,61 @@
-"""A lock against two runs in one folder, where the file system has locks."""
+"""A lock against two runs in one folder, where the file system has locks.
+
+The system frees it when its run dies. Its file is removed afterwards, so a run may find
+that it has locked a file which is gone. It must then try again. filelock does not at
+each of its versions, so it serves only on Windows, where an open file cannot go.
+"""
 
 import contextlib
-import inspect
 import logging
+import os
+import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import filelock
 
 logger = logging.getLogger(__name__)
+_PAUSE = 0.05  # seconds between two tries
 
 
-def _acquire(path: Path, wait: float) -> Any:
-    """Return a lock that the system frees when its run dies, or None if it has none.
+def _try_posix(path: Path, held: contextlib.ExitStack) -> bool:
+    import fcntl
 
-    filelock's substitute, the mere presence of a file, would outlive a killed run.
-    """
-    knows_option = "fallback_to_soft" in inspect.signature(filelock.FileLock).parameters
-    options: dict[str, Any] = {"fallback_to_soft": False} if knows_option else {}
-    lock = filelock.FileLock(path, timeout=wait, **options)
+    with contextlib.ExitStack() as opened:
+        file = opened.enter_context(open(path, "ab"))
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if not os.path.samestat(os.fstat(file.fileno()), path.stat()):
+                return False
+        except (BlockingIOError, FileNotFoundError):
+            return False
+        except OSError as error:
+            logger.debug("Going on without a lock on %s: %r", path.parent, error)
+        held.push(opened.pop_all())
+        held.callback(path.unlink, missing_ok=True)  # That comes before the release.
+    return True
+
+
+def _try_windows(path: Path, held: contextlib.ExitStack) -> bool:
     try:
-        lock.acquire()
+        held.enter_context(filelock.FileLock(path, timeout=0))
     except filelock.Timeout:
-        if isinstance(lock, filelock.SoftFileLock):
-            return None
-        raise OSError(
-            f"Another run is writing to {path.parent}. Wait for it, or choose another "
-            "out_dir."
-        ) from None
-    except (OSError, NotImplementedError) as error:
-        logger.debug("Going on without a lock on %s: %r", path.parent, error)
-        return None
-    return lock
+        return False
+    return True
 
 
 @contextlib.contextmanager
 def locked(path: Path, wait: float = 0) -> Iterator[None]:
     """Hold the lock file at `path`, and remove it afterwards. `wait` is in seconds."""
-    lock = _acquire(path, wait)
-    try:
+    acquire = _try_windows if sys.platform == "win32" else _try_posix
+    end = time.monotonic() + wait
+    with contextlib.ExitStack() as held:
+        while not acquire(path, held):
+            if time.monotonic() > end + _PAUSE:
+                raise OSError(
+                    f"Another run is writing to {path.parent}. Wait for it, or choose "
+                    "another out_dir."
+                )
+            time.sleep(_PAUSE)
         yield
-    finally:
-        with contextlib.suppress(OSError):
-            path.unlink()
-        if lock is not None:
-            lock.release()

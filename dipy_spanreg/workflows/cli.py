@@ -66,6 +66,12 @@ def main() -> int:
     try:
         from .flow import SpanRegFlow
         from .parser import parse_flags
+    except ImportError as error:
+        print(
+            f"ERROR: {error}. Install dipy_spanreg in a fresh environment.",
+            file=sys.stderr,
+        )
+        return 1
     finally:
         gc.freeze()
         gc.set_threshold(_NEW_OBJECTS)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import denoise
 from .._types import Array
-from ..inverse.code_cache import code_folder
+from ..inverse.code_cache import code_folder, code_is_kept
 from ..io.find.paths import Source
 from ..preprocess import estimate_acquisition
 from ..reconst.settings import METHODS
@@ -45,9 +45,10 @@ def _compile_all(request: Request) -> None:
 
 def build_cache(sources: list[Source], request: Request) -> None:
     """Compile every solver, and build the tables of the protocol that is given."""
-    if code_folder() is None:
+    if not code_is_kept():
         raise OSError(
-            "The cache folder is read-only. Set NUMBA_CACHE_DIR to a writable one."
+            "There is no cache folder that can be written to. Set XDG_CACHE_HOME or "
+            "NUMBA_CACHE_DIR to one."
         )
     models, steps = [], request.recipe.steps
     if sources:

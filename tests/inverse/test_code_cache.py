@@ -1,6 +1,7 @@
 import os
 
-from helpers import python
+import pytest
+from helpers import MAIN, python
 
 CODE = """
 import numpy as np
@@ -43,3 +44,56 @@ def test_a_full_cache_only_costs_time(tmp_path):
 def test_two_kinds_of_processor_share_no_file(tmp_path):
     run(tmp_path), run(tmp_path, NUMBA_CPU_NAME="generic")
     assert len(list(tmp_path.rglob("*.nbi"))) == 2
+
+
+def test_a_read_only_cache_is_used_and_left_alone(tmp_path):
+    """The tests may run as root, whom no permission stops."""
+    read_only = f"""
+import os, tempfile
+usual = os.open
+def refuse(path, flags, *rest, **more):
+    if {str(tmp_path)!r} in str(path) and flags & (os.O_RDWR | os.O_WRONLY):
+        raise OSError(30, "Read-only file system")
+    return usual(path, flags, *rest, **more)
+os.open = refuse
+"""
+    assert "To keep them, set NUMBA_CACHE_DIR" in run(tmp_path, read_only)
+    assert not list(tmp_path.rglob("*.nbi"))
+    run(tmp_path)
+    assert run(tmp_path, read_only) == ""
+
+
+def test_without_a_home_folder(scan, tmp_path):
+    homeless = """
+import os, pwd
+def nobody(_): raise KeyError
+pwd.getpwuid = nobody
+del os.environ["XDG_CACHE_HOME"]
+os.environ.pop("HOME", None)
+"""
+    pytest.importorskip("pwd")
+    (tmp_path / "here").mkdir()
+    flags = ["--no_report", "--out_dir", tmp_path / "out"]
+    done = python(homeless + MAIN, *scan, *flags, cwd=tmp_path / "here")
+    assert done.returncode == 0, done.stderr
+    assert not list((tmp_path / "here").iterdir())
+
+
+@pytest.mark.parametrize(
+    ("before", "cause"),
+    [
+        (
+            "import os; os.environ['NUMBA_DISABLE_JIT'] = '1'",
+            "NUMBA_DISABLE_JIT is set",
+        ),
+        (
+            "from dipy_spanreg.inverse import blocks; del blocks.ir",
+            'pip install "numba<',
+        ),
+    ],
+)
+def test_what_stops_the_compiler_is_named(scan, tmp_path, before, cause):
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "code")}
+    done = python(f"{before}\n{MAIN}", *scan, "--n_jobs", 1, env=env, cwd=tmp_path)
+    assert cause in done.stderr
+    assert "Traceback" not in done.stderr

@@ -3,6 +3,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pydicom
 import pytest
 from dicom_files import save_classic, save_enhanced
 from helpers import TIMES, record, save
@@ -85,3 +86,21 @@ def test_linked_folders_are_followed_once(tmp_path, data):
     (tmp_path / "in" / "c").symlink_to("../unmounted")
     with pytest.warns(UserWarning, match="1 links .* lead nowhere"):
         load_scan(tmp_path / "in")
+
+
+@pytest.mark.parametrize("bare", [False, True])
+def test_files_without_the_preamble(tmp_path, data, bare):
+    """A bare one has no meta information either, and no kinds of values."""
+    folder = save_classic(tmp_path / "in", data[:, :, :1, :8], TIMES)
+    expected = load_scan(folder).data
+    for number, path in enumerate(sorted(folder.iterdir())):
+        image, target = pydicom.dcmread(path), tmp_path / "old" / f"IM{number}"
+        target.parent.mkdir(exist_ok=True)
+        target.write_bytes(path.read_bytes()[132:])
+        if bare:
+            image.preamble = None
+            del image.file_meta
+            pydicom.dcmwrite(
+                target, image, implicit_vr=True, little_endian=True, force_encoding=True
+            )
+    assert np.array_equal(load_scan(tmp_path / "old").data, expected)

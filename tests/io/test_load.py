@@ -161,3 +161,18 @@ def test_parrec_agrees_with_nibabel(tmp_path, data):
 def test_two_arrays_in_a_matlab_file(tmp_path, data):
     path = save_mat73(tmp_path / "a.mat", one=data, two=data)
     refused("one .*two .*--variable", path, echo_spacing=10)
+
+
+def test_sidecars_in_capitals_with_numbers_as_text(tmp_path, data):
+    for i, name in enumerate("hgfedcba"):
+        save(tmp_path / f"{name}.nii", data[..., i])
+        fields = {
+            "EchoNumber": str(i + 1),
+            "EchoTime": TIMES[i] / 1000,
+            "SeriesNumber": 1,
+        }
+        (tmp_path / f"{name}.JSON").write_text(json.dumps(fields))
+    assert load_scan(tmp_path).echo_times.tolist() == TIMES[:8].tolist()
+    with pytest.warns(UserWarning, match="overridden"):
+        by_number = load_scan(tmp_path, echo_spacing=5, override_sidecars=True)
+    assert np.array_equal(by_number.data, data[..., :8])

@@ -118,5 +118,39 @@ def test_a_profiles_columns_follow_their_titles(tmp_path, text):
 
 def test_a_profile_with_a_bad_first_row(tmp_path):
     (tmp_path / "a").write_text("exc,ref\nNaN,0.8\n1,1\n0.5,0.7\n0.1,0.6")
-    with pytest.raises(ValueError, match="neither a title nor numbers"):
+    with pytest.raises(ValueError, match="neither a title nor numbers|missing value"):
         read_profile(tmp_path / "a")
+
+
+@pytest.mark.parametrize("missing", ["NA", "NaN", "n/a", '"null"'])
+@pytest.mark.parametrize("form", ["{}\n{}", "TE\n{}\n{}", "{} {}"])
+def test_a_missing_first_time_is_no_title(missing, form):
+    text = form.format(missing, form[-3].join(DOTS[1:]))
+    with pytest.raises(ValueError, match="missing value|failed cell"):
+        parse_times(text, 12, "te")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '<?xml version="1.0" encoding="ISO-8859-1"?><atlas><header><type>Probabilistic'
+        '</type></header><data><label index="0" x="1">A</label><label index="1">'
+        "B &amp; C</label></data></atlas>",
+        '<atlas><header><type>Label</type></header><data><label index="1">A</label>'
+        '<label index="2">B &amp; C</label></data></atlas>',
+        "<atlas><data><label><index>1</index><name>A</name></label><label><index>2"
+        "</index><name>B &amp; C</name></label></data></atlas>",
+    ],
+)
+def test_names_in_xml(tmp_path, text):
+    (tmp_path / "a.xml").write_text(text)
+    assert read_label_names(tmp_path / "a.xml") == {1: "A", 2: "B & C"}
+
+
+def test_the_labels_show_which_column_of_aals_list_has_them(tmp_path):
+    (tmp_path / "a").write_text("1\tLeft\t2001\n2\tRight\t2002\n")
+    assert read_label_names(tmp_path / "a", [2001, 2002]) == {
+        2001: "Left",
+        2002: "Right",
+    }
+    assert read_label_names(tmp_path / "a", [1, 2]) == {1: "Left", 2: "Right"}

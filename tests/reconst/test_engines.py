@@ -64,6 +64,7 @@ def test_workers_with_other_code_are_refused(cluster):
             client.run(edit, engines.FITTING)
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 def test_a_worker_is_lost_midway(cluster, monkeypatch):
     model = SpanRegT2Model(TIMES)
     expected, updates = model.fit(SIGNAL).model_params, []

@@ -14,7 +14,7 @@ from dipy_spanreg.sims import simulate_head
 from dipy_spanreg.stats.regions import region_table
 from dipy_spanreg.viz import write_report
 from dipy_spanreg.viz.display import Upright
-from dipy_spanreg.viz.report import Extras
+from dipy_spanreg.viz.report import Extras, Labels
 from dipy_spanreg.viz.thumbnails import mean_map_picture, mwf_thumbnail
 from dipy_spanreg.viz.views import Views, three_views
 
@@ -72,7 +72,9 @@ def test_the_report_leads_with_the_mwf_and_shows_registration_and_coverage(
         fit, from_labels(head.labels).voxels(fit.S0 > 0), head.label_names
     )
     regions.rows[0]["coverage"], regions.rows[1]["coverage"] = 0.31, 0.9
-    extras = Extras(regions=regions, labels=head.labels)
+    extras = Extras(
+        regions=regions, labels=[Labels("a", head.labels, sorted(head.label_names))]
+    )
     monkeypatch.setattr("dipy_spanreg.viz.report.Extras", lambda **_: extras)
     write_report(fit, scan, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")

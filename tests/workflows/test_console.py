@@ -5,8 +5,9 @@ import os
 import pytest
 from helpers import MAIN, page, python
 
+from dipy_spanreg.workflows import SpanRegFlow
 from dipy_spanreg.workflows.flags import FLAGS
-from dipy_spanreg.workflows.parser import short_help
+from dipy_spanreg.workflows.parser import parse_flags, short_help
 
 
 def test_the_help_is_one_screen_and_the_rest_one_flag_away():
@@ -82,3 +83,45 @@ def test_a_pipe_that_is_closed_early(scan, tmp_path):
     result = python(closed + MAIN, *scan, "--no_report", "--out_dir", tmp_path / "out")
     assert (result.returncode, result.stderr) == (0, "")
     assert (tmp_path / "out" / "mwf.nii.gz").exists()
+
+
+def test_no_help_has_a_percent_sign():
+    """DIPY's parser hands each text to argparse, which reads that sign as a format."""
+    assert "%" not in SpanRegFlow.run.__doc__
+
+
+@pytest.mark.parametrize(
+    ("line", "labels", "atlas", "names"),
+    [
+        ("--label_names n --labels l", "l", None, ["n"]),
+        ("--atlas a --atlas b --label_names n", None, ["a", "b"], [None, "n"]),
+        ("--atlas a --label_names n --labels l", "l", ["a"], [None, "n"]),
+        (
+            "--atlas a --atlas b --label_names m --label_names n",
+            None,
+            ["a", "b"],
+            ["m", "n"],
+        ),
+        (
+            "--atlas a --label_names m --labels l --label_names n",
+            "l",
+            ["a"],
+            ["n", "m"],
+        ),
+    ],
+)
+def test_each_table_of_names_goes_to_its_own_image(line, labels, atlas, names):
+    flags = parse_flags(["scan.nii", *line.split()])
+    assert (flags["labels"], flags["atlas"], flags["label_names"]) == (
+        labels,
+        atlas,
+        names,
+    )
+
+
+def test_another_templates_name_points_to_the_flag_for_it(command, scan):
+    status, output = command(
+        *scan, "--space", "MNI152NLin6Asym", "--skip_bids_validator"
+    )
+    assert status == 1
+    assert "--template" in output

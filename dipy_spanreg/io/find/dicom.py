@@ -1,9 +1,11 @@
 """DICOM, converted by dcm2niix into a temporary folder."""
 
+import contextlib
 import logging
 import os
 import re
 import shutil
+import struct
 import subprocess
 import tempfile
 import weakref
@@ -25,17 +27,38 @@ _EXIT_CODES = {
     7: "the temporary folder is full or read-only",
     8: "it could not convert every DICOM file",
 }
+_FIRST_ELEMENTS = 3  # that are checked, in a file without the preamble
+_LONG_KINDS = (b"OB", b"OW", b"SQ", b"UN", b"UT")  # whose length takes four bytes
 _MOST_MESSAGES = 3  # of dcm2niix's own errors that are passed on
 
 
+def _starts_with_elements(start: bytes) -> bool:
+    """Say whether bytes are DICOM without its preamble: elements with rising tags."""
+    at, tags = 0, []
+    while len(tags) < _FIRST_ELEMENTS and at + 12 <= len(start):
+        group, element, kind, short = struct.unpack_from("<HH2sH", start, at)
+        tags.append((group, element))
+        if kind in _LONG_KINDS:
+            at += 12 + struct.unpack_from("<I", start, at + 8)[0]
+        elif kind.isalpha() and kind.isupper():
+            at += 8 + short
+        else:  # The kind of value is implicit.
+            at += 8 + struct.unpack_from("<I", start, at + 4)[0]
+    is_rising = len(set(tags)) == _FIRST_ELEMENTS and tags == sorted(tags)
+    return is_rising and all(group in (0x0002, 0x0008) for group, _ in tags)
+
+
+def _first_bytes(path: Path) -> bytes:
+    with contextlib.suppress(OSError), open(path, "rb") as file:
+        return file.read(1024)
+    return b""
+
+
 def is_dicom(path: Path) -> bool:
-    """Say whether a file has DICOM's mark, or failing that its extension."""
-    try:
-        with open(path, "rb") as file:
-            marked = file.read(132)[128:] == b"DICM"
-    except OSError:
-        return False
-    return marked or path.suffix.lower() in _EXTENSIONS
+    """Say whether a file has DICOM's mark, its first elements, or its extension."""
+    start = _first_bytes(path)
+    has_extension = path.suffix.lower() in _EXTENSIONS and path.is_file()
+    return start[128:132] == b"DICM" or has_extension or _starts_with_elements(start)
 
 
 def _files_below(folder: Path) -> Iterator[Path]:
@@ -73,6 +96,11 @@ def _stage(files: list[Path], folder: Path) -> None:
     folder.mkdir()
     for number, path in enumerate(files):
         staged = folder / f"{number}.dcm"
+        start = _first_bytes(path)
+        if start[:2] == b"\2\0" and start[128:132] != b"DICM":
+            # dcm2niix reads meta information only after a preamble.
+            staged.write_bytes(bytes(128) + b"DICM" + path.read_bytes())
+            continue
         try:
             staged.symlink_to(path.resolve())
         except OSError:  # Windows allows links to administrators only.

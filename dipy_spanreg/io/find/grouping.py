@@ -21,6 +21,7 @@ from ..read import nifti
 from ..read.formats import read_as, stem
 from ..scan import Image, Series
 from .names import parse_name
+from .sidecars import ANY_JSON
 
 _MOST_REPEATS = 0.25  # of a train's echoes; with more, there are several trains
 # Files without times are echoes if the middle one is below this share of the first.
@@ -189,7 +190,7 @@ def _lost(name: str, train: _Group) -> str | None:
     folder: Path = train[0].path.parent
     present = {stem(path) for path in folder.glob("*.nii*")}
     numbers = {None, *(image.facts.number for image in train)}
-    for sidecar in sorted(folder.glob("[!.]*.json")):
+    for sidecar in sorted(folder.glob(f"[!.]*.{ANY_JSON}")):
         parsed = parse_name(sidecar)
         same = (parsed.series, parsed.part) == (name, train[0].facts.part)
         if same and sidecar.stem not in present and parsed.echo not in numbers:

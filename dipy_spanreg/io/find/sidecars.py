@@ -11,6 +11,7 @@ from ..scan import Facts
 from ..text import read_json
 from .names import parse_name
 
+ANY_JSON = "[jJ][sS][oO][nN]"  # a pattern for the extension, in any case
 _PARTS = {
     "P": "phase",
     "PHASE": "phase",
@@ -47,7 +48,7 @@ def _inherited(image: Path) -> list[Path]:
     root = [folder.name for folder in folders].index(entities[0]) + 1
     found = []
     for folder in reversed(folders[: root + 1]):
-        parts = {p: p.stem.split("_") for p in folder.glob(f"*{suffix}.json")}
+        parts = {p: p.stem.split("_") for p in folder.glob(f"*{suffix}.{ANY_JSON}")}
         applying = [
             path
             for path, (*keys, last) in parts.items()
@@ -59,9 +60,10 @@ def _inherited(image: Path) -> list[Path]:
 
 def _fields(image: Path) -> dict[str, Any]:
     """Return an image's metadata under lower-case keys, with what it inherits."""
-    paths, own = _inherited(image), image.with_name(stem(image) + ".json")
-    if os.path.lexists(own):
-        paths.append(own)
+    beside = (
+        image.with_name(f"{stem(image)}.{end}") for end in ("json", "JSON", "Json")
+    )
+    paths = _inherited(image) + list(filter(os.path.lexists, beside))[:1]
     merged: dict[str, Any] = {}
     for path in paths:
         merged.update({key.strip().lower(): x for key, x in read_json(path).items()})
@@ -110,10 +112,20 @@ def _echo_kind(fields: dict[str, Any], image: Path) -> str:
     return "ambiguous" if doubt and suffix != "MEGRE" else "gradient"
 
 
+def _number(value: Any) -> float | None:
+    """Return the first number of a field. Some converters write it as text."""
+    first = next(iter(_flat(value)), None)
+    try:
+        number = float(str(first).replace(",", "."))
+    except ValueError:
+        return None
+    return number if math.isfinite(number) else None
+
+
 def _slice_spacing(fields: dict[str, Any], is_3d: bool) -> float | None:
     """Return the distance between slices in mm. A 2-D scan may have gaps."""
-    value = fields.get("spacingbetweenslices") or is_3d and fields.get("slicethickness")
-    return float(value) if value and type(value) in (int, float) else None
+    thickness = _number(fields.get("slicethickness")) if is_3d else None
+    return _number(fields.get("spacingbetweenslices")) or thickness or None
 
 
 def _part(kinds: set[str], fields: dict[str, Any]) -> str | None:
@@ -124,8 +136,8 @@ def _part(kinds: set[str], fields: dict[str, Any]) -> str | None:
 
 
 def _whole(value: Any) -> int | None:
-    first = next(iter(_flat(value)), None)
-    return first if type(first) is int else None
+    number = _number(value)
+    return int(number) if number is not None and number.is_integer() else None
 
 
 def read_facts(image: Path) -> Facts:
