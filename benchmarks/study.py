@@ -2,21 +2,33 @@
 
 Each scan is a whole simulated head. A setting is scored by the mean MWF of each region
 of `block_atlas`, with the true labels, so that no registration adds its own error.
+
+A last table gives the false difference that atrophy or lesions make, where the tissue
+is the same. It takes every step: the mask, the registration and the white matter.
 """
 
 import argparse
 import functools
+from collections.abc import Iterator
 
 import numpy as np
 from common import print_table
 
-from dipy_spanreg import SpanRegT2Model, denoise
-from dipy_spanreg.sims import Scanner, simulate_head
+from dipy_spanreg import SpanRegT2Fit, SpanRegT2Model, align, brain_mask, denoise
+from dipy_spanreg.align.white_matter import is_enough, touched_by_lesions
+from dipy_spanreg.io import Scan
+from dipy_spanreg.sims import Scanner, block_atlas, simulate_head
 from dipy_spanreg.stats import region_stats
 
 SETTINGS = ("χ²", "Default", "`--preset brain`", "Region fit")
 LOSS, LOW_SNR, SHORT_T2, MOTION = 0.8, 130.0, 63.0, 0.1
 LEAST_VOXELS = 100
+VOXELS = ("All", "White matter, from the template", "White matter, from a T1w")
+PATIENTS = {
+    "100 ml of atrophy": {"atrophy": 100.0},
+    "40 ml of lesions": {"lesions": 40.0},
+}
+MOVE = {"rotation": 4.0, "shift": 5.0}
 
 
 @functools.cache
@@ -73,11 +85,65 @@ def _rows(people: int, size: float, motion: float) -> list[list[str]]:
     ]
 
 
+def by_voxels(person: int, size: float, **disease: float) -> np.ndarray:
+    """Return the preset's regional MWF over each of `VOXELS`, shape (3, labels)."""
+    sizes = (size, size, 4.0)
+    head = simulate_head(person, voxel_size=sizes, neck=True, **disease)
+    scan = Scan(head.data, head.affine, head.echo_times)
+    mask, marked = brain_mask(scan.data, scan.echo_times, sizes), None
+    rigid = align.register_to_structural(scan, head.structural(**MOVE)[0])
+    lesions = np.zeros(mask.shape)
+    if "lesions" in disease:
+        marked = head.structural_lesions(**MOVE)
+        lesions = rigid.fraction_to_scan(marked)
+    warp = align.register_to_template(scan, lesions=lesions >= 0.5)
+    labels = warp.labels_to_scan(block_atlas()) * mask
+
+    def fitted(where: np.ndarray) -> SpanRegT2Fit:
+        model = SpanRegT2Model(scan.echo_times, preset="brain")
+        return model.fit(denoise.pooled(scan.data, where), where & (labels > 0))
+
+    whole = fitted(mask)
+    tissue = fitted(mask & ~touched_by_lesions(lesions)) if marked else whole
+    picks = [(whole, whole.mask)]
+    for white, flag in (warp.white_matter(), True), (rigid.white_matter(marked), False):
+        pure = align.pure_white_matter(
+            white * tissue.mask, tissue.fwf, sizes, lesions, from_template=flag
+        )
+        picks.append((tissue, pure))
+    found = np.full((len(VOXELS), 256), np.nan)
+    for label in np.unique(labels)[1:]:
+        region = labels == label
+        for row, (fit, picked) in zip(found, picks, strict=True):
+            if is_enough(picked[region].sum(), region.sum()):
+                row[label] = fit.mwf[picked & region].mean()
+    return found
+
+
+def _patient_rows(people: int, size: float) -> Iterator[list[str]]:
+    controls = np.array([by_voxels(i, size) for i in range(people)])
+    for name, disease in PATIENTS.items():
+        patients = np.array([by_voxels(i, size, **disease) for i in range(people)])
+        for voxels, change in zip(
+            VOXELS, (patients / controls - 1).swapaxes(0, 1), strict=True
+        ):
+            known = change[np.isfinite(change)]
+            mean, rms = known.mean(), np.sqrt(np.mean(known**2))
+            yield [
+                name,
+                voxels,
+                f"{known.size / people:.0f}",
+                f"{mean:+.1%}",
+                f"{rms:.1%}",
+            ]
+
+
 def main() -> None:
     """Print the tables of doc/settings.md."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--people", type=int, default=4)
     parser.add_argument("--voxel_size", type=float, default=2.0, help="in plane, in mm")
+    parser.add_argument("--patients", action="store_true", help="only their table")
     args = parser.parse_args()
     header = ["", "Bias", "Scan–rescan SD", f"Share of a {1 - LOSS:.0%} loss found"]
     header += [
@@ -85,9 +151,13 @@ def main() -> None:
         f"Main T2 {SHORT_T2:g} ms",
         f"{MOTION} voxel more motion",
     ]
-    for motion in (0.0, MOTION):
+    for motion in () if args.patients else (0.0, MOTION):
         rows = _rows(args.people, args.voxel_size, motion)
         print_table(f"Motion of {motion} voxel", header, rows)
+    header = ["Patients have", "Voxels", "Regions", "Mean change", "RMS change"]
+    print_table(
+        "False differences", header, _patient_rows(args.people, args.voxel_size)
+    )
 
 
 if __name__ == "__main__":

@@ -83,6 +83,24 @@ def aniso_vox_scan():
     return scan_of([*inside, np.clip(values / 200, 0, 1) * ~brain], image.affine)
 
 
+def scan_from_t2(folder, name):
+    """A scan whose echo at 100 ms is a clinical T2-weighted head, and its brain."""
+    image = nib.load(folder / f"{name}_T2w.nii.gz")
+    brain = nib.load(folder / f"{name}_T2w_brain.nii.gz").get_fdata() > 0
+    late = image.get_fdata(dtype=np.float32)
+    late = 0.3 * late / np.median(late[brain]) + 1e-4
+    water = np.maximum(np.minimum(3 * late, 1) ** 0.6, 1.05 * late)
+    decays = (late / water)[..., None] ** np.float32(TIMES[:16] / 100)
+    return Scan(700 * water[..., None] * decays, image.affine, TIMES[:16]), brain
+
+
+def overlap(found, brain, sizes):
+    """The Dice of two masks, and the ml of the brain that are lost over 4 mm deep."""
+    lost = (_distance(~brain, sizes) > 4) & ~found
+    dice = 2 * (found & brain).sum() / (found.sum() + brain.sum())
+    return dice, lost.sum() * np.prod(sizes) / 1000
+
+
 def bottle_scan(sizes=(5.0, 5.0, 5.0)):
     """A phantom of a brain's size: a ball of gel that holds vials of water."""
     shape = np.rint(np.divide(190, sizes)).astype(int)

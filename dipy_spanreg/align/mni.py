@@ -64,7 +64,7 @@ def pitched_starts(source: Array, goals: list[Array]) -> Iterator[Array]:
 
 
 class AffineFit(NamedTuple):
-    """A brain less what is far outside a template, its affine to that, and the score."""
+    """A brain less what is far outside a template, its affine and the score."""
 
     brain: Volume
     affine: Array

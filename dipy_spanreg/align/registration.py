@@ -33,7 +33,7 @@ def judge(
 
 
 def _nonzero(values: Array) -> tuple[Array, ...]:
-    """Return `np.nonzero`, which is quickest in the order in which values are stored."""
+    """Return `np.nonzero`, which is quickest in the order of storage."""
     order: Any = "F" if values.flags.f_contiguous else "C"
     flat = np.flatnonzero(values.ravel(order) != 0)
     return np.unravel_index(flat, values.shape, order)
@@ -152,9 +152,9 @@ class Registration:
         """
         image = read_volume(labels, "The label image")
         voxels = _nonzero(image.values)
-        labels = _whole(image.values[voxels])
-        points = apply_affine(image.affine, np.transpose(voxels)[labels != 0])
-        return self._shares(labels[labels != 0], points, mask)
+        whole = _whole(image.values[voxels])
+        points = apply_affine(image.affine, np.transpose(voxels)[whole != 0])
+        return self._shares(whole[whole != 0], points, mask)
 
     def overlay(self) -> tuple[Array, Array]:
         """Return the two images that were matched, on the scan's grid, to look at.

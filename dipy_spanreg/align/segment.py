@@ -5,7 +5,8 @@ from nibabel.affines import apply_affine
 from scipy import ndimage
 
 from .._types import Array
-from .mni import AffineFit, mni_tissues
+from ..preprocess.morphology import bounding_box
+from .mni import AffineFit, mni_brain, mni_tissues
 from .volumes import Volume
 
 _BIAS_WIDTH = 25.0  # mm: the SD of the Gaussian that smooths the coil's gain
@@ -20,7 +21,23 @@ _BRIGHTEST = 75.0  # the percentile over which a T1-weighted brain is white matt
 # The template's white matter in those voxels, over that in the whole brain. It is under
 # 1 in T2-weighted and FLAIR images.
 _LEAST_AGREEMENT = 1.25
+_MOST_SPOTS = 0.05  # of white matter is far brighter than the rest; in FLAIR it is more
+_LEAST_FOUND = (
+    0.4  # of the template's sure white matter is found in a T1-weighted image
+)
+# Grey matter's brightness over white matter's. Above this, as in a spin-echo image, the
+# deep nuclei are as bright as white matter, and only the template tells them apart.
+_LOW_CONTRAST = 0.78
+_NUCLEI = 0.6, 20.0  # their probability of grey matter, and their depth in mm
 _VESSELS = 1.3  # of white matter's brightness: brighter voxels are vessels or fat
+
+
+def _around(image: Volume, brain: Volume) -> Volume:
+    """Cut an image to the box of its brain, which is on a coarser grid."""
+    scales, box = brain.sizes / image.sizes, np.zeros(image.values.shape, bool)
+    parts = zip(bounding_box(brain.values > 0, 1), scales, strict=True)
+    box[tuple(slice(int(x.start * k), int(x.stop * k)) for x, k in parts)] = True
+    return image.cropped(box)
 
 
 def _smooth_mean(grid: Volume, where: Array, values: Array, at: Array) -> Array:
@@ -62,6 +79,19 @@ def _levels(values: Array) -> tuple[float, float]:
     return levels[1], levels[2]
 
 
+def _is_t1_weighted(values: Array, prior: Array) -> bool:
+    """Say whether white matter is the brightest tissue, and holds no bright lesions."""
+    brightest = values >= np.percentile(values, _BRIGHTEST)
+    if np.mean(values[prior > _LIKELY] > _VESSELS) > _MOST_SPOTS:
+        return False
+    return prior[brightest].mean() > _LEAST_AGREEMENT * prior.mean()
+
+
+def _deep_nuclei() -> Volume:
+    grey = mni_tissues()[1]
+    return grey.like((grey.values > _NUCLEI[0]) & (mni_brain().depth() > _NUCLEI[1]))
+
+
 def white_fraction(
     image: Volume, stripped: AffineFit, lesions: Volume | None = None
 ) -> Volume | None:
@@ -70,9 +100,11 @@ def white_fraction(
     The template says where to measure the coil's gain. After that only the image
     decides, so that a person's own anatomy is followed.
     """
+    image = _around(image, stripped.brain)
     inside = (stripped.brain.nearest(image.points()) > 0) & (image.values > 0)
     voxels, points = np.array(np.nonzero(inside)), image.points(inside)
-    prior = mni_tissues()[0].nearest(apply_affine(stripped.affine, points))
+    in_mni = apply_affine(stripped.affine, points)
+    prior = mni_tissues()[0].nearest(in_mni)
     normal = np.ones(len(points), bool)
     if lesions is not None:
         normal = lesions.nearest(points) == 0
@@ -84,18 +116,20 @@ def white_fraction(
     for _ in range(_ROUNDS):
         typical = np.clip(values[sure], *np.percentile(values[sure], [25, 95]))
         values /= _smooth_mean(image, voxels[:, sure], typical, voxels)
-    brightest = normal & (values > np.percentile(values[normal], _BRIGHTEST))
-    if (
-        prior[brightest].sum()
-        <= _LEAST_AGREEMENT * prior[normal].mean() * brightest.sum()
-    ):
+    if not _is_t1_weighted(values[normal], prior[normal]):
         return None
     for _ in range(_ROUNDS):
         bright = (values > np.mean(_levels(values[normal]))) & (values < _VESSELS)
         white = normal & bright & (prior > _LIKELY)
+        if white.sum() < _FEWEST_VOXELS:
+            return None
         values /= _smooth_mean(image, voxels[:, white], values[white], voxels)
     low, high = _levels(values[normal])
+    way = np.where(values < _VESSELS, (values - low) / max(high - low, 1e-6), 0)
+    if np.mean(way[sure] > 0.5) < _LEAST_FOUND:
+        return None
+    if low > _LOW_CONTRAST * high:
+        way[_deep_nuclei().nearest(in_mni)] = 0
     fraction = np.zeros(inside.shape, np.float32)
-    way = np.where(values < _VESSELS, (values - low) / (high - low), 0)
     fraction[inside] = np.interp(way, _MIXED, (0, 1))
     return image.like(fraction)

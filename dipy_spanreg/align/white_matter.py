@@ -11,7 +11,8 @@ from .._types import Array
 from ..preprocess.arrays import on_grid
 from ..preprocess.morphology import grown
 
-FEWEST_VOXELS = 5  # of pure white matter, for a region to have a mean
+_FEWEST_VOXELS = 5  # of pure white matter, for a region to have a mean
+_LEAST_SHARE = 0.1  # of the region. What lesions leave of less does not stand for it.
 _PURE = 0.95  # of a voxel is white matter, by the person's own image
 _LIKELY = 0.9  # the same by a template, whose probabilities are seldom higher
 _CSF = 0.05  # more free water than is usual in this person's white matter
@@ -29,6 +30,11 @@ def _voxel_size(voxel_size: ArrayLike, volume: Array) -> Array:
     return sizes
 
 
+def is_enough(n_pure: int, n_region: int) -> bool:
+    """Say whether a region, counted with its lesions, has enough pure white matter."""
+    return n_pure >= max(_FEWEST_VOXELS, _LEAST_SHARE * n_region)
+
+
 def touched_by_lesions(lesions: Array) -> Array:
     """Return the voxels that hold a part of a lesion.
 
@@ -42,7 +48,7 @@ def touched_by_lesions(lesions: Array) -> Array:
 
 
 def lesion_zone(lesions: ArrayLike, voxel_size: ArrayLike) -> Array:
-    """Return the lesions with their margin, which normal-appearing tissue leaves out."""
+    """Return the lesions with their margin, which every other region leaves out."""
     shares = np.nan_to_num(np.asarray(lesions, np.float32))
     sizes = _voxel_size(voxel_size, shares)
     return touched_by_lesions(shares) | grown(shares >= 0.5, sizes, _MARGIN * _ROUNDING)

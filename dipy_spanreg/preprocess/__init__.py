@@ -4,6 +4,7 @@ from .acquisition import Acquisition
 from .artefacts import Artefacts, measure_artefacts
 from .brain import brain_mask
 from .estimate import acquisition_warnings, estimate_acquisition, study_acquisition
+from .mask_shape import mask_warnings
 from .sampling import ScanSample, sample_scan
 
 __all__ = [
@@ -13,6 +14,7 @@ __all__ = [
     "acquisition_warnings",
     "brain_mask",
     "estimate_acquisition",
+    "mask_warnings",
     "measure_artefacts",
     "sample_scan",
     "study_acquisition",

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._types import Array
 from .background import foreground
+from .mask_shape import mask_warnings as mask_warnings
 from .outline import NO_BRAIN, Folds, coil_gain, middle_of_head, outline
 from .survey import Survey
 
@@ -15,12 +16,13 @@ _LATE = 60.0, 140.0  # ms after the first echo; tissues differ most at about the
 _BRAIN_T2 = 45.0, 200.0  # ms, of one exponential. Muscle has about 30, and CSF 2000.
 _LEAST_TISSUE = 0.2  # of the middle of a head has such a T2, unless it is fixed tissue
 _THRESHOLD = 0.55  # of the brain's late echoes. Muscle has under 0.4.
-# Of its early echoes. A darker voxel is mostly bone, unless it is so bright in the late
-# ones that it is CSF under a short repetition time.
-_FILLED, _FLUID = 0.6, 1.5
+# Of its early echoes. A darker voxel is mostly bone, unless it is brighter than brain
+# in the late ones, as CSF is under a short repetition time.
+_FILLED, _FLUID = 0.5, 1.0
 _FOLDS = Folds(lobe=4.0, reach=10.0, cleft=3.0)  # Only vessels and the falx are dark.
 _LEAST_HEAD = 60.0  # mm; a newborn's is wider. A narrower head is an animal's,
 _LEAST_VOXEL = 0.4  # if its voxels are below this size in mm too.
+_GHOSTS = 0.2  # of the bright tissue: darker voxels may be ghosts in the air
 _DIMMEST = 0.01  # of the brightest voxels: the head under a surface coil
 
 
@@ -50,10 +52,9 @@ def mean_echoes(survey: Survey) -> MeanEchoes:
     )
 
 
-def _brain_tissue(echoes: MeanEchoes, head: Array, sizes: Array) -> Array:
+def _brain_tissue(echoes: MeanEchoes, middle: Array) -> Array:
     """Return voxels in the middle of a head that decay as brain does, at any gain."""
     early, late, delay = echoes
-    middle = middle_of_head(head & (early > 0), sizes)
     least, most = np.exp(-delay / np.array(_BRAIN_T2)).tolist()
     tissue = middle & (late > least * early) & (late < most * early)
     return tissue if tissue.sum() >= _LEAST_TISSUE * middle.sum() else middle
@@ -101,13 +102,15 @@ def find_brain(
             f"head is {width:.3g} mm wide, and only a human brain can be found. Give a "
             "mask, or correct the voxel size."
         )
-    echoes = echoes or mean_echoes(survey)
-    tissue, (early, late, _) = _brain_tissue(echoes, head, sizes), echoes
-    if not tissue.any():
+    early, late, _ = echoes = echoes or mean_echoes(survey)
+    solid = head & (early > _GHOSTS * np.percentile(early[head], 90))
+    middle = middle_of_head(solid, sizes) & (late > 0)
+    if not middle.any():
         raise ValueError(NO_BRAIN)
+    tissue = _brain_tissue(echoes, middle)
     if (gain := coil_gain(early, tissue, sizes)) is not None:
         head = foreground(survey.data, survey.coils[0], _DIMMEST)
         early, late = early / gain, late / gain
     early, late = early / np.median(early[tissue]), late / np.median(late[tissue])
     bright = head & (late > _THRESHOLD) & ((early > _FILLED) | (late > _FLUID))
-    return outline(bright, sizes, tissue, _FOLDS)
+    return outline(bright, sizes, middle, _FOLDS)

@@ -22,12 +22,13 @@ _LEAST_PART = (
     0.02  # of the largest core. The cerebellum's is larger, an orbit's smaller.
 )
 _LEAST_SEED = 0.25  # of a further core lies in the middle of the head
+_LARGE_PART = 0.25  # of the largest core: such a one counts if a lobe joins them
 _SPECK = 12.0  # mm: a dark spot up to this wide is a vessel, or a nucleus rich in iron
 _GAP = 7.0  # mm: the radius of a ball that is too large for the skull's dark band
 
 
 class Folds(NamedTuple):
-    """How a brain looks outside its core, in mm. That depends on whether CSF is dark."""
+    """How a brain looks outside its core, in mm. It differs where CSF is dark."""
 
     lobe: float  # half the thickness of its thinnest parts
     reach: float  # how far those lie from the core
@@ -86,16 +87,19 @@ def coil_gain(image: Array, sample: Array, sizes: Array) -> Array | None:
     return x * y * z
 
 
-def _core(thick: Array, seed: Array) -> Array:
-    """Return the thick part that holds most of the seed, and large ones beside it."""
+def _core(thick: Array, lobes: Array, seed: Array) -> Array:
+    """Return the thick part that holds most of the seed, and others of the brain."""
     labels, count = ndimage.label(thick)
-    volumes, held = (
-        np.bincount(x, minlength=count + 1)[1:] for x in (labels[thick], labels[seed])
-    )
-    main = (held if held.any() else volumes).argmax()
-    large = (volumes >= _LEAST_PART * volumes[main]) & (held >= _LEAST_SEED * volumes)
-    large[main] = True
-    return np.r_[False, large][labels]
+
+    def volumes(where: Array) -> Array:
+        return np.bincount(labels[where], minlength=count + 1)[1:]
+
+    whole, held = volumes(thick), volumes(seed)
+    main = (held if held.any() else whole).argmax()
+    joined = volumes(ndimage.binary_propagation(labels == main + 1, mask=lobes)) > 0
+    kept = (whole >= _LEAST_PART * whole[main]) & (held >= _LEAST_SEED * whole)
+    kept |= (whole >= _LARGE_PART * whole[main]) & joined
+    return np.r_[False, kept][labels]
 
 
 def _without_specks(bright: Array, sizes: Array, seed: Array) -> Array:
@@ -118,8 +122,9 @@ def _thick_parts(
     if not (deep > folds.lobe).any():
         raise ValueError(NO_BRAIN)
     radius = np.clip(deep.max() / 2, folds.lobe, _CORE)
-    core = _core(deep > radius, seed)
-    lobes = (deep > folds.lobe) & grown(core, sizes, folds.reach)
+    lobes = deep > folds.lobe
+    core = _core(deep > radius, lobes, seed)
+    lobes &= grown(core, sizes, folds.reach)
     lobes = ndimage.binary_propagation(core, np.ones((3, 3, 3)), lobes)
     return core & bright, grown(lobes, sizes, folds.lobe + _RIM + half)
 

@@ -14,7 +14,7 @@ from .phantom import sample_templates
 
 CENTRE = np.array([0.0, -18.0, 8.0])  # of the template's brain, in mm
 _SHAPE = (99, 117, 105)  # nilearn's grid of 2 mm, with room for the scalp below
-_AFFINE = from_matvec(2.0 * np.eye(3), [-98.0, -134.0, -92.0])
+AFFINE = from_matvec(2.0 * np.eye(3), [-98.0, -134.0, -92.0])
 _FLUID = 2.0  # mm from the brain, up to which there is CSF
 _SCALP = 8.0, 14.0  # mm from the brain. Between the CSF and the scalp is bone.
 _BLOCK = 30.0  # mm: the edge of a region of the atlas
@@ -29,9 +29,9 @@ _TEXTURE_WIDTH = 8.0  # mm, as above
 
 
 @functools.cache
-def _template() -> tuple[Array, Array]:
+def template() -> tuple[Array, Array]:
     """Return the shares of white matter, grey matter, CSF and scalp, and the brain."""
-    brain, white, grey = sample_templates(_SHAPE, _AFFINE)
+    brain, white, grey = sample_templates(_SHAPE, AFFINE)
     inside = brain > 0.5
     # One person is sharper than a template.
     shares = np.array([white, grey, np.maximum(1 - white - grey, 0)]) ** 2
@@ -44,8 +44,8 @@ def _template() -> tuple[Array, Array]:
 
 @functools.cache
 def _blocks() -> Array:
-    white = _template()[0][0] > 0.5
-    cells = np.floor(apply_affine(_AFFINE, np.argwhere(white)) / _BLOCK)
+    white = template()[0][0] > 0.5
+    cells = np.floor(apply_affine(AFFINE, np.argwhere(white)) / _BLOCK)
     _, cell, counts = np.unique(cells, axis=0, return_inverse=True, return_counts=True)
     large = counts >= _LEAST_REGION
     labels = np.zeros(_SHAPE, np.uint8)
@@ -61,8 +61,8 @@ def block_atlas() -> nib.Nifti1Image:
     Nifti1Image
         Labels in the space of nilearn's MNI152 template. They name no real tract.
     """
-    image = nib.Nifti1Image(_blocks().copy(), _AFFINE)
-    image.set_sform(_AFFINE, "mni")
+    image = nib.Nifti1Image(_blocks().copy(), AFFINE)
+    image.set_sform(AFFINE, "mni")
     return image
 
 
@@ -97,6 +97,10 @@ class Person:
     size: Array
     warp: tuple[Array, ...]
     texture: Array
+    # Each of these is on the template's grid, and comes from the module `disease`.
+    atrophy: Array | None = None
+    lesions: Array | None = None
+    neck: Array | None = None
 
     @classmethod
     def draw(cls, rng: np.random.Generator) -> "Person":
@@ -108,7 +112,24 @@ class Person:
     def in_template(self, points: Array, pose: Array) -> Array:
         """Return where points of the scanner lie in the template, for a head's pose."""
         own = (apply_affine(np.linalg.inv(pose), points) - CENTRE) / self.size + CENTRE
-        return own + np.stack([field_at(axis, own) for axis in self.warp], axis=-1)
+        places = own + np.stack([field_at(axis, own) for axis in self.warp], axis=-1)
+        if self.atrophy is not None:
+            places += np.stack([_sample(x, AFFINE, places) for x in self.atrophy], -1)
+        return places
+
+    def tissues(self, points: Array) -> Array:
+        """Return the shares of each tissue at points of the template, shape (6, ...).
+
+        They are white matter, grey matter, CSF, scalp, lesion and muscle.
+        """
+        shares = np.zeros((6, *points.shape[:-1]), np.float32)
+        shares[:4] = [_sample(share, AFFINE, points) for share in template()[0]]
+        if self.lesions is not None:
+            shares[4] = shares[0] * (_sample(self.lesions, AFFINE, points) > 0.5)
+            shares[0] -= shares[4]
+        if self.neck is not None:
+            shares[[2, 3, 5]] += [_sample(x, AFFINE, points) for x in self.neck]
+        return shares
 
     def myelin(self, points: Array) -> Array:
         """Return white matter's MWF at points of the template: more at the back."""
@@ -116,16 +137,11 @@ class Person:
         return usual * np.exp(_TEXTURE_SD * field_at(self.texture, points))
 
 
-def tissues_at(points: Array) -> Array:
-    """Return the shares of white matter, grey matter, CSF and scalp, shape (4, ...)."""
-    return np.array([_sample(share, _AFFINE, points) for share in _template()[0]])
-
-
 def brain_at(points: Array) -> Array:
     """Say which points of the template are in its brain."""
-    return _sample(_template()[1].astype(np.float32), _AFFINE, points) > 0.5
+    return _sample(template()[1].astype(np.float32), AFFINE, points) > 0.5
 
 
 def regions_at(points: Array) -> Array:
     """Return the labels of `block_atlas` at points of the template."""
-    return _sample(_blocks(), _AFFINE, points, order=0)
+    return _sample(_blocks(), AFFINE, points, order=0)

@@ -1,6 +1,6 @@
 """Scans of whole heads under a known warp and pose, for simulated studies."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 import nibabel as nib
@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from .._types import Array
 from ..relaxometry.timing import check_echo_times
-from . import anatomy
+from . import anatomy, disease
 from .artefacts import add_artefacts
 from .phantom import Phantom
 from .scanner import FINE_T2, Scanner
@@ -22,14 +22,17 @@ _FINEST = 2.0  # mm: a larger voxel averages the tissues at several points,
 _MOST_POINTS = 2  # up to this many along each axis
 _LARGEST_TURN = 12.0  # degrees, of a head in the scanner
 _LARGEST_SHIFT = 6.0  # mm
-_DENSITY = np.array([700.0, 820.0, 1000.0, 900.0])  # white, grey, CSF, scalp
-_T1_WEIGHTED = np.array([800.0, 520.0, 150.0, 950.0])  # the brightness of the same
+# Of white matter, grey matter, CSF, scalp, lesion and muscle.
+_DENSITY = np.array([700.0, 820.0, 1000.0, 900.0, 850.0, 650.0])
+_T1_WEIGHTED = np.array([800.0, 520.0, 150.0, 950.0, 480.0, 400.0])
 _T1_NOISE = 20.0
 _GREY_MWF = 0.03
 _MYELIN_T2 = 18.0  # ms
 _GREY_T2_RATIO = 82.0 / 70.0  # to white matter's
 _CSF_T2 = 1800.0  # ms
 _SCALP_T2 = 60.0  # ms
+_LESION_MWF, _LESION_T2 = 0.04, 130.0  # ms
+_MUSCLE_T2 = 33.0  # ms
 _PEAK_WIDTH = 0.1  # the SD of each peak in ln T2
 _T2_SPREAD = 0.03  # the SD of the main T2 over a brain, relative
 _GAIN_SPREAD = 0.1  # the SD of the coil's gain, relative
@@ -37,7 +40,7 @@ _FIELD_WIDTH = 30.0  # mm: the SD of the Gaussian that smooths gain and B1
 _ANGLES = np.arange(120.0, 180.5, 0.5)  # degrees
 _CUT_OFF = 40.0  # ms
 _LABELS = {1: "white matter", 2: "grey matter", 3: "CSF"}
-_PERSON, _SESSION, _NOISE, _STRUCTURAL = range(4)  # streams of random numbers
+_PERSON, _SESSION, _NOISE, _STRUCTURAL, _LESIONS = range(5)  # streams of random numbers
 
 
 def _grid(extent: Array, sizes: Array, centre: Array) -> tuple[Array, Array]:
@@ -57,10 +60,13 @@ class Head(Phantom):
         The true labels of `block_atlas` on the scan's grid.
     template_points : ndarray, shape (x, y, z, 3)
         The true place of each voxel in the template, in mm.
+    lesions : ndarray, shape (x, y, z)
+        The share of each voxel that is lesion. `labels` counts it as white matter.
     """
 
     regions: Array
     template_points: Array
+    lesions: Array
     _person: anatomy.Person = field(repr=False)
     _pose: Array = field(repr=False)
 
@@ -89,15 +95,63 @@ class Head(Phantom):
             The T1-weighted image, and the true labels of `block_atlas` on its grid.
         """
         rng = np.random.default_rng([_STRUCTURAL, seed])
-        pose = anatomy.random_move(rng, rotation, shift) @ self._pose
-        points, affine = _grid(_FIELD_OF_VIEW, np.full(3, voxel_size), anatomy.CENTRE)
-        places = self._person.in_template(points, pose)
-        clean = np.tensordot(_T1_WEIGHTED, anatomy.tissues_at(places), 1)
+        points, places, affine = self._moved(rng, rotation, shift, voxel_size)
+        clean = np.tensordot(_T1_WEIGHTED, self._person.tissues(places), 1)
         image = Scanner().add_noise(clean * _gain(rng, points), _T1_NOISE, rng)
         return (
             nib.Nifti1Image(image.astype(np.float32), affine),
             nib.Nifti1Image(anatomy.regions_at(places), affine),
         )
+
+    def structural_lesions(
+        self,
+        *,
+        rotation: float = 0.0,
+        shift: float = 0.0,
+        voxel_size: float = 1.5,
+        seed: int = 0,
+    ) -> nib.Nifti1Image:
+        """Return the mask of the lesions on the grid of `structural`.
+
+        Parameters
+        ----------
+        rotation, shift, voxel_size, seed
+            As were given to `structural`.
+
+        Returns
+        -------
+        Nifti1Image
+        """
+        rng = np.random.default_rng([_STRUCTURAL, seed])
+        _, places, affine = self._moved(rng, rotation, shift, voxel_size)
+        return nib.Nifti1Image(np.uint8(self._person.tissues(places)[4] > 0), affine)
+
+    def _moved(
+        self, rng: np.random.Generator, rotation: float, shift: float, size: float
+    ) -> tuple[Array, Array, Array]:
+        """Return another image's points in the scanner and the template, and affine."""
+        pose = anatomy.random_move(rng, rotation, shift) @ self._pose
+        points, affine = _grid(_FIELD_OF_VIEW, np.full(3, size), anatomy.CENTRE)
+        return points, self._person.in_template(points, pose), affine
+
+
+def _draw_person(
+    rng: np.random.Generator, seed: int, atrophy: float, lesions: float, neck: bool
+) -> anatomy.Person:
+    if not (
+        0 <= atrophy <= disease.MOST_ATROPHY and 0 <= lesions <= disease.MOST_LESIONS
+    ):
+        raise ValueError(
+            f"atrophy must be from 0 to {disease.MOST_ATROPHY:g} ml, and lesions from "
+            f"0 to {disease.MOST_LESIONS:g} ml; got {atrophy} and {lesions}."
+        )
+    places = np.random.default_rng([_LESIONS, seed])
+    return replace(
+        anatomy.Person.draw(rng),
+        atrophy=disease.atrophy_shift(atrophy) if atrophy else None,
+        lesions=disease.draw_lesions(places, lesions) if lesions else None,
+        neck=disease.face_and_neck() if neck else None,
+    )
 
 
 def _smooth(rng: np.random.Generator, points: Array) -> Array:
@@ -111,11 +165,11 @@ def _gain(rng: np.random.Generator, points: Array) -> Array:
 def _voxel_tissues(
     person: anatomy.Person, pose: Array, points: Array, sizes: Array
 ) -> Array:
-    """Return each voxel's shares of the four tissues, shape (4, x, y, z)."""
+    """Return each voxel's shares of the tissues, shape (6, x, y, z)."""
     counts = np.clip(np.rint(sizes / _FINEST), 1, _MOST_POINTS)
     offsets = list(product(*((np.arange(n) + 0.5) / n - 0.5 for n in counts)))
     places = (person.in_template(points + sizes * each, pose) for each in offsets)
-    return np.sum([anatomy.tissues_at(x) for x in places], axis=0) / len(offsets)
+    return np.sum([person.tissues(x) for x in places], axis=0) / len(offsets)
 
 
 def _peak_index(t2: ArrayLike) -> Array:
@@ -138,6 +192,9 @@ def simulate_head(
     snr: float = 200.0,
     main_t2: float = 70.0,
     myelin_scale: float = 1.0,
+    atrophy: float = 0.0,
+    lesions: float = 0.0,
+    neck: bool = False,
     echo_times: ArrayLike | None = None,
     scanner: Scanner | None = None,
 ) -> Head:
@@ -165,6 +222,14 @@ def simulate_head(
         The T2 in ms of white matter's other water. Grey matter's is 1.17 times this.
     myelin_scale : float
         A factor on the MWF of all tissue: 0.8 is a loss of 20 %.
+    atrophy : float
+        The ml by which the ventricles and sulci widen, up to 150. The tissue that is
+        left keeps its MWF.
+    lesions : float
+        The ml of white matter that are lesions, up to 100, with an MWF of 0.04 and a
+        T2 of 130 ms. Both volumes are the template's, which is larger than most heads.
+    neck : bool
+        Add a neck, a face and eyes.
     echo_times : array_like, shape (n_echoes,), optional
         Evenly spaced, in ms. By default 32 echoes, 10 ms apart.
     scanner : Scanner, optional
@@ -188,7 +253,7 @@ def simulate_head(
     )
     born = np.random.default_rng([_PERSON, person])
     visit = np.random.default_rng([_SESSION, person, session])
-    who = anatomy.Person.draw(born)
+    who = _draw_person(born, person, atrophy, lesions, neck)
     pose = anatomy.random_move(
         visit, *visit.uniform(0, [_LARGEST_TURN, _LARGEST_SHIFT])
     )
@@ -197,21 +262,27 @@ def simulate_head(
     places = who.in_template(points, pose)
     shares = _voxel_tissues(who, pose, points, sizes)
     head, mask = shares.any(axis=0), anatomy.brain_at(places)
-    labels = np.where(mask, shares[:3].argmax(axis=0) + 1, 0).astype(np.uint8)
+    main = np.argmax([shares[0] + shares[4], shares[1], shares[2]], axis=0)
+    labels = np.where(mask, main + 1, 0).astype(np.uint8)
 
-    white, grey, csf, scalp = shares[:, head] * _DENSITY[:, None]
+    white, grey, csf, scalp, lesion, muscle = water = (
+        shares[:, head] * _DENSITY[:, None]
+    )
     in_white = myelin_scale * who.myelin(places[head]) * white
     in_grey = myelin_scale * _GREY_MWF * grey
     t2 = main_t2 * np.exp(_T2_SPREAD * _smooth(born, places[head]))
     pools = [
-        (in_white + in_grey, _peak_index(_MYELIN_T2)),
+        (in_white + in_grey + _LESION_MWF * lesion, _peak_index(_MYELIN_T2)),
         (white - in_white, _peak_index(t2)),
         (grey - in_grey, _peak_index(_GREY_T2_RATIO * t2)),
         (csf, _peak_index(_CSF_T2)),
         (scalp, _peak_index(_SCALP_T2)),
+        ((1 - _LESION_MWF) * lesion, _peak_index(_LESION_T2)),
+        (muscle, _peak_index(_MUSCLE_T2)),
     ]
+    pools = [(x, peak) for x, peak in pools if x.any()]
     short = _broadened((FINE_T2 <= _CUT_OFF).astype(float))
-    mwf = sum(x * short[peak] for x, peak in pools) / (white + grey + csf + scalp)
+    mwf = sum(x * short[peak] for x, peak in pools) / water.sum(axis=0)
 
     offset = (points[head] - anatomy.CENTRE) / _FIELD_OF_VIEW
     b1 = 174 - 130 * (offset**2).sum(axis=1) + 3 * _smooth(visit, points[head])
@@ -246,6 +317,7 @@ def simulate_head(
         _LABELS.copy(),
         regions=anatomy.regions_at(places),
         template_points=places.astype(np.float32),
+        lesions=shares[4],
         _person=who,
         _pose=pose,
     )

@@ -67,7 +67,8 @@ def test_the_wrong_person_is_doubted_and_a_phantom_refused():
     scan = as_scan(slab)
     other, _ = simulate_head(4, voxel_size=12).structural(voxel_size=3)
     with pytest.warns(UserWarning, match="doubtful.*same person"):
-        assert register_to_structural(scan, other).warnings
+        (notice,) = register_to_structural(scan, other).warnings
+    assert notice.code == "doubtful_structural_registration"
     with pytest.raises(ValueError, match="failed"):
         register_to_structural(bottle_scan((10.0, 10.0, 10.0)), other)
 

@@ -12,6 +12,7 @@ from scipy import ndimage
 
 from dipy_spanreg import align
 from dipy_spanreg.align.contrast import scan_contrast
+from dipy_spanreg.align.spaces import load_template
 from dipy_spanreg.sims import block_atlas, simulate_head
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -83,6 +84,61 @@ def test_labels_on_any_grid_keep_their_values(registration, tmp_path):
     turned.to_filename(tmp_path / "atlas.nii.gz")
     found = registration.labels_to_scan(tmp_path / "atlas.nii.gz")
     assert np.array_equal(found, np.where(plain > 0, plain + 600_000_000, 0))
+    assert list(registration.coverage(tmp_path / "atlas.nii.gz")) == list(
+        np.unique(large)[1:]
+    )
+
+
+def test_a_stored_registration_gives_the_same_results(head, registration, tmp_path):
+    np.savez_compressed(tmp_path / "a.npz", **align.to_arrays(registration))
+    assert (tmp_path / "a.npz").stat().st_size < 500_000
+    with np.load(tmp_path / "a.npz") as arrays:
+        again = align.from_arrays(arrays, as_scan(head))
+    for result in (
+        lambda x: x.labels_to_scan(block_atlas()),
+        lambda x: x.coverage(block_atlas(), head.labels == 1),
+        lambda x: x.tissue_labels(),
+        lambda x: x.overlay(),
+        lambda x: x.map_to_template(head.mwf, head.mask)[0].get_fdata(),
+        lambda x: (x.target, x.method, x.score, x.good_score, x.warnings),
+    ):
+        np.testing.assert_equal(result(again), result(registration))
+
+
+def test_stored_arrays_that_cannot_serve(head, registration):
+    arrays, scan = align.to_arrays(registration), as_scan(head)
+    for wrong, message in [
+        (arrays | {"format_version": np.array(2)}, "format 2.*Update"),
+        (arrays | {"step0_affine": np.eye(4)}, "damaged"),
+        ({k: v for k, v in arrays.items() if "back" not in k}, "damaged"),
+        ({}, "damaged"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            align.from_arrays(wrong, scan)
+    with pytest.raises(ValueError, match="another grid"):
+        align.from_arrays(
+            arrays, replace(scan, affine=np.diag([-1, 1, 1, 1]) @ scan.affine)
+        )
+
+
+def test_the_templates_white_matter_is_the_heads(head, registration):
+    white = registration.white_matter()
+    assert np.mean(head.labels[white > 0.9] == 1) > 0.99
+    assert np.median(white[head.labels == 1]) > 0.7
+
+
+@pytest.mark.slow
+def test_lesions_do_not_pull_the_registration(head, registration):
+    patient = simulate_head(1, voxel_size=6, lesions=80)
+    marked = patient.lesions > 0.5
+    points = apply_affine(head.affine, np.argwhere(marked))
+
+    def pull(**lesions):
+        found = align.register_to_template(as_scan(patient), **lesions)
+        moved = found.points_to_target(points) - registration.points_to_target(points)
+        return np.linalg.norm(moved, axis=1).mean()
+
+    assert pull(lesions=marked) < 0.5 * pull()
 
 
 def test_a_map_reaches_the_template_with_no_dark_edge(head, registration):
@@ -125,7 +181,7 @@ def test_a_mask_trims_the_brain_only_if_it_holds_all_of_it(head):
     assert (found & ~head.mask).sum() > 10 * (trimmed & ~head.mask).sum()
 
 
-def test_a_template_with_a_skull_and_other_axes(head):
+def test_a_template_with_a_skull_and_other_axes(head, monkeypatch):
     image, regions = simulate_head(2, voxel_size=12).structural(voxel_size=4)
     template = image.as_reoriented([[1, -1], [2, 1], [0, -1]])
     found = align.register_to_template(as_scan(head), template=template)
@@ -134,6 +190,11 @@ def test_a_template_with_a_skull_and_other_axes(head):
     moved, _ = found.map_to_template(head.mwf, head.mask)
     assert moved.shape == template.shape and np.allclose(moved.affine, template.affine)
     assert moved.header["sform_code"] == 2
+    monkeypatch.delattr("dipy_spanreg.align.spaces.strip_skull")  # It is done once.
+    assert load_template(template) is found._template
+    again = align.from_arrays(align.to_arrays(found), as_scan(head))
+    assert np.array_equal(again.tissue_labels(), found.tissue_labels())
+    assert again.map_to_template(head.mwf, head.mask)[0].to_bytes() == moved.to_bytes()
 
 
 def test_a_template_that_is_not_like_mni152_gives_no_tissues(head):
@@ -146,9 +207,12 @@ def test_a_template_that_is_not_like_mni152_gives_no_tissues(head):
         found = align.register_to_template(scan, template=template)
     assert found.tissue_labels() is None and found.tissue_coverage() == {}
     assert found.score > found.good_score
+    assert found.white_matter() is None
+    (notice,) = align.from_arrays(align.to_arrays(found), scan).warnings
+    assert notice.code == "template_without_tissues"
 
 
-def test_a_slab_goes_through_the_structural_image():
+def test_a_slab_goes_through_the_structural_image(monkeypatch):
     slab = simulate_head(1, voxel_size=4, slab=36)
     scan = as_scan(slab)
     for refuses in (align.check_for_template, align.register_to_template):
@@ -157,6 +221,8 @@ def test_a_slab_goes_through_the_structural_image():
     align.check_for_template(scan, has_structural=True)
     image, _ = slab.structural(rotation=4, shift=5, voxel_size=4)
     rigid = align.register_to_structural(scan, image)
+    rigid.white_matter()
+    monkeypatch.delattr("dipy_spanreg.align.structural.strip_skull")  # It is done once.
     found = align.register_to_template(scan, structural=rigid)
     assert miss(found, slab) < 2
     shares = found.coverage(block_atlas())
@@ -193,7 +259,8 @@ def test_a_real_head_gets_its_white_matter(shared):
 def test_a_score_under_the_limit_is_doubted(head, monkeypatch):
     monkeypatch.setattr("dipy_spanreg.align.template._DOUBTFUL", 0.9)
     with pytest.warns(UserWarning, match="doubtful.*overlay"):
-        assert align.register_to_template(as_scan(head)).warnings
+        (notice,) = align.register_to_template(as_scan(head)).warnings
+    assert notice.code == "doubtful_template_registration"
 
 
 def test_a_phantom_and_a_head_back_to_front_are_refused(head):

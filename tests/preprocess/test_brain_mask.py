@@ -1,11 +1,14 @@
+import nibabel as nib
 import numpy as np
 import pytest
 from helpers import TIMES, page, read, save
+from real_anatomy import overlap, scan_from_t2
 from scipy import ndimage
 
 from dipy_spanreg import brain_mask
+from dipy_spanreg.preprocess import mask_warnings
 from dipy_spanreg.preprocess.background import foreground
-from dipy_spanreg.sims import brain_phantom
+from dipy_spanreg.sims import brain_phantom, simulate_head
 
 
 @pytest.fixture(scope="module")
@@ -45,6 +48,94 @@ def test_a_surface_coil(head, axis):
     gain = np.geomspace(1, 1 / 8, data.shape[axis])
     found = brain_mask(data * gain.reshape(-1, *[1] * (3 - axis)), TIMES[:12], sizes)
     assert found[brain].mean() > 0.97 and found[scalp].mean() < 0.01
+
+
+@pytest.fixture(scope="module")
+def patient():
+    return simulate_head(voxel_size=4, atrophy=80, neck=True, echo_times=TIMES[:16])
+
+
+def found_in(patient, data):
+    return brain_mask(data, patient.echo_times, [4, 4, 4])
+
+
+def beyond(patient, distance):
+    return ndimage.distance_transform_edt(~patient.mask, 4) > distance
+
+
+def test_the_neck_and_the_eyes_are_left_out(patient):
+    found = found_in(patient, patient.data)
+    assert not found[beyond(patient, 10)].any()
+    assert found[patient.mask].mean() > 0.995
+
+
+def test_an_orbit_that_touches_the_brain_is_left_out(patient):
+    """Thick slices blur the thin bone between them."""
+    x, y, z = np.moveaxis(patient.template_points, -1, 0)
+    link = (np.hypot(abs(x) - 30, y - 45) < 7) & (z < 0) & (z > -45) & ~patient.mask
+    data = patient.data.copy()
+    data[link] = 900 * np.exp(-patient.echo_times / 100)
+    assert not found_in(patient, data)[beyond(patient, 14)].any()
+
+
+def test_dark_nuclei_do_not_cost_the_cerebellum(patient):
+    x, y, z = np.moveaxis(patient.template_points, -1, 0)
+    data = patient.data.copy()
+    nuclei = np.linalg.norm([abs(x) - 16, (y + 58) / 1.5, z + 35], axis=0) < 7
+    data[nuclei] = 700 * np.exp(-patient.echo_times / 30)
+    assert found_in(patient, data)[patient.mask & (z < -25)].mean() > 0.98
+
+
+def test_ghosts_in_the_air_are_not_taken_for_the_head(patient):
+    ghosts = sum(np.roll(patient.data, shift, axis=0) for shift in (12, 23))
+    found = found_in(patient, patient.data + 0.08 * ghosts)
+    assert found[patient.mask].mean() > 0.99
+    assert not found[beyond(patient, 14)].any()
+
+
+def test_fluid_under_a_short_repetition_time_is_brain(patient):
+    data = patient.data.copy()
+    data[patient.labels == 3] *= 0.3
+    assert found_in(patient, data)[patient.mask].mean() > 0.97
+
+
+@pytest.mark.parametrize("name", ["head01", "head12"])
+def test_a_real_head(shared, name):
+    scan, brain = scan_from_t2(shared / "ms_patients", name)
+    sizes = nib.affines.voxel_sizes(scan.affine)
+    found = brain_mask(scan.data, scan.echo_times, sizes)
+    dice, deep_loss = overlap(found, brain, sizes)
+    assert dice > 0.92
+    assert deep_loss < 5
+    assert mask_warnings(found, sizes) == []
+
+
+def codes(mask, size):
+    return [notice.code for notice in mask_warnings(mask, [size] * 3)]
+
+
+@pytest.mark.parametrize("size", [2.4, 4, 4.3], ids=["newborn", "adult", "large"])
+def test_brains_slabs_and_slices_get_no_warning(patient, size):
+    assert codes(patient.mask, size) == []
+    for first, last in (8, 9), (24, 25), (34, 35), (6, 16), (20, 30), (10, 34):
+        assert codes(patient.mask[..., first:last], size) == []
+
+
+def test_a_mask_with_a_neck_gets_a_warning(patient):
+    head = ndimage.binary_opening(patient.data[..., 0] > 300, iterations=2)
+    assert "mask_shape" in codes(head | patient.mask, 3.6)
+
+
+def test_a_mask_of_the_wrong_size_gets_a_warning(patient):
+    assert codes(np.pad(patient.mask, 10), 1.5) == ["mask_volume"]
+    assert "mask_volume" in codes(patient.mask, 5)
+    assert "mask_volume" in codes(patient.mask[..., 24], 6)
+    assert codes(np.zeros((9, 9, 1)), 4) == ["mask_volume"]
+
+
+def test_a_slice_of_scalp_gets_a_warning(patient):
+    scalp = (patient.data[..., 0] > 300) & beyond(patient, 4)
+    assert codes(scalp[..., 24], 4) == ["mask_shape"]
 
 
 def test_a_rodent_is_refused(head):

@@ -51,6 +51,41 @@ def test_the_structural_image_is_of_the_same_head_until_it_moves():
     assert agreement() == 1 and agreement(rotation=4, shift=5) < 0.65
 
 
+def volumes(head):
+    """The ml of white matter, grey matter and CSF."""
+    return np.bincount(head.labels.ravel())[1:] * np.linalg.det(head.affine) / 1000
+
+
+def test_atrophy_puts_fluid_in_place_of_tissue_inside_the_same_skull():
+    before, after = (simulate_head(voxel_size=5, atrophy=x) for x in (0, 80))
+    change = volumes(after) - volumes(before)
+    assert change[2] == pytest.approx(75, abs=20)
+    assert abs(change.sum()) < 10
+
+
+def test_lesions_have_little_myelin_and_a_mask_on_the_structural_image():
+    head = simulate_head(voxel_size=5, lesions=40)
+    assert head.lesions.sum() * 0.125 == pytest.approx(30, abs=8)
+    assert np.median(head.mwf[head.lesions > 0.9]) == pytest.approx(0.04, abs=0.005)
+    move = {"rotation": 4, "shift": 5, "voxel_size": 5}
+    marked = head.structural_lesions(**move).get_fdata() > 0
+    image, regions = (x.get_fdata() for x in head.structural(**move))
+    assert np.median(image[marked]) < 0.75 * np.median(image[regions > 0])
+
+
+def test_a_neck_leaves_the_brain_as_it_is():
+    plain, with_neck = (simulate_head(voxel_size=8, neck=x) for x in (False, True))
+    assert np.mean((plain.mwf == with_neck.mwf)[plain.mask]) > 0.98
+    added = (with_neck.data[..., 0] > 200) & (plain.data[..., 0] < 50)
+    assert added.sum() * 0.512 > 300
+
+
+@pytest.mark.parametrize("disease", [{"atrophy": -1}, {"lesions": 500}])
+def test_impossible_disease_is_refused(disease):
+    with pytest.raises(ValueError, match="atrophy must be from 0"):
+        simulate_head(**disease)
+
+
 def test_bad_settings_are_refused():
     with pytest.raises(ValueError, match="above 0"):
         simulate_head(voxel_size=0)
