@@ -58,9 +58,10 @@ def _wrong_size(mask: Array, sizes: Array, across: int | None) -> str | None:
         return None
     counts = mask.sum(axis=tuple(axis for axis in range(3) if axis != across))
     area = counts.max() * sizes.prod() / sizes[across] / 100
-    if _AREA[0] <= area <= _AREA[1]:
+    least, most = _AREA
+    if least <= area <= most:
         return None
-    return f"covers {area:.0f} cm² of a slice, and a brain {_AREA[0]:.0f} to {_AREA[1]:.0f}"
+    return f"covers {area:.0f} cm² of a slice, and a brain {least:.0f} to {most:.0f}"
 
 
 def _wrong_shape(mask: Array, sizes: Array, across: int | None) -> str | None:
