@@ -20,7 +20,7 @@ SHAPE, SPACING, ECHOES = (192, 192, 38), 8.0, 48
 MAIN = "import sys; from dipy_spanreg.workflows.cli import main; sys.exit(main())"
 MASK = "--mask mask.nii.gz"
 OURS = (MASK, f"{MASK} --no_distribution", f"{MASK} --preset brain", "--preset brain")
-THEIRS = (MASK, f"{MASK} --denoise pooled")
+THEIRS = (MASK, f"{MASK} --preset brain", "--preset brain")
 
 
 def _write_phantom(folder: str) -> int:

@@ -2,18 +2,20 @@
 A first fit
 ===========
 
-Fit a simulated brain, and look at its myelin water map and at one voxel.
+``process`` does to a scan all that the command does. This one is simulated, and
+your own comes from ``load_scan``.
 """
 
 import matplotlib.pyplot as plt
 import numpy as np
 
-from dipy_spanreg import SpanRegT2Model, viz
+from dipy_spanreg import process, viz
 from dipy_spanreg.sims import brain_phantom
 
 phantom = brain_phantom(shape=(64, 76, 56), snr=300)
-model = SpanRegT2Model(phantom.echo_times)
-fit = model.fit(phantom.data, mask=phantom.mask)
+result = process(phantom, phantom.mask, preset="brain")
+fit = result.fit
+print(result)
 
 error = np.abs(fit.mwf - phantom.mwf)[phantom.mask].mean()
 print(f"Mean absolute error of the MWF: {error:.3f}")

@@ -2,7 +2,8 @@
 Denoising, SpanReg, then nilearn
 ================================
 
-Noise limits a myelin water map more than the method does, so denoise first.
+Noise limits a myelin water map more than the method does, so denoise first. To put
+such steps together yourself, use ``SpanRegT2Model`` in place of ``process``.
 """
 
 import matplotlib.pyplot as plt

@@ -7,16 +7,18 @@ Summarise every map over a label image. On the command line, give ``--labels``.
 
 import matplotlib.pyplot as plt
 
-from dipy_spanreg import SpanRegT2Model, viz
+from dipy_spanreg import process, viz
 from dipy_spanreg.sims import brain_phantom
 
 phantom = brain_phantom(shape=(96, 114, 1), snr=300)
-fit = SpanRegT2Model(phantom.echo_times).fit(phantom.data, mask=phantom.mask)
+names = phantom.label_names
+result = process(phantom, phantom.mask, labels=phantom.labels, label_names=names)
+fit = result.fit
 
 # %%
-# The labels may also be a NIfTI file. ``output_file="regions.tsv"`` saves the table.
+# The labels may also be an image or a path. ``pandas.DataFrame`` takes the rows.
 
-for row in viz.region_stats(fit, phantom.labels, phantom, names=phantom.label_names):
+for row in result.regions:
     truth = phantom.mwf[phantom.labels == row["index"]].mean()
     print(
         f"{row['name']:<14}{row['n_voxels']:>5} voxels, "
@@ -29,5 +31,5 @@ for row in viz.region_stats(fit, phantom.labels, phantom, names=phantom.label_na
 figure, axes = plt.subplots(1, 2, figsize=(10, 3.5), layout="constrained")
 for index, ax in zip((1, 4), axes, strict=True):
     viz.plot_spectrum(fit[phantom.labels == index], axes=ax)
-    ax.set_title(phantom.label_names[index])
+    ax.set_title(names[index])
 plt.show()

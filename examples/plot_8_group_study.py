@@ -14,21 +14,17 @@ from nilearn import image, plotting
 from nilearn.glm import threshold_stats_img
 from nilearn.glm.second_level import SecondLevelModel
 
-from dipy_spanreg import SpanRegT2Model, align, stats
-from dipy_spanreg.io import Scan
+from dipy_spanreg import process, stats
 from dipy_spanreg.sims import simulate_head
 
 is_patient = np.array([0, 0, 0, 1, 1, 1])
 maps, masks = [], []
 for person, patient in enumerate(is_patient):
     head = simulate_head(person, voxel_size=7, myelin_scale=0.6 if patient else 1.0)
-    scan = Scan(head.data, head.affine, head.echo_times)
-    fit = SpanRegT2Model(scan.echo_times).fit(scan.data, mask=head.mask)
-    registration = align.register_to_template(scan, head.mask)
-    mwf, defined = registration.map_to_template(fit.mwf, fit.mask)
-    maps.append(mwf)
-    masks.append(defined)
-    white = fit.mwf[registration.tissue_labels() == 1].mean()
+    result = process(head, head.mask, space="MNI")
+    maps.append(result.in_template["mwf"])
+    masks.append(result.in_template["fit_mask"])
+    white = result.regions[0]["wm_mwf_mean"]
     print(f"{'Patient' if patient else 'Control'}: white matter's MWF is {white:.3f}")
 
 # %%

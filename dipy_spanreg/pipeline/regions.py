@@ -79,8 +79,9 @@ def _rows(
     atlas: str | None = None,
 ) -> Regions:
     """Measure regions, and say where they are from, and `by` which registration."""
-    regions = image.regions.voxels(voxels.usable)
-    table = region_table(voxels.fit, regions, image.names)
+    regions, usable = image.regions.voxels(voxels.fit.S0 > 0), voxels.usable.ravel()
+    kept = {index: flat[usable[flat]] for index, flat in regions.items()}
+    table = region_table(voxels.fit, kept, image.names)
     own = white_matter_columns(voxels.fit, regions, voxels.white)
     rows = [
         row

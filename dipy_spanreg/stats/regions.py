@@ -74,15 +74,18 @@ def region_table(
 def white_matter_columns(
     fit: SpanRegT2Fit, regions: Mapping[int, Array], white: Array | None
 ) -> dict[int, dict[str, Any]]:
-    """Return each region's count of voxels in `white`, and their mean MWF."""
+    """Return each region's count of voxels in `white`, and their mean MWF.
+
+    The regions include their lesions, since too small a rest cannot stand for one.
+    """
     if white is None:
         return {index: {"wm_mwf_mean": np.nan, "wm_n_voxels": 0} for index in regions}
-    from ..align.white_matter import FEWEST_VOXELS
+    from ..align.white_matter import is_enough
 
     mwf, columns = np.ravel(fit.mwf), {}
     for index, voxels in regions.items():
         own = mwf[voxels[white.ravel()[voxels]]]
-        mean = float(own.mean()) if own.size >= FEWEST_VOXELS else np.nan
+        mean = float(own.mean()) if is_enough(own.size, voxels.size) else np.nan
         columns[index] = {"wm_mwf_mean": mean, "wm_n_voxels": own.size}
     return columns
 

@@ -34,7 +34,7 @@ _MOST_MESSAGES = 3  # of dcm2niix's own errors that are passed on
 
 def _starts_with_elements(start: bytes) -> bool:
     """Say whether bytes are DICOM without its preamble: elements with rising tags."""
-    at, tags = 0, []
+    at, tags = 0, list[tuple[int, int]]()
     while len(tags) < _FIRST_ELEMENTS and at + 12 <= len(start):
         group, element, kind, short = struct.unpack_from("<HH2sH", start, at)
         tags.append((group, element))
