@@ -3,6 +3,8 @@
 import argparse
 import os
 import platform
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -44,6 +46,20 @@ def least_seconds(tasks: dict[str, Callable], repeats: int) -> dict[str, float]:
             task()
             best[name] = min(best[name], time.perf_counter() - start)
     return best
+
+
+def timed_command(
+    words: Sequence[str], folder: str, checkout: str | None = None
+) -> tuple[float, float]:
+    """Return the seconds and the peak MB of the command, or of another release's."""
+    env = os.environ | ({"PYTHONPATH": os.path.abspath(checkout)} if checkout else {})
+    code = "import sys; from dipy_spanreg.workflows.cli import main; sys.exit(main())"
+    line = [sys.executable, "-c", code, *words, "--log_level=ERROR"]
+    start = time.perf_counter()
+    _, status, usage = os.wait4(subprocess.Popen(line, cwd=folder, env=env).pid, 0)
+    if status:
+        raise SystemExit("The command failed.")
+    return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e6
 
 
 def add_scan_arguments(parser: argparse.ArgumentParser) -> None:

@@ -2,22 +2,17 @@
 
 import argparse
 import multiprocessing
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from common import hardware, print_table
+from common import hardware, print_table, timed_command
 
 from dipy_spanreg.io import to_nifti
 from dipy_spanreg.sims import brain_phantom
 
 SHAPE, SPACING, ECHOES = (192, 192, 38), 8.0, 48
-MAIN = "import sys; from dipy_spanreg.workflows.cli import main; sys.exit(main())"
 MASK = "--mask mask.nii.gz"
 OURS = (MASK, f"{MASK} --no_distribution", f"{MASK} --preset brain", "--preset brain")
 THEIRS = (MASK, f"{MASK} --preset brain", "--preset brain")
@@ -31,17 +26,9 @@ def _write_phantom(folder: str) -> int:
 
 
 def _command(folder: str, checkout: str | None, flags: str) -> tuple[float, float]:
-    """Return the seconds and the peak MB of one run."""
-    env = os.environ | ({"PYTHONPATH": os.path.abspath(checkout)} if checkout else {})
     with tempfile.TemporaryDirectory(dir=folder) as out:
-        line = [sys.executable, "-c", MAIN, "mese.nii.gz", *flags.split()]
-        line += ["--out_dir", out, f"--echo_spacing={SPACING}", "--log_level=ERROR"]
-        start = time.perf_counter()
-        _, status, usage = os.wait4(subprocess.Popen(line, cwd=folder, env=env).pid, 0)
-        seconds = time.perf_counter() - start
-    if status:
-        raise SystemExit("The command failed.")
-    return seconds, usage.ru_maxrss * 1024 / 1e6
+        words = ["mese.nii.gz", *flags.split(), f"--echo_spacing={SPACING}"]
+        return timed_command([*words, "--out_dir", out], folder, checkout)
 
 
 def main() -> None:
