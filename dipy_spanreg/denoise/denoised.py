@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
+from ..preprocess.subspace import Subspace
 
 
 class DenoisedScan(np.ndarray):
@@ -25,11 +26,14 @@ class DenoisedScan(np.ndarray):
         The noise SD before denoising, which sets the floor.
     signed : bool
         Whether the raw data had negative values, and so no floor.
+    subspace : object or None
+        For a subspace reconstruction, its basis, within which the fit then works.
     """
 
     sigma: Array | None = None
     raw_sigma: Array | None = None
     signed: bool = False
+    subspace: Subspace | None = None
 
     def __new__(
         cls,
@@ -37,17 +41,19 @@ class DenoisedScan(np.ndarray):
         sigma: Array | None,
         raw_sigma: Array | None,
         signed: bool,
+        subspace: Subspace | None = None,
     ) -> "DenoisedScan":
         """Wrap the decays, without a copy."""
         scan = decays.view(cls)
         scan.sigma, scan.raw_sigma, scan.signed = sigma, raw_sigma, signed
+        scan.subspace = subspace
         return scan
 
     def _with_maps(self, decays: Array, change: Callable[[Array], Array]) -> Any:
         if self.sigma is None or self.raw_sigma is None:
             return decays
         maps = (np.array(change(x)) for x in (self.sigma, self.raw_sigma))
-        return DenoisedScan(decays, next(maps), next(maps), self.signed)
+        return DenoisedScan(decays, next(maps), next(maps), self.signed, self.subspace)
 
     def _rearranged(self, step: Callable[[Array], Array]) -> Any:
         """Apply a step that picks or moves values, and the same to the maps."""
@@ -123,4 +129,5 @@ class DenoisedScan(np.ndarray):
 
     def __reduce__(self) -> Any:
         decays = self.view(np.ndarray)
-        return DenoisedScan, (decays, self.sigma, self.raw_sigma, self.signed)
+        maps = self.sigma, self.raw_sigma
+        return DenoisedScan, (decays, *maps, self.signed, self.subspace)

@@ -10,6 +10,7 @@
    with a lesion: a small ball of lost or gained myelin water.
 """
 
+import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Literal, NamedTuple, overload
@@ -20,9 +21,11 @@ from scipy.special import expit
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+from .._notices import Notice
 from .._threads import usable_cores
 from .._types import Array
 from ..preprocess.arrays import decays_at, fortran_order, spread, storage_order
+from ..preprocess.subspace import Subspace, find_subspace
 from .bands import WIDTHS, Smoother, axis_scales
 from .denoised import DenoisedScan
 from .mixture import ITERATIONS, Gaussian, expected_noise, learn_mixture
@@ -60,6 +63,12 @@ _RIM_GAIN = 3.0
 _FIT_SHARE = 0.75
 BEST_SNR = 2200.0  # but not beyond the SNR where a real scan's other errors dominate.
 
+_SUBSPACE_LOST = Notice(
+    "subspace_lost",
+    "This scan is a subspace reconstruction, which a plain array and its σ cannot tell "
+    "the fit. That biases the MWF. Leave return_sigma out, and fit the result as it "
+    "is.",
+)
 _Each = Callable[[Callable, Iterable], list]  # a map, over threads
 
 
@@ -75,11 +84,21 @@ class _Components(NamedTuple):
     rest_noise: float  # the variance of its smooth rest
     typical: TypicalDecay
     snr: float
+    n_noisy: int  # the leading components that have noise: all, but for a subspace
 
 
 def kept_components(n_echoes: int) -> int:
     """Return the rank of the result. Three components at least are left to give σ."""
     return min(_SIGNAL, n_echoes - 3)
+
+
+def _least_voxels(n_echoes: int) -> int:
+    return max(_LEAST_VOXELS, 2 * n_echoes)
+
+
+def can_pool(n_echoes: int, n_voxels: int) -> bool:
+    """Say whether a scan is large enough to learn the filters from."""
+    return n_echoes >= LEAST_ECHOES and n_voxels >= _least_voxels(n_echoes)
 
 
 def _chunks(count: int) -> list[slice]:
@@ -120,12 +139,23 @@ def _principal_axes(sample: Array, k: int) -> Array:
     return axes[:, ::-1]
 
 
-def _components(data: Array, usable: Array, each: _Each) -> _Components:
+def _noise_components(n_echoes: int, subspace: Subspace | None) -> slice:
+    """Return those that give σ: the first that are not kept, or a subspace's last."""
+    k = kept_components(n_echoes)
+    if subspace is None:
+        return slice(k, min(k + _NOISE, n_echoes))
+    stop = min(subspace.rank, k + _NOISE)
+    return slice(min(k, stop - max(stop // 4, 1)), stop)
+
+
+def _components(
+    data: Array, usable: Array, subspace: Subspace | None, each: _Each
+) -> _Components:
     flat, m = np.flatnonzero(usable), data.shape[3]
     sample = decays_at(data, flat[spread(flat.size, _SAMPLE)]).astype(np.float64)
     typical, scale = typical_decay(sample), np.abs(sample).max()
-    k = kept_components(m)
-    count = min(k + _NOISE, m)
+    k, noisy = kept_components(m), _noise_components(m, subspace)
+    count = max(k, noisy.stop)
     basis = _principal_axes(sample, k)
     values = np.empty((count, flat.size), np.float32)
     missed = np.empty(flat.size, np.float32)
@@ -140,17 +170,29 @@ def _components(data: Array, usable: Array, each: _Each) -> _Components:
 
     each(project, _chunks(flat.size))
     scales = axis_scales(usable, values[1])
-    energy = np.einsum("kv,kv->v", values[k:], values[k:]) / (count - k) + 1e-14
+    pure = values[noisy]
+    energy = np.einsum("kv,kv->v", pure, pure) / len(pure) + 1e-14
     variance = _local_variance(Smoother(usable, scales), energy)
+    if subspace:  # Its last components show how the noise varies, but not its size.
+        gain = float(subspace.sigma / scale / np.sqrt(np.median(variance)))
+        pure, variance = gain * pure, gain**2 * variance
     usual = missed < _ODD**2 * variance
     mask = usable.copy()
     mask[usable] = usual
     smoother, sigma = Smoother(mask, scales), np.sqrt(variance[usual])
-    noise = _band_noise(smoother, (row[usual] for row in values[k:]), sigma, each)
+    noise = _band_noise(smoother, (row[usual] for row in pure), sigma, each)
     snr = np.median(sample[:, :2].max(axis=1)) / scale / np.median(sigma)
     signal = values[:k].compress(usual, axis=1)
     return _Components(
-        mask, scale * basis[:, :k], signal, sigma, smoother, *noise, typical, float(snr)
+        mask,
+        scale * basis[:, :k],
+        signal,
+        sigma,
+        smoother,
+        *noise,
+        typical,
+        float(snr),
+        min(k, noisy.stop),
     )
 
 
@@ -192,7 +234,9 @@ def _noise_left(c: _Components, classes: list[Gaussian], mixing: Array) -> Array
         ],
         0,
     )
-    share = _FIT_SHARE * np.exp(np.log(passed[_STRONG:]).mean() / 2)
+    share = _FIT_SHARE * np.exp(
+        np.log(passed[min(_STRONG, c.n_noisy - 1) : c.n_noisy]).mean() / 2
+    )
     alone = c.smoother.own_share(WIDTHS[-1])
     squared = share**2 + (c.snr / BEST_SNR) ** 2 + alone**2
     return c.sigma * np.sqrt(np.minimum(squared, 1.0))
@@ -259,14 +303,15 @@ def _usable(data: Array, inside: Array) -> Array:
     usable = inside & (peak > 0)
     if usable.any():
         usable &= peak < _TOO_BRIGHT * np.percentile(peak[usable], 99)
-    if (
-        usable.sum() < max(_LEAST_VOXELS, 2 * data.shape[3])
-        or data.shape[3] < LEAST_ECHOES
-    ):
+    if data.shape[3] < LEAST_ECHOES:
         raise ValueError(
-            f"Pooling learns from the scan, and needs {LEAST_ECHOES} echoes, and "
-            f"{_LEAST_VOXELS} voxels or twice as many as echoes; got {data.shape[3]} "
-            f"and {usable.sum()}. Use a larger mask, or no denoising."
+            f"Pooling needs {LEAST_ECHOES} echoes, and this scan has {data.shape[3]}. "
+            "Fit it without denoising: --denoise off."
+        )
+    if usable.sum() < (least := _least_voxels(data.shape[3])):
+        raise ValueError(
+            f"Pooling learns from the scan, and needs {least} voxels; got "
+            f"{usable.sum()}. Use a larger mask, or no denoising: --denoise off."
         )
     return usable
 
@@ -350,7 +395,8 @@ def pooled(
             bar.update()
             return results
 
-        c = _components(raw, usable, each)
+        subspace = find_subspace(raw, usable)
+        c = _components(raw, usable, subspace, each)
         left = _filter(c, each)
         out, alone = _restore(c, each), inside & ~c.mask
     with np.errstate(over="ignore"):
@@ -361,6 +407,8 @@ def pooled(
     maps = np.linalg.norm(c.basis[:, 0]) * maps
     sigma, raw_sigma = maps.reshape(2, *np.shape(data)[:-1])
     if return_sigma:
+        if subspace:
+            warnings.warn(_SUBSPACE_LOST, stacklevel=2)
         return out.reshape(np.shape(data)), raw_sigma
     signed = is_signed(raw, c.mask)
-    return DenoisedScan(out.reshape(np.shape(data)), sigma, raw_sigma, signed)
+    return DenoisedScan(out.reshape(np.shape(data)), sigma, raw_sigma, signed, subspace)

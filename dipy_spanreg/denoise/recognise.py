@@ -2,13 +2,17 @@
 
 Pooling keeps a fixed number of principal components. So its result has exactly that
 rank, up to rounding. Noise gives a scan full rank, and the singular values of a
-noise-free simulation fall steadily.
+noise-free simulation fall steadily. A subspace reconstruction may have that rank too,
+but its last component is still noise, where that of pooled decays is smooth.
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._types import Array
 from ..preprocess.arrays import sample_decays, spread
+from ..preprocess.subspace import Subspace, find_subspace
+from .denoised import DenoisedScan
 from .pooling import BEST_SNR, LEAST_ECHOES, kept_components
 
 _SAMPLE = 4096  # voxels
@@ -24,6 +28,7 @@ _LEAST_GAP = 4.0
 # brain and a real slice, white matter's mean MWF is then within 0.002 of that which the
 # exact σ gives.
 _SIGMA_PER_WEAKEST = 0.58
+_WHITE = 1.3  # the most `Subspace.smoothness` of noise. Pooling gives 1.5 or more.
 
 
 def _singular_values(rows: Array) -> Array:
@@ -47,6 +52,18 @@ def looks_pooled(data: Array) -> bool:
         return False
     # The gap is steeper than the fall before it, and only flat rounding noise follows.
     return bool(s[k - 1] ** 2 > s[k - 3] * s[k] and s[k] <= _LEAST_GAP * s[k + 2])
+
+
+def subspace_of(data: ArrayLike, mask: Array | None = None) -> Subspace | None:
+    """Return the subspace of a scan's reconstruction, but not one that pooling made."""
+    if isinstance(data, DenoisedScan) and (data.subspace or data.sigma is not None):
+        return data.subspace
+    array = np.asarray(data)
+    found = find_subspace(array, mask)
+    if found is None or found.rank > kept_components(array.shape[-1]):
+        return found
+    is_white = array.ndim > 2 and found.smoothness < _WHITE  # A list has no neighbours.
+    return found if is_white or not looks_pooled(array) else None
 
 
 def share_left(data: Array, raw_sigma: Array) -> float:

@@ -13,6 +13,10 @@ from .compiled import inlined, stage
 from .linalg import dot, products, project, scaled
 
 DIFFERENCES = {"identity": 0, "slope": 1, "curvature": 2}  # the order of each
+# For f ≥ 0, ‖f‖₁ is ‖L f‖ with L a row of ones. Its square has the lasso's solutions,
+# at other λ. So only a rule that sets the misfit gives the lasso's answer.
+L1 = "l1"
+_L1_RULES = ("chi2", "dp", "nnls")
 
 
 class Penalty(NamedTuple):
@@ -33,13 +37,25 @@ class Solver(NamedTuple):
     factor: Factor
 
 
+def check_penalty_suits(penalty: object, method: str) -> None:
+    """Refuse the L1 norm for a method that is not defined with it."""
+    if isinstance(penalty, str) and penalty == L1 and method not in _L1_RULES:
+        raise ValueError(
+            f"The penalty 'l1' goes with the methods 'chi2' and 'dp', not {method!r}. "
+            "Choose one of those, or another penalty."
+        )
+
+
 def make_penalty(penalty: str | ArrayLike, n: int) -> Penalty:
     """Return the penalty of a name or a matrix, for `n` unknowns."""
     if isinstance(penalty, str):
-        one_of(penalty, "penalty, unless it is a matrix,", tuple(DIFFERENCES))
+        one_of(penalty, "penalty, unless it is a matrix,", (*DIFFERENCES, L1))
         if penalty == "identity":
             return Penalty(np.zeros((0, 0)), np.zeros((0, 0)), n, 1.0)
-        penalty = np.diff(np.eye(n), DIFFERENCES[penalty], axis=0)
+        if penalty == L1:
+            penalty = np.ones((1, n))
+        else:
+            penalty = np.diff(np.eye(n), DIFFERENCES[penalty], axis=0)
     rows = real_array(penalty, "penalty", 2)
     if rows.shape[1] != n or not rows.any():
         raise ValueError(

@@ -19,7 +19,7 @@ from .cholesky import new_factor
 from .linalg import products
 from .offline import make_table, simulate
 from .online import new_span, solve_by_span
-from .penalties import make_penalty
+from .penalties import check_penalty_suits, make_penalty
 from .rules import CHI2_FACTOR, RULES, check_chi2_factor, solve_by_rule
 
 
@@ -76,7 +76,10 @@ class TikhonovResult:
 class _Solver:
     """A kernel, and the steps that every method takes on it."""
 
-    def __init__(self, kernel: ArrayLike, penalty: str | ArrayLike) -> None:
+    def __init__(
+        self, kernel: ArrayLike, penalty: str | ArrayLike, method: str
+    ) -> None:
+        check_penalty_suits(penalty, method)
         self.kernel = real_array(kernel, "kernel", 2)
         self._penalty = make_penalty(penalty, self.kernel.shape[1])
         self._columns = np.ascontiguousarray(self.kernel.T)
@@ -125,7 +128,8 @@ class Tikhonov(_Solver):
         local minimum of ‖A f − y‖²‖L f‖². "bayes": the greatest evidence.
     penalty : str or array_like of shape (p, n)
         The matrix L: "identity", the first or second differences "slope" and
-        "curvature", or any matrix.
+        "curvature", or any matrix. With "chi2" or "dp", "l1" makes the penalty
+        λ²‖f‖₁², whose solution is the lasso's of the same misfit.
     chi2_factor : float
 
     Examples
@@ -143,7 +147,7 @@ class Tikhonov(_Solver):
         chi2_factor: float = CHI2_FACTOR,
     ) -> None:
         one_of(method, "method", RULES)
-        super().__init__(kernel, penalty)
+        super().__init__(kernel, penalty, method)
         self.method, self.chi2_factor = method, check_chi2_factor(chi2_factor)
 
     def solve(self, y: ArrayLike, *, sigma: ArrayLike | None = None) -> TikhonovResult:
@@ -225,7 +229,7 @@ class SpanReg(_Solver):
         penalty: str | ArrayLike = "identity",
         peaks: ArrayLike | None = None,
     ) -> None:
-        super().__init__(kernel, penalty)
+        super().__init__(kernel, penalty, "spanreg")
         self.dictionary = check_dictionary(dictionary, self.kernel.shape[1])
         self.lambdas, self.snr = check_lambdas(lambdas), check_snr(snr)
         n_runs = whole_number(n_runs, "n_runs", 1, 10_000)

@@ -58,7 +58,8 @@ def load_scan(
     echo_times : array_like of shape (n_echoes,) or path, optional
         In ms, or a text file of them. By default they come from the sidecars or header.
     echo_spacing : float, optional
-        In ms, for evenly spaced echoes.
+        In ms, for evenly spaced echoes. Beside `echo_times`, it says that those are
+        only some echoes of such a train: give the scan's `echo_spacing` to the model.
     first_echo : float, optional
         The time of the first echo in ms, if it is not `echo_spacing`.
     drop_echoes : int

@@ -131,6 +131,8 @@ class Scan:
         What the files say. `estimate_acquisition` takes it.
     provenance : object or None
         What tells the scan from others, so that a cohort knows its saved results.
+    echo_spacing : float or None
+        The train's spacing in ms, if the scan skips echoes. `SpanRegT2Model` takes it.
     """
 
     data: Array
@@ -145,3 +147,4 @@ class Scan:
     gradient_echo: bool = False
     acquisition_type: str | None = None
     provenance: Provenance | None = field(default=None, repr=False)
+    echo_spacing: float | None = None

@@ -50,6 +50,8 @@ def _estimate(
         "nominal_angle": s.nominal_angle,
         "t1": s.t1,
     }
+    if s.echo_spacing:  # Otherwise it is left out, as a study's stored estimate has it.
+        given["echo_spacing"] = s.echo_spacing
     sample = sample_survey(survey, mask)
     doubts: tuple[str, ...] = ()
     if study:
@@ -98,7 +100,9 @@ def find_acquisition(
 def find_artefacts(survey: Survey, mask: Array, model: SpanRegT2Model) -> Artefacts:
     """Measure ghosting and undershoot in the raw scan, with its own pulses."""
     s = model.settings
-    found = survey_artefacts(survey, mask, acquisition_of(s), s.nominal_angle)
+    found = survey_artefacts(
+        survey, mask, acquisition_of(s), s.nominal_angle, s.echo_spacing
+    )
     for text in found.notes:
         logger.info("%s", text)
     return found

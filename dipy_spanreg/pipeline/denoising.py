@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import denoise
 from .._types import Array
+from ..denoise.recognise import subspace_of
 from ..denoise.volumes import is_signed
 from ..preprocess.arrays import decays_at, spread
 from ..reconst import ProtocolWarning, SpanRegT2Model
@@ -64,6 +65,8 @@ def raw_snr(inputs: Inputs, mask: Array, model: SpanRegT2Model) -> float | None:
     flat = np.flatnonzero(mask)
     flat = flat[spread(flat.size, _SNR_SAMPLE)]
     sigma = np.ravel(inputs.sigma)[flat] if np.ndim(inputs.sigma) else inputs.sigma
+    if sigma is None and (subspace := subspace_of(inputs.scan.data, mask)):
+        sigma = subspace.sigma  # A list of voxels shows it less surely.
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         snr = _quickest(model).fit(decays_at(inputs.scan.data, flat), sigma=sigma).snr
     return float(np.median(snr[snr > 0])) if snr.any() else 0.0
@@ -127,4 +130,6 @@ def clean_scan(
         else:  # The edge of the mask would look like ringing. The copy keeps any σ.
             np.copyto(data, raw, where=~mask[..., None])
             np.copyto(data, denoise.remove_gibbs(data, **_running(recipe)))
+    if needs_model(recipe) and (subspace := subspace_of(raw, mask)):
+        data = denoise.DenoisedScan(data, None, None, False, subspace)
     return Cleaned(data, None, floor, removed)

@@ -3,6 +3,7 @@
 import logging
 import warnings
 from pathlib import Path
+from typing import Any
 
 from .._types import Array
 from ..denoise import Removed
@@ -70,6 +71,8 @@ def _log_numbers(fit: SpanRegT2Fit, quality: Quality) -> None:
         *(f"{n['fitted']:,}", n["mean_mwf"], snr, n["median_angle"]),
         f"{n['suspect']:,}",
     )
+    if rank := fit.subspace_rank:
+        logger.info("The scan is a subspace reconstruction, of rank %d.", rank)
     if below := n["snr_counts"][0]:
         logger.info("Voxels with an SNR below %g: %d.", settings.snr_range[0], below)
     if corrected := n["flags"]["SIGNED_FREE_WATER"]:
@@ -85,16 +88,23 @@ def judge_fit(
     artefacts: Artefacts,
     removed: Removed | None,
     mask_ml: float | None,
+    mwf_shift: tuple[float, float] | None,
 ) -> Quality:
     """Return the numbers and the warnings of a fit, and of its denoising."""
     quality = assess(fit, raw_snr=own_snr)
     _log_numbers(fit, quality)
-    numbers = quality.numbers | {
+    numbers: dict[str, Any] = quality.numbers | {
         "mask_ml": mask_ml,
         "ghosting": artefacts.ghosting,
         "undershoot": artefacts.undershoot,
         "artefact_notes": artefacts.notes,
     }
+    if mwf_shift and any(mwf_shift):
+        ends = [max(quality.numbers["mean_mwf"] + shift, 0.0) for shift in mwf_shift]
+        numbers["mean_mwf_range"] = ends
+        logger.info(
+            "Over pulses that fit about as well, the mean MWF is %.3f to %.3f.", *ends
+        )
     blurred = [removed.warning] if removed and removed.warning else []
     return quality._replace(numbers=numbers, warnings=quality.warnings + blurred)
 

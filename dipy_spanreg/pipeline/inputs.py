@@ -14,8 +14,10 @@ from ..io.identity import values_hash
 from ..io.scan import Provenance, Scan
 from ..preprocess.acquisition import is_auto
 from ..preprocess.arrays import check_mask
+from ..preprocess.estimate import same_protocol_times
 from ..reconst import SpanRegT2Model
 from ..reconst.protocol import protocol_warnings
+from ..relaxometry.kernels import is_epg
 from ..store.older import FitInputs
 from ..store.record import AcquisitionRecord, Record, model_record
 from ..store.reopen import quiet_model
@@ -68,10 +70,23 @@ def _inside(mask: Any) -> Any:
 
 def _to_estimate(model: SpanRegT2Model, wanted: tuple[str, ...]) -> tuple[str, ...]:
     """Return those of the wanted settings that mean something to this model."""
-    useful = [] if model.kernel == "exponential" else ["slice_profile", "control_angle"]
+    useful = ["slice_profile", "control_angle"] if is_epg(model.kernel) else []
     if model.settings.noise != "gaussian":
         useful.append("n_coils")
     return tuple(name for name in wanted if name in useful)
+
+
+def _acquired_times(scan: Scan) -> tuple[float, ...]:
+    return *scan.dropped_times, *scan.echo_times.tolist(), *scan.dropped_late_times
+
+
+def _echo_spacing(scan: Scan, saved: Record | None) -> float | None:
+    """Return that of a train with skipped echoes: as read, or else as saved."""
+    if scan.echo_spacing or saved is None:
+        return scan.echo_spacing
+    times = saved.acquired_echo_times or saved.echo_times
+    is_same = same_protocol_times(times, _acquired_times(scan))
+    return saved.settings.get("echo_spacing") if is_same else None
 
 
 def _sigma_and_angle(scan: Scan, recipe: Recipe, nominal: float) -> tuple[Any, Any]:
@@ -155,7 +170,8 @@ def _with_found_anat(scan: Scan, recipe: Recipe) -> tuple[Recipe, list[Notice]]:
 
 def load_inputs(scan: Scan, recipe: Recipe, **identity: Any) -> Inputs:
     """Read a scan's maps, and plan its record. `identity` replaces fields of that."""
-    keywords, provenance = recipe.model, scan.provenance
+    keywords = {"echo_spacing": _echo_spacing(scan, recipe.saved)} | recipe.model
+    provenance = scan.provenance
     assert provenance
     if scan.gradient_echo:
         keywords = {"kernel": "exponential"} | keywords
@@ -165,7 +181,6 @@ def load_inputs(scan: Scan, recipe: Recipe, **identity: Any) -> Inputs:
     regions = dataclasses.replace(regions, warnings=(*doubts, *regions.warnings))
     sigma, angle = _sigma_and_angle(scan, recipe, model.settings.nominal_angle)
     sources, given_maps = _named_sources(scan, provenance, recipe)
-    times = *scan.dropped_times, *scan.echo_times.tolist(), *scan.dropped_late_times
     fields = {
         "name": provenance.name or "scan",
         "sources": sources,
@@ -173,7 +188,7 @@ def load_inputs(scan: Scan, recipe: Recipe, **identity: Any) -> Inputs:
         "scan_id": provenance.scan_id,
         "origin": provenance.origin,
         "file_stamp": provenance.file_stamp,
-        "acquired_echo_times": times,
+        "acquired_echo_times": _acquired_times(scan),
         "options": recipe.steps,
         "given_maps": given_maps,
         "inputs_sha256": _inputs_hash(scan, sigma, angle, regions),

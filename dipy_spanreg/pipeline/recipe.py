@@ -13,6 +13,7 @@ from ..io.read.profiles import read_profile
 from ..preprocess.acquisition import PLAIN, is_auto
 from ..reconst.engines import Engine
 from ..reconst.settings import PRESETS, SETTINGS
+from ..relaxometry.kernels import is_epg
 from ..relaxometry.pulses import check_slice_profile
 from ..store.older import requested_settings
 from ..store.read import find_record, read_record
@@ -83,6 +84,7 @@ class Recipe:
     maps: Maps
     in_template_space: bool  # whether the maps are taken there
     engine: Engine
+    saved: Record | None = None  # the run whose settings apply
 
     @property
     def to_template(self) -> bool:
@@ -128,7 +130,8 @@ def _slice_profile(text: Any) -> Any:
 
 def _outdated(given: Mapping[str, Any]) -> list[str]:
     """Return the saved settings that would contradict what is given."""
-    outdated = list(PRESETS.get(given.get("preset", ""), ()))
+    # A saved spacing holds only for the saved echo times, which `load_inputs` checks.
+    outdated = ["echo_spacing", *PRESETS.get(given.get("preset", ""), ())]
     if "relative_lambdas" in given:
         outdated.append("lambdas")
     if "t2_scale" in given:
@@ -137,7 +140,7 @@ def _outdated(given: Mapping[str, Any]) -> list[str]:
         outdated.append("brain_mask")
     if "b1" in given:
         outdated.append("refocusing_angle")
-    if given.get("kernel") == "exponential":
+    if not is_epg(given.get("kernel", "epg")):
         outdated += ["slice_profile", "control_angle"]
     if "flip_angles" in given:
         outdated += ["control_angle", "nominal_angle"]
@@ -250,7 +253,7 @@ def _warn_of_idle(given: Iterable[str], values: Mapping[str, Any]) -> None:
         needs["chi2_factor"] = "without --method chi2"
     if values.get("method") == "nnls":
         needs["penalty"] = "with --method nnls"
-    if values.get("kernel") == "exponential":
+    if not is_epg(values.get("kernel", "epg")):
         needs |= dict.fromkeys(
             ("t1", "nominal_angle", "min_angle"), "with --kernel exponential"
         )
@@ -282,4 +285,5 @@ def make_recipe(
         maps=maps,
         in_template_space="space" in values,
         engine=engine,
+        saved=saved,
     )

@@ -10,6 +10,7 @@ from .._notices import Notice, as_notice
 from .._threads import beside, usable_cores
 from .._types import Array
 from ..reconst import SpanRegT2Fit
+from ..reconst.protocol import check_one_spacing
 from ..store.older import with_inputs_of
 from ..store.record import Record, RegistrationRecord
 from ..store.reopen import read_stored_map
@@ -69,6 +70,7 @@ def run_steps(inputs: Inputs, study: StudyEstimate | None = None) -> Products:
     The raw echoes are freed before the fit, unless the caller still holds them.
     """
     recipe, planned, times = inputs.recipe, inputs.planned, inputs.scan.echo_times
+    check_one_spacing(times, inputs.model.settings, recipe.steps.drop_late_echoes)
     survey = survey_of(inputs.scan)
     mask = find_mask(inputs, survey)
     check_maps(inputs, mask)
@@ -99,7 +101,9 @@ def run_steps(inputs: Inputs, study: StudyEstimate | None = None) -> Products:
         del inputs, survey, cleaning  # They hold the raw echoes.
         fit, removed = fit_scan(light, cleaned, mask, model), cleaned.removed
         del cleaned
-        quality = judge_fit(fit, own_snr, artefacts, removed, mask_ml)
+        quality = judge_fit(
+            fit, own_snr, artefacts, removed, mask_ml, acquired.record.mwf_shift
+        )
         warnings += _told(quality.warnings)
         interval, interval_doubts = find_interval(fit, recipe)
         warnings += _told(interval_doubts)

@@ -8,16 +8,17 @@ from scipy import ndimage
 
 from .._notices import Notice
 from .._types import Array
-from ..relaxometry.bank import epg_bank, single_kernel
+from ..relaxometry.bank import epg_bank, projected, single_kernel
 from ..relaxometry.kernels import Train, exponential_kernel
 from ..relaxometry.noise import noise_floor
 from ..relaxometry.prepare import Noise, prepare
 from ..relaxometry.pulses import make_pulses
 from ..relaxometry.signed import remove_artefact
-from ..relaxometry.timing import default_t2_range, why_not_epg
+from ..relaxometry.timing import default_t2_range, spacing_if_skipped, why_not_epg
 from .acquisition import Acquisition
 from .arrays import decays_at, spread
 from .sampling import LEAST_VOXELS
+from .subspace import Subspace, find_subspace
 from .survey import Survey
 
 # The ghosting that gets a warning. Still heads, real or simulated, reach 0.015 by their
@@ -74,7 +75,9 @@ def _clear_median(values: Array) -> float:
     return float(np.quantile(values, 0.5 - 0.5 / np.sqrt(values.size)))
 
 
-def _ghosting(data: Array, mask: Array) -> tuple[float | None, str | None]:
+def _ghosting(
+    data: Array, mask: Array, subspace: Subspace | None
+) -> tuple[float | None, str | None]:
     """Return the ghosting, or None and the reason.
 
     A ghost decays as its tissue does, and noise does not. So the mean square of the
@@ -97,6 +100,9 @@ def _ghosting(data: Array, mask: Array) -> tuple[float | None, str | None]:
             for echoes in (slice(count), slice(-count, None))
         )
         decaying = early - late
+    if subspace:  # Its early echoes have more of the noise, in both channels.
+        variances = 2 * subspace.sigma**2 * subspace.echo_variances()
+        decaying -= variances[:count].mean() - variances[-count:].mean()
     finite = np.isfinite(decaying)
     if not (mask & finite).any() or not np.median(decaying[mask & finite]) > 0:
         return None, "the tissue shows no decay"
@@ -126,6 +132,8 @@ def _undershoot(
     mask: Array,
     acquisition: Acquisition,
     nominal_angle: float,
+    echo_spacing: float | None,
+    subspace: Subspace | None,
 ) -> tuple[float | None, str | None]:
     """Return the share of the voxels that undershoot, or None and the reason."""
     flat, times = np.flatnonzero(mask), times[: _ECHOES[1]]
@@ -134,16 +142,20 @@ def _undershoot(
     if len(rows) < LEAST_VOXELS or times.size < _ECHOES[0]:
         return None, f"it takes {LEAST_VOXELS} voxels and {_ECHOES[0]} echoes"
     t2 = np.geomspace(*default_t2_range(times), _T2_POINTS)
-    if why_not_epg(times):
+    if why_not_epg(times, echo_spacing):
         bank = single_kernel(exponential_kernel(times, t2))
     else:
         a = acquisition
         pulses = make_pulses(
             a.slice_profile, a.control_angle, nominal_angle, a.flip_angles
         )
-        bank = epg_bank(Train(times, t2, _T1), pulses)
+        bank = epg_bank(Train(times, t2, _T1, echo_spacing=echo_spacing), pulses)
     unknown, floor = np.zeros(len(rows)), noise_floor(acquisition.n_coils)
-    noise = Noise(unknown, unknown, rows.min(axis=1) >= 0, floor, True)
+    sigma = unknown
+    if subspace:
+        bank, sigma = projected(bank, subspace.basis), unknown + subspace.sigma
+        floor = subspace.floor(acquisition.n_coils)
+    noise = Noise(sigma, unknown, rows.min(axis=1) >= 0, floor, True)
     kernel = np.full(len(rows), -1 if bank.angles.size > 1 else 0)
     d = prepare(bank, rows, kernel, noise)
     negative = remove_artefact(bank, t2, rows, kernel, noise, d).negative
@@ -157,6 +169,7 @@ def measure_artefacts(
     *,
     acquisition: Acquisition | None = None,
     nominal_angle: float = 180.0,
+    echo_spacing: float | None = None,
 ) -> Artefacts:
     """Measure ghosting and undershoot, on a sample of a scan. Nothing is random.
 
@@ -174,6 +187,8 @@ def measure_artefacts(
         The scan's pulses and coils. By default, the plain model.
     nominal_angle : float
         As for `SpanRegT2Model`, in degrees.
+    echo_spacing : float, optional
+        Likewise, in ms, for a scan that skips echoes.
 
     Returns
     -------
@@ -187,7 +202,9 @@ def measure_artefacts(
     'The scan has strong'
     """
     survey = Survey(data, echo_times)
-    return survey_artefacts(survey, mask, acquisition or Acquisition(), nominal_angle)
+    return survey_artefacts(
+        survey, mask, acquisition or Acquisition(), nominal_angle, echo_spacing
+    )
 
 
 def survey_artefacts(
@@ -195,11 +212,18 @@ def survey_artefacts(
     mask: ArrayLike | None,
     acquisition: Acquisition,
     nominal_angle: float,
+    echo_spacing: float | None = None,
 ) -> Artefacts:
     """Return `measure_artefacts` of a scan that was surveyed."""
     array, times, inside = survey.data, survey.times, survey.inside(mask)
-    ghosting, no_ghosting = _ghosting(array, inside)
-    share, no_share = _undershoot(array, times, inside, acquisition, nominal_angle)
+    subspace, spacing = (
+        find_subspace(array, inside),
+        spacing_if_skipped(times, echo_spacing),
+    )
+    ghosting, no_ghosting = _ghosting(array, inside, subspace)
+    share, no_share = _undershoot(
+        array, times, inside, acquisition, nominal_angle, spacing, subspace
+    )
     warnings, notes = [], []
     if ghosting is None:
         notes.append(

@@ -6,6 +6,7 @@ from scipy import ndimage
 from .._types import Array
 from ..relaxometry.noise import MAX_COILS
 from .arrays import sample_decays
+from .subspace import find_subspace
 
 # The foreground exceeds each of these. They keep all of the real slice's head.
 _BRIGHT_SHARE = 0.05  # of the brightest voxels; ghosts are fainter
@@ -81,6 +82,9 @@ def count_coils(data: Array) -> tuple[int, str | None]:
     if np.mean(late == 0) > 0.1 or np.median(distinct) < min(4, late.shape[1]):
         return 1, "the background is zeroed or coarsely rounded"
     coils = _gamma_shape(late)
+    if coils >= _CLEARLY_SEVERAL and find_subspace(data):
+        # Noise that changes little from echo to echo would pass for many coils.
+        return 1, "the echoes of a subspace reconstruction share their noise"
     if _CLEARLY_SEVERAL <= coils < _MOST_FALSE_COILS:
         coils = min(coils, _coils_under_ghosts(data))
     if coils > MAX_COILS:

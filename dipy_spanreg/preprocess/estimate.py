@@ -11,7 +11,7 @@ from .._types import Array
 from ..inverse.checks import one_of, whole_number
 from ..relaxometry.noise import MAX_COILS
 from ..relaxometry.pulses import make_pulses
-from ..relaxometry.timing import why_not_epg
+from ..relaxometry.timing import FEW_ECHOES, spacing_if_skipped, why_not_epg
 from .acquisition import AUTO, Acquisition, is_auto
 from .pulse_choice import Evidence, Unknowns, choose_pulses, lacks_first_echo
 from .pulse_search import neighbours
@@ -31,6 +31,7 @@ def _unknowns(
     acquisition_type: str | None,
     nominal_angle: float,
     flip_angles: ArrayLike | None,
+    echo_spacing: float | None,
 ) -> Unknowns:
     one_of(acquisition_type, "acquisition_type", (None, "2D", "3D"))
     base = make_pulses(
@@ -41,7 +42,7 @@ def _unknowns(
     )
     profile = is_auto(slice_profile) and acquisition_type != "3D"
     control = is_auto(control_angle) and flip_angles is None
-    return Unknowns(base, profile, control, acquisition_type == "2D")
+    return Unknowns(base, profile, control, acquisition_type == "2D", echo_spacing)
 
 
 def same_protocol_times(a: ArrayLike, b: ArrayLike) -> bool:
@@ -69,21 +70,27 @@ def _coils(samples: Sequence[ScanSample]) -> tuple[int, list[str]]:
     return counts[(len(counts) - 1) // 2], []
 
 
-def _why_no_search(samples: Sequence[ScanSample]) -> str | None:
+def _why_no_search(samples: Sequence[ScanSample], spacing: float | None) -> str | None:
     times, count = samples[0].echo_times, sum(len(x.decays) for x in samples)
     if count < LEAST_VOXELS:
         return f"only {count} voxels can be used, and it takes {LEAST_VOXELS}"
     if times.size < _LEAST_ECHOES:
         return f"there are fewer than {_LEAST_ECHOES} echoes"
-    return why_not_epg(times)
+    if spacing and times.size < FEW_ECHOES:
+        return f"the scan skips echoes, and has fewer than {FEW_ECHOES}"
+    return why_not_epg(times, spacing)
 
 
-def _late_warning(times: Array) -> Notice:
+def _late_warning(times: Array, spacing: float | None) -> Notice:
+    later = times[0] + spacing if spacing else times[1]
+    remedy = "the true echo times"
+    if not spacing:
+        remedy = f"--first_echo {later:g}, or {remedy}"
     return Notice(
         "missing_first_echo",
         "The first echo seems to be missing: the decays fit better if the first "
-        f"volume is the echo at {times[1]:g} ms, and not at {times[0]:g} ms. If so, "
-        f"the MWF is wrong: give --first_echo {times[1]:g}, or the true echo times. "
+        f"volume is the echo at {later:g} ms, and not at {times[0]:g} ms. If so, "
+        f"the MWF is wrong: give {remedy}. "
         "If not, give your own value to --control_angle.",
     )
 
@@ -117,6 +124,7 @@ def study_acquisition(
     nominal_angle: float = 180.0,
     t1: float = 1000.0,
     flip_angles: ArrayLike | None = None,
+    echo_spacing: float | None = None,
 ) -> Acquisition:
     """Find one acquisition from several scans of one protocol.
 
@@ -129,7 +137,7 @@ def study_acquisition(
         From `sample_scan`, with the same echo times. Eight are plenty.
     slice_profile, control_angle, n_coils, acquisition_type, nominal_angle, t1
         As for `estimate_acquisition`.
-    flip_angles : array_like, optional
+    flip_angles, echo_spacing : optional
         Likewise.
 
     Returns
@@ -137,15 +145,21 @@ def study_acquisition(
     Acquisition
     """
     _check_protocol(samples)
+    spacing = spacing_if_skipped(samples[0].echo_times, echo_spacing)
     unknowns = _unknowns(
-        slice_profile, control_angle, acquisition_type, nominal_angle, flip_angles
+        slice_profile,
+        control_angle,
+        acquisition_type,
+        nominal_angle,
+        flip_angles,
+        spacing,
     )
-    base, profile, control, _ = unknowns
+    base, profile, control, *_ = unknowns
     if is_auto(n_coils):
         coils, notes = _coils(samples)
     else:
         coils, notes = whole_number(n_coils, "n_coils", 1, MAX_COILS), []
-    reason = _why_no_search(samples)
+    reason = _why_no_search(samples, spacing)
     if reason and (profile or control):
         notes.append(f"The pulses were not estimated, because {reason}.")
     given = Acquisition(
@@ -162,7 +176,7 @@ def study_acquisition(
     best = choose_pulses(evidence, unknowns)
     if lacks_first_echo(evidence, unknowns, best):
         return dataclasses.replace(
-            given, warnings=(_late_warning(samples[0].echo_times),)
+            given, warnings=(_late_warning(samples[0].echo_times, spacing),)
         )
     low, high = evidence.averaged.mwf_shifts(best, profile, control)
     warnings = []
@@ -195,6 +209,7 @@ def estimate_acquisition(
     nominal_angle: float = 180.0,
     t1: float = 1000.0,
     flip_angles: ArrayLike | None = None,
+    echo_spacing: float | None = None,
 ) -> Acquisition:
     """Find a scan's slice profile, control angle and number of coils.
 
@@ -220,6 +235,8 @@ def estimate_acquisition(
         As for `SpanRegT2Model`, in degrees and ms.
     flip_angles : array_like, optional
         As for `SpanRegT2Model`. No control angle is then estimated.
+    echo_spacing : float, optional
+        As for `SpanRegT2Model`, in ms, for a scan that skips echoes.
 
     Returns
     -------
@@ -244,6 +261,7 @@ def estimate_acquisition(
         nominal_angle=nominal_angle,
         t1=t1,
         flip_angles=flip_angles,
+        echo_spacing=echo_spacing,
     )
 
 
@@ -258,6 +276,7 @@ def acquisition_warnings(
     nominal_angle: float = 180.0,
     t1: float = 1000.0,
     flip_angles: ArrayLike | None = None,
+    echo_spacing: float | None = None,
 ) -> tuple[str, ...]:
     """Say where one scan clearly disagrees with the acquisition of its study.
 
@@ -267,7 +286,7 @@ def acquisition_warnings(
     study : Acquisition
     slice_profile, control_angle, n_coils, acquisition_type, nominal_angle, t1
         As they were given to `study_acquisition`. Only what was estimated is checked.
-    flip_angles : array_like, optional
+    flip_angles, echo_spacing : optional
         Likewise.
 
     Returns
@@ -275,8 +294,14 @@ def acquisition_warnings(
     tuple of str
         Empty for a scan that agrees.
     """
+    spacing = spacing_if_skipped(sample.echo_times, echo_spacing)
     unknowns = _unknowns(
-        slice_profile, control_angle, acquisition_type, nominal_angle, flip_angles
+        slice_profile,
+        control_angle,
+        acquisition_type,
+        nominal_angle,
+        flip_angles,
+        spacing,
     )
     found, coils = [], study.n_coils
     if is_auto(n_coils) and not sample.coil_doubt:
@@ -290,7 +315,7 @@ def acquisition_warnings(
                 "the same coil and reconstruction.",
             )
         )
-    if _why_no_search([sample]) or not (unknowns.profile or unknowns.control):
+    if _why_no_search([sample], spacing) or not (unknowns.profile or unknowns.control):
         return tuple(found)
     used = dataclasses.replace(
         unknowns.base,
@@ -304,7 +329,7 @@ def acquisition_warnings(
     )
     shift = evidence.averaged.mwf_shift(used, own)
     if lacks_first_echo(evidence, unknowns, own):
-        late = _late_warning(sample.echo_times)
+        late = _late_warning(sample.echo_times, spacing)
         if late.code not in map(code_of, study.warnings):
             found.append(late)
     elif abs(shift) > _DOUBTFUL_SHIFT / 2 and evidence.clearly_beats(own, used):

@@ -5,6 +5,7 @@ also sharpens a real scan's small faults, and any further parameter takes a part
 those. So the evidence is weighed on single voxels, against their noise.
 """
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from ..relaxometry.pulses import Pulses
 from .arrays import spread
 from .pulse_search import Candidate, Faulty, PulseSearch, rough_controls, rough_profiles
 from .sampling import SINGLE_DECAYS, ScanSample
+from .subspace import Subspace, find_subspace
 
 _MOST_ECHOES = 96  # Later echoes add time, and say little of pulses.
 _MOST_MEANS = 480  # those of eight scans
@@ -42,11 +44,28 @@ class Unknowns(NamedTuple):
     profile: bool
     control: bool
     is_2d: bool
+    echo_spacing: float | None = None  # ms, where echoes are skipped
 
     def rough(self) -> list[Pulses]:
         """Return a few pulses of each kind that is open."""
         profiles = rough_profiles(self.base) if self.profile else []
         return [self.base, *profiles, *(rough_controls(self.base) * self.control)]
+
+
+def _with_one_sigma(
+    samples: Sequence[ScanSample],
+) -> tuple[Subspace | None, Sequence[ScanSample]]:
+    """Return the first scan's subspace, if any, and the scans scaled to its σ."""
+    first = find_subspace(samples[0].decays[:, :_MOST_ECHOES])
+    if first is None:
+        return None, samples
+    scaled = [samples[0]]
+    for x in samples[1:]:
+        gain = first.sigma / (find_subspace(x.decays[:, :_MOST_ECHOES]) or first).sigma
+        scaled.append(
+            dataclasses.replace(x, decays=gain * x.decays, means=gain * x.means)
+        )
+    return first, scaled
 
 
 class Evidence:
@@ -56,15 +75,17 @@ class Evidence:
         self, samples: Sequence[ScanSample], unknowns: Unknowns, t1: float, coils: int
     ) -> None:
         times = samples[0].echo_times[:_MOST_ECHOES]
+        subspace, samples = _with_one_sigma(samples)
+        protocol = times, t1, coils, unknowns.echo_spacing, subspace
         decays = np.vstack([x.decays[:, :_MOST_ECHOES] for x in samples])
         decays = decays[spread(len(decays), SINGLE_DECAYS)]
-        self.single = PulseSearch(decays, np.zeros(len(decays)), times, t1, coils)
+        self.single = PulseSearch(decays, np.zeros(len(decays)), *protocol)
         self.averaged = self.single
         means = np.vstack([x.means[:, :_MOST_ECHOES] for x in samples])
         if len(means):
             kept = spread(len(means), _MOST_MEANS)
             sigma = np.concatenate([x.floor_sigma for x in samples])
-            self.averaged = PulseSearch(means[kept], sigma[kept], times, t1, coils)
+            self.averaged = PulseSearch(means[kept], sigma[kept], *protocol)
         self.averaged.drop_odd_decays(unknowns.rough())
 
     def promising(self, rough: Sequence[Candidate], rival: Pulses) -> bool:
@@ -98,7 +119,7 @@ def _is_reduced(evidence: Evidence, pulses: Pulses, rival: Pulses) -> bool:
 
 def choose_pulses(evidence: Evidence, unknowns: Unknowns) -> Pulses:
     """Return the simplest pulses that no others beat clearly."""
-    search, (base, profile, control, is_2d) = evidence.averaged, unknowns
+    search, (base, profile, control, is_2d, _) = evidence.averaged, unknowns
     flat = sliced = base
     if control and evidence.promising(rough_controls(base), base):
         reduced = search.best_control(base)

@@ -14,13 +14,20 @@ import numpy as np
 import scipy  # It loads its subpackages when they are first used.
 
 from .._types import Array
-from ..relaxometry.bank import HIGHEST_MEAN_B1, epg_bank, up_to, upper_side_penalty
+from ..relaxometry.bank import (
+    HIGHEST_MEAN_B1,
+    epg_bank,
+    projected,
+    up_to,
+    upper_side_penalty,
+)
 from ..relaxometry.decays import predict_decays
 from ..relaxometry.kernels import Train
 from ..relaxometry.noise import noise_floor
 from ..relaxometry.prepare import Noise, prepare
 from ..relaxometry.pulses import MAX_WIDTH, MIN_CONTROL_ANGLE, MIN_WIDTH, Pulses
 from ..relaxometry.timing import default_t2_range
+from .subspace import Subspace
 
 _Shape = float | None  # the time-bandwidth product of a sinc, or the Fourier profile
 _FOURIER = None
@@ -32,6 +39,11 @@ _SINC_STEP = 6.0  # degrees, for `Train`
 _T2_POINTS = 60  # as in the default fit: averaged decays show a coarser grid
 _MYELIN_T2 = 40.0  # ms
 _NEARLY_AS_WELL = 0.02  # in the score: the 2 % of misfit that the χ² method gives away
+# Sincs without a window ripple across the slice. That gives their score many dips, so a
+# search ends up to this far above the best of them.
+_SHARP_SLACK = 0.45
+_SHARP_SHAPES = 3.0, 4.0, 6.0  # Shorter ones are much like a sinc with a window.
+_ROUGH_WIDTH = 0.02  # the share to which the width of a mere rival is searched
 _FITTED = 4  # the usual count of NNLS peaks, and the angle
 _ODD_SHARE = 0.1  # of the decays: those that no pulses explain, such as vessels
 
@@ -51,7 +63,7 @@ class _OscillatingTrain(Train):
 
     def columns(self, angles: Array, pulses: Pulses) -> Array:
         columns = super().columns(angles, pulses)
-        signs = np.outer([1.0, -1.0], (-1.0) ** np.arange(columns.shape[2]))
+        signs = np.outer([1.0, -1.0], (-1.0) ** (self.numbers - self.numbers[0]))
         return np.concatenate([columns, np.tile(signs, (angles.size, 1, 1))], axis=1)
 
 
@@ -121,24 +133,39 @@ def neighbours(pulses: Pulses, profile: bool, control: bool) -> list[Pulses]:
 class PulseSearch:
     """Scores pulses on the decays `rows`, and remembers every trial.
 
-    `floor_sigma` has the σ of each mean's floor, or zeros for single voxels.
+    `floor_sigma` has the σ of each mean's floor, or zeros for single voxels. With a
+    `subspace`, the kernels are projected on it, and its σ is that of every voxel.
     """
 
     def __init__(
-        self, rows: Array, floor_sigma: Array, times: Array, t1: float, n_coils: int
+        self,
+        rows: Array,
+        floor_sigma: Array,
+        times: Array,
+        t1: float,
+        n_coils: int,
+        echo_spacing: float | None = None,
+        subspace: Subspace | None = None,
     ) -> None:
         self._rows, self.size = rows, len(rows)
         t2 = np.geomspace(*default_t2_range(times), _T2_POINTS)
-        self._train = Train(times, t2, t1, _SINC_STEP)
+        self._train = Train(times, t2, t1, _SINC_STEP, echo_spacing)
         self._faulty = {
             "first echo missing": Train(
-                times + self._train.spacing, t2, t1, _SINC_STEP
+                times + self._train.spacing, t2, t1, _SINC_STEP, echo_spacing
             ),
-            "odd-even oscillation": _OscillatingTrain(times, t2, t1, _SINC_STEP),
+            "odd-even oscillation": _OscillatingTrain(
+                times, t2, t1, _SINC_STEP, echo_spacing
+            ),
         }
         self._window = np.flatnonzero(t2 <= _MYELIN_T2)
-        unknown, magnitude = np.zeros(len(rows)), rows.min(axis=1) >= 0
-        self._noise = Noise(unknown, floor_sigma, magnitude, noise_floor(n_coils), True)
+        sigma, magnitude = np.zeros(len(rows)), rows.min(axis=1) >= 0
+        self._subspace, floor = subspace, noise_floor(n_coils)
+        if subspace:
+            floor = subspace.floor(n_coils)
+            floor_sigma = np.where(floor_sigma > 0, subspace.sigma, 0.0)
+            sigma += subspace.sigma
+        self._noise = Noise(sigma, floor_sigma, magnitude, floor, True)
         self._averaged = floor_sigma.any()  # In single voxels, noise hides the side.
         self._trials: dict[Candidate, Trial] = {}
         self._kept = np.ones(len(rows), bool)
@@ -151,6 +178,8 @@ class PulseSearch:
         else:
             pulses, train = candidate, self._train
         bank = epg_bank(train, pulses, step=_ANGLE_STEP)
+        if self._subspace:
+            bank = projected(bank, self._subspace.basis)
         bank = up_to(bank, HIGHEST_MEAN_B1 * pulses.nominal_angle)
         penalty = upper_side_penalty(bank) * self._averaged
         bank = bank._replace(handicap=bank.handicap * np.exp(penalty))
@@ -189,7 +218,8 @@ class PulseSearch:
 
     def unexplained(self, pulses: Candidate) -> float:
         """Return the share of the median voxel's misfit that is more than noise."""
-        freedom = self._rows.shape[1] - _FITTED
+        rank = self._subspace.rank if self._subspace else self._rows.shape[1]
+        freedom = rank - _FITTED
         return max(1 - freedom / np.median(self._try(pulses).oddness[self._kept]), 0.0)
 
     def drop_odd_decays(self, tried: list[Pulses]) -> None:
@@ -198,12 +228,12 @@ class PulseSearch:
         self._kept &= oddness <= np.quantile(oddness[self._kept], 1 - _ODD_SHARE)
 
     def _best_width(
-        self, base: Pulses, shape: _Shape, low: float, high: float
+        self, base: Pulses, shape: _Shape, low: float, high: float, tol: float = 0.005
     ) -> Pulses:
         def score(width: float) -> float:
             return self.score(_with_width(base, width, shape))
 
-        width = _least(score, max(low, MIN_WIDTH), min(high, MAX_WIDTH), 0.005)
+        width = _least(score, max(low, MIN_WIDTH), min(high, MAX_WIDTH), tol)
         return _with_width(base, width, shape)
 
     def _descend(
@@ -284,10 +314,16 @@ class PulseSearch:
                 width, shape = _parts(best)
                 yield (_with_width(best, width * 1.02**x, shape) for x in steps)
                 if shape:
-                    near = 0.7 * width, 1.4 * width
+                    near = 0.7 * width, 1.4 * width, _ROUGH_WIDTH / 2
                     yield (self._best_width(best, shape * 1.1**x, *near) for x in steps)
             if control and best.control_angle < 180:
                 yield (_with_control(best, best.control_angle + x) for x in steps)
+
+    def _sharp_rivals(self, best: Pulses) -> list[Pulses]:
+        """Return the best sincs without a window. They give quite another MWF."""
+        sharp, width = dataclasses.replace(best, windowed=False), _parts(best)[0]
+        near = 0.8 * width, 1.5 * width, _ROUGH_WIDTH
+        return [self._best_width(sharp, shape, *near) for shape in _SHARP_SHAPES]
 
     def mwf_shifts(
         self, best: Pulses, profile: bool, control: bool
@@ -301,5 +337,8 @@ class PulseSearch:
         good = [
             x for x in self._trials if isinstance(x, Pulses) and self.score(x) <= limit
         ]
+        if profile and best.slice_profile is not None:
+            rivals = self._sharp_rivals(best)
+            good += [x for x in rivals if self.score(x) <= limit + _SHARP_SLACK]
         shifts = [self.mwf_shift(x, best) for x in good]
         return min(shifts), max(shifts)

@@ -7,10 +7,12 @@ from numpy.typing import ArrayLike
 
 from .._types import Array
 from ..denoise.denoised import DenoisedScan
-from ..denoise.recognise import looks_pooled, share_left
+from ..denoise.recognise import looks_pooled, share_left, subspace_of
 from ..denoise.volumes import is_signed
 from ..preprocess.arrays import on_grid
+from ..preprocess.subspace import Subspace
 from ..relaxometry.bank import MIN_ANGLE, highest_angle
+from ..relaxometry.kernels import is_epg
 from ..relaxometry.pulses import Pulses
 
 
@@ -40,13 +42,19 @@ def sigma_rows(sigma: ArrayLike | None, mask: Array, name: str) -> Array:
 
 def noise_rows(
     data: ArrayLike, mask: Array, sigma: ArrayLike | None, floor_sigma: ArrayLike | None
-) -> tuple[Array, Array, Array]:
-    """Return the σ for the fit, that of the floor, and that before any pooling."""
+) -> tuple[Array, Array, Array, Subspace | None]:
+    """Return the σ for the fit, that of the floor, and that before any pooling.
+
+    Last comes the subspace in which that noise lies, if there is one.
+    """
     raw: ArrayLike | None = None
+    subspace = subspace_of(data, mask)
     if isinstance(data, DenoisedScan) and data.sigma is not None:
         sigma, raw = data.sigma if sigma is None else sigma, data.raw_sigma
         if floor_sigma is None and not data.signed:
             floor_sigma = raw
+    elif subspace:
+        sigma = subspace.sigma if sigma is None else sigma
     elif looks_pooled(array := np.asarray(data)):
         raw = sigma if floor_sigma is None else floor_sigma
         if raw is None:
@@ -66,6 +74,7 @@ def noise_rows(
         sigma_rows(sigma, mask, "sigma"),
         sigma_rows(floor_sigma, mask, "floor_sigma"),
         sigma_rows(raw, mask, "sigma"),
+        subspace,
     )
 
 
@@ -73,7 +82,7 @@ def angle_rows(
     angle: ArrayLike | None, mask: Array, kernel: str, pulses: Pulses
 ) -> Array:
     """Return the refocusing angle of each voxel of the mask, in degrees."""
-    if angle is not None and kernel != "epg":
+    if angle is not None and not is_epg(kernel):
         raise ValueError(
             "refocusing_angle needs the EPG kernel, and this model uses exponentials. "
             "Leave it out."

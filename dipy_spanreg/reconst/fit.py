@@ -194,6 +194,12 @@ class SpanRegT2Fit(ReconstFit):
         return self._map(self._results.flags)
 
     @property
+    def subspace_rank(self) -> int | None:
+        """The dimensions of a subspace reconstruction; None for any other scan."""
+        subspace = self.model._subspace
+        return subspace.rank if subspace else None
+
+    @property
     def model_params(self) -> Array:
         """The distribution, then S0 and the angle, shape (..., n_t2 + 2).
 
@@ -397,6 +403,8 @@ def floor_lift(fit: SpanRegT2Fit) -> Array:
     if not corrected.any():
         return np.zeros(measured.shape)
     fitted, sigma = fit.predict(), raw_sigma(fit)[..., None]
+    if (shares := fit.model._plan.floor.shares).size:
+        sigma = sigma * shares
     lift = sigma * with_floor(fitted / sigma, settings.n_coils) - fitted
     magnitude = (measured >= 0).all(axis=-1) | fit._map(fit._decays().floor_sigma > 0)
     return np.where((magnitude & corrected)[..., None], lift, 0.0)

@@ -1,14 +1,16 @@
 """The forward model: from a T2 distribution to the echoes of one protocol."""
 
+import copy
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from dipy.reconst.base import ReconstModel
 from numpy.typing import ArrayLike
 
 from .._types import Array
+from ..preprocess.subspace import Subspace
 from ..relaxometry.signed import Artefact
 from .plan import Plan
 from .settings import Settings
@@ -22,13 +24,24 @@ class ForwardModel(ReconstModel):
     t2_grid: Array
     kernel: str
     cache_dir: Path
+    _subspace: Subspace | None = None  # of the one scan that this copy is for
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: x for name, x in self.__dict__.items() if name != "_plan"}
 
     @cached_property
     def _plan(self) -> Plan:
-        return Plan(self.echo_times, self.settings, self.kernel, self.cache_dir)
+        return Plan(
+            self.echo_times, self.settings, self.kernel, self.cache_dir, self._subspace
+        )
+
+    def _within(self, subspace: Subspace | None) -> Self:
+        """Return the model for a scan with this subspace, or with none."""
+        if subspace is self._subspace:
+            return self
+        model = copy.copy(self)
+        model._subspace = subspace
+        return model
 
     def build_tables(self) -> None:
         """Build every table ahead of a fit, and store it in `cache_dir`."""

@@ -40,6 +40,7 @@ class ModelKeywords(TypedDict, total=False):
     myelin_edge: float
     signed_free_water: bool | None
     flip_angles: Sequence[float] | Array | None
+    echo_spacing: float | None
 
 
 def show_model_keywords(function: Callable[..., Any]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from .._notices import Notice
 from .._types import Array
 from ..preprocess.arrays import spread
+from ..relaxometry.kernels import is_epg
 from .fit import SpanRegT2Fit, floor_lift, given_inputs, raw_sigma
 from .protocol import ProtocolWarning
 from .voxels import Flag
@@ -26,7 +27,7 @@ _LEAST_VOXELS = 50  # Fewer are a region or a vessel, and say little of the scan
 
 def _likely_cause(fit: SpanRegT2Fit) -> str:
     settings = fit.model.settings
-    if fit.model.kernel != "epg":
+    if not is_epg(fit.model.kernel):
         return "stimulated echoes, which only --kernel epg models"
     if "refocusing_angle" in given_inputs(fit):
         return "the angle or B1 map that was given. Leave it out"

@@ -17,6 +17,7 @@ from ..preprocess.arrays import (
     storage_order,
 )
 from ..relaxometry.bank import check_bank_size
+from ..relaxometry.kernels import is_epg
 from ..relaxometry.timing import check_echo_times, why_not_epg
 from .angle_field import angle_field, has_field
 from .arguments import angle_rows, noise_rows
@@ -86,14 +87,14 @@ class SpanRegT2Model(ForwardModel):
         self.settings = make_settings(self.echo_times, preset, **settings)
         self.t2_grid = self.settings.t2_grid()
         self.kernel = self.settings.kernel
-        if reason := why_not_epg(self.echo_times):
+        if reason := why_not_epg(self.echo_times, self.settings.echo_spacing):
             if not self.settings.pulses().symmetric:
                 raise ValueError(
                     "slice_profile, control_angle and flip_angles need the EPG kernel, "
                     f"but {reason}. Leave them out."
                 )
             self.kernel = "exponential"
-        if self.kernel == "epg":
+        if is_epg(self.kernel):
             check_bank_size(
                 self.echo_times.size, self.t2_grid.size, self.settings.pulses()
             )
@@ -122,12 +123,14 @@ class SpanRegT2Model(ForwardModel):
         ----------
         data : array_like, shape (..., n_echoes)
             In any unit and dtype. Of complex data the magnitude is fitted. The result
-            of `denoise.pooled` brings its own `sigma` and `floor_sigma`.
+            of `denoise.pooled` brings its own `sigma` and `floor_sigma`. A subspace
+            reconstruction is recognised, and fitted within its subspace.
         mask : array_like, shape (...), optional
             Non-zero where to fit. By default everywhere.
         sigma : float or array_like of shape (...), optional
             The noise SD per channel, in the units of `data`. By default it is
-            estimated from the residual of each decay's tail. For the plain array that
+            estimated from the residual of each decay's tail, or for a subspace
+            reconstruction from nearby voxels. For the plain array that
             ``pooled(..., return_sigma=True)`` returns, give the σ that came with it.
         floor_sigma : float or array_like of shape (...), optional
             For denoised data, the σ before denoising, which sets the Rician floor.
@@ -164,7 +167,8 @@ class SpanRegT2Model(ForwardModel):
         array = check_data(data, self.echo_times.size)
         inside = check_mask(mask, array.shape[:-1])
         where = np.flatnonzero(inside)
-        own, floor, raw = noise_rows(data, inside, sigma, floor_sigma)
+        own, floor, raw, subspace = noise_rows(data, inside, sigma, floor_sigma)
+        model = self._within(subspace)
         kept = Inputs(
             np.empty((where.size, array.shape[-1]), np.float32),
             own,
@@ -188,11 +192,11 @@ class SpanRegT2Model(ForwardModel):
         def source(chunk: slice) -> Inputs:
             return inputs_at(order[chunk])
 
-        if refocusing_angle is None and has_field(self._plan, inside):
-            kept.field_angle[:] = angle_field(self._plan, runner, inside, inputs_at)
+        if refocusing_angle is None and has_field(model._plan, inside):
+            kept.field_angle[:] = angle_field(model._plan, runner, inside, inputs_at)
         task = fit_chunk if keep_distribution else fit_chunk_to_maps
         results = new_results(where.size, self.settings, keep_distribution)
-        for chunk, part in runner.run(task, self._plan, source, where.size):
+        for chunk, part in runner.run(task, model._plan, source, where.size):
             for whole, values in zip(results, part, strict=True):
                 whole[order[chunk]] = values
         results.flags[cut] |= Flag.CLIPPED.value
@@ -205,9 +209,9 @@ class SpanRegT2Model(ForwardModel):
                 stacklevel=2,
             )
         fit = (
-            SpanRegT2Fit(self, inside, results, kept)
+            SpanRegT2Fit(model, inside, results, kept)
             if keep_distribution
-            else MapsOnlyFit(self, inside, results, kept, runner)
+            else MapsOnlyFit(model, inside, results, kept, runner)
         )
         warn_of_misfit(fit)
         return fit

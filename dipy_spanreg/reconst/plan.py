@@ -11,9 +11,11 @@ from .._types import Array
 from ..inverse.dictionaries import lambda_unit
 from ..inverse.offline import Table, make_table, simulate
 from ..inverse.penalties import penalty_gain
-from ..relaxometry.bank import epg_bank, nearest_kernel, single_kernel
+from ..preprocess.subspace import Subspace
+from ..relaxometry.bank import epg_bank, nearest_kernel, projected, single_kernel
 from ..relaxometry.decays import predict_decays
-from ..relaxometry.kernels import Train, exponential_kernel
+from ..relaxometry.kernels import MagnitudeTrain, Train, exponential_kernel, is_epg
+from ..relaxometry.noise import noise_floor
 from ..relaxometry.prior_table import PriorTable, candidates, peak_grams
 from ..relaxometry.signed import Artefact, with_artefact
 from .cache import cached_arrays
@@ -28,21 +30,32 @@ class Plan:
     """A protocol's kernels, and its tables, each built when it is first needed.
 
     A pickled plan carries the tables that it has, and builds others in memory, so a
-    worker needs no disk.
+    worker needs no disk. For a subspace reconstruction, the kernels are projected on
+    the subspace as the scan was. The tables of the whole kernel still serve.
     """
 
     def __init__(
-        self, times: Array, settings: Settings, kernel: str, cache_dir: Path
+        self,
+        times: Array,
+        settings: Settings,
+        kernel: str,
+        cache_dir: Path,
+        subspace: Subspace | None = None,
     ) -> None:
         self.settings = settings
         self.cache_dir: Path | None = cache_dir
         self.atoms, t2 = settings.atoms(), settings.t2_grid()
-        if kernel == "epg":
-            self.bank = epg_bank(
-                Train(times, t2, settings.t1), settings.pulses(), settings.min_angle
-            )
+        if is_epg(kernel):
+            kind = MagnitudeTrain if kernel == "epg_magnitude" else Train
+            train = kind(times, t2, settings.t1, echo_spacing=settings.echo_spacing)
+            self.bank = epg_bank(train, settings.pulses(), settings.min_angle)
         else:
             self.bank = single_kernel(exponential_kernel(times, t2))
+        self.whole_kernel = self.bank.columns[self.bank.reference].copy().T
+        self.subspace, self.floor = subspace, noise_floor(settings.n_coils)
+        if subspace:
+            self.bank = projected(self.bank, subspace.basis)
+            self.floor = subspace.floor(settings.n_coils)
         self.penalty = settings.penalty_matrix()
         self._edges = settings.all_snr_edges()
         self._tables: dict[int, Table] = {}
@@ -96,7 +109,7 @@ class Plan:
     def _load_table(self, snr_bin: int) -> Table:
         s = self.settings
         snr = float(np.sqrt(self._edges[snr_bin : snr_bin + 2].prod()))
-        kernel = self.bank.columns[self.bank.reference].T
+        kernel = self.whole_kernel
         lambdas = np.array(s.lambdas or s.relative_lambdas)
         if s.lambdas is None:
             lambdas *= lambda_unit(kernel, snr) / penalty_gain(self.penalty, self.atoms)
@@ -120,7 +133,7 @@ class Plan:
                 peaks = candidates(self.settings.prior, self.settings.t2_grid())
                 k, e = self.bank.angles.size, len(peaks.others)
                 grams = cached_arrays(
-                    self.cache_dir,
+                    None if self.subspace else self.cache_dir,  # No other scan has it.
                     "prior",
                     [self.bank.columns, peaks.main, peaks.others],
                     [(k, len(peaks.main), 3 + e), (k, e, e)],

@@ -2,29 +2,67 @@
 
 from .._notices import Notice
 from .._types import Array
-from ..relaxometry.timing import why_not_epg
+from ..relaxometry.kernels import is_epg
+from ..relaxometry.timing import (
+    FEW_ECHOES,
+    cpmg_timing,
+    evenly_spaced_start,
+    possible_spacing,
+    why_not_epg,
+)
 from .settings import Settings
-
-_FEW_ECHOES = 16  # half of the 32 that myelin water protocols usually have
 
 
 class ProtocolWarning(UserWarning):
     """The echo times or the settings limit what a fit can measure."""
 
 
+def _ways_to_epg(times: Array, dropped: int = 0) -> str:
+    """Return the advice for uneven times. They do not show when the pulses came."""
+    advice = ""
+    if count := evenly_spaced_start(times):
+        advice += (
+            f" To fit the first {count} echoes with EPG, which is right for any "
+            f"sequence, add --drop_late_echoes {dropped + times.size - count}."
+        )
+    if cpmg_timing(times) is None and (spacing := possible_spacing(times)):
+        advice += (
+            f" If a refocusing pulse came every {spacing:g} ms, and only these echoes "
+            f"were stored, give --echo_spacing {spacing:g} beside --echo_times."
+        )
+    return advice
+
+
+def check_one_spacing(times: Array, settings: Settings, dropped: int) -> None:
+    """Refuse a train that changes its spacing, unless exponentials were asked for.
+
+    `dropped` late echoes have been left out of `times` already.
+    """
+    uneven = is_epg(settings.kernel) and why_not_epg(times, settings.echo_spacing)
+    if uneven and (count := evenly_spaced_start(times)):
+        raise ValueError(
+            f"The echo spacing changes after echo {count}, at {times[count - 1]:g} ms, "
+            "and the stimulated echoes from there on depend on the "
+            f"sequence.{_ways_to_epg(times, dropped)} --kernel exponential fits all "
+            "echoes without stimulated echoes, which biases the MWF."
+        )
+
+
 def protocol_warnings(times: Array, settings: Settings) -> list[Notice]:
     """Return a sentence for each doubt about these echo times (ms) and settings."""
     found = []
     top, shortest = settings.myelin_window[1], settings.t2_range[0]
-    if settings.kernel == "epg" and (reason := why_not_epg(times)):
+    reason = why_not_epg(times, settings.echo_spacing)
+    if is_epg(settings.kernel) and reason:
         found.append(
             Notice(
                 "no_epg",
                 f"Using plain exponentials, because EPG does not hold: {reason}. "
-                "Stimulated echoes are not corrected, which can bias MWF.",
+                "Stimulated echoes are not corrected, which can bias MWF."
+                f"{_ways_to_epg(times)}",
             )
         )
-    if times.size < _FEW_ECHOES:
+    if times.size < FEW_ECHOES:
         found.append(
             Notice(
                 "few_echoes",

@@ -7,6 +7,8 @@ import numpy as np
 
 from .._notices import Notice
 from .._types import Array
+from ..denoise.pooling import can_pool
+from .cut_off import cut_off_warnings, share_near
 from .fit import SpanRegT2Fit, raw_sigma
 from .misfit import misfit_warnings, residuals
 from .voxels import Flag
@@ -22,9 +24,8 @@ _SOME = 0.05  # of the voxels: a flag that a good scan does not have
 _HANDFUL = 0.005  # of the voxels: so few that are not fitted change no mean
 _UNMAPPED = 0.02  # of the water, below the myelin window: a sixth of a usual MWF
 _PILED_UP = 0.08  # of the water, at the first point of the grid
-# The cut-off is on a peak if the spectrum there has this share of its top,
-_ON_PEAK = 0.3
-_ABOVE_VALLEY = 0.02  # or this share, and twice the height of the valley after it.
+# The main peak's size, T2 and width, CSF and the flip angle take a dimension each.
+_LEAST_RANK = 6
 
 
 class Quality(NamedTuple):
@@ -35,7 +36,8 @@ class Quality(NamedTuple):
     numbers : dict
         Counts, means and medians, as the "summary" of spanreg.json has them.
         "median_snr" is the scan's own. After denoising, "median_denoised_snr" is the
-        one that the fit saw.
+        one that the fit saw. "cut_off_share" is how much the tissue's MWF changes as
+        the top of the myelin window moves from 10 % below to 10 % above.
     warnings : list of str
         What the command would warn of.
     spectrum : ndarray, shape (n_t2,)
@@ -53,21 +55,10 @@ class Quality(NamedTuple):
     snr: Array
 
 
-def _cuts_peak(t2: Array, spectrum: Array, cut: float) -> bool:
-    """Say whether the spectrum is high at `cut`, or well above the valley after it."""
-    height = np.interp(np.log(cut), np.log(t2), spectrum, left=0, right=0)
-    main = t2[np.argmax(spectrum[:-1])]
-    valley = spectrum[(t2 >= cut) & (t2 <= main)].min(initial=height)
-    top = spectrum[:-1].max()
-    return bool(
-        height > _ON_PEAK * top or height > max(2 * valley, _ABOVE_VALLEY * top)
-    )
-
-
 def _warnings(fit: SpanRegT2Fit, n: dict[str, Any], spectrum: Array) -> Iterator[str]:
     settings, t2 = fit.model.settings, fit.model.t2_grid
     share = {flag: n["flags"][flag.name] / n["voxels"] for flag in Flag}
-    low, high = settings.myelin_window
+    low = settings.myelin_window[0]
     if (lost := n["voxels"] - n["fitted"]) > _HANDFUL * n["voxels"]:
         yield Notice(
             "unfitted_voxels",
@@ -82,20 +73,22 @@ def _warnings(fit: SpanRegT2Fit, n: dict[str, Any], spectrum: Array) -> Iterator
         )
     denoised = "median_denoised_snr" in n
     snr = n["median_denoised_snr" if denoised else "median_snr"]
+    could_pool = not denoised and can_pool(fit.model.echo_times.size, n["fitted"])
     if snr < _LOW_SNR and share[Flag.CLIPPED] < _MANY:
         yield Notice(
             "low_snr",
             f"The SNR is low (median {snr:.0f}{' after denoising' * denoised}). A "
             "single voxel's MWF is then mostly noise, and means are biased."
-            + ("" if denoised else " Consider --denoise pooled."),
+            + (" Consider --denoise pooled." if could_pool else ""),
         )
-    if _cuts_peak(t2, spectrum, high):
+    if (rank := fit.subspace_rank) and rank < _LEAST_RANK:
         yield Notice(
-            "cut_off",
-            f"The myelin cut-off at {high:g} ms runs through a peak of the mean "
-            "spectrum, so MWF depends strongly on it. Move --myelin_window to a "
-            "valley.",
+            "low_rank",
+            f"This subspace reconstruction has only {rank} dimensions: too few to tell "
+            "myelin water from the other water and the flip angle, so the MWF is "
+            "unreliable. Reconstruct the scan with 8 or more.",
         )
+    yield from cut_off_warnings(settings, spectrum)
     if (below := spectrum[t2 < low].sum()) > _UNMAPPED:
         yield Notice(
             "below_window",
@@ -191,6 +184,10 @@ def assess(fit: SpanRegT2Fit, *, raw_snr: float | None = None) -> Quality:
         numbers["median_denoised_snr"] = numbers["median_snr"]
         numbers["median_snr"] = raw_snr or float(np.median(snr))
     spectrum = sample.t2_distribution.mean(axis=0, dtype=np.float64)
+    top = fit.model.settings.myelin_window[1]
+    numbers["cut_off_share"] = float(share_near(fit.model.settings, spectrum, top))
+    if fit.subspace_rank:
+        numbers["subspace_rank"] = fit.subspace_rank
     quartiles = np.percentile(residual, [25, 50, 75], axis=0)
     misfit = misfit_warnings(fit, residual, shares)
     found = [*misfit, *_warnings(fit, numbers, spectrum)]

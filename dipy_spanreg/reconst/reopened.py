@@ -24,7 +24,8 @@ def with_decays(
     engine: Engine,
 ) -> SpanRegT2Fit:
     """Return what `SpanRegT2Model.fit` returned for these arguments, without a fit."""
-    own, floor, raw = noise_rows(data, mask, sigma, floor_sigma)
+    own, floor, raw, subspace = noise_rows(data, mask, sigma, floor_sigma)
+    model = model._within(subspace)
     given = angle_rows(refocusing_angle, mask, model.kernel, model.settings.pulses())
     is_field = refocusing_angle is None and has_field(model._plan, mask)
     signal = np.asarray(data, np.float32)[mask]

@@ -15,10 +15,17 @@ from ..inverse.dictionaries import (
     default_families,
     gaussian_dictionary,
 )
-from ..inverse.penalties import DIFFERENCES, Penalty, make_penalty
+from ..inverse.penalties import (
+    DIFFERENCES,
+    L1,
+    Penalty,
+    check_penalty_suits,
+    make_penalty,
+)
 from ..inverse.rules import CHI2_FACTOR, RULES, check_chi2_factor
 from ..preprocess.acquisition import Acquisition
 from ..relaxometry.bank import MIN_ANGLE
+from ..relaxometry.kernels import KERNELS, is_epg
 from ..relaxometry.noise import MAX_COILS
 from ..relaxometry.prepare import MAX_SNR
 from ..relaxometry.prior import TissuePrior
@@ -31,7 +38,11 @@ from ..relaxometry.pulses import (
     check_slice_profile,
     make_pulses,
 )
-from ..relaxometry.timing import default_t2_range
+from ..relaxometry.timing import (
+    check_echo_spacing,
+    default_t2_range,
+    spacing_if_skipped,
+)
 from .option import (
     COUNT,
     NUMBER,
@@ -160,9 +171,10 @@ class Settings:
     kernel: str = option(
         "epg", TEXT, ACQUISITION,
         "epg models stimulated echoes, with a refocusing angle for each voxel; "
-        "exponential does not. EPG needs times that are consecutive multiples of one "
-        "spacing. For any others, exponentials are used with a warning.",
-        among("epg", "exponential"),
+        "epg_magnitude takes the absolute value of each of its curves, as DECAES does; "
+        "exponential has no stimulated echoes. EPG needs echoes of one evenly spaced "
+        "train. For any others, exponentials are used with a warning.",
+        among(*KERNELS),
     )  # fmt: skip
     t2_range: _Range = option(
         None, PAIR, WINDOWS,
@@ -268,8 +280,9 @@ class Settings:
     penalty: str = option(
         "identity", TEXT, METHOD,
         "What regularisation keeps small: identity, the distribution itself; t2, the "
-        "distribution divided by the grid's steps in ms; or its slope or curvature.",
-        among("t2", *DIFFERENCES),
+        "distribution divided by the grid's steps in ms; its slope or curvature; or "
+        "l1, its L1 norm, for the methods chi2 and dp.",
+        among("t2", *DIFFERENCES, L1),
     )  # fmt: skip
     chi2_factor: float = option(
         CHI2_FACTOR, NUMBER, METHOD,
@@ -298,6 +311,12 @@ class Settings:
         "The last one repeats. They take the place of control_angle and nominal_angle.",
         check_flip_angles,
     )  # fmt: skip
+    echo_spacing: float | None = option(
+        None, NUMBER, ACQUISITION,
+        "The time between refocusing pulses in ms, if the echo times are only some "
+        "echoes of an evenly spaced train. EPG then runs over the whole train.",
+        check_echo_spacing,
+    )  # fmt: skip
 
     def __post_init__(self) -> None:
         apply_checks(self)
@@ -312,7 +331,8 @@ class Settings:
                 f"prior and answer belong to method 'spanreg', not {self.method!r}. "
                 "Leave them or the method out."
             )
-        if self.kernel != "epg" and not self.pulses().symmetric:
+        check_penalty_suits(self.penalty, self.method)
+        if not is_epg(self.kernel) and not self.pulses().symmetric:
             raise ValueError(
                 "slice_profile, control_angle and flip_angles need the EPG kernel. "
                 "Leave them or the kernel out."
@@ -428,4 +448,5 @@ def make_settings(echo_times: Array, preset: str | None, **given: Any) -> Settin
     if given.get("relative_lambdas") is not None:
         values.pop("lambdas", None)
     values.update({name: value for name, value in given.items() if value is not None})
+    values["echo_spacing"] = spacing_if_skipped(echo_times, given.get("echo_spacing"))
     return Settings(**values)

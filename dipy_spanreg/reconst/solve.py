@@ -12,7 +12,6 @@ from ..inverse.rules import solve_by_rule
 from ..relaxometry.bank import KernelBank, at_limit, nearest_kernel
 from ..relaxometry.decays import match_amplitudes, predict_decays
 from ..relaxometry.informed import apply_prior
-from ..relaxometry.noise import noise_floor
 from ..relaxometry.prepare import Decays, Noise, prepare
 from ..relaxometry.signed import Artefact, remove_artefact
 from .plan import Plan
@@ -35,7 +34,7 @@ def chunk_noise(plan: Plan, chunk: Inputs) -> Noise:
         np.nan_to_num(chunk.sigma),
         floor_sigma,
         magnitude & (settings.noise != "gaussian"),
-        noise_floor(settings.n_coils),
+        plan.floor,
         settings.corrects_floor(),
     )
 

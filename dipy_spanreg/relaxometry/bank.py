@@ -104,6 +104,15 @@ def other_kernels(bank: KernelBank, columns: Array) -> KernelBank:
     return other._replace(gains=sizes / np.linalg.norm(bank.columns[bank.reference]))
 
 
+def projected(bank: KernelBank, basis: Array) -> KernelBank:
+    """Return the bank with each decay projected on an orthonormal basis of columns."""
+    columns = bank.columns @ basis @ basis.T
+    branches = bank.branches.tolist()
+    return _gather(
+        bank.angles, columns, bank.leak, branches, bank.handicap, bank.reference
+    )
+
+
 def _turning_point(angles: Array, columns: Array, t2: Array, rough: int) -> int:
     """Return where the angle changes a decay least, beyond what other water can."""
     near = np.flatnonzero(abs(angles - angles[rough]) <= _TURN_REACH)

@@ -8,15 +8,21 @@ from numpy.typing import ArrayLike
 from .._types import Array
 from .epg import echo_trains
 from .pulses import Pulses, make_pulses
-from .timing import cpmg_timing, why_not_epg
+from .timing import echo_numbers, spacing_if_skipped, why_not_epg
 
 if TYPE_CHECKING:
     from dipy.core.gradients import GradientTable
 
+KERNELS = ("epg", "epg_magnitude", "exponential")
 _TABLE_STEP = 1.0  # degrees
 # Degrees between the angles at which sinc pulses of unequal size are solved. A spline
 # through those is right to 0.02 % of the first echo.
 SINC_STEP = 2.5
+
+
+def is_epg(kernel: str) -> bool:
+    """Say whether the kernel of this name models stimulated echoes."""
+    return kernel != "exponential"
 
 
 def _vector(values: ArrayLike, name: str, *, positive: bool = False) -> Array:
@@ -52,16 +58,25 @@ def exponential_kernel(echo_times: ArrayLike, t2: ArrayLike) -> Array:
 
 
 class Train:
-    """The echoes of a CPMG train for a set of T2 values, under any pulses."""
+    """The echoes of a CPMG train for a set of T2 values, under any pulses.
+
+    With `echo_spacing`, the `times` may be only some echoes of the train.
+    """
 
     def __init__(
-        self, times: Array, t2: Array, t1: float, sinc_step: float = SINC_STEP
+        self,
+        times: Array,
+        t2: Array,
+        t1: float,
+        sinc_step: float = SINC_STEP,
+        echo_spacing: float | None = None,
     ) -> None:
-        timing, reason = cpmg_timing(times), why_not_epg(times)
+        timing = echo_numbers(times, echo_spacing)
+        reason = why_not_epg(times, echo_spacing)
         if timing is None or reason:
             raise ValueError(f"EPG does not apply: {reason}. Use exponential_kernel.")
-        self.spacing, self.first = timing
-        self.last, self.t2, self.t1 = self.first + times.size - 1, t2, t1
+        self.spacing, self.numbers = timing
+        self.last, self.t2, self.t1 = int(self.numbers[-1]), t2, t1
         self._sinc_step = sinc_step
         # The last table that was made, and the ratios of its pulses.
         self._table: tuple[tuple[float, ...], Array] = (), np.zeros(0)
@@ -72,7 +87,13 @@ class Train:
             t1 = self._slice_t1()
         flips = np.outer(np.radians(angles), pulses.ratios)
         trains = echo_trains(self.last, self.spacing, self.t2, t1, flips)
-        return trains[..., self.first - 1 :]
+        return self._stored(trains)
+
+    def _stored(self, trains: Array) -> Array:
+        """Return the echoes that the scan has, without a copy if none is skipped."""
+        if self.numbers[0] + self.numbers.size - 1 == self.last:
+            return trains[..., self.numbers[0] - 1 :]
+        return trains.take(self.numbers - 1, axis=-1)
 
     def _slice_t1(self) -> Array:
         # The low angles at a slice's edges store much along z, so T1 counts there, and
@@ -89,10 +110,11 @@ class Train:
             [
                 echo_trains(
                     self.last, self.spacing, self.t2, t1, flips, phases, start
-                ).sum(axis=0)[:, self.first - 1 :]
+                ).sum(axis=0)
                 for start, flips, phases in zip(*pulses.each_sinc(nodes), strict=True)
             ]
         )
+        columns = self._stored(columns)
         if nodes is not angles:
             from scipy.interpolate import CubicSpline  # It is slow to import.
 
@@ -122,6 +144,14 @@ class Train:
         return np.tensordot(mixing, table[: nodes.size], 1)
 
 
+class MagnitudeTrain(Train):
+    """The absolute value of each echo, as DECAES takes it."""
+
+    def columns(self, angles: Array, pulses: Pulses) -> Array:
+        """Return |Aᵀ| for each angle (degrees)."""
+        return np.abs(super().columns(angles, pulses))
+
+
 def _cubic_weights(positions: Array, weights: Array, count: int) -> Array:
     """Spread each row's weights over a table's entries, as cubic interpolation does."""
     mixing = np.zeros((len(positions), count))
@@ -149,6 +179,7 @@ def epg_kernel(
     control_angle: float = 180.0,
     nominal_angle: float = 180.0,
     flip_angles: ArrayLike | None = None,
+    echo_spacing: float | None = None,
 ) -> Array:
     """Return the signed echo amplitudes of a CPMG train, with stimulated echoes.
 
@@ -172,6 +203,8 @@ def epg_kernel(
     flip_angles : array_like, optional
         The nominal refocusing angles in degrees, in place of the last two. The last one
         repeats. `angle` is then B1 times the first, so give it too.
+    echo_spacing : float, optional
+        In ms. With it, `echo_times` may be any of its multiples.
 
     Returns
     -------
@@ -181,7 +214,9 @@ def epg_kernel(
     if times.size < 2 or (np.diff(times) <= 0).any():
         raise ValueError("echo_times must be two or more increasing times in ms.")
     pulses = make_pulses(slice_profile, control_angle, nominal_angle, flip_angles)
-    train = Train(times, _vector(t2, "t2", positive=True), float(t1))
+    spacing = spacing_if_skipped(times, echo_spacing)
+    grid = _vector(t2, "t2", positive=True)
+    train = Train(times, grid, float(t1), echo_spacing=spacing)
     return train.columns(np.array([float(angle)]), pulses)[0].T
 
 

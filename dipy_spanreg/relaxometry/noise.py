@@ -29,6 +29,7 @@ class Floor(NamedTuple):
     bias: Array  # E[M] − ν, against E[M]
     variance: Array  # Var[M], against E[M]
     mean: Array  # E[M], against ν
+    shares: Array  # each echo's own noise SD; empty where all have σ
 
 
 def mean_magnitude(signal: Array, n_coils: int) -> Array:
@@ -56,7 +57,7 @@ def noise_floor(n_coils: int) -> Floor:
     variance = 2 * n_coils + signal**2 - mean**2
     grid = np.arange(end * _PER_SIGMA + 1) / _PER_SIGMA
     bias, spread = (np.interp(grid, mean, x) for x in (mean - signal, variance))
-    return Floor(n_coils, end, bias, spread, np.interp(grid, signal, mean))
+    return Floor(n_coils, end, bias, spread, np.interp(grid, signal, mean), np.zeros(0))
 
 
 def with_floor(signal: Array, n_coils: int) -> Array:
@@ -73,6 +74,12 @@ def _look_up(table: Array, level: float) -> float:
     position = max(level, 0.0) * _PER_SIGMA
     i = int(position)
     return table[i] + (position - i) * (table[i + 1] - table[i])
+
+
+@step
+def echo_sigma(sigma: float, floor: Floor, echo: int) -> float:
+    """Return the noise SD that makes the floor of one echo."""
+    return sigma * floor.shares[echo] if floor.shares.size else sigma
 
 
 @step
@@ -141,8 +148,9 @@ def highest_sigma(fitted: Array, floor: Floor) -> float:
 def remove_floor(y: Array, fitted: Array, sigma: float, floor: Floor) -> None:
     """Subtract the bias E[M] − ν from `y`, taking `fitted` for E[M]."""
     for i in range(y.size):
-        level = fitted[i] / sigma
+        own = echo_sigma(sigma, floor, i)
+        level = fitted[i] / own
         if level < floor.end:
-            y[i] -= sigma * _look_up(floor.bias, level)
+            y[i] -= own * _look_up(floor.bias, level)
         else:
-            y[i] -= sigma * (floor.n_coils - 0.5) / level
+            y[i] -= own * (floor.n_coils - 0.5) / level

@@ -12,9 +12,10 @@ _STEPS = 32  # in each half of a waveform
 _TIMES = (np.arange(_STEPS) + 0.5) / (2 * _STEPS)  # from its middle to its end
 
 
-def _waveform(time_bandwidth: float) -> Array:
-    """Return half of a Hann-windowed sinc, as shares of the whole pulse's area."""
-    values = np.sinc(time_bandwidth * _TIMES) * np.cos(np.pi * _TIMES) ** 2
+def _waveform(time_bandwidth: float, windowed: bool = True) -> Array:
+    """Return half of a sinc, with a Hann window or none, as shares of its area."""
+    window = np.cos(np.pi * _TIMES) ** 2 if windowed else 1.0
+    values = np.sinc(time_bandwidth * _TIMES) * window
     return values / (2 * values.sum())
 
 
@@ -25,7 +26,7 @@ def fourier_profile(positions: Array, time_bandwidth: float = 2.0) -> Array:
 
 
 def _rotation(
-    angles: Array, positions: Array, time_bandwidth: float
+    angles: Array, positions: Array, time_bandwidth: float, windowed: bool
 ) -> tuple[Array, Array]:
     """Return α and i β, the Cayley–Klein parameters of a whole sinc pulse.
 
@@ -35,30 +36,32 @@ def _rotation(
     precession = np.exp(-1j * np.pi * time_bandwidth * positions / (2 * _STEPS))
     alpha = np.ones((angles.size, 1)) * precession.conj()
     beta = np.zeros(alpha.shape)
-    for share in _waveform(time_bandwidth):
+    for share in _waveform(time_bandwidth, windowed):
         alpha = alpha * precession**2
         cos, sin = np.cos(share * angles)[:, None], np.sin(share * angles)[:, None]
         alpha.real, beta = cos * alpha.real - sin * beta, sin * alpha.real + cos * beta
     return alpha * precession, beta
 
 
-def sinc_excitation(angles: Array, time_bandwidth: float) -> Array:
+def sinc_excitation(
+    angles: Array, time_bandwidth: float, windowed: bool = True
+) -> Array:
     """Return the magnetisation that each angle (radians) tips, shape (n, positions).
 
     It is complex. Its real part lies along the axis of the refocusing pulses.
     """
-    alpha, beta = _rotation(angles, POSITIONS, time_bandwidth)
+    alpha, beta = _rotation(angles, POSITIONS, time_bandwidth, windowed)
     rephasing = np.exp(-1j * np.pi * time_bandwidth * POSITIONS)
     return 2 * beta * alpha.conj() * rephasing
 
 
 def sinc_refocusing(
-    angles: Array, width: float, time_bandwidth: float
+    angles: Array, width: float, time_bandwidth: float, windowed: bool = True
 ) -> tuple[Array, Array]:
     """Return the flip angle and the phase of each pulse, shape (n, positions).
 
     A symmetric pulse acts as a turn about z by that phase, the flip, and the same turn
     again. All angles are in radians.
     """
-    alpha, beta = _rotation(angles, POSITIONS / width, time_bandwidth)
+    alpha, beta = _rotation(angles, POSITIONS / width, time_bandwidth, windowed)
     return 2 * np.arctan2(beta, np.abs(alpha)), -np.angle(alpha)

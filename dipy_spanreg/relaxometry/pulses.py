@@ -137,6 +137,7 @@ class Pulses:
     control_angle: float = 180.0
     nominal_angle: float = 180.0
     flip_angles: tuple[float, ...] | None = None
+    windowed: bool = True  # Sincs without a window are only rivals of an estimate.
 
     @property
     def ratios(self) -> tuple[float, ...]:
@@ -167,7 +168,7 @@ class Pulses:
         tips = np.radians(90.0 / self.nominal_angle * angles)
         if np.ndim(profile) == 1:
             area = fourier_profile(POSITIONS, profile[1]).sum()
-            return sinc_excitation(tips, profile[1]) / area
+            return sinc_excitation(tips, profile[1], self.windowed) / area
         if profile is None:
             excitation = np.ones(1)
         elif np.ndim(profile) == 0:
@@ -175,6 +176,10 @@ class Pulses:
         else:
             excitation = np.array(profile[0])
         return np.sin(tips[:, None] * excitation) / excitation.sum()
+
+    def _sinc_refocusing(self, angles: Array) -> tuple[Array, Array]:
+        profile: Any = self.slice_profile
+        return sinc_refocusing(angles, profile[0], profile[1], self.windowed)
 
     def across_slice(self, angles: Array) -> tuple[Array, Array]:
         """Return the magnetisation and the first refocusing angle at each position.
@@ -188,7 +193,7 @@ class Pulses:
         elif np.ndim(profile) == 0:
             local = angles[:, None] * fourier_profile(POSITIONS / profile)
         elif np.ndim(profile) == 1:
-            local = np.degrees(sinc_refocusing(np.radians(angles), *profile)[0])
+            local = np.degrees(self._sinc_refocusing(np.radians(angles))[0])
         else:
             local = angles[:, None] * np.array(profile[1])
         return self._excited(angles).real, np.abs(local)
@@ -199,8 +204,7 @@ class Pulses:
         The first has shape (angles.size, positions). The others are in radians, and
         have a further axis for the `ratios`.
         """
-        profile: Any = self.slice_profile
-        each = [sinc_refocusing(x * np.radians(angles), *profile) for x in self.ratios]
+        each = [self._sinc_refocusing(x * np.radians(angles)) for x in self.ratios]
         flips, phases = np.stack(each, axis=-1)
         return self._excited(angles), flips, phases
 

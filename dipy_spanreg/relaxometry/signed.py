@@ -22,7 +22,7 @@ from ..inverse.cholesky import Factor, new_factor
 from ..inverse.compiled import compiled, keep_small, step
 from ..inverse.linalg import largest, project, scaled
 from .bank import KernelBank
-from .noise import Floor, expected_magnitude
+from .noise import Floor, echo_sigma, expected_magnitude
 from .prepare import Decays, Noise, prepare
 
 # The largest n, as a share of the largest echo. An edge undershoots by 9 % of its step.
@@ -105,7 +105,8 @@ def _fit(
     for i in range(y.size):
         signal = y[i]
         if sigma > 0.0:
-            other = (2 * floor.n_coils - 1) * sigma**2 + (quadrature * csf[i]) ** 2
+            own = echo_sigma(sigma, floor, i)
+            other = (2 * floor.n_coils - 1) * own**2 + (quadrature * csf[i]) ** 2
             signal = math.sqrt(max(signal**2 - other, 0.0))
         w.target[i] = (signal if i < fold else -signal) + most * csf[i]
     for _ in range(_ROUNDS):
@@ -121,7 +122,8 @@ def _fit(
             residual, sign = y[i] - signal, 1.0
             if sigma > 0.0:
                 size = math.sqrt(signal**2 + (quadrature * csf[i]) ** 2)
-                residual = y[i] - expected_magnitude(size, sigma, floor)
+                own = echo_sigma(sigma, floor, i)
+                residual = y[i] - expected_magnitude(size, own, floor)
                 sign = math.copysign(1.0, signal)
             w.target[i] = w.fitted[i] + sign * residual
             squares += residual**2
@@ -165,7 +167,8 @@ def _correct(
         if least <= 0.0:
             continue
         echo, lowest = _lowest_echo(w.y)
-        lowest = math.sqrt(max(lowest**2 - (2 * noise.floor.n_coils - 1) * raw**2, 0.0))
+        own = echo_sigma(raw, noise.floor, min(echo, m - 1))
+        lowest = math.sqrt(max(lowest**2 - (2 * noise.floor.n_coils - 1) * own**2, 0.0))
         low = floor > 0.0 and lowest < _LOW_TAIL
         for share in _QUADRATURES:
             if share > 0.0 and not (low and lowest > 0.0):

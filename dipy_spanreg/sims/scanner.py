@@ -98,7 +98,7 @@ class Scanner:
             or self.time_bandwidth,
             window=self.window,
             nominal_angles=self.nominal_angle * np.array(self._pulses().ratios),
-        )[:, train.first - 1 :]
+        )[:, train.numbers - 1]
         fine = CubicSpline(np.log(_BLOCH_T2), coarse, axis=2)(np.log(FINE_T2))
         return CubicSpline(nodes, fine)(angles)
 

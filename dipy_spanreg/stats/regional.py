@@ -10,7 +10,7 @@ from collections.abc import Collection
 import numpy as np
 
 from .._types import Array
-from ..reconst.fit import SpanRegT2Fit, floor_lift
+from ..reconst.fit import SpanRegT2Fit, floor_lift, raw_sigma
 from ..reconst.solve import prepare_chunk, regularise
 from ..reconst.voxels import Flag, new_results
 from ..relaxometry.bank import nearest_kernel, other_kernels
@@ -59,8 +59,11 @@ def fit_regions(fit: SpanRegT2Fit, regions: Collection[Array]) -> SpanRegT2Fit:
     if count := np.count_nonzero(usable):
         shares = weights[usable] / weights[usable].sum(axis=1, keepdims=True)
         bank = other_kernels(plan.bank, np.tensordot(shares, plan.bank.columns, 1))
-        unknown = np.zeros(count)
-        noise = Noise(unknown, unknown, np.zeros(count, bool), noise_floor(1), False)
+        sigma = unknown = np.zeros(count)
+        if plan.subspace:  # Its residual shows no noise.
+            each = raw_sigma(fit).ravel()
+            sigma = np.array([np.linalg.norm(each[x]) for x in regions])[usable]
+        noise = Noise(sigma, unknown, np.zeros(count, bool), noise_floor(1), False)
         d = prepare(bank, decays[usable], np.arange(count), noise)
         f = regularise(plan, bank, d).distribution
         mass = f.sum(axis=1, keepdims=True)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from ..inverse.rules import DP_FACTOR
 from ..preprocess import Acquisition
 from ..reconst.settings import Settings, acquisition_of
+from ..relaxometry.kernels import is_epg
 from ..stats.columns import WHITE_MATTER_SOURCES
 from ..store.record import NO_LESIONS, Record
 from ..store.steps import Steps
@@ -42,6 +43,7 @@ METHOD_NAMES = {
 }
 _PENALTIES = {
     "t2": "density per ms",
+    "l1": "L1 norm",
     "slope": "first differences",
     "curvature": "second differences",
 }
@@ -74,7 +76,7 @@ def _before_the_fit(steps: Steps) -> Iterator[str]:
 
 
 def _kernel(record: Record, s: Settings) -> Iterator[str]:
-    if record.kernel_used == "epg":
+    if is_epg(record.kernel_used):
         angle = f"fitted in each voxel, from {s.min_angle:g}° up"
         if (fixed := record.options.refocusing_angle) is not None:
             angle = f"of {fixed:g}°"
@@ -86,6 +88,13 @@ def _kernel(record: Record, s: Settings) -> Iterator[str]:
             "Stimulated echoes were modelled by the extended phase graph (Prasloski et "
             f"al., 2012), with a T1 of {s.t1:g} ms and a refocusing angle {angle}."
         )
+        if record.kernel_used == "epg_magnitude":
+            yield "The absolute value of each echo train was taken, as in DECAES."
+        if s.echo_spacing:
+            yield (
+                f"The train had a refocusing pulse every {s.echo_spacing:g} ms, and "
+                "was modelled whole, though only some of its echoes were stored."
+            )
         if s.nominal_angle != 180 and not s.flip_angles:
             yield f"The nominal refocusing angle was {s.nominal_angle:g}°."
     else:
@@ -105,7 +114,7 @@ def _kernel(record: Record, s: Settings) -> Iterator[str]:
         yield given.describe()
 
 
-def _fit(record: Record, s: Settings) -> Iterator[str]:
+def _fit(record: Record, s: Settings, rank: int | None) -> Iterator[str]:
     times, versions = record.echo_times, record.versions
     yield (
         f"T2 distributions were estimated from {len(times)} echoes ({times[0]:g} to "
@@ -121,7 +130,14 @@ def _fit(record: Record, s: Settings) -> Iterator[str]:
         yield f"The penalty was on the distribution's {_PENALTIES[s.penalty]}."
     yield from _kernel(record, s)
     supplied = record.options.sigma is not None or "sigma" in record.given_maps
-    noise = "supplied" if supplied else "estimated from the residual of the late echoes"
+    noise = "estimated from the residual of the late echoes"
+    if rank:
+        noise = "estimated from the differences between nearby voxels"
+        yield (
+            f"The scan was recognised as a subspace reconstruction of rank {rank}, and "
+            "the model's decays were projected on that subspace."
+        )
+    noise = "supplied" if supplied else noise
     kind = "Rician" if s.n_coils == 1 else "non-central χ"
     floor = "was removed" if s.corrects_floor() else "was not corrected"
     yield f"The noise level was {noise}, and the {kind} floor {floor}."
@@ -167,12 +183,17 @@ def _registrations(record: Record) -> Iterator[str]:
         yield f"Lesions and a margin around them were left out of all regions{apart}."
 
 
-def methods_text(record: Record, settings: Settings) -> tuple[str, list[str]]:
-    """Return the paragraph for a record, and the works that it cites."""
+def methods_text(
+    record: Record, settings: Settings, rank: int | None = None
+) -> tuple[str, list[str]]:
+    """Return the paragraph for a record, and the works that it cites.
+
+    `rank` is that of a subspace reconstruction.
+    """
     text = " ".join(
         [
             *_before_the_fit(record.options),
-            *_fit(record, settings),
+            *_fit(record, settings, rank),
             *_registrations(record),
         ]
     )

@@ -172,7 +172,7 @@ def report_page(
             f"{title} after denoising" if title in noise else title: picture
             for title, picture in pictures["maps"].items()
         }
-    paragraph, citations = methods_text(record, model.settings)
+    paragraph, citations = methods_text(record, model.settings, fit.subspace_rank)
     return render(
         "report.html",
         record=record,

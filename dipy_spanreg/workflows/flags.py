@@ -57,7 +57,11 @@ class RunFlags:
         shown="from the sidecars or the header",
     )  # fmt: skip
     echo_spacing: float | None = option(
-        None, NUMBER, INPUT, "The time between echoes in ms, in place of echo_times."
+        None,
+        NUMBER,
+        INPUT,
+        "The time between echoes in ms, in place of echo_times. Beside those, it says "
+        "that they are only some echoes of this train.",
     )
     first_echo: float | None = option(
         None, NUMBER, INPUT, "The time of the first echo in ms.", shown="echo_spacing"
@@ -182,7 +186,7 @@ def _file_names() -> dict[str, Option]:
 
 def _model_flags() -> dict[str, Option]:
     """Return the model's settings, of which a run estimates some by default."""
-    flags = dict(SETTINGS)
+    flags = {k: x for k, x in SETTINGS.items() if k not in RUN_FLAGS}
     for name in PLAIN:
         flags[name] = flags[name]._replace(shown=f"{AUTO}, found from the scan")
     profile = flags["slice_profile"]

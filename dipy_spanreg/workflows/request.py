@@ -116,14 +116,17 @@ def make_request(given: Mapping[str, Any], force: bool, hides_paths: bool) -> Re
     saved = read_saved(given.get("settings"))
     saved_times = saved and (saved.acquired_echo_times or saved.echo_times)
     files = (_file_of(x, given.get(x)) for x in ("echo_times", "slice_profile"))
+    # The spacing tells how to read the scan, which then hands it to the model.
+    of_fit = {name: x for name, x in given.items() if name != "echo_spacing"}
     return Request(
-        recipe=make_recipe(given, saved, _engine(given)),
+        recipe=make_recipe(of_fit, saved, _engine(given)),
         timing=Timing(
             given.get("echo_times"),
             given.get("echo_spacing"),
             given.get("first_echo"),
             "override_sidecars" in given,
             saved_times or None,
+            saved.settings.get("echo_spacing") if saved else None,
         ),
         variable=given.get("variable"),
         out_dir=given.get("out_dir", ""),

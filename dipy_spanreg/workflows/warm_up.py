@@ -56,7 +56,10 @@ def build_cache(sources: list[Source], request: Request) -> None:
     elif (times := request.timing.listed(0)) is not None or request.timing.saved:
         times = check_echo_times(request.timing.saved if times is None else times)
         kept = slice(steps.drop_echoes, times.size - steps.drop_late_echoes)
-        models.append(quiet_model(times[kept], request.recipe.model))
+        train = {"echo_spacing": request.timing.train_spacing}
+        if request.timing.echo_times is None:
+            train["echo_spacing"] = request.timing.saved_spacing
+        models.append(quiet_model(times[kept], request.recipe.model | train))
     elif request.timing.echo_spacing:
         raise ValueError(
             "--echo_spacing does not say how many echoes there are. Give a scan too, "

@@ -19,7 +19,7 @@ def test_the_mean_is_that_of_a_noncentral_chi(coils):
 
 def test_every_floor_is_finite():
     for coils in range(1, MAX_COILS + 1):
-        assert np.isfinite(noise_floor(coils)[2:]).all()
+        assert np.isfinite(np.concatenate(noise_floor(coils)[2:])).all()
 
 
 def test_a_scan_of_64_channels(command, tmp_path):

@@ -71,6 +71,17 @@ def _map_note(image: Image) -> str:
     )
 
 
+def _refused_pairs(series: Series) -> Series:
+    """Mark a train with two volumes in each file. Nothing says which parts they are."""
+    problem = (
+        f"Each of the {len(series.files)} files of {series.name} holds two volumes, "
+        "such as a magnitude and a phase. Save the magnitude of each echo as a file of "
+        "its own in a new folder, as with fslroi, and copy its sidecar."
+    )
+    is_train = len(series.files) > 1
+    return dataclasses.replace(series, problem=problem) if is_train else series
+
+
 def _paired(found: list[Series]) -> list[Series]:
     """Join each real series with the imaginary one of its name."""
 
@@ -92,16 +103,19 @@ def _paired(found: list[Series]) -> list[Series]:
 
 def _group(paths: list[Path]) -> list[Series]:
     """Group files into series. A map is a series of its own, and noted on its train."""
-    singles, found, maps = [], [], []
+    singles: list[Image] = []
+    pairs: list[Image] = []
+    found, maps = [], []
     for path in paths:
         image = Image(path, read_facts(path))
         if image.facts.is_map:
             maps.append(image)
-        elif read_as(path).grid and (_volumes(path) or 1) == 1:
-            singles.append(image)
+        elif read_as(path).grid and (count := _volumes(path) or 1) <= 2:
+            (singles if count == 1 else pairs).append(image)
         else:
             found.append(Series(stem(path), (image,)))
     found += map(_without_derived, group_singles(singles))
+    found += map(_refused_pairs, group_singles(pairs))
     for i, series in enumerate(found):
         own = [
             _map_note(image)
@@ -131,6 +145,8 @@ def _why_no_scan(series: Series, beside: list[Series], named: set[Path]) -> str 
         return None
     if others and (facts.is_map or _volumes(first) == 0):
         return "it is no scan"
+    if series.problem and any(_is_train(x) and not x.problem for x in magnitudes):
+        return "it is no echo train"
     if _is_train(series):
         other_kind = facts.gradient_echo or (
             facts.echo_planar and not _is_multi_echo(series)
@@ -234,7 +250,9 @@ def find_series(sources: Iterable[Source]) -> list[Series]:
     )
     if not found:
         beside = sorted(paths[0].iterdir()) if paths[0].is_dir() else []
-        if problem := next(filter(None, map(why_unreadable, beside)), None):
+        if problem := next(
+            filter(None, map(why_unreadable, [paths[0], *beside])), None
+        ):
             raise ValueError(problem)
         names = ", ".join(kind.name for kind in FORMATS[:3])
         raise ValueError(

@@ -35,7 +35,7 @@ def bright_rows(data: Array) -> Array:
     return rows[level >= _BRIGHT * np.percentile(level[level > 0], 95)]
 
 
-def _courses(data: Array) -> Array:
+def courses(data: Array) -> Array:
     """Return some voxels that start bright, as rows scaled to start at 1."""
     rows = _sample(data)
     rows = rows[np.isfinite(rows).all(axis=1)]
@@ -48,7 +48,7 @@ def _courses(data: Array) -> Array:
 
 def rises(data: Array) -> bool:
     """Say whether the signal rises by more than stimulated echoes can explain."""
-    decay = np.median(_courses(data), axis=0)
+    decay = np.median(courses(data), axis=0)
     return bool(
         (decay[4:] - decay[2:-2]).max(initial=0) > _RISE or decay[-1] > _LATE_RISE
     )
@@ -58,8 +58,8 @@ def decays_along_last_axis(data: Array) -> bool:
     """Say whether a 3-D array is one slice of echoes, and not one volume."""
     if data.shape[-1] < MIN_ECHOES:
         return False
-    courses = _courses(data)
-    decay, drops = np.median(courses, axis=0), courses[:, 1:-2] - courses[:, 3:]
+    rows = courses(data)
+    decay, drops = np.median(rows, axis=0), rows[:, 1:-2] - rows[:, 3:]
     # A decay is steepest at its start. A course through a head drops at the scalp.
     has_edge = np.median(drops.max(axis=1) - drops[:, 0]) > _EDGE
     falls = 0 < decay[2:4].mean() < _EARLY_FALL and decay[-1] < _LATE_FALL

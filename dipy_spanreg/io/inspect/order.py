@@ -90,7 +90,8 @@ def _check_whole(series: Series, keys: Array, numbers: Array, timed: bool) -> No
         raise ValueError(
             f"An echo of {series.name} is missing: {which}. Restore its file, or "
             "convert the series again. If none is missing, list all the times with "
-            "--echo_times."
+            "--echo_times, and add --echo_spacing if the scanner skipped echoes of an "
+            "evenly spaced train."
         )
 
 

@@ -21,6 +21,7 @@ _LEVEL_FACTOR = 1.25  # by which a mean may miss the trend of the echoes on one 
 _BETWEEN_FACTOR = 1.08  # by which it may miss that of the echoes on both sides
 _EARLY = 3  # echoes, to which low flip angles give a strong odd-even oscillation
 _EARLY_FACTOR = 2.5  # by which they may miss the trend
+_UNEVEN = 1.8  # the longest of four steps over the shortest, where an echo is skipped
 _OTHER_SLICE = 2.0  # times as unlike an image as its own next echo is
 _SAME_ECHO = 0.05  # the step in the mean between repeats, over that between echoes
 _SAME_CONTRAST = 0.2  # the same for the step in the pattern
@@ -87,11 +88,14 @@ def _lone_outliers(levels: Array, times: Array, noise: float) -> list[int]:
 
     found = {}
     for k in range(2, levels.size - 2):
+        steps = np.diff(times[k - 2 : k + 3])
+        if steps.max() > _UNEVEN * steps.min():
+            continue  # Its second neighbours need not share its oscillation.
         sign = np.sign(off(k, 1))
         size = min(sign * off(k, 1), sign * off(k, 2))
         alone = max(sign * off(k - 1, 1), sign * off(k + 1, 1)) < 0
         least = max(noise, _HARMLESS * levels.max())
-        clear = size * levels[k - 1 : k + 2].max() > least
+        clear = np.exp(logs[k]) * abs(np.expm1(-sign * size)) > least
         rising = sign > 0 and k <= _EARLY  # as stimulated echoes build up
         if size > np.log(_BETWEEN_FACTOR) and alone and clear and not rising:
             found[k] = size

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._notices import Notice
 from ..._types import Array
-from ...relaxometry.timing import check_echo_times, cpmg_timing
+from ...relaxometry.timing import check_echo_spacing, check_echo_times, cpmg_timing
 from ..text import read_text
 from .order import Stated
 from .time_lists import parse_times
@@ -47,6 +47,14 @@ def _describe(times: Array) -> str:
     return f"{times[0]:g}, {times[1]:g}, ... {times[-1]:g} ms"
 
 
+def _lent(times: Array) -> Notice:
+    return Notice(
+        "times_from_settings",
+        "The scan has no echo times of its own, so it was lent those of the saved "
+        f"--settings ({_describe(times)}). Check that they are right for it.",
+    )
+
+
 @dataclass(frozen=True)
 class Timing:
     """What the user says about echo times. `load_scan` documents the fields."""
@@ -56,16 +64,36 @@ class Timing:
     first_echo: float | None = None
     override_sidecars: bool = False
     saved: Any = None  # the times of an earlier run, for files that have none
+    saved_spacing: float | None = None  # of that run's train, if it skipped echoes
 
     def __post_init__(self) -> None:
-        if self.echo_times is not None and self.echo_spacing is not None:
-            raise ValueError("Give either echo_times or echo_spacing, not both.")
+        if self.echo_times is not None and self.first_echo is not None:
+            raise ValueError("Give either echo_times or first_echo, not both.")
         if self.first_echo is not None and self.echo_spacing is None:
             raise ValueError("first_echo goes with echo_spacing. Give that too.")
-        if self.echo_spacing is not None and not 0 < self.echo_spacing < np.inf:
-            raise ValueError(
-                f"echo_spacing must be a time in ms above 0; got {self.echo_spacing}."
-            )
+        if self.echo_spacing is not None:
+            check_echo_spacing(self.echo_spacing)
+
+    @property
+    def train_spacing(self) -> float | None:
+        """The spacing of the train, if the listed times are only some of its echoes."""
+        return None if self.echo_times is None else self.echo_spacing
+
+    def spaced(self, count: int) -> Array | None:
+        """Return `count` evenly spaced times, if the spacing alone was given."""
+        if self.echo_spacing is None or self.echo_times is not None:
+            return None
+        first = self.echo_spacing if self.first_echo is None else self.first_echo
+        return first + self.echo_spacing * np.arange(count)
+
+    def with_saved_train(self, stated: Stated, notes: list[str]) -> "Timing":
+        """Return a saved train that skips echoes as if given, if there is no other."""
+        given = self.echo_times is not None or self.echo_spacing is not None
+        has_own = stated.times is not None and stated.times.size > 1
+        if given or has_own or self.saved_spacing is None:
+            return self
+        notes.append(_lent(check_echo_times(self.saved)))
+        return replace(self, echo_times=self.saved, echo_spacing=self.saved_spacing)
 
     def listed(self, count: int) -> Array | None:
         """Return the times that the user listed, as they stand, for `count` volumes."""
@@ -78,15 +106,12 @@ class Timing:
                 return times
         return check_echo_times(given)
 
-    def _spaced(self, stated: Stated, count: int, source: str) -> Array:
-        assert self.echo_spacing is not None
+    def _check_start(self, stated: Stated, source: str) -> None:
         if self.first_echo is None and stated.first_number > 1:
             raise ValueError(
                 f"The files start at echo {stated.first_number}, with {source}. "
                 "Restore the missing ones, or give that echo's time with --first_echo."
             )
-        first = self.echo_spacing if self.first_echo is None else self.first_echo
-        return first + self.echo_spacing * np.arange(count)
 
     def resolve(
         self,
@@ -97,9 +122,10 @@ class Timing:
         notes: list[str],
     ) -> Array:
         """Return one time in ms for each of `count` echoes. Doubts go into `notes`."""
-        given = (
-            listed if self.echo_spacing is None else self._spaced(stated, count, source)
-        )
+        given = listed
+        if (spaced := self.spaced(count)) is not None:
+            self._check_start(stated, source)
+            given = spaced
         times, stored = None if given is None else check_echo_times(given), stated.times
         if stored is not None and stored.size > 1:
             stored = check_echo_times(stored)
@@ -107,19 +133,13 @@ class Timing:
                 raise ValueError(
                     f"The echo times given ({_describe(times)}) contradict those in "
                     f"the sidecars or header of {source} ({_describe(stored)}). Leave "
-                    "yours out, or add --override_sidecars if they are right."
+                    "yours out, or add --override_sidecars if they are right. If the "
+                    "scanner skipped echoes, give --echo_times beside --echo_spacing."
                 )
             times = stored if times is None else times
         elif times is None and self.saved is not None:
             times = check_echo_times(self.saved)
-            notes.append(
-                Notice(
-                    "times_from_settings",
-                    "The scan has no echo times of its own, so it was lent those of "
-                    f"the saved --settings ({_describe(times)}). Check that they are "
-                    "right for it.",
-                )
-            )
+            notes.append(_lent(times))
         if times is None:
             lack = "no echo times" if stored is None else "one EchoTime for all echoes"
             raise ValueError(

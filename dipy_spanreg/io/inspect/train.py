@@ -8,10 +8,18 @@ from ..._notices import Notice
 from ..._types import Array
 from ...inverse.checks import whole_number
 from ...preprocess.clipping import clipped_voxels
-from ...relaxometry.timing import MIN_ECHOES, check_echo_times, cpmg_timing
+from ...relaxometry.timing import (
+    MIN_ECHOES,
+    check_echo_times,
+    cpmg_timing,
+    echo_numbers,
+    spacing_if_skipped,
+)
 from ..scan import Facts, Scan, Series, Stack
+from .axes import axis_of_echoes
+from .blanks import blank_volumes, blanks_error
 from .levels import bright_rows, decays_along_last_axis, rises
-from .order import stated_order
+from .order import Stated, stated_order
 from .outliers import (
     has_several_trains,
     is_no_echo,
@@ -55,6 +63,18 @@ def _as_4d(stack: Stack) -> Array:
             "echo)."
         )
     return data[:, :, None] if data.ndim == 3 else data
+
+
+def _check_axes(stack: Stack) -> None:
+    data, source = stack.data, stack.images[0].path
+    if data.ndim == 4 and (axis := axis_of_echoes(data)) != 3:
+        which = ("first", "second", "third")[axis]
+        raise ValueError(
+            f"{source} has its axes swapped: the {which} axis holds the echoes "
+            f"({data.shape[axis]}), and the fourth the slices ({data.shape[3]}). Save "
+            f"it as (x, y, z, echo), as numpy.swapaxes(data, {axis}, 3) gives it, and "
+            "check its voxel sizes. If the axes are right, add --keep_volumes."
+        )
 
 
 def _several_trains(name: str) -> ValueError:
@@ -221,6 +241,37 @@ def _listed_for_kept(listed: Array, kept: Array) -> Array:
     return times[: kept.size]
 
 
+def _without_blanks(
+    name: str,
+    blank: Array,
+    stated: Stated,
+    listed: Array | None,
+    timing: Timing,
+    notes: list[str],
+) -> tuple[Stated, Array | None]:
+    """Leave out blank volumes if the other echoes were listed, or refuse them."""
+    own = stated.times
+    own = own if own is not None and own.size == blank.size else None
+    for_all = listed is not None and listed.size == blank.size
+    for_filled = listed is not None and listed.size == np.count_nonzero(~blank)
+    if not (for_filled or (for_all and timing.train_spacing)):
+        known = listed if for_all else timing.spaced(blank.size)
+        raise blanks_error(name, blank, known if own is None else own)
+    numbers = ", ".join(str(i + 1) for i in stated.order[blank])
+    text = f"Volumes {numbers} of {name}: blank. Left out."
+    notes.append(Notice("volume_left_out", text))
+    times = stated.times if own is None else own[~blank]
+    stated = stated._replace(order=stated.order[~blank], times=times)
+    return stated, listed[~blank] if listed is not None and for_all else listed
+
+
+def _has_gaps(blank: Array, timing: Timing, selection: Selection) -> bool:
+    """Say whether echoes within the train are blank. One alone is an outlier."""
+    wanted = blank[selection.drop_echoes : blank.size - selection.drop_late_echoes]
+    gaps = int(wanted[: np.flatnonzero(~wanted).max(initial=0)].sum())
+    return not selection.keep_volumes and gaps > (0 if timing.train_spacing else 1)
+
+
 def _echoes(
     series: Series, stack: Stack, timing: Timing, selection: Selection, notes: list[str]
 ) -> tuple[Array, Array]:
@@ -229,6 +280,12 @@ def _echoes(
     listed = timing.listed(count)
     n_listed = None if listed is None else listed.size
     stated = stated_order(series, stack, not timing.override_sidecars, n_listed, notes)
+    timing = timing.with_saved_train(stated, notes)
+    listed = timing.listed(count) if listed is None else listed
+    blank = blank_volumes(stack.data)[stated.order]
+    if _has_gaps(blank, timing, selection):
+        stated, listed = _without_blanks(name, blank, stated, listed, timing, notes)
+        count = stated.order.size
     volumes = _Volumes(series.name or name, stack, stated.order, notes)
     from_files = stated.times is not None and stated.times.size > 1
     known = stated.times if from_files else listed
@@ -254,9 +311,11 @@ def _take(data: Array, order: Array) -> Array:
     return data.T[order].T  # This keeps each volume in one piece.
 
 
-def _doubts(data: Array, times: Array, facts: Facts) -> list[Notice]:
+def _doubts(
+    data: Array, times: Array, spacing: float | None, facts: Facts
+) -> list[Notice]:
     """Return a note on each doubt about a train. `times` include dropped echoes."""
-    notes = []
+    notes, train = [], echo_numbers(times, spacing)
     if facts.part == "real":
         notes.append(
             Notice(
@@ -280,19 +339,20 @@ def _doubts(data: Array, times: Array, facts: Facts) -> list[Notice]:
                 "the result is no spin-echo MWF, and the EPG kernel does not apply.",
             )
         )
-    elif (train := cpmg_timing(times)) and train[1] > 1:
+    elif train and not spacing and train[1][0] > 1:
         notes.append(
             Notice(
                 "late_start",
-                f"The scan starts at echo {train[1]} of its train ({times[0]:g} ms). "
-                "Check that no earlier echo was lost.",
+                f"The scan starts at echo {train[1][0]} of its train ({times[0]:g} "
+                "ms). Check that no earlier echo was lost.",
             )
         )
     if facts.maybe_gradient_echo:
         notes.append(_UNKNOWN_ECHO_KIND)
     length = facts.train_length or 0
     # In GRASE, the length counts the gradient echoes about each spin echo too.
-    if length > times.size and not (facts.echo_planar and length % times.size == 0):
+    last = train[1][-1] if spacing and train else times.size
+    if length > last and not (facts.echo_planar and length % last == 0):
         notes.append(
             Notice(
                 "fewer_echoes_than_train",
@@ -309,6 +369,8 @@ def inspect_stack(
 ) -> Scan:
     """Return the scan that a stack holds, with a note on each doubt."""
     notes, facts = list(series.notes), stack.images[0].facts
+    if len(stack.images) == 1 and not selection.keep_volumes:
+        _check_axes(stack)
     stack = stack._replace(data=_as_4d(stack))
     if is_rescaled(stack.data):
         notes.append(
@@ -328,7 +390,9 @@ def inspect_stack(
     )
     kept = slice(early, times.size - late)
     data = _take(stack.data, order[kept])
-    notes += _doubts(data, times, facts)
+    notes += _doubts(
+        data, times, spacing_if_skipped(times, timing.train_spacing), facts
+    )
     images = [stack.images[i] for i in order] if len(stack.images) > 1 else stack.images
     paths = [image.path for image in images]
     paths += [path for path, facts in series.images if facts.part == "imaginary"]
@@ -345,4 +409,5 @@ def inspect_stack(
         clipped if clipped.any() else None,
         facts.gradient_echo,
         facts.acquisition_type,
+        echo_spacing=spacing_if_skipped(times[kept], timing.train_spacing),
     )

@@ -51,12 +51,16 @@ _FOREIGN = {
     (".mha", ".mhd"): ("MetaImage", "3D Slicer or SimpleITK"),
     ("2dseq",): ("Bruker ParaVision", "brkraw"),
 }
+# From the folder of a reconstruction up to that of a study.
+_BRUKER_IMAGES = ("2dseq", "*/2dseq", "pdata/*/2dseq", "*/pdata/*/2dseq")
 
 
 def why_unreadable(path: Path) -> str | None:
-    """Return an error for an image in a known format that is none of ours."""
+    """Return an error for an image or a folder in a format that is none of ours."""
+    inside = (x for pattern in _BRUKER_IMAGES for x in path.glob(pattern))
+    image = next(inside, path) if path.is_dir() else path
     for endings, (name, tool) in _FOREIGN.items():
-        if path.name.lower().endswith(endings):
+        if image.name.lower().endswith(endings):
             return (
                 f"{path} is in the {name} format, which cannot be read here. Convert "
                 f"it to NIfTI, as with {tool}."

@@ -1,0 +1,55 @@
+"""Whether the echoes lie along a spatial axis, because a converter swapped two."""
+
+import numpy as np
+
+from ..._types import Array
+from .levels import courses, decays_along_last_axis
+
+_LEAST_ECHOES = 6  # along a spatial axis. Fewer slices may fall by chance.
+_LEAST_VOXELS = 50
+_END = 0.6  # of its start: the highest at which a typical train ends
+_RISE = 0.1  # of its start: the most that noise lifts a decay over two echoes
+_STEADY = 0.9  # of the voxels
+# Tissues decay at their own rates, while a coil's gain falls alike for all of them.
+_MORE_CONTRAST = 3.0
+# Where the typical decay has fallen to half, nearly all are above this. In a slab that
+# runs out of the head, many voxels have vanished there.
+_LEAST_AT_HALF = 0.2
+
+
+def _falls_steadily(rows: Array) -> bool:
+    rises = (rows[:, 4:] - rows[:, 2:-2]).max(axis=1, initial=0)
+    return bool(np.mean(rises < _RISE) > _STEADY and np.median(rows[:, -1]) < _END)
+
+
+def _at_half(rows: Array) -> Array:
+    """Return each voxel's level where the typical one has fallen to about half."""
+    return rows[:, np.argmax(np.median(rows, axis=0) <= _END)]
+
+
+def _contrast(rows: Array) -> float:
+    return float(np.ptp(np.percentile(_at_half(rows), [25, 75])))
+
+
+def axis_of_echoes(data: Array) -> int:
+    """Return the axis that holds the echoes: the last of four, unless clearly not."""
+    volume = data[..., data.shape[3] // 2]
+    for axis in (2, 1, 0):
+        along = np.moveaxis(volume, axis, -1)
+        if along.shape[-1] < _LEAST_ECHOES or not _starts_brightest(along):
+            continue
+        rows = courses(along)
+        if len(rows) < _LEAST_VOXELS or not _falls_steadily(rows):
+            continue
+        last = courses(data)
+        more = _contrast(rows) > _MORE_CONTRAST * _contrast(last)
+        more &= bool(np.percentile(_at_half(rows), 10) > _LEAST_AT_HALF)
+        if decays_along_last_axis(along) and (more or not _falls_steadily(last)):
+            return axis
+    return 3
+
+
+def _starts_brightest(along: Array) -> bool:
+    """Say whether the first planes outshine the middle one. That is quick."""
+    first, middle = (np.nansum(along[..., i]) for i in (1, along.shape[-1] // 2))
+    return bool(first > middle)
