@@ -28,7 +28,7 @@ _LEAST_FOUND = (
 # Grey matter's brightness over white matter's. Above this, as in a spin-echo image, the
 # deep nuclei are as bright as white matter, and only the template tells them apart.
 _LOW_CONTRAST = 0.78
-_NUCLEI = 0.6, 20.0  # their probability of grey matter, and their depth in mm
+_NUCLEI = 0.5, 20.0  # their probability of grey matter, and their depth in mm
 _VESSELS = 1.3  # of white matter's brightness: brighter voxels are vessels or fat
 
 

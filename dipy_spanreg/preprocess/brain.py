@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
 from .._types import Array
 from .background import foreground
@@ -13,12 +14,17 @@ from .survey import Survey
 
 _EARLY = 20.0  # ms after the first echo, up to which echoes are early
 _LATE = 60.0, 140.0  # ms after the first echo; tissues differ most at about their T2
-_BRAIN_T2 = 45.0, 200.0  # ms, of one exponential. Muscle has about 30, and CSF 2000.
-_LEAST_TISSUE = 0.2  # of the middle of a head has such a T2, unless it is fixed tissue
+_MUSCLE_T2, _FLUID_T2 = 45.0, 200.0  # ms, of one exponential; brain lies between
+_BESIDE_FLUID = 10.0  # mm from CSF, within which most tissue is brain
+_SHORTEST = (
+    0.6  # of that tissue's T2. This is under muscle's at 7 T and in fixed brains.
+)
+_LONGEST_DELAY = 1.5  # times the brain's T2. Later, white matter is too dark.
+_LEAST_TISSUE = 0.2  # of the middle of a head has a brain's T2, unless it is a phantom
 _THRESHOLD = 0.55  # of the brain's late echoes. Muscle has under 0.4.
-# Of its early echoes. A darker voxel is mostly bone, unless it is brighter than brain
-# in the late ones, as CSF is under a short repetition time.
-_FILLED, _FLUID = 0.5, 1.0
+_FILLED = 0.5  # of its early echoes. A darker voxel is mostly bone,
+_MUCH_FLUID = 0.35  # unless it has this much of the late echoes of CSF.
+_PURE_FLUID = 98.0  # the percentile of the middle of a head that is CSF
 _FOLDS = Folds(lobe=4.0, reach=10.0, cleft=3.0)  # Only vessels and the falx are dark.
 _LEAST_HEAD = 60.0  # mm; a newborn's is wider. A narrower head is an animal's,
 _LEAST_VOXEL = 0.4  # if its voxels are below this size in mm too.
@@ -52,12 +58,32 @@ def mean_echoes(survey: Survey) -> MeanEchoes:
     )
 
 
-def _brain_tissue(echoes: MeanEchoes, middle: Array) -> Array:
+def _apparent_t2(echoes: MeanEchoes, where: Array) -> Array:
+    fall = np.log(echoes.early[where] / echoes.late[where])
+    return echoes.delay / np.maximum(fall, 1e-3)
+
+
+def _brain_tissue(echoes: MeanEchoes, middle: Array, sizes: Array) -> Array:
     """Return voxels in the middle of a head that decay as brain does, at any gain."""
-    early, late, delay = echoes
-    least, most = np.exp(-delay / np.array(_BRAIN_T2)).tolist()
-    tissue = middle & (late > least * early) & (late < most * early)
+    t2, fluid, tissue = _apparent_t2(echoes, middle), middle.copy(), middle.copy()
+    fluid[middle] = t2 >= _FLUID_T2
+    widths = 2 * np.rint(_BESIDE_FLUID / sizes).astype(int) + 1
+    beside = ndimage.maximum_filter(fluid, widths)[middle] & (t2 < _FLUID_T2)
+    least = _MUSCLE_T2
+    if beside.any():
+        least = min(least, _SHORTEST * np.median(t2[beside]))
+    tissue[middle] = (t2 > least) & (t2 < _FLUID_T2)
     return tissue if tissue.sum() >= _LEAST_TISSUE * middle.sum() else middle
+
+
+def _as_bright_as_brain(echoes: MeanEchoes, tissue: Array, middle: Array) -> Array:
+    early, late = (x / np.median(x[tissue]) for x in (echoes.early, echoes.late))
+    t2 = np.median(_apparent_t2(echoes, tissue))
+    if (share := float(_LONGEST_DELAY * t2 / echoes.delay)) < 1:
+        late = late**share * early ** (1 - share)
+    # A short repetition time darkens CSF in the early echoes too.
+    fluid = late > _MUCH_FLUID * np.percentile(late[middle], _PURE_FLUID)
+    return (late > _THRESHOLD) & ((early > _FILLED) | fluid)
 
 
 def brain_mask(
@@ -107,10 +133,9 @@ def find_brain(
     middle = middle_of_head(solid, sizes) & (late > 0)
     if not middle.any():
         raise ValueError(NO_BRAIN)
-    tissue = _brain_tissue(echoes, middle)
+    tissue = _brain_tissue(echoes, middle, sizes)
     if (gain := coil_gain(early, tissue, sizes)) is not None:
         head = foreground(survey.data, survey.coils[0], _DIMMEST)
-        early, late = early / gain, late / gain
-    early, late = early / np.median(early[tissue]), late / np.median(late[tissue])
-    bright = head & (late > _THRESHOLD) & ((early > _FILLED) | (late > _FLUID))
+        echoes = echoes._replace(early=early / gain, late=late / gain)
+    bright = head & _as_bright_as_brain(echoes, tissue, middle)
     return outline(bright, sizes, middle, _FOLDS)

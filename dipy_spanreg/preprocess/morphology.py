@@ -19,20 +19,29 @@ def depth(mask: Array, sizes: Array) -> Array:
 def grown(mask: Array, sizes: Array, distance: float) -> Array:
     """Return the voxels within a distance of a mask."""
     near = np.zeros(mask.shape, bool)
-    if mask.any():
-        box = bounding_box(mask, np.ceil(distance / sizes))
+    if not mask.any():
+        return near
+    reach = np.floor(distance / sizes).astype(int)
+    box = bounding_box(mask, reach)
+    if reach.max() > 1:
         near[box] = depth(~mask[box], sizes) <= distance
+    else:  # So small a ball is quicker than the distances.
+        offsets = (np.indices((3, 3, 3)).T - 1) * sizes
+        ball = distance >= np.linalg.norm(offsets, axis=-1).T
+        near[box] = ndimage.binary_dilation(mask[box], ball)
     return near
 
 
 def closed(mask: Array, sizes: Array, radius: float) -> Array:
     """Return a mask with the clefts that a ball of this radius cannot enter."""
-    pad = np.where(np.greater(mask.shape, 1), np.ceil(radius / sizes) + 1, 0)
-    wide = np.pad(mask, np.c_[pad, pad].astype(int), mode="edge")
-    inner = tuple(
-        slice(int(p), int(p) + n) for p, n in zip(pad, mask.shape, strict=True)
-    )
-    return depth(grown(wide, sizes, radius), sizes)[inner] > radius
+    result = mask.copy()
+    if mask.any():
+        box = bounding_box(mask, 1)
+        pad = np.where(np.greater(mask.shape, 1), radius // sizes, 0).astype(int)
+        wide = grown(np.pad(mask[box], np.c_[pad, pad], mode="edge"), sizes, radius)
+        inner = tuple(slice(width, -width or None) for width in pad)
+        result[box] = ~grown(~wide, sizes, radius)[inner]
+    return result
 
 
 def bounding_box(mask: Array, margin: Array | int = 0) -> tuple[slice, ...]:

@@ -11,6 +11,7 @@ from .morphology import closed, depth, fill_holes, grown
 
 NO_BRAIN = "No brain was found in the scan. Give a mask instead."
 _FINEST = 1.75  # mm: shapes are judged in voxels of at least about this size
+_ROUGH = 5.0  # mm: the same for the middle of a head
 _DEEP = 0.4  # of a head's greatest depth. Scalp and skull are shallower.
 _GAIN_SAMPLE = 20_000  # voxels
 _LEAST_SPAN = 50.0  # mm, along an axis, over which a gain can be told from anatomy
@@ -55,7 +56,7 @@ def _fine(mask: Array, steps: Array, shape: tuple[int, ...]) -> Array:
 
 def middle_of_head(head: Array, sizes: Array) -> Array:
     """Return the voxels of a head that lie too deep for its scalp."""
-    steps = _steps(sizes, 2 * _FINEST)
+    steps = _steps(sizes, _ROUGH)
     coarse, sizes = _coarse(head, steps), sizes * steps
     deep = depth(fill_holes(closed(coarse, sizes, _GAP), sizes), sizes)
     return head & _fine(deep >= _DEEP * deep.max(), steps, head.shape)

@@ -33,6 +33,7 @@ def right(registration, regions, slab):
     return np.mean((found == slab.regions)[slab.regions > 0])
 
 
+@pytest.mark.slow
 def test_a_slab_gets_its_labels_after_a_move(slab, scan, moved, tmp_path):
     image, regions = moved
     nib.MGHImage(image.get_fdata(dtype="f4"), image.affine).to_filename(
@@ -42,6 +43,7 @@ def test_a_slab_gets_its_labels_after_a_move(slab, scan, moved, tmp_path):
     assert right(found, regions, slab) > 0.75 and found.score > 0.9
 
 
+@pytest.mark.slow
 def test_another_contrast_from_another_session(slab, scan, moved):
     image, regions = moved
     values = image.get_fdata()
@@ -52,6 +54,7 @@ def test_another_contrast_from_another_session(slab, scan, moved):
     assert right(found, nib.Nifti1Image(regions.dataobj, affine), slab) > 0.75
 
 
+@pytest.mark.slow
 def test_a_real_head_with_its_neck(shared):
     image = nib.load(shared / "head" / "t1w.nii.gz")
     turn = Rotation.from_euler("y", 4, degrees=True).as_matrix()
@@ -62,6 +65,7 @@ def test_a_real_head_with_its_neck(shared):
     assert abs(found - apply_affine(move, points)).max() < 0.5
 
 
+@pytest.mark.slow
 def test_the_wrong_person_is_doubted_and_a_phantom_refused():
     slab = simulate_head(3, voxel_size=5, slab=40)
     scan = as_scan(slab)

@@ -43,6 +43,7 @@ def registration(head):
     return align.register_to_template(as_scan(head))
 
 
+@pytest.mark.slow
 def test_atlas_regions_reach_a_whole_head():
     head = simulate_head(0)
     found = align.register_to_template(as_scan(head))
@@ -57,6 +58,7 @@ def test_atlas_regions_reach_a_whole_head():
         assert (tissues == label).sum() > 0.2 * (head.labels == label).sum()
 
 
+@pytest.mark.slow
 def test_it_repeats_to_the_bit_and_is_silent(head, registration, capfd, caplog):
     with caplog.at_level(logging.INFO, "dipy"):
         again = align.register_to_template(as_scan(head))
@@ -181,6 +183,7 @@ def test_a_mask_trims_the_brain_only_if_it_holds_all_of_it(head):
     assert (found & ~head.mask).sum() > 10 * (trimmed & ~head.mask).sum()
 
 
+@pytest.mark.slow
 def test_a_template_with_a_skull_and_other_axes(head, monkeypatch):
     image, regions = simulate_head(2, voxel_size=12).structural(voxel_size=4)
     template = image.as_reoriented([[1, -1], [2, 1], [0, -1]])
@@ -197,6 +200,7 @@ def test_a_template_with_a_skull_and_other_axes(head, monkeypatch):
     assert again.map_to_template(head.mwf, head.mask)[0].to_bytes() == moved.to_bytes()
 
 
+@pytest.mark.slow
 def test_a_template_that_is_not_like_mni152_gives_no_tissues(head):
     """Scan and template are both upside down, so they match each other alone."""
     flip = np.diag([1, 1, -1, 1])
@@ -212,6 +216,7 @@ def test_a_template_that_is_not_like_mni152_gives_no_tissues(head):
     assert notice.code == "template_without_tissues"
 
 
+@pytest.mark.slow
 def test_a_slab_goes_through_the_structural_image(monkeypatch):
     slab = simulate_head(1, voxel_size=4, slab=36)
     scan = as_scan(slab)
@@ -229,6 +234,7 @@ def test_a_slab_goes_through_the_structural_image(monkeypatch):
     assert min(shares.values()) == 0 and max(shares.values()) > 0.9
 
 
+@pytest.mark.slow
 def test_dipys_real_head_passes_but_not_upside_down(capsys):
     scan = aniso_vox_scan()
     found = align.register_to_template(scan, verbose=True)
@@ -248,6 +254,7 @@ def test_dipys_real_head_passes_but_not_upside_down(capsys):
         )
 
 
+@pytest.mark.slow
 def test_a_real_head_gets_its_white_matter(shared):
     image = nib.load(shared / "head" / "t1w.nii.gz")
     scan, shares = scan_from_t1(image, t1_tissues(image), sizes=(4, 4, 4))
@@ -256,6 +263,7 @@ def test_a_real_head_gets_its_white_matter(shared):
     assert shares[1][tissues == 2].mean() > 0.65
 
 
+@pytest.mark.slow
 def test_a_score_under_the_limit_is_doubted(head, monkeypatch):
     monkeypatch.setattr("dipy_spanreg.align.template._DOUBTFUL", 0.9)
     with pytest.warns(UserWarning, match="doubtful.*overlay"):
@@ -263,6 +271,7 @@ def test_a_score_under_the_limit_is_doubted(head, monkeypatch):
     assert notice.code == "doubtful_template_registration"
 
 
+@pytest.mark.slow
 def test_a_phantom_and_a_head_back_to_front_are_refused(head):
     with pytest.raises(ValueError, match="failed.*human head"):
         align.register_to_template(bottle_scan())

@@ -1,6 +1,7 @@
 """A scan's own contrast has the last word on what is tissue."""
 
 import numpy as np
+import pytest
 from scipy import ndimage
 
 from dipy_spanreg import align
@@ -8,6 +9,7 @@ from dipy_spanreg.io import Scan
 from dipy_spanreg.sims import simulate_head
 
 
+@pytest.mark.slow
 def test_fluid_in_the_templates_white_matter_is_no_white_matter():
     """Small cavities, such as lacunes, which no warp can take out of white matter."""
     head = simulate_head(1, voxel_size=6)

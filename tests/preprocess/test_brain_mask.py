@@ -34,6 +34,7 @@ def test_the_scalp_is_left_out(head):
     assert (found & scalp).sum() < 0.002 * scalp.sum()
 
 
+@pytest.mark.slow
 def test_the_command_fits_the_brain_and_draws_its_outline(head, command, tmp_path):
     data, brain, _, sizes = head
     path = save(tmp_path / "a.nii", data[:, :, 42:43], np.diag([*sizes, 1]))
@@ -96,7 +97,18 @@ def test_ghosts_in_the_air_are_not_taken_for_the_head(patient):
 def test_fluid_under_a_short_repetition_time_is_brain(patient):
     data = patient.data.copy()
     data[patient.labels == 3] *= 0.3
-    assert found_in(patient, data)[patient.mask].mean() > 0.97
+    dice, deep_loss = overlap(found_in(patient, data), patient.mask, [4, 4, 4])
+    assert dice > 0.92
+    assert deep_loss < 5
+
+
+def test_a_brain_with_the_short_t2_of_7_tesla():
+    head = simulate_head(voxel_size=5, main_t2=38, echo_times=TIMES[:16])
+    dice, deep_loss = overlap(
+        brain_mask(head.data, TIMES[:16], [5] * 3), head.mask, [5] * 3
+    )
+    assert dice > 0.92
+    assert deep_loss < 5
 
 
 @pytest.mark.parametrize("name", ["head01", "head12"])

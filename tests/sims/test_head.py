@@ -19,6 +19,7 @@ def test_a_fit_finds_the_stated_truth():
     assert head.mwf.sum() / usual.mwf.sum() == pytest.approx(0.8, abs=0.01)
 
 
+@pytest.mark.slow
 def test_each_seed_changes_its_own_part():
     first, renoised = simulate_head(**SMALL), simulate_head(seed=1, **SMALL)
     assert np.array_equal(first.data, simulate_head(**SMALL).data)
