@@ -101,6 +101,8 @@ def _denoised(raw: Array, mask: Array, lesions: Array | None, recipe: Recipe) ->
         return run(raw, mask, recipe)
     data = run(raw, mask & ~apart, recipe)
     own = run(raw, apart, recipe) if apart.sum() >= _FEWEST_DENOISED else raw
+    if getattr(data, "subspace", None) and not getattr(own, "subspace", None):
+        own = raw  # Too few voxels showed the subspace, so their σ is wrong.
     np.asarray(data)[apart] = np.asarray(own)[apart]
     if isinstance(data, denoise.DenoisedScan):
         assert data.sigma is not None and data.raw_sigma is not None

@@ -40,6 +40,7 @@ def _choices(record: Record) -> dict[str, Any]:
     chosen["brain_mask"] = record.brain_finder
     chosen["lesions"] = "lesions" in record.regions_from
     chosen["white_matter"] = record.summary.get("wm_source")
+    chosen["subspace_rank"] = record.summary.get("subspace_rank")
     given = sorted(_FIT_MAPS.intersection(record.given_maps))
     return chosen | {"echo_times": record.echo_times, "given maps": given}
 
