@@ -148,4 +148,5 @@ def outline(bright: Array, sizes: Array, seed: Array, folds: Folds) -> Array:
     inner = ndimage.binary_erosion(solid, cross, border_value=1)
     outer = ndimage.binary_dilation(solid, cross) & near | solid
     inner, outer = (_fine(x, steps, bright.shape) for x in (inner, outer))
-    return fill_holes(inner | (outer & bright), sizes)
+    brain = ndimage.binary_propagation(inner, mask=inner | (outer & bright))
+    return fill_holes(brain, sizes)
