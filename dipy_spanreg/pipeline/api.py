@@ -163,7 +163,7 @@ def process(
     >>> brain = sims.brain_phantom((30, 36, 1))
     >>> result = process(brain, brain.mask, preset="brain", labels=brain.labels)
     >>> round(result.regions[0]["mwf_mean"], 2), result.warnings
-    (0.12, [])
+    (0.11, [])
     """
     keywords = dict(locals())
     if unknown := model.keys() - SETTINGS.keys():

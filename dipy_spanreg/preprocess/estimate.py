@@ -128,7 +128,7 @@ def study_acquisition(
 ) -> Acquisition:
     """Find one acquisition from several scans of one protocol.
 
-    A scan's own estimate absorbs a part of its MWF, and so hides differences between
+    Each scan's own estimate has an error, which would add to the spread between
     people. Nothing is random: the same samples in the same order give the same result.
 
     Parameters

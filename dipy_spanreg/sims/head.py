@@ -66,9 +66,9 @@ class Head(Phantom):
 
     regions: Array
     template_points: Array
-    lesions: Array
     _person: anatomy.Person = field(repr=False)
     _pose: Array = field(repr=False)
+    lesions: Array = field(default_factory=lambda: np.zeros(0), kw_only=True)
 
     def structural(
         self,

@@ -40,7 +40,7 @@ def test_the_command_fits_the_brain_and_draws_its_outline(head, command, tmp_pat
     path = save(tmp_path / "a.nii", data[:, :, 42:43], np.diag([*sizes, 1]))
     assert command(path, "--echo_spacing", 10, "--brain_mask")[0] == 0
     assert np.mean(read("fit_mask.nii.gz") != brain[:, :, 42:43]) < 0.02
-    assert "outline of the mask" in page("report.html")
+    assert "The mask, over the whole scan" in page("report.html")
 
 
 @pytest.mark.parametrize("axis", [0, 1])
