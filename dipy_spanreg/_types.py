@@ -49,7 +49,7 @@ class Echoes(Protocol):
         """In ms."""
 
 
-class Placed(Protocol):
+class HasAffine(Protocol):
     """What has a place in space: a `Scan`, a simulated brain or a nibabel image."""
 
     @property
@@ -58,4 +58,4 @@ class Placed(Protocol):
 
 
 # What gives a geometry: one of those, an image file, or the affine itself.
-Reference = Placed | FilePath | Array
+Reference = HasAffine | FilePath | Array

@@ -36,7 +36,7 @@ def affine_in_mm(affine: Array, header: Any) -> Array:
     return np.diag([scale, scale, scale, 1.0]) @ affine
 
 
-def is_placed(header: Any) -> bool:
+def has_orientation(header: Any) -> bool:
     """Say whether an image has a place in space. Only NIfTI can deny it."""
     if not isinstance(header, nib.Nifti1Header):
         return True
@@ -46,7 +46,11 @@ def is_placed(header: Any) -> bool:
 def has_geometry(affine: Array, header: object = None) -> bool:
     """Say whether an affine can be a scanner's, and is not a placeholder."""
     unit = np.array_equal(affine[:3, :3], np.eye(3)) and abs(affine[:3, 3]).max() <= 1
-    return is_placed(header) and not unit and np.linalg.matrix_rank(affine[:3, :3]) == 3
+    return (
+        has_orientation(header)
+        and not unit
+        and np.linalg.matrix_rank(affine[:3, :3]) == 3
+    )
 
 
 def check_extent(shape: tuple[int, ...], affine: Array, name: str) -> None:

@@ -20,8 +20,8 @@ from .recipe import make_recipe, read_saved
 from .result import Result
 from .steps import run_steps
 
-_Placed = FilePath | Image
-_Map = _Placed | Numbers
+_ImageOrPath = FilePath | Image
+_Map = _ImageOrPath | Numbers
 _Names = FilePath | Mapping[int, str] | None
 
 
@@ -62,13 +62,13 @@ def process(
     *,
     preset: str | None = None,
     labels: _Map | None = None,
-    anat: _Placed | None = None,
-    atlas: _Placed | Sequence[_Placed] | None = None,
+    anat: _ImageOrPath | None = None,
+    atlas: _ImageOrPath | Sequence[_ImageOrPath] | None = None,
     label_names: _Names | Sequence[_Names] = None,
     lesions: _Map | None = None,
     white_matter: _Map | None = None,
     space: str | None = None,
-    template: _Placed | None = None,
+    template: _ImageOrPath | None = None,
     brain_mask: bool | None = None,
     denoise: str | None = None,
     nesma_threshold: float | None = None,

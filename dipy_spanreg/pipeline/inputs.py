@@ -21,8 +21,9 @@ from ..relaxometry.kernels import is_epg
 from ..store.older import FitInputs
 from ..store.record import AcquisitionRecord, Record, model_record
 from ..store.reopen import quiet_model
+from .own_images import Space, map_on_scan
 from .recipe import Recipe, is_path
-from .region_inputs import RegionInputs, Space, map_on_scan, read_region_inputs
+from .region_inputs import RegionInputs, read_region_inputs
 
 logger = logging.getLogger(__name__)
 BRAIN_FINDER = (

@@ -14,7 +14,7 @@ from ..preprocess.mask_shape import mask_warnings
 from ..preprocess.survey import Survey
 from ..reconst.arguments import angle_rows, sigma_rows
 from .inputs import Inputs
-from .region_inputs import Space
+from .own_images import Space
 
 logger = logging.getLogger(__name__)
 # The median of a B1 map, as a ratio. A head's is near 1, and another unit is far off.

@@ -1,62 +1,35 @@
 """The images that a scan's mask and regions come from, read and checked."""
 
-import enum
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import nibabel as nib
 import numpy as np
 
 from .._notices import Notice
 from .._types import Array
-from ..io.geometry import check_extent
 from ..io.identity import values_hash
-from ..io.inspect.labels import is_mni_grid, label_warnings, stated_space
-from ..io.inspect.maps import OtherGridError, on_scan_grid
-from ..io.nifti import read_header
+from ..io.inspect.labels import label_warnings, stated_space
 from ..io.parcellation import Parcellation, from_labels
 from ..io.read.atlases import read_atlas
-from ..io.read.formats import NIFTI, file_format, stem
+from ..io.read.formats import stem
 from ..io.read.labels import read_label_names
-from ..io.read.maps import Map, name_of, read_exact_map, read_map
+from ..io.read.maps import Map, name_of, read_map
 from ..io.scan import Scan
-from ..preprocess.arrays import on_grid
 from ..store.record import ATLAS_MARK, NO_LESIONS
+from .own_images import (
+    OwnImage,
+    Space,
+    as_image,
+    as_lesions,
+    as_white_matter,
+    check_geometry,
+    is_array,
+    read_own_image,
+)
 from .recipe import MNI, Maps, Recipe, is_path
-
-_MOST_LESIONS = 2000  # values of a mask. An image of intensities has more.
-_MOST_LESION_VOLUME = 0.25  # of the image
-_TEMPLATE_CODES = 3  # NIfTI's codes from here on: Talairach, MNI152 and other templates
-
-
-class Space(enum.Enum):
-    """Where an image lies."""
-
-    SCAN = "scan"
-    ANAT = "structural image"
-    TEMPLATE = "template"
-
-
-class OwnImage(NamedTuple):
-    """An image of the person: on the scan's grid, or in the space of --anat."""
-
-    values: Array
-    affine: Array | None  # None on the scan's grid
-    title: str  # in messages
-
-    @property
-    def space(self) -> Space:
-        """Where it lies."""
-        return Space.SCAN if self.affine is None else Space.ANAT
-
-    @property
-    def sha256(self) -> str:
-        """The hash of its values, and of where they lie."""
-        geometry = [] if self.affine is None else [self.affine]
-        return values_hash("", [self.values, *geometry])
 
 
 class RegionSet(NamedTuple):
@@ -90,127 +63,13 @@ class RegionInputs:
         return bool(own or recipe.to_template or only_white_matter)
 
 
-def as_image(values: Array, affine: Array | None) -> Any:
-    """Return values that were read as an image, so that no step reads them again."""
-    return nib.Nifti1Image(values, affine, dtype=values.dtype)
-
-
-def _is_array(source: Any) -> bool:
-    return not is_path(source) and not hasattr(source, "dataobj")
-
-
-def _on_grid_of(image: Map, other: Map) -> bool:
-    if image.affine is None or other.affine is None:
-        return False
-    try:
-        on_scan_grid(image, "", other.values.shape[:3], other.affine, None)
-    except ValueError:
-        return False
-    return True
-
-
-def _is_in_mni(image: Map, source: Any) -> bool:
-    """Say whether an image's header, grid or name is that of a template."""
-    header = getattr(source, "header", None)
-    if is_path(source):
-        path = Path(source).expanduser()
-        if stated_space(path.name):
-            return True
-        header = read_header(path) if file_format(path) is NIFTI else None
-    if isinstance(header, nib.Nifti1Header) and header["sform_code"] >= _TEMPLATE_CODES:
-        return True
-    return image.affine is not None and is_mni_grid(image.values.shape, image.affine)
-
-
-def map_on_scan(name: str, source: Any, scan: Scan) -> Array:
-    """Return a map, given in any way, in the axis order of the scan."""
-    shape = scan.data.shape[:3]
-    if _is_array(source):
-        return on_grid(source, shape, f"The {name}")
-    found = read_map(source)
-    return on_scan_grid(found, name_of(source), shape, scan.affine, scan.header)
-
-
-def _own_image(
-    name: str, source: Any, scan: Scan, anat: Map | None, anat_source: Any
-) -> OwnImage:
-    """Read an image of the person, and find whether it needs --anat."""
-    if _is_array(source):
-        return OwnImage(map_on_scan(name, source, scan), None, f"the {name}")
-    image, title = read_exact_map(source), name_of(source)
-    if image.values.shape[3:] == (1,):
-        image = image._replace(values=image.values[..., 0])
-    if anat is not None and _on_grid_of(image, anat):
-        return OwnImage(image.values, image.affine, title)
-    try:
-        shape = scan.data.shape[:3]
-        values = on_scan_grid(image, title, shape, scan.affine, scan.header)
-        return OwnImage(values, None, title)
-    except OtherGridError as error:
-        cause = error.args[0]
-    if image.values.ndim > 3:
-        raise ValueError(
-            f"{title} has shape {image.values.shape}. Give one 3-D volume."
-        )
-    if anat is None or image.affine is None:
-        raise ValueError(
-            f"{cause} If it was drawn on a structural image, give that as --anat. "
-            "Labels in a template's space go to --atlas. Resample it only if it is "
-            "already aligned with the scan."
-        )
-    _check_geometry(image, source)
-    if _is_in_mni(image, source) and not _is_in_mni(anat, anat_source):
-        raise ValueError(
-            f"{title} has the header or the name of a template, and --anat has not. "
-            "Labels in a template's space go to --atlas. If it is in the person's own "
-            "space, resample it to the grid of --anat."
-        )
-    return OwnImage(image.values, image.affine, title)
-
-
-def _lesions(image: OwnImage) -> OwnImage:
-    """Return a mask: of numbered lesions, or of a probability from a half on."""
-    values = np.nan_to_num(image.values)
-    mask = values >= 0.5
-    if (
-        np.unique(values[values > 1]).size > _MOST_LESIONS
-        or mask.mean() > _MOST_LESION_VOLUME
-    ):
-        raise ValueError(
-            f"{image.title} is no mask of lesions: it marks {mask.mean():.0%} of its "
-            "voxels, or has too many values. Give one that is 0 outside the lesions."
-        )
-    return image._replace(values=mask.astype(np.uint8))
-
-
-def _white_matter(image: OwnImage) -> OwnImage:
-    from ..align.fractions import as_fractions
-
-    try:
-        values = as_fractions(np.nan_to_num(image.values))
-    except ValueError as error:
-        raise ValueError(f"Cannot use {image.title} as white matter. {error}") from None
-    if not values.any():
-        raise ValueError(f"{image.title} holds no white matter: it is 0 everywhere.")
-    return image._replace(values=values.astype(np.float32))
-
-
 def _with_geometry(name: str, source: Any, reader: Any = read_map) -> Any:
-    if _is_array(source):
+    if is_array(source):
         raise ValueError(
             f"{name} needs its place in space, which an array lacks. Give a path or a "
             "nibabel image."
         )
     return reader(source)
-
-
-def _check_geometry(image: Map, source: Any) -> None:
-    if image.affine is None:
-        raise ValueError(
-            f"{name_of(source)} has no real geometry: it states no orientation, as an "
-            "Analyze or a MATLAB file does not. Convert the original to NIfTI or MGZ."
-        )
-    check_extent(image.values.shape, image.affine, name_of(source))
 
 
 def _names(source: Any, regions: Parcellation) -> dict[int, str]:
@@ -269,7 +128,7 @@ def _label_set(labels: OwnImage, table: Any) -> tuple[RegionSet, dict[str, str]]
 def _atlas_set(name: str, source: Any, table: Any) -> tuple[RegionSet, dict[str, str]]:
     """Return an atlas's regions, and its hashes under keys that no other atlas has."""
     atlas = _with_geometry("atlas", source, read_atlas)
-    _check_geometry(atlas.grid, source)
+    check_geometry(atlas.grid, source)
     given, mark = _names(table, atlas.regions), atlas.sha256[:ATLAS_MARK]
     hashes = {f"atlas {mark}": atlas.sha256}
     if given:
@@ -312,7 +171,7 @@ def read_region_inputs(scan: Scan, recipe: Recipe) -> RegionInputs:
     for name in ("anat", "template"):
         if (source := getattr(maps, name)) is not None:
             whole[name] = image = _with_geometry(name, source)
-            _check_geometry(image, source)
+            check_geometry(image, source)
             hashes[name] = values_hash("", [image.values, image.affine])
     anat = whole.get("anat")
 
@@ -321,18 +180,20 @@ def read_region_inputs(scan: Scan, recipe: Recipe) -> RegionInputs:
         if source is False:
             source = np.zeros(scan.data.shape[:3])
         return (
-            None if source is None else _own_image(name, source, scan, anat, maps.anat)
+            None
+            if source is None
+            else read_own_image(name, source, scan, anat, maps.anat)
         )
 
     sets, of_sets = _region_sets(own("labels"), maps)
     hashes |= of_sets
     if lesions := own("lesions"):
-        lesions = _lesions(lesions)
+        lesions = as_lesions(lesions)
         through = hashes["anat"] if lesions.space is Space.ANAT else ""
         digest = values_hash(lesions.sha256 + through, [])
         hashes["lesions"] = digest if lesions.values.any() else NO_LESIONS
     if white := own("white_matter"):
-        white = _white_matter(white)
+        white = as_white_matter(white)
         hashes["white_matter"] = white.sha256
     if recipe.to_template:
         hashes.setdefault("template", "MNI152")

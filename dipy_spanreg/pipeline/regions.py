@@ -15,7 +15,8 @@ from ..reconst import SpanRegT2Fit
 from ..stats.regions import Regions, region_table, white_matter_columns
 from .inputs import Inputs
 from .masking import voxel_sizes
-from .region_inputs import RegionSet, as_image, file_label
+from .own_images import as_image
+from .region_inputs import RegionSet, file_label
 from .registration import Registrations, regions_on_scan
 from .white_matter import WhiteMatter
 

@@ -12,7 +12,8 @@ from .._types import Array
 from ..io.parcellation import Parcellation
 from ..preprocess.arrays import check_mask
 from .inputs import Inputs
-from .region_inputs import OwnImage, RegionSet, Space, as_image
+from .own_images import OwnImage, Space, as_image
+from .region_inputs import RegionSet
 
 if TYPE_CHECKING:  # It is slow to import, and many runs register nothing.
     from ..align import Registration, StructuralRegistration, TemplateRegistration

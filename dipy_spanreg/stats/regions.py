@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._types import Array, FilePath, Numbers, OutputFile, Placed, Reference
+from .._types import Array, FilePath, HasAffine, Numbers, OutputFile, Reference
 from ..io.catalogue import MEASURES, as_volume, geometry_of, get_map
 from ..io.inspect.maps import on_scan_grid
 from ..io.parcellation import from_labels
@@ -92,7 +92,7 @@ def white_matter_columns(
 
 def region_stats(
     fit: SpanRegT2Fit,
-    labels: Numbers | Placed | FilePath,
+    labels: Numbers | HasAffine | FilePath,
     reference: Reference | None = None,
     *,
     names: Mapping[int, str] | str | os.PathLike[str] | None = None,

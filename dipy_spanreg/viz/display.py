@@ -12,7 +12,7 @@ from nibabel import orientations
 
 from .._types import Array
 from ..io.catalogue import MAPS
-from ..io.geometry import is_placed
+from ..io.geometry import has_orientation
 
 COLOUR_MAP = "viridis"
 
@@ -34,7 +34,7 @@ class Upright:
         unit = (
             np.array_equal(affine[:3, :3], np.eye(3)) and abs(affine[:3, 3]).max() <= 1
         )
-        self.sided = is_placed(header) and not unit
+        self.sided = has_orientation(header) and not unit
 
     def array(self, values: Array) -> Array:
         """Return values of the original grid on this one."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, TypedDict
 
-from .._types import FilePath, Numbers, Placed
+from .._types import FilePath, HasAffine, Numbers
 
 if TYPE_CHECKING:
     from matplotlib.colors import Colormap
@@ -29,14 +29,14 @@ class SliceKeywords(_Common, total=False):
     decimals: int | bool
     figure: Figure | int
     interpolation: str
-    transparency: float | Placed | FilePath
+    transparency: float | HasAffine | FilePath
     transparency_range: Sequence[float]
 
 
 class MapKeywords(SliceKeywords, total=False):
     """Those of `plot_map` that `compare_maps` leaves open."""
 
-    bg_img: Numbers | Placed | FilePath | None
+    bg_img: Numbers | HasAffine | FilePath | None
     mask: Numbers | None
     display_mode: str
     slices: int | Sequence[int] | None

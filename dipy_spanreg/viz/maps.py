@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from .._types import Array, FilePath, Numbers, OutputFile, Placed, Reference
+from .._types import Array, FilePath, HasAffine, Numbers, OutputFile, Reference
 from ..inverse.checks import one_of
 from ..reconst import SpanRegT2Fit
 from .display import COLOUR_MAP, colour_label
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from nilearn.plotting.displays import BaseSlicer
     from nilearn.plotting.html_stat_map import StatMapView
 
-_Map = SpanRegT2Fit | Numbers | Placed | FilePath
+_Map = SpanRegT2Fit | Numbers | HasAffine | FilePath
 _VIEWS = ("x", "y", "z")
 
 
@@ -56,7 +56,7 @@ def plot_map(
     reference: Reference | None = None,
     name: str = "mwf",
     *,
-    bg_img: Numbers | Placed | FilePath | None = None,
+    bg_img: Numbers | HasAffine | FilePath | None = None,
     mask: Numbers | None = None,
     display_mode: str | None = None,
     slices: int | Sequence[int] | None = None,
@@ -200,7 +200,7 @@ def view_map(
     reference: Reference | None = None,
     name: str = "mwf",
     *,
-    bg_img: Numbers | Placed | FilePath | None = None,
+    bg_img: Numbers | HasAffine | FilePath | None = None,
     mask: Numbers | None = None,
     vmin: float | None = None,
     vmax: float | None = None,

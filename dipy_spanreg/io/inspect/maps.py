@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._types import Array
-from ..geometry import affine_in_mm, is_placed, reorder
+from ..geometry import affine_in_mm, has_orientation, reorder
 
 
 class OtherGridError(ValueError):
@@ -26,7 +26,9 @@ def on_scan_grid(
     if values.size == np.prod(stored[:3]):
         values = values.reshape((*stored, 1, 1)[:3])
     placed = (
-        not np.array_equal(affine, np.eye(4)) if header is None else is_placed(header)
+        not np.array_equal(affine, np.eye(4))
+        if header is None
+        else has_orientation(header)
     )
     if found.affine is not None and placed and values.ndim == 3:
         aligned = reorder(values, found.affine, shape, affine)

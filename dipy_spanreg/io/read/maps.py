@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._types import Array
-from ..geometry import affine_in_mm, has_unit, is_placed
+from ..geometry import affine_in_mm, has_orientation, has_unit
 from ..limits import reading
 from ..nifti import checked_header, read_array
 from .formats import MATLAB, NIFTI, file_format, why_unreadable
@@ -53,7 +53,9 @@ def read_map(source: Any) -> Map:
         return _read_other(path)
     header = checked_header(path)
     affine = (
-        affine_in_mm(header.get_best_affine(), header) if is_placed(header) else None
+        affine_in_mm(header.get_best_affine(), header)
+        if has_orientation(header)
+        else None
     )
     return Map(read_array(path, header), affine, has_unit(header))
 

@@ -69,7 +69,11 @@ def _read_table(path: Path, column: str, start: str) -> dict[str, dict[str, str]
         if row[0].startswith("#") and not label.startswith(start):
             logger.warning("The row %s of %s was taken for a comment.", shown, path)
             continue
-        if any(row[len(titles) :]) or len(label.split()) != 1:
+        if not label and len(row) > key:
+            logger.warning("The row %s of %s has no %s.", shown, path, column)
+            continue
+        is_one_cell = len(row) == 1 < len(titles) and " " in label  # parted by spaces
+        if any(row[len(titles) :]) or is_one_cell or not label:
             raise ValueError(
                 f"The row {shown} of {path} does not match its {len(titles)} titles. "
                 "Correct it."
