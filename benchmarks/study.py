@@ -14,9 +14,11 @@ from collections.abc import Iterator
 import numpy as np
 from common import print_table
 
-from dipy_spanreg import SpanRegT2Fit, SpanRegT2Model, align, brain_mask, denoise
-from dipy_spanreg.align.white_matter import is_enough, touched_by_lesions
-from dipy_spanreg.io import Scan
+from dipy_spanreg import (
+    SpanRegT2Model,
+    denoise,
+    process,
+)
 from dipy_spanreg.sims import Scanner, block_atlas, simulate_head
 from dipy_spanreg.stats import region_stats
 
@@ -87,36 +89,20 @@ def _rows(people: int, size: float, motion: float) -> list[list[str]]:
 
 def by_voxels(person: int, size: float, **disease: float) -> np.ndarray:
     """Return the preset's regional MWF over each of `VOXELS`, shape (3, labels)."""
-    sizes = (size, size, 4.0)
-    head = simulate_head(person, voxel_size=sizes, neck=True, **disease)
-    scan = Scan(head.data, head.affine, head.echo_times)
-    mask, marked = brain_mask(scan.data, scan.echo_times, sizes), None
-    rigid = align.register_to_structural(scan, head.structural(**MOVE)[0])
-    lesions = np.zeros(mask.shape)
+    head = simulate_head(person, voxel_size=(size, size, 4.0), neck=True, **disease)
+    run = functools.partial(process, head, preset="brain", atlas=block_atlas())
+    own = {"anat": head.structural(**MOVE)[0]}
+    on_scan = None
     if "lesions" in disease:
-        marked = head.structural_lesions(**MOVE)
-        lesions = rigid.fraction_to_scan(marked)
-    warp = align.register_to_template(scan, lesions=lesions >= 0.5)
-    labels = warp.labels_to_scan(block_atlas()) * mask
-
-    def fitted(where: np.ndarray) -> SpanRegT2Fit:
-        model = SpanRegT2Model(scan.echo_times, preset="brain")
-        return model.fit(denoise.pooled(scan.data, where), where & (labels > 0))
-
-    whole = fitted(mask)
-    tissue = fitted(mask & ~touched_by_lesions(lesions)) if marked else whole
-    picks = [(whole, whole.mask)]
-    for white, flag in (warp.white_matter(), True), (rigid.white_matter(marked), False):
-        pure = align.pure_white_matter(
-            white * tissue.mask, tissue.fwf, sizes, lesions, from_template=flag
-        )
-        picks.append((tissue, pure))
+        own["lesions"], on_scan = head.structural_lesions(**MOVE), head.lesions >= 0.5
+    plain = run()
+    results = plain, plain if on_scan is None else run(lesions=on_scan), run(**own)
+    columns = "mwf_mean", "wm_mwf_mean", "wm_mwf_mean"
     found = np.full((len(VOXELS), 256), np.nan)
-    for label in np.unique(labels)[1:]:
-        region = labels == label
-        for row, (fit, picked) in zip(found, picks, strict=True):
-            if is_enough(picked[region].sum(), region.sum()):
-                row[label] = fit.mwf[picked & region].mean()
+    for values, result, column in zip(found, results, columns, strict=True):
+        for row in result.regions:
+            if row["source"] == "atlas":
+                values[row["index"]] = row[column]
     return found
 
 
