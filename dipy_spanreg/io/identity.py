@@ -1,5 +1,6 @@
 """The identity of a scan, and the other hashes that a record holds."""
 
+import contextlib
 import hashlib
 import os
 from collections.abc import Iterable
@@ -10,6 +11,7 @@ import numpy as np
 from isal import isal_zlib
 
 from .._types import Array
+from .read.formats import read_as
 from .scan import Series
 
 
@@ -58,6 +60,18 @@ def file_stamp(series: Series) -> str | None:
         return None
     marks = [(x.st_size, x.st_mtime_ns, x.st_ctime_ns, x.st_ino) for x in states]
     return hashlib.sha256(repr(marks).encode()).hexdigest()[:16]
+
+
+def protocol_key(series: Series) -> str:
+    """Return a hash of the scanner and the voxel size, from the headers alone."""
+    path, facts = series.images[0]
+    sizes = None
+    if grid := read_as(path).grid:
+        with contextlib.suppress(ValueError, OSError):
+            sizes = np.sort(np.linalg.norm(grid(path)[1][:3, :3], axis=0))
+            sizes = np.rint(4 * np.log2(sizes + 1e-3)).tolist()  # in steps of 19 %
+    text = repr((facts.scanner, facts.acquisition_type, sizes))
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def values_hash(text: str, arrays: Iterable[Any]) -> str:

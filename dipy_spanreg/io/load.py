@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from .._types import Array, Numbers
 from .find.paths import Source
 from .find.series import find_series
-from .identity import file_stamp, origin, scan_id, volume_sums
+from .identity import file_stamp, origin, protocol_key, scan_id, volume_sums
 from .inspect.maps import on_scan_grid
 from .inspect.timing import Timing
 from .inspect.train import Selection, inspect_stack
@@ -32,6 +32,7 @@ def read_scan(
         series.entities,
         series.dicom is not None,
         selection.keep_volumes,
+        protocol_key(series),
     )
     return dataclasses.replace(scan, provenance=provenance)
 

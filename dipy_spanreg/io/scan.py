@@ -101,6 +101,7 @@ class Provenance(NamedTuple):
     entities: Entities = Entities()
     is_dicom: bool = False  # Its paths may then name the patient.
     keep_volumes: bool = False
+    protocol: str | None = None  # a hash of the scanner and the voxel size
 
 
 @dataclass(frozen=True)

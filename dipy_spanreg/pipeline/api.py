@@ -124,7 +124,8 @@ def process(
         A T1-weighted template. By default nilearn's MNI152.
     brain_mask : bool, optional
         Find the brain in the scan, in place of a mask.
-    denoise : {"pooled", "nesma", "mppca", "off"}, optional
+    denoise : str, optional
+        A denoiser, such as "pooled", or "off".
     nesma_threshold : float, optional
         The largest difference between two decays that NESMA averages.
     gibbs : bool, optional

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import denoise
+from .._notices import Notice
 from .._types import Array
 from ..denoise.recognise import subspace_of
 from ..denoise.volumes import is_signed
@@ -20,6 +21,11 @@ from .recipe import Recipe
 logger = logging.getLogger(__name__)
 _FEWEST_DENOISED = 200  # voxels of lesions. A denoiser learns too little from fewer.
 _SNR_SAMPLE = 2000  # voxels, which give the median to 1 %
+_LESIONS_NOT_DENOISED = Notice(
+    "lesions_not_denoised",
+    "The lesions have too few voxels to be denoised apart, and were fitted as they "
+    "are. So their mean MWF has more bias from noise. Compare lesions by pooled_mwf.",
+)
 
 
 class Cleaned(NamedTuple):
@@ -29,6 +35,7 @@ class Cleaned(NamedTuple):
     sigma: Any = None
     floor_sigma: Any = None
     removed: denoise.Removed | None = None
+    warnings: tuple[Notice, ...] = ()
 
 
 def _running(recipe: Recipe) -> dict[str, Any]:
@@ -89,16 +96,18 @@ def _floor_sigma(inputs: Inputs, mask: Array, model: SpanRegT2Model) -> Any:
     return fit.sigma if fit.sigma.any() else None
 
 
-def _denoised(raw: Array, mask: Array, lesions: Array | None, recipe: Recipe) -> Array:
+def _denoised(
+    raw: Array, mask: Array, lesions: Array | None, recipe: Recipe
+) -> tuple[Array, tuple[Notice, ...]]:
     """Denoise lesions apart from the rest, so that nothing blends across their edge."""
     run = _DENOISERS[str(recipe.steps.denoise)]
     if lesions is None or not lesions[mask].any():
-        return run(raw, mask, recipe)
+        return run(raw, mask, recipe), ()
     from ..align.white_matter import touched_by_lesions
 
     apart = mask & touched_by_lesions(lesions)
     if apart[mask].all():
-        return run(raw, mask, recipe)
+        return run(raw, mask, recipe), ()
     data = run(raw, mask & ~apart, recipe)
     own = run(raw, apart, recipe) if apart.sum() >= _FEWEST_DENOISED else raw
     if getattr(data, "subspace", None) and not getattr(own, "subspace", None):
@@ -110,7 +119,7 @@ def _denoised(raw: Array, mask: Array, lesions: Array | None, recipe: Recipe) ->
         for name in ("sigma", "raw_sigma"):
             values = getattr(own, name)[apart] if own is not raw else usual
             getattr(data, name)[apart] = values
-    return data
+    return data, (_LESIONS_NOT_DENOISED,) if own is raw else ()
 
 
 def clean_scan(
@@ -121,9 +130,10 @@ def clean_scan(
     if not steps.denoises:
         return Cleaned(raw, inputs.sigma)
     floor, data, removed = _floor_sigma(inputs, mask, model), raw, None
+    doubts: tuple[Notice, ...] = ()
     if steps.denoise:
         logger.info("Denoising: %s.", steps.denoise)
-        data = _denoised(raw, mask, lesions, recipe)
+        data, doubts = _denoised(raw, mask, lesions, recipe)
         removed = denoise.removed(raw, data, mask)
     if steps.gibbs:
         logger.info("Removing Gibbs ringing.")
@@ -134,4 +144,4 @@ def clean_scan(
             np.copyto(data, denoise.remove_gibbs(data, **_running(recipe)))
     if needs_model(recipe) and (subspace := subspace_of(raw, mask)):
         data = denoise.DenoisedScan(data, None, None, False, subspace)
-    return Cleaned(data, None, floor, removed)
+    return Cleaned(data, None, floor, removed, doubts)

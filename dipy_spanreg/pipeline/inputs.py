@@ -135,6 +135,13 @@ def _warnings(scan: Scan, model: SpanRegT2Model, recipe: Recipe) -> tuple[Notice
     notes = list(map(as_notice, scan.notes))
     if "kernel" in recipe.model:  # That answers the doubt.
         notes = [note for note in notes if note.code != "unknown_echo_kind"]
+    saved = [x.code for x in recipe.saved.warnings] if recipe.saved else []
+    if "gradient_echo" in saved and not (scan.gradient_echo or is_epg(model.kernel)):
+        text = (
+            "The saved settings are those of a gradient-echo scan, so stimulated "
+            "echoes are not modelled. If this is a spin-echo scan, add --kernel epg."
+        )
+        notes.append(Notice("no_epg", text))
     return *notes, *protocol_warnings(scan.echo_times, model.settings)
 
 
@@ -189,6 +196,7 @@ def load_inputs(scan: Scan, recipe: Recipe, **identity: Any) -> Inputs:
         "scan_id": provenance.scan_id,
         "origin": provenance.origin,
         "file_stamp": provenance.file_stamp,
+        "protocol": provenance.protocol,
         "acquired_echo_times": _acquired_times(scan),
         "options": recipe.steps,
         "given_maps": given_maps,

@@ -19,7 +19,7 @@ from ..io.scan import Scan
 from ..preprocess.arrays import on_grid
 from .recipe import is_path
 
-_MOST_LESIONS = 2000  # values of a mask. An image of intensities has more.
+_CERTAIN = 1.01  # a probability of 1, with rounding
 _MOST_LESION_VOLUME = 0.25  # of the image
 _TEMPLATE_CODES = 3  # NIfTI's codes from here on: Talairach, MNI152 and other templates
 
@@ -130,17 +130,26 @@ def read_own_image(
     return OwnImage(image.values, image.affine, title)
 
 
+def _is_graded(values: Array) -> bool:
+    """Say whether neighbours mostly differ, which in numbered lesions they do not."""
+    both = (values[1:] > 0) & (values[:-1] > 0)
+    return 2 * np.count_nonzero(values[1:][both] != values[:-1][both]) > both.sum()
+
+
 def as_lesions(image: OwnImage) -> OwnImage:
     """Return a mask: of numbered lesions, or of a probability from a half on."""
     values = np.nan_to_num(image.values)
-    mask = values >= 0.5
-    if (
-        np.unique(values[values > 1]).size > _MOST_LESIONS
-        or mask.mean() > _MOST_LESION_VOLUME
-    ):
+    mask, top, problem = values >= 0.5, values.max(), None
+    if mask.mean() > _MOST_LESION_VOLUME:
+        problem = f"it marks {mask.mean():.0%} of its voxels"
+    elif top > _CERTAIN and _is_graded(values):
+        problem = f"its values are graded, up to {top:g}"
+    elif 0 < top < 0.5:
+        problem = f"its values reach only {top:.2g}, and a lesion starts at 0.5"
+    if problem:
         raise ValueError(
-            f"{image.title} is no mask of lesions: it marks {mask.mean():.0%} of its "
-            "voxels, or has too many values. Give one that is 0 outside the lesions."
+            f"{image.title} is no mask of lesions: {problem}. Give one that is 1 in "
+            "the lesions and 0 elsewhere, or a probability from 0 to 1."
         )
     return image._replace(values=mask.astype(np.uint8))
 

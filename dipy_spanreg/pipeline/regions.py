@@ -172,7 +172,9 @@ def measure_regions(
         if np.isfinite(mean := tissue_rows.rows[0]["mwf_mean"]):
             numbers["white_matter_mwf"] = mean
     elif white.voxels is not None and (inputs.regions.white_matter or last or not sets):
-        tissue_rows = _mask_row(voxels, white.voxels, _WHITE, "white matter", "tissue")
+        tissue_rows = _mask_row(
+            voxels, white.voxels, _WHITE, "own white matter", "tissue"
+        )
     if tissue_rows:
         sign = -1 if sets else 1  # Their numbers must not be taken for other regions'.
         rows = [row | {"index": sign * row["index"]} for row in tissue_rows.rows]
@@ -188,6 +190,13 @@ def measure_regions(
         rows = [row for table in tables for row in table.rows]
         whole = Regions(rows, np.vstack([table.spectra for table in tables]))
     doubts = [as_notice(text) for each in registrations for text in each.warnings]
+    given_lesions = inputs.regions.lesions
+    if given_lesions and given_lesions.values.any() and not numbers["lesion_ml"]:
+        text = (
+            "None of the lesions that were given lies in the scan's mask. Unless a "
+            "slab misses them all, check that their file is in the space of --anat."
+        )
+        doubts.append(Notice("lesions_outside", text))
     warnings = *doubts, *inputs.regions.warnings, *white.warnings
     by_key = dict(zip(image_keys(sets, tissues is not None), images, strict=True))
     return Measured(whole, by_key, masks, numbers, warnings)

@@ -1,5 +1,6 @@
 """What `process` returns."""
 
+import contextlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,10 +11,20 @@ from .._types import Array, FilePath
 from ..reconst import SpanRegT2Fit
 from ..store.destination import open_destination
 from ..store.layout import Layout
+from ..store.read import read_record
+from ..store.record import RECORD
 from .writing import Products, planned_files, write_results
 
 if TYPE_CHECKING:
     from ..align import Registration
+
+
+def _holds_cohort(folder: Path) -> bool:
+    for path in folder.glob(f"*/{RECORD}"):
+        with contextlib.suppress(ValueError, OSError):
+            if read_record(path).in_cohort:
+                return True
+    return any(folder.glob(f"sub-*/**/anat/*_{RECORD}"))
 
 
 class Result:
@@ -97,6 +108,11 @@ class Result:
         made, layout = self._made, Layout(Path(out_dir).expanduser())
         names = [x.name for x in planned_files(made.inputs, layout, report).values()]
         with open_destination(layout) as destination:
+            if destination.previous is None and _holds_cohort(layout.folder):
+                raise FileExistsError(
+                    f"{layout.folder} holds a cohort. Save the scan into a folder of "
+                    f"its own in there, such as {layout.folder / made.record.name}."
+                )
             destination.protect_inputs(names, made.inputs.files_read)
             if not force and (present := destination.in_the_way(names)):
                 raise FileExistsError(

@@ -98,6 +98,7 @@ def run_steps(inputs: Inputs, study: StudyEstimate | None = None) -> Products:
             own_snr = raw_snr(inputs, mask, model)
             cleaned = cleaning() if early else clean_scan(inputs, mask, lesions, model)
 
+        warnings += _told(cleaned.warnings)
         del inputs, survey, cleaning  # They hold the raw echoes.
         fit, removed = fit_scan(light, cleaned, mask, model), cleaned.removed
         del cleaned

@@ -24,8 +24,10 @@ _OWN = {
     "denoising, the other SNR and noise columns are those of the denoised data.",
     "wm_source": "What the scan's white matter is from: given, anat or template.",
     "mask_ml": "The volume of the scan's mask, in ml.",
-    "lesion_ml": "The volume of the lesions in that mask, in ml.",
+    "lesion_ml": "The volume of the lesions in that mask, in ml, with parts of voxels. "
+    "Their row has only the voxels that are half lesion or more.",
     "n_warnings": "How many warnings the scan's report has.",
+    "protocol": "Scans with one number have the same scanner and voxel size.",
     "settings_group": "Scans with one number were fitted alike. 1 is the largest.",
     "settings": "The scan's values of the settings that differ within the cohort.",
 }

@@ -1,7 +1,7 @@
 """Whether the scans of a cohort can be compared, and which of them stand out."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from .._types import Array
 from ..reconst.settings import SETTINGS
-from ..store.record import Record, same_value
+from ..store.record import NO_LESIONS, Record, same_value
 
 _OUTLYING = 3.5  # robust SDs from the median: the rule of Iglewicz and Hoaglin
 # Options that choose what is written, and change no map.
@@ -83,14 +83,35 @@ def settings_groups(records: list[Record]) -> Groups:
     return Groups([order.index(first) + 1 for first in firsts], details, differing)
 
 
+def protocol_numbers(records: Iterable[Record]) -> dict[str | None, int]:
+    """Number the known protocols, by scanner and voxel size. 1 is the commonest."""
+    counts = Counter(x.protocol for x in records if x.protocol)
+    return {key: number for number, (key, _) in enumerate(counts.most_common(), 1)}
+
+
+def _shared_lesions(records: Mapping[str, Record]) -> Iterator[str]:
+    """Name the scans that took one file of lesions, though they lie in other spaces."""
+    spaces: dict[str, dict[object, str]] = defaultdict(dict)
+    for name, x in records.items():
+        if x.lesions_sha256 != NO_LESIONS and x.given_maps["lesions"] != "given":
+            visit = (x.participant_id, x.session_id) if x.participant_id else name
+            spaces[x.given_maps["lesions"]][x.regions_from.get("anat", visit)] = name
+    for names in (list(x.values()) for x in spaces.values() if len(x) > 1):
+        yield (
+            f"{' and '.join(names)} took the same file of lesions, but their heads lie "
+            "in different spaces, so it is misplaced in some. Give each its own, as "
+            "with {session} in the path."
+        )
+
+
 def cohort_warnings(records: Mapping[str, Record]) -> list[str]:
     """Return a sentence for each reason why these named scans are no fair sample."""
     found = []
     if differing := settings_groups(list(records.values())).differing:
         found.append(
-            "The scans differ in their echo times or settings, so their maps may not "
-            f"be comparable: {', '.join(differing)}. The column settings_group tells "
-            "them apart."
+            "The scans differ in their echo times or settings, so their results may "
+            f"not be comparable: {', '.join(differing)}. The column settings_group "
+            "tells them apart."
         )
     if len(releases := sorted({x.release for x in records.values()})) > 1:
         found.append(
@@ -103,6 +124,13 @@ def cohort_warnings(records: Mapping[str, Record]) -> list[str]:
             "That can move a scan's MWF. Before you compare groups, fit all with "
             "--force."
         )
+    if len(protocols := protocol_numbers(records.values())) > 1:
+        found.append(
+            f"The scans are of {len(protocols)} protocols: their scanners or voxel "
+            "sizes differ, and that changes the MWF. Check that each group has a like "
+            "share of each. The column protocol tells them apart."
+        )
+    found += _shared_lesions(records)
     copies = defaultdict(list)
     for name, record in records.items():
         copies[record.scan_id or name].append(name)

@@ -84,6 +84,7 @@ class Record:
     origin: str | None = None
     file_stamp: str | None = None
     in_cohort: bool = False
+    protocol: str | None = None
     acquired_echo_times: tuple[float, ...] = ()
     # What was asked for
     options: Steps = field(default_factory=Steps)

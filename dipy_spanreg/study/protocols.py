@@ -5,14 +5,11 @@ without their masks. So separate jobs find the same, and the first of them store
 """
 
 import contextlib
-import hashlib
 import logging
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
-from ..io.read.formats import read_as
+from ..io.identity import protocol_key
 from ..io.scan import Series
 from ..pipeline.masking import survey_of
 from ..preprocess import Acquisition, ScanSample, study_acquisition
@@ -30,18 +27,6 @@ _MOST_SCANS = 8  # of a protocol; the estimate then keeps a study's differences
 _WAIT = 3600  # seconds, for the estimate of another job
 
 
-def _protocol_key(series: Series) -> str:
-    """Return a hash of the scanner and the voxel size, from the headers alone."""
-    path, facts = series.images[0]
-    sizes = None
-    if grid := read_as(path).grid:
-        with contextlib.suppress(*EXPECTED_ERRORS):
-            sizes = np.sort(np.linalg.norm(grid(path)[1][:3, :3], axis=0))
-            sizes = np.rint(4 * np.log2(sizes + 1e-3)).tolist()  # in steps of 19 %
-    text = repr((facts.scanner, facts.acquisition_type, sizes))
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
-
-
 class Protocols:
     """Finds the acquisition of each protocol of a run's study, once."""
 
@@ -51,9 +36,9 @@ class Protocols:
 
     def _samples(self, own: Series, survey: Survey) -> Iterator[ScanSample]:
         """Sample the first scans of a scan's protocol. It is in memory already."""
-        key, count = _protocol_key(own), 0
+        key, count = protocol_key(own), 0
         for series in self._run.study():
-            if count < _MOST_SCANS and _protocol_key(series) == key:
+            if count < _MOST_SCANS and protocol_key(series) == key:
                 with contextlib.suppress(*EXPECTED_ERRORS):  # Its own job says why.
                     other = survey
                     if series.files != own.files:
@@ -66,7 +51,7 @@ class Protocols:
         self, series: Series, survey: Survey, sample: ScanSample, given: dict[str, Any]
     ) -> tuple[Acquisition, int]:
         """With its `series` filled in, this is a `StudyEstimate`."""
-        key, times = _protocol_key(series), survey.times
+        key, times = protocol_key(series), survey.times
         with locked(self._path.with_name(".spanreg.study.lock"), _WAIT):
             stored = read_protocols(self._path)
             for x in (*stored, *self._unsettled):

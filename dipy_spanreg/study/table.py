@@ -16,7 +16,7 @@ from ..io.text import json_bytes, read_text
 from ..io.write.files import replace_own_file
 from ..io.write.tables import as_cell, table_bytes
 from ..stats.columns import column_meanings
-from ..stats.comparable import settings_groups
+from ..stats.comparable import protocol_numbers, settings_groups
 from .members import Member
 
 logger = logging.getLogger(__name__)
@@ -31,6 +31,7 @@ class _Table(NamedTuple):
 
 def _region_rows(scans: Mapping[str, Member]) -> _Rows:
     groups, rows = settings_groups([x.record for x in scans.values()]), []
+    protocols = protocol_numbers(x.record for x in scans.values())
     for i, (name, (path, record)) in enumerate(scans.items()):
         if regions := record.files.get("regions"):
             of_scan = {
@@ -42,6 +43,7 @@ def _region_rows(scans: Mapping[str, Member]) -> _Rows:
                 "n_warnings": len(record.warnings),
                 "settings_group": groups.numbers[i],
                 "settings": groups.details[i],
+                "protocol": protocols.get(record.protocol),
                 **{
                     x: record.summary.get(x)
                     for x in ("wm_source", "mask_ml", "lesion_ml")

@@ -19,6 +19,7 @@ _COLUMNS = {
     "wm_mwf": ("White matter MWF", "{:.3f}", 0.003),
     "white_matter_mwf": ("MWF of the template's white matter", "{:.3f}", 0.003),
     "mask_ml": ("Mask (ml)", "{:,.0f}", 60.0),
+    "lesion_ml": ("Lesions (ml)", "{:.1f}", 30.0),
     "mean_mwf": ("Mean MWF of the mask", "{:.3f}", 0.003),
     "median_snr": ("Median SNR", "{:.0f}", 10.0),
     "median_denoised_snr": ("SNR after denoising", "{:.0f}", 100.0),

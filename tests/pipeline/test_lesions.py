@@ -57,6 +57,15 @@ def test_what_a_lesion_holds_does_not_reach_its_neighbours(denoiser):
     assert difference(lesions=LESION) < 1e-6 < 1e-3 < difference()
 
 
+def test_lesions_outside_the_mask_or_too_few_to_denoise_are_told():
+    scan = Scan(echoes(0), AFFINE, TIMES)
+    outside = process(scan, X > 15, lesions=LESION, **PLAIN)
+    assert "lesions_outside" in [x.code for x in outside.warnings]
+    for lesions, told in ((LESION, True), (X < 7, False)):
+        result = run(lesions=lesions, denoise="pooled")
+        assert ("lesions_not_denoised" in [x.code for x in result.warnings]) == told
+
+
 def test_a_region_with_too_little_white_matter_has_no_value():
     labels = np.where((X == 20) & (Y < 3), 2, 1)
     _, small, _ = run(labels=labels, white_matter=np.where(Y < 2, 0.6, 1.0)).regions
@@ -66,7 +75,12 @@ def test_a_region_with_too_little_white_matter_has_no_value():
 
 @pytest.mark.parametrize(
     ("keywords", "cause"),
-    [({"lesions": ALL}, "no mask of lesions"), ({"white_matter": X}, "neither a mask")],
+    [
+        ({"lesions": ALL}, "marks 100%"),
+        ({"lesions": LESION * (X + Y)}, "graded"),
+        ({"lesions": 0.4 * LESION}, "reach only 0.4"),
+        ({"white_matter": X}, "neither a mask"),
+    ],
 )
 def test_another_image_in_their_place(keywords, cause):
     with pytest.raises(ValueError, match=cause):
@@ -111,6 +125,10 @@ def test_a_missing_file_never_means_no_lesions(cohort, words, cause):
     status, output = cohort("--lesions", *words.split())
     assert status == 1
     assert cause in output
+
+
+def test_one_file_of_lesions_for_two_people_is_told(cohort):
+    assert "sub-1 and sub-2 took the same file" in cohort("--lesions", "masks/2.nii")[1]
 
 
 def test_lesions_that_are_added_need_a_new_fit_only_after_denoising(cohort):

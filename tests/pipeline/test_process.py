@@ -63,6 +63,7 @@ def test_a_gradient_echo_as_the_command_gives_it(command, tmp_path, small):
     result = process(load_scan(path, echo_spacing=10, drop_echoes=1), labels=ones)
     assert result.fit.model.kernel == "exponential"
     assert_same_results(result, ".")
+    assert "no_epg" in [x.code for x in process(small, settings=".").warnings]
 
 
 def test_a_map_may_be_an_array_an_image_or_a_path(tmp_path, small, phantom):
@@ -117,6 +118,8 @@ def test_a_cohort_accepts_a_saved_result(command, tmp_path, small):
         "mine": "sub-1",
         "sub-2_a": "sub-2",
     }
+    with pytest.raises(FileExistsError, match="holds a cohort"):
+        result.save("out", force=True)
 
 
 def test_saving_loses_nothing(tmp_path, small):

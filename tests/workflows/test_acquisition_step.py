@@ -86,7 +86,8 @@ def test_estimates_that_differ_within_a_cohort_are_marked(
     assert "comparable: control_angle, n_coils" in page("out/index.html")
     flags = "--slice_profile off --control_angle 150 --n_coils 8 --force"
     command(*scans, "--out_dir", "out", *flags.split())
-    assert 'class="warning"' not in page("out/index.html")
+    assert "comparable" not in page("out/index.html")
+    assert "The scans are of 2 protocols" in page("out/index.html")
 
 
 def test_a_scan_that_says_3d_gets_no_profile(command, tmp_path):
