@@ -1,5 +1,6 @@
 """A sample of a scan's brain tissue, without scalp, fluid or clipped voxels."""
 
+import contextlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.ndimage import distance_transform_edt, find_objects
 from .._types import Array
 from .arrays import decays_at, spread
 from .averaging import mean_decays
-from .brain import find_brain
+from .bright_core import bright_core
 from .survey import Survey
 
 LEAST_VOXELS = 80  # Fewer cannot tell pulses apart.
@@ -68,9 +69,10 @@ def _without_scalp(survey: Survey, mask: Array) -> Array:
     images = (survey.data if mask.ndim == 3 else survey.data[:, :, None])[coarse]
     small = Survey(images, survey.times)
     small.coils = survey.coils
-    try:
-        brain = find_brain(small, size * np.array(steps))
-    except ValueError:
+    brain = None
+    with contextlib.suppress(ValueError):  # The coarse grid may hold no signal.
+        brain = bright_core(small, size * np.array(steps))
+    if brain is None:
         return mask
     fine = [np.arange(n) // step for n, step in zip(volume.shape, steps, strict=True)]
     brain = brain[np.ix_(*fine)].reshape(mask.shape) & mask

@@ -1,0 +1,83 @@
+"""The part of a head that the pulses are estimated from.
+
+It is rough, since the sample is also cut by T2 and by depth. It is no brain mask, and
+must not follow a better one: the default's maps depend on which voxels are sampled.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from .._types import Array
+from .arrays import spread
+from .background import foreground
+from .morphology import fill_holes, largest_part
+from .survey import Survey
+
+_ECHO_TIMES = 40.0, 100.0  # ms; bone and muscle are dark by then, and brain is not
+_THRESHOLD = 0.5  # of the head's median: halfway between the skull and the brain
+# In mm. Links to the scalp or the eyes that are thinner than twice this are cut.
+_BRIDGE = 4.0
+_RIM = 1.5  # mm: what the cutting rounds off the brain is given back within this
+_LEAST_HEAD = 60.0  # mm, along an axis that counts for the head's middle
+# A gain that varies by more than this factor over the head is divided out first. The
+# real slice, the real phantoms and the simulated heads stay below it.
+_UNEVEN_GAIN = 2.0
+_GHOSTS = 0.15  # of the bright tissue: darker voxels do not count for the gain
+_GAIN_SAMPLE = 20_000  # voxels
+_DIMMEST = 0.01  # of the brightest voxels: the head under a surface coil
+
+
+def _without_gain(image: Array, head: Array, sizes: Array) -> Array | None:
+    """Return the image over a coil's smooth gain, or None if that is nearly even."""
+    flat = np.flatnonzero(head & (image > _GHOSTS * np.percentile(image[head], 90)))
+    flat = flat[spread(flat.size, _GAIN_SAMPLE)]
+    where = np.transpose(np.unravel_index(flat, image.shape))
+    # The middle of the head is brain, whose contrast is low at these echo times.
+    offsets = (where - where.mean(axis=0)) / np.maximum(where.std(axis=0), 0.5)
+    radii = np.linalg.norm(
+        offsets[:, np.ptp(where, axis=0) * sizes > _LEAST_HEAD], axis=1
+    )
+    places = tuple(where[radii <= np.median(radii)].T)
+    terms, logs = (
+        np.column_stack([*places, np.ones(places[0].size)]),
+        np.log(image[places]),
+    )
+    kept = np.ones(logs.size, bool)
+    for _ in range(5):  # The ventricles and vessels are left out.
+        slopes = np.linalg.lstsq(terms[kept], logs[kept], rcond=None)[0]
+        residual = np.abs(logs - terms @ slopes)
+        kept = residual <= np.median(residual)
+    if np.ptp(where @ slopes[:3]) < np.log(_UNEVEN_GAIN):
+        return None
+    axes = np.ix_(*map(np.arange, image.shape))
+    return image / np.exp(
+        sum(x * slope for x, slope in zip(axes, slopes, strict=False))
+    )
+
+
+def bright_core(survey: Survey, sizes: Array) -> Array | None:
+    """Return the largest thick part that is bright in the later echoes, or None."""
+    array, times = survey.data, survey.times
+    first, last = np.searchsorted(times, _ECHO_TIMES).clip(0, times.size - 1)
+    image = np.nan_to_num(np.abs(array[..., first : last + 1]).mean(axis=-1), posinf=0)
+    head = survey.foreground
+    if _without_gain(image, head, sizes) is not None:
+        head = foreground(array, survey.coils[0], _DIMMEST)
+        even = _without_gain(image, head, sizes)
+        image = image if even is None else even
+        head = head & (image > _GHOSTS * np.percentile(image[head], 90))
+    bright = image > _THRESHOLD * np.median(image[head])
+    bright, sizes = bright.squeeze(), sizes[np.greater(bright.shape, 1)]
+    if bright.all():
+        return bright.reshape(image.shape)
+    # Single dark voxels, such as vessels, must not eat into the brain.
+    solid = ndimage.median_filter(bright, 3) if sizes.max() < _BRIDGE / 2 else bright
+    depth = ndimage.distance_transform_edt(solid, sizes) - sizes.min() / 2
+    if not (depth > _BRIDGE).any():
+        return None
+    core = largest_part(depth > _BRIDGE)
+    near = (
+        ndimage.distance_transform_edt(~core, sizes) <= _BRIDGE + _RIM + sizes.min() / 2
+    )
+    brain = largest_part(near & bright)
+    return fill_holes(brain, sizes).reshape(image.shape)
