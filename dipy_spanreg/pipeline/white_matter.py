@@ -41,15 +41,17 @@ def find_white_matter(
     if not inputs.regions.has_table(inputs.recipe):
         return WhiteMatter(None, None)
     (shares, source), warnings = _shares(inputs, registrations), []
-    if registrations.structural and source == "template" and shares is not None:
+    if registrations.structural and source == "template":
+        instead = "The template's was used, which follows atrophy less well."
+        if shares is None:
+            instead = "So no region has a wm_mwf_mean."
         text = (
             "No white matter was found in the structural image: it does not look "
-            "T1-weighted. The template's was used, which follows atrophy less well. "
-            "Give a T1-weighted --anat, or --white_matter."
+            f"T1-weighted. {instead} Give a T1-weighted --anat, or --white_matter."
         )
         warnings.append(Notice("anat_not_t1w", text))
     if shares is None:
-        return WhiteMatter(None, None)
+        return WhiteMatter(None, None, tuple(warnings))
     from ..align import pure_white_matter
 
     fitted = fit.S0 > 0
