@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from .._notices import Notice, as_notice
 from .._types import Array
+from ..denoise.recognise import subspace_of
 from ..preprocess import (
     Acquisition,
     Artefacts,
@@ -16,8 +17,10 @@ from ..preprocess import (
 from ..preprocess.acquisition import AUTO, PLAIN
 from ..preprocess.artefacts import survey_artefacts
 from ..preprocess.sampling import sample_survey
+from ..preprocess.subspace import spans_few_dimensions
 from ..preprocess.survey import Survey
 from ..reconst import SpanRegT2Model
+from ..reconst.quality import LEAST_RANK
 from ..reconst.settings import acquisition_of
 from ..store.record import AcquisitionRecord
 from ..store.reopen import quiet_model
@@ -95,6 +98,19 @@ def find_acquisition(
         "it out.",
     )
     return found._replace(warnings=(*found.warnings, warning))
+
+
+def hidden_rank_warnings(survey: Survey, mask: Array) -> list[Notice]:
+    """Warn of a subspace too small to be recognised. The fit warns of any other."""
+    data = survey.data
+    if not spans_few_dimensions(data, mask, LEAST_RANK) or subspace_of(data, mask):
+        return []
+    text = (
+        f"The echoes vary in fewer than {LEAST_RANK} dimensions, as after a subspace "
+        "reconstruction of a very low rank or strong denoising. The MWF and the SNR "
+        "are then unreliable. Give the scan without denoising, at a rank of 8 or more."
+    )
+    return [Notice("low_rank", text)]
 
 
 def find_artefacts(survey: Survey, mask: Array, model: SpanRegT2Model) -> Artefacts:

@@ -14,7 +14,12 @@ from ..reconst.protocol import check_one_spacing
 from ..store.older import with_inputs_of
 from ..store.record import Record, RegistrationRecord
 from ..store.reopen import read_stored_map
-from .acquisition import StudyEstimate, find_acquisition, find_artefacts
+from .acquisition import (
+    StudyEstimate,
+    find_acquisition,
+    find_artefacts,
+    hidden_rank_warnings,
+)
 from .denoising import clean_scan, needs_model, raw_snr
 from .fitting import INTERVAL, find_interval, fit_scan, judge_fit, reopen_fit
 from .inputs import Inputs
@@ -95,6 +100,7 @@ def run_steps(inputs: Inputs, study: StudyEstimate | None = None) -> Products:
             model = acquired.model
             artefacts = find_artefacts(survey, mask, model)
             warnings += _told([*acquired.warnings, *artefacts.warnings])
+            warnings += _told(hidden_rank_warnings(survey, mask))
             own_snr = raw_snr(inputs, mask, model)
             cleaned = cleaning() if early else clean_scan(inputs, mask, lesions, model)
 

@@ -27,6 +27,8 @@ _LEAST_EMPTY = 4  # dimensions without noise. A doubled echo gives fewer.
 _EMPTY = 0.04  # of σ. MP-PCA and NESMA leave over twice as much in every dimension.
 _OVER_ROUNDING = 3.0  # the least σ, over the SD of the rounding
 _HIGHEST_SNR = 1000.0  # Anything weaker is no scan's noise.
+_NO_NOISE = 5000.0  # an SNR that only the bend of a magnitude leaves
+_ROUNDED = 1.25  # times the SD of the rounding: the most that it gives a component
 _LEVEL = 4, 1.3  # This many components within this factor are noise alone.
 # With fewer, the early echoes' noise must fall by a factor at the last component, and
 # that must have at most this smoothness. Signal without noise falls by up to 4.5.
@@ -115,6 +117,19 @@ def _first_gap(noise: Array, axes: Array, factor: float) -> int | None:
     gaps = np.flatnonzero(left[:-1] > factor * left[1:])
     gaps = gaps[gaps >= _LEAST_RANK - 1]
     return int(gaps[0]) if gaps.size else None
+
+
+def spans_few_dimensions(data: Array, mask: Array, count: int) -> bool:
+    """Say whether the early echoes, with their noise, have under `count` dimensions.
+
+    `find_subspace` misses such a scan if anatomy hides the noise in each of them.
+    """
+    rows = _pairs(data, mask, _GLANCE)[0][:, : 2 * count]
+    if len(rows) < _LEAST_PAIRS or rows.shape[1] < 2 * count:
+        return False
+    sizes = np.linalg.svd(rows, compute_uv=False) / np.sqrt(len(rows))
+    least = max(np.median(rows.max(axis=1)) / _NO_NOISE, _ROUNDED * _rounding_sd(rows))
+    return bool(sizes[count - 1] < least)
 
 
 def find_subspace(data: Array, mask: Array | None = None) -> Subspace | None:

@@ -25,7 +25,7 @@ _HANDFUL = 0.005  # of the voxels: so few that are not fitted change no mean
 _UNMAPPED = 0.02  # of the water, below the myelin window: a sixth of a usual MWF
 _PILED_UP = 0.08  # of the water, at the first point of the grid
 # The main peak's size, T2 and width, CSF and the flip angle take a dimension each.
-_LEAST_RANK = 6
+LEAST_RANK = 6
 
 
 class Quality(NamedTuple):
@@ -81,7 +81,7 @@ def _warnings(fit: SpanRegT2Fit, n: dict[str, Any], spectrum: Array) -> Iterator
             "single voxel's MWF is then mostly noise, and means are biased."
             + (" Consider --denoise pooled." if could_pool else ""),
         )
-    if (rank := fit.subspace_rank) and rank < _LEAST_RANK:
+    if (rank := fit.subspace_rank) and rank < LEAST_RANK:
         yield Notice(
             "low_rank",
             f"This subspace reconstruction has only {rank} dimensions: too few to tell "

@@ -142,3 +142,14 @@ def test_another_denoiser_does_not_hide_the_subspace():
     plain = {"slice_profile": None, "control_angle": 180}
     result = process(scan, mask, denoise="nesma", nesma_threshold=0.2, **plain)
     assert result.summary["subspace_rank"] == 8
+
+
+def test_a_rank_too_low_to_be_recognised_is_still_warned_of():
+    clean = brain()
+    data, _ = reconstructed(clean, 3)
+    assert subspace_of(data, clean.mask) is None
+    plain = {"slice_profile": None, "control_angle": 180, "n_coils": 1}
+    result = process(
+        Scan(data, clean.affine, TIMES), clean.mask, method="nnls", **plain
+    )
+    assert "low_rank" in [warning.code for warning in result.warnings]
