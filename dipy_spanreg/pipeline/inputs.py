@@ -13,7 +13,6 @@ from ..io.find.bids import find_t1w
 from ..io.identity import values_hash
 from ..io.scan import Provenance, Scan
 from ..preprocess.acquisition import is_auto
-from ..preprocess.arrays import check_mask
 from ..preprocess.estimate import same_protocol_times
 from ..reconst import SpanRegT2Model
 from ..reconst.protocol import protocol_warnings
@@ -56,17 +55,13 @@ class Inputs:
             self.scan.data, self.scan.affine, None, self.sigma, self.angle
         )
         if mask and mask.space is Space.SCAN:
-            values = values._replace(mask=_inside(mask.values))
+            values = values._replace(mask=mask.values)
         elif mask:
             values = values._replace(mask_key=mask.sha256 + self.regions.hashes["anat"])
         if sets and sets[0].space is Space.SCAN:
             labels, names = sets[0].regions.labels(), sets[0].names
             values = values._replace(labels=labels, label_names=names)
         return values
-
-
-def _inside(mask: Any) -> Any:
-    return check_mask(mask, mask.shape)
 
 
 def _to_estimate(model: SpanRegT2Model, wanted: tuple[str, ...]) -> tuple[str, ...]:
@@ -109,7 +104,7 @@ def _inputs_hash(scan: Scan, sigma: Any, angle: Any, regions: RegionInputs) -> s
     assert scan.provenance
     text, mask = repr((scan.data.shape, scan.provenance.echo_sums)), None
     if regions.mask and regions.mask.space is Space.SCAN:
-        mask = _inside(regions.mask.values)
+        mask = regions.mask.values
     elif regions.mask:
         text += regions.mask.sha256 + regions.hashes["anat"]
     return values_hash(text, (scan.affine, mask, sigma, angle))

@@ -8,7 +8,6 @@ from .._notices import Notice
 from .._types import Array
 from ..io.geometry import has_geometry
 from ..io.scan import Scan
-from ..preprocess.arrays import check_mask
 from ..preprocess.brain import find_brain
 from ..preprocess.mask_shape import mask_warnings
 from ..preprocess.survey import Survey
@@ -37,7 +36,7 @@ def find_mask(inputs: Inputs, survey: Survey) -> Array:
     """Return the mask. For one that needs a registration, the foreground stands in."""
     given = inputs.regions.mask
     if given and given.space is Space.SCAN:
-        return check_mask(given.values, given.values.shape)
+        return given.values
     if inputs.recipe.steps.brain_mask:
         return find_brain(survey, voxel_sizes(inputs.scan))
     mask = survey.foreground

@@ -18,6 +18,7 @@ from ..io.read.formats import stem
 from ..io.read.labels import read_label_names
 from ..io.read.maps import Map, name_of, read_map
 from ..io.scan import Scan
+from ..preprocess.arrays import check_mask
 from ..store.record import ATLAS_MARK, NO_LESIONS
 from .own_images import (
     OwnImage,
@@ -195,13 +196,16 @@ def read_region_inputs(scan: Scan, recipe: Recipe) -> RegionInputs:
     if white := own("white_matter"):
         white = as_white_matter(white)
         hashes["white_matter"] = white.sha256
+    mask = own("mask")
+    if mask and mask.space is Space.SCAN:
+        mask = mask._replace(values=check_mask(mask.values, mask.values.shape))
     if recipe.to_template:
         hashes.setdefault("template", "MNI152")
     if recipe.in_template_space:
         hashes["space"] = "MNI"
     return RegionInputs(
         anat=None if anat is None else as_image(np.asarray(anat.values), anat.affine),
-        mask=own("mask"),
+        mask=mask,
         lesions=lesions,
         white_matter=white,
         sets=tuple(sets),

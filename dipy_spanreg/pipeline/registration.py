@@ -13,7 +13,8 @@ from ..io.parcellation import Parcellation
 from ..preprocess.arrays import check_mask
 from .inputs import Inputs
 from .own_images import OwnImage, Space, as_image
-from .region_inputs import RegionSet
+from .recipe import Recipe
+from .region_inputs import RegionInputs, RegionSet
 
 if TYPE_CHECKING:  # It is slow to import, and many runs register nothing.
     from ..align import Registration, StructuralRegistration, TemplateRegistration
@@ -118,12 +119,14 @@ def register_to_anat(inputs: Inputs, mask: Array, known: Registrations) -> OwnSp
     return OwnSpace(mask, lesions, known, contrast)
 
 
-def finish_registrations(inputs: Inputs, own: OwnSpace) -> Registrations:
+def finish_registrations(
+    recipe: Recipe, regions: RegionInputs, own: OwnSpace
+) -> Registrations:
     """Register the scan to the template, and segment its structural image.
 
     The fit needs neither, so this may run beside it. It reads no echoes.
     """
-    recipe, regions, known = inputs.recipe, inputs.regions, own.registrations
+    known = own.registrations
     on_anat: Any = None
     if regions.lesions and regions.lesions.space is Space.ANAT:
         on_anat = as_image(regions.lesions.values, regions.lesions.affine)

@@ -90,8 +90,9 @@ def run_steps(inputs: Inputs, study: StudyEstimate | None = None) -> Products:
 
     # A registration and the estimate each use one core, so other steps run beside them.
     parallel = usable_cores(recipe.engine.n_jobs) > 1
-    light = inputs.without_later_echoes()
-    with beside(parallel, finish_registrations, light, own) as registering:
+    with beside(
+        parallel, finish_registrations, recipe, inputs.regions, own
+    ) as registering:
         if not parallel:
             registering()  # One that fails then costs no fit.
         early = parallel and not needs_model(recipe)
@@ -105,8 +106,9 @@ def run_steps(inputs: Inputs, study: StudyEstimate | None = None) -> Products:
             cleaned = cleaning() if early else clean_scan(inputs, mask, lesions, model)
 
         warnings += _told(cleaned.warnings)
-        del inputs, survey, cleaning  # They hold the raw echoes.
-        fit, removed = fit_scan(light, cleaned, mask, model), cleaned.removed
+        inputs = inputs.without_later_echoes()
+        del survey, cleaning  # They hold the raw echoes too.
+        fit, removed = fit_scan(inputs, cleaned, mask, model), cleaned.removed
         del cleaned
         quality = judge_fit(
             fit, own_snr, artefacts, removed, mask_ml, acquired.record.mwf_shift
@@ -116,7 +118,7 @@ def run_steps(inputs: Inputs, study: StudyEstimate | None = None) -> Products:
         warnings += _told(interval_doubts)
         registrations = registering()
 
-    regions, in_template = _region_steps(light, fit, registrations, lesions)
+    regions, in_template = _region_steps(inputs, fit, registrations, lesions)
     record = dataclasses.replace(
         planned,
         settings=model.settings.keywords(),
@@ -126,7 +128,7 @@ def run_steps(inputs: Inputs, study: StudyEstimate | None = None) -> Products:
     )
     record = _with_regions(record, regions, registrations)
     return Products(
-        light,
+        inputs,
         record,
         fit,
         quality,
@@ -143,23 +145,25 @@ def add_regions(inputs: Inputs, path: Path, old: Record) -> Products:
     logger.info("%s: reusing the maps in %s.", inputs.planned.name, path.parent)
     mask = read_stored_map(path, old, "fit_mask")[0] > 0
     own = register_to_anat(inputs, mask, read_registrations(path, old, inputs))
-    light = inputs.without_later_echoes()
-    parallel = usable_cores(inputs.recipe.engine.n_jobs) > 1
-    with beside(parallel, finish_registrations, light, own) as registering:
+    recipe = inputs.recipe
+    parallel = usable_cores(recipe.engine.n_jobs) > 1
+    with beside(
+        parallel, finish_registrations, recipe, inputs.regions, own
+    ) as registering:
         fit, removed = reopen_fit(inputs, path, old, own.lesions)
-        del inputs
+        inputs = inputs.without_later_echoes()
         registrations = registering()
     interval = {x: read_stored_map(path, old, x)[0] for x in INTERVAL if x in old.files}
 
-    regions, in_template = _region_steps(light, fit, registrations, own.lesions)
+    regions, in_template = _region_steps(inputs, fit, registrations, own.lesions)
     renewed = ("scan_id", "origin", "file_stamp", "given_maps", "regions_from")
     record = dataclasses.replace(
-        with_inputs_of(old, light.planned),
-        **{name: getattr(light.planned, name) for name in renewed},
+        with_inputs_of(old, inputs.planned),
+        **{name: getattr(inputs.planned, name) for name in renewed},
     )
     record = _with_regions(record, regions, registrations)
     return Products(
-        light,
+        inputs,
         record,
         fit,
         None,

@@ -1,10 +1,10 @@
 """Whether a mask has the volume and the shape of a brain."""
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import ConvexHull
 
 from .._notices import Notice
 from .._types import Array
@@ -25,8 +25,10 @@ _COARSE = 4.0  # mm: the voxels in which that is measured
 _ADVICE = "Look at it in the report. If it is wrong, give a mask, such as SynthStrip's."
 
 
-def _hull(mask: Array, sizes: Array) -> ConvexHull:
+def _hull(mask: Array, sizes: Array) -> Any:
     """Return the convex hull of a mask's voxels, in mm."""
+    from scipy.spatial import ConvexHull  # It takes memory that many runs can spare.
+
     y, z = np.nonzero(mask.any(axis=0))
     first, last = mask.argmax(axis=0), len(mask) - 1 - mask[::-1].argmax(axis=0)
     ends = np.r_[np.c_[first[y, z], y, z], np.c_[last[y, z], y, z]].astype(float)

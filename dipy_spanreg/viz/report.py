@@ -42,7 +42,6 @@ if TYPE_CHECKING:
 _LONGEST_VALUE = 600  # characters of a setting that are shown
 # The room for a picture in pixels, without its colour bar: across the page, and half.
 _WIDE = 1030, 360
-_TALL = 1110, 440  # one without a colour bar
 _HALF = 464, 320
 
 
@@ -119,10 +118,6 @@ def _pictures(fit: SpanRegT2Fit, reference: Any, extras: Extras) -> dict[str, An
         )
     )
 
-    checks = panels.Montage(
-        Views(grid, three, _HALF if one_slice else _TALL), mask, anatomy
-    )
-
     def volume(name: str) -> Array:
         return get_map(fit, name).reshape(mask.shape)
 
@@ -137,12 +132,12 @@ def _pictures(fit: SpanRegT2Fit, reference: Any, extras: Extras) -> dict[str, An
         "mwf": large.draw("mwf", mwf, mwf),
         "mwf_slices": None if one_slice else slices.draw("mwf", mwf, mwf),
         "histogram": panels.mwf_histogram(mwf[volume("s0") > 0]),
-        "outline": checks.outline(extras.masks),
+        "outline": large.outline(extras.masks),
         "legend": panels.legend(extras.masks),
         "flagged": mixed.flagged(volume("flags") & ~np.uint16(Flag.SIGNED_FREE_WATER)),
         "removed": mixed.removed(extras.removed.map) if extras.removed else None,
         "labels": [
-            (x.title, checks.regions(x.values, x.indices)) for x in extras.labels
+            (x.title, large.regions(x.values, x.indices)) for x in extras.labels
         ],
         "registrations": [
             (each, registration_picture(each, grid, _WIDE))

@@ -85,7 +85,7 @@ class Views:
                 left, right = _SIDES[axis]
                 self.sides += [(x + 2, y + h - 3, "left", left)]
                 self.sides += [(x + w - 3, y + h - 3, "right", right)]
-        self._nearest = tuple(np.rint(self._voxels).astype(np.intp))
+        self._nearest = tuple(np.rint(self._voxels).astype(np.int32))
 
     def pixels(self, values: Array) -> Array:
         """Return the picture of a volume on the original grid, with 0 between views."""
