@@ -55,19 +55,19 @@ def _without_gain(image: Array, head: Array, sizes: Array) -> Array | None:
     )
 
 
-def bright_core(survey: Survey, sizes: Array) -> Array | None:
+def bright_core(survey: Survey, voxel_size: Array) -> Array | None:
     """Return the largest thick part that is bright in the later echoes, or None."""
     array, times = survey.data, survey.times
     first, last = np.searchsorted(times, _ECHO_TIMES).clip(0, times.size - 1)
     image = np.nan_to_num(np.abs(array[..., first : last + 1]).mean(axis=-1), posinf=0)
     head = survey.foreground
-    if _without_gain(image, head, sizes) is not None:
+    if _without_gain(image, head, voxel_size) is not None:
         head = foreground(array, survey.coils[0], _DIMMEST)
-        even = _without_gain(image, head, sizes)
+        even = _without_gain(image, head, voxel_size)
         image = image if even is None else even
         head = head & (image > _GHOSTS * np.percentile(image[head], 90))
     bright = image > _THRESHOLD * np.median(image[head])
-    bright, sizes = bright.squeeze(), sizes[np.greater(bright.shape, 1)]
+    bright, sizes = bright.squeeze(), voxel_size[np.greater(bright.shape, 1)]
     if bright.all():
         return bright.reshape(image.shape)
     # Single dark voxels, such as vessels, must not eat into the brain.
@@ -80,4 +80,4 @@ def bright_core(survey: Survey, sizes: Array) -> Array | None:
         ndimage.distance_transform_edt(~core, sizes) <= _BRIDGE + _RIM + sizes.min() / 2
     )
     brain = largest_part(near & bright)
-    return fill_holes(brain, sizes).reshape(image.shape)
+    return fill_holes(brain.reshape(image.shape), voxel_size)
