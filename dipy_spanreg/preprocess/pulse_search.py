@@ -130,6 +130,16 @@ def neighbours(pulses: Pulses, profile: bool, control: bool) -> list[Pulses]:
     return found
 
 
+def _grid(pulses: Pulses) -> list[Pulses]:
+    """Return sincs all round one, among which lie the other dips of its score."""
+    width, shape = _parts(pulses)
+    return [
+        _with_width(pulses, width * 1.03**step, (shape or _USUAL) * factor)
+        for factor in (0.88, 1.0, 1.12)
+        for step in range(-5, 6)
+    ]
+
+
 class PulseSearch:
     """Scores pulses on the decays `rows`, and remembers every trial.
 
@@ -338,7 +348,11 @@ class PulseSearch:
             x for x in self._trials if isinstance(x, Pulses) and self.score(x) <= limit
         ]
         if profile and best.slice_profile is not None:
-            rivals = self._sharp_rivals(best)
-            good += [x for x in rivals if self.score(x) <= limit + _SHARP_SLACK]
+            for rival in self._sharp_rivals(best):
+                if self.score(rival) <= limit + _SHARP_SLACK:
+                    good += [
+                        rival,
+                        *(x for x in _grid(rival) if self.score(x) <= limit),
+                    ]
         shifts = [self.mwf_shift(x, best) for x in good]
         return min(shifts), max(shifts)
