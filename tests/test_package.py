@@ -4,6 +4,7 @@ import os
 import shutil
 from pathlib import Path
 
+import pytest
 from helpers import python, save
 
 import dipy_spanreg
@@ -49,6 +50,7 @@ def test_no_step_of_io_calls_back_into_an_earlier_one():
                     assert node.module.split(".")[0] not in steps[:number], path
 
 
+@pytest.mark.slow
 def test_compiled_code_lies_outside_the_package_and_follows_every_source(tmp_path):
     """An edit of a helper's file must reach the function that calls it."""
     package = tmp_path / "dipy_spanreg"
@@ -71,6 +73,7 @@ print(predict_decays(np.ones((1, 1, 1)), np.zeros(1, int), np.ones((1, 1)))[0, 0
     assert not list(package.rglob("*.nb[ic]"))
 
 
+@pytest.mark.slow
 def test_it_runs_without_numbas_private_options(tmp_path):
     code = """
 import numba, numba.core.cpu as cpu
@@ -88,6 +91,7 @@ print(inverse.nnls([[1, 0], [0, 1]], [2, -1]).tolist())
     assert result.stdout == "[2.0, 0.0]\n", result.stderr
 
 
+@pytest.mark.slow
 def test_a_second_process_compiles_nothing_and_loads_no_plotting():
     code = """
 import sys, numpy as np
@@ -102,6 +106,7 @@ print(len(compiled.buffer), {"nilearn", "matplotlib"} & set(sys.modules))
     assert python(code).stdout == "0 set()\n"
 
 
+@pytest.mark.slow
 def test_reading_and_denoising_need_no_model(tmp_path, data):
     code = """
 import sys

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from surface import public_objects
 
 import dipy_spanreg
@@ -46,6 +47,7 @@ fit.model.t2grid  # wrong
 """
 
 
+@pytest.mark.slow
 def test_mypy_finds_a_users_mistakes_and_passes_the_examples(tmp_path):
     root = Path(dipy_spanreg.__file__).parents[1]
     (tmp_path / "script.py").write_text(SCRIPT)

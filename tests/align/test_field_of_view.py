@@ -1,9 +1,11 @@
 import numpy as np
+import pytest
 
 from dipy_spanreg.align.mni import mni_brain
 from dipy_spanreg.align.optimise import fit_warp
 
 
+@pytest.mark.slow
 def test_syn_does_not_stretch_a_part_of_a_brain_over_the_whole():
     """The part is cut from the template itself, so the right warp is none."""
     whole = mni_brain()

@@ -77,6 +77,7 @@ def test_the_wrong_person_is_doubted_and_a_phantom_refused():
         register_to_structural(bottle_scan((10.0, 10.0, 10.0)), other)
 
 
+@pytest.mark.slow
 def test_images_that_cannot_serve(scan, moved):
     values, affine = moved[0].get_fdata(), moved[0].affine
     for image, message in [

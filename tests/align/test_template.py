@@ -68,6 +68,7 @@ def test_it_repeats_to_the_bit_and_is_silent(head, registration, capfd, caplog):
     assert capfd.readouterr() == ("", "") and not caplog.records
 
 
+@pytest.mark.slow
 def test_the_two_directions_undo_each_other(head, registration):
     points = places(head)
     back = registration.points_to_scan(registration.points_to_target(points))
@@ -91,6 +92,7 @@ def test_labels_on_any_grid_keep_their_values(registration, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_stored_registration_gives_the_same_results(head, registration, tmp_path):
     np.savez_compressed(tmp_path / "a.npz", **align.to_arrays(registration))
     assert (tmp_path / "a.npz").stat().st_size < 500_000
@@ -143,6 +145,7 @@ def test_lesions_do_not_pull_the_registration(head, registration):
     assert pull(lesions=marked) < 0.5 * pull()
 
 
+@pytest.mark.slow
 def test_a_map_reaches_the_template_with_no_dark_edge(head, registration):
     flat = np.where(head.mask, 0.2, 7.0)
     flat[15, 18, 15] = np.nan

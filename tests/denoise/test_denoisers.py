@@ -54,6 +54,7 @@ def test_gibbs_removal_keeps_the_sign():
     assert abs(remove_gibbs(noise).mean()) < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("denoiser", [mppca, nesma, remove_gibbs])
 def test_a_progress_bar_runs_to_its_end_and_changes_nothing(denoiser, capsys):
     data = noisy((12, 10, 7))[1]

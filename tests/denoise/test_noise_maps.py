@@ -72,6 +72,7 @@ def test_a_lost_sigma_is_noticed(clean, step):
         np.testing.assert_allclose(MODEL.fit(lost).mwf, MODEL.fit(clean).mwf, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keyword", ["sigma", "floor_sigma"])
 def test_a_plain_array_and_its_sigma_through_files(tmp_path, brain, keyword):
     plain, sigma = pooled(brain.data, brain.mask, return_sigma=True)

@@ -39,6 +39,7 @@ def some_of(scan):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_pooling_halves_the_error_and_keeps_lesions(kind):
     scan = brain(kind)
@@ -54,6 +55,7 @@ def test_pooling_halves_the_error_and_keeps_lesions(kind):
     assert removed(scan.data, clean, scan.mask).warning is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_prior_does_no_harm_and_intervals_hold(kind):
     scan = brain(kind)
@@ -67,6 +69,7 @@ def test_the_prior_does_no_harm_and_intervals_hold(kind):
     assert 0.85 <= coverage(prior, scan) <= 0.96
 
 
+@pytest.mark.slow
 def test_ragged_masks_bad_voxels_and_threads():
     scan, rng = brain("adult_200", n_slices=2), np.random.default_rng(0)
     mask, data = scan.mask & (rng.random(scan.mask.shape) < 0.7), scan.data.copy()
@@ -83,6 +86,7 @@ def test_ragged_masks_bad_voxels_and_threads():
     assert errors[0] < 0.65 * errors[1]
 
 
+@pytest.mark.slow
 def test_the_fit_gets_the_noise_and_its_floor():
     scan = brain("adult_200", snr=40, n_slices=2)
     clean = pooled(scan.data, scan.mask)
@@ -114,6 +118,7 @@ def test_too_few_voxels_to_learn_from(data):
         pooled(data[:4, :4])
 
 
+@pytest.mark.slow
 def test_a_few_odd_decays_spoil_nothing_for_the_rest():
     scan, rng = brain("adult_200", n_slices=2), np.random.default_rng(0)
     data, odd = scan.data.copy(), scan.mask & (rng.random(scan.mask.shape) < 0.004)

@@ -28,6 +28,7 @@ def flip_a_bit(content):
     return content[:middle] + bytes([content[middle] ^ 1]) + content[middle + 1 :]
 
 
+@pytest.mark.slow
 def test_damaged_code_is_compiled_again_and_mended(tmp_path):
     run(tmp_path)
     for ending, damage in [("nbi", lambda _: b""), ("nbc", flip_a_bit)]:
@@ -37,15 +38,18 @@ def test_damaged_code_is_compiled_again_and_mended(tmp_path):
     assert run(tmp_path) == ""
 
 
+@pytest.mark.slow
 def test_a_full_cache_only_costs_time(tmp_path):
     assert "could not be saved" in run(tmp_path, FULL)
 
 
+@pytest.mark.slow
 def test_two_kinds_of_processor_share_no_file(tmp_path):
     run(tmp_path), run(tmp_path, NUMBA_CPU_NAME="generic")
     assert len(list(tmp_path.rglob("*.nbi"))) == 2
 
 
+@pytest.mark.slow
 def test_a_read_only_cache_is_used_and_left_alone(tmp_path):
     """The tests may run as root, whom no permission stops."""
     read_only = f"""
@@ -63,6 +67,7 @@ os.open = refuse
     assert run(tmp_path, read_only) == ""
 
 
+@pytest.mark.slow
 def test_without_a_home_folder(scan, tmp_path):
     homeless = """
 import os, pwd
@@ -79,6 +84,7 @@ os.environ.pop("HOME", None)
     assert not list((tmp_path / "here").iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("before", "cause"),
     [

@@ -47,6 +47,7 @@ def test_optimal_and_as_good_as_scipy(kind):
         assert np.linalg.norm(a @ x - y) <= best * (1 + 1e-5) + 1e-9 * np.linalg.norm(y)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lam", [1e-6, 1e-3, 1.0])
 def test_any_warm_start_reaches_the_regularised_optimum(lam):
     for seed in range(20):
@@ -64,6 +65,7 @@ def test_a_bad_signal_gives_nan_and_spares_the_others():
     assert x[0].tolist() == [1, 0] and np.isnan(x[1]).all()
 
 
+@pytest.mark.slow
 def test_a_factor_serves_a_smaller_problem_after_a_larger_one():
     factor, x = new_factor(6), np.zeros(2)
     factor.gradient[:] = 9.0
@@ -97,6 +99,7 @@ def test_a_column_that_was_passed_over_can_enter_later():
     assert x == pytest.approx(scipy.optimize.nnls(a, y)[0], abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lam", [0.0, 0.3])
 def test_a_wide_problem_from_a_start_in_few_columns(lam):
     for seed in range(10):

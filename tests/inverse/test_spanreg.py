@@ -62,6 +62,7 @@ def test_offline_step_without_noise_matches_scipy():
         )
 
 
+@pytest.mark.slow
 def test_offline_table_matches_the_authors(shared):
     theirs = np.load(shared / "authors_tables.npz")
     ours = SpanReg(theirs["kernel"], theirs["dictionary"], theirs["lambdas"], snr=500)

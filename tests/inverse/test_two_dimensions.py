@@ -22,6 +22,7 @@ def peak(i, j):
     return values / values.sum()
 
 
+@pytest.mark.slow
 def test_two_peaks_that_overlap_in_both_marginals():
     truth = (peak(15, 9) + peak(11, 13)) / 2
     clean = 70 * KERNELS[0] @ truth @ KERNELS[1].T
@@ -52,6 +53,7 @@ def test_large_data_need_no_kronecker_matrix():
     assert divmod(found.argmax(), 24) == (14, 10) and most < 100e6  # of 4.7 GB
 
 
+@pytest.mark.slow
 def test_real_sandstone_fits_as_well_as_nnls(shared):
     stored, grid = np.load(shared / "berea" / "t1_t2.npz"), np.geomspace(0.1, 5000, 24)
     y = (
@@ -75,6 +77,7 @@ def test_bad_input():
         SpanReg2D(KERNELS, snr=100, n_runs=1).solve(np.ones((1500, 20)))
 
 
+@pytest.mark.slow
 def test_contours_have_both_marginals():
     values = peak(15, 9)
     axes = plot_contours(values, (GRID, GRID))

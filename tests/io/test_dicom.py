@@ -14,6 +14,7 @@ PLACE = np.diag([-2.0, -2, 3, 1])  # DICOM's axes point left and back.
 SECRETS = (b"zyxwv", b"testname", b"9081726354", b"19570321", b"1957-03-21")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("write", [save_classic, save_enhanced])
 def test_dicom_goes_straight_to_maps_without_the_patient(
     write, command, tmp_path, data, fit
@@ -30,6 +31,7 @@ def test_dicom_goes_straight_to_maps_without_the_patient(
     assert "Skipping" in command("Zyxwv", "--out_dir", "out")[1]
 
 
+@pytest.mark.slow
 def test_a_whole_session(tmp_path, data):
     save_classic(tmp_path / "1" / "survey", data[..., :1], [3], series=1, sequence="GR")
     save_classic(tmp_path / "1" / "t2star", data[..., :8], TIMES / 4, 2, "GR")
@@ -51,6 +53,7 @@ def test_the_extra_is_named(command, tmp_path, data, monkeypatch):
     assert status == 1 and '"dicom" extra' in output
 
 
+@pytest.mark.slow
 def test_a_real_philips_series(shared, command):
     assert command(shared / "phantom_2d" / "philips_3t_dicom", "--no_report")[0] == 0
     assert record()["echo_times"] == [8 * i for i in range(1, 33)]

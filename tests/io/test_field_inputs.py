@@ -67,6 +67,7 @@ def test_several_trains_on_one_axis(tmp_path, data, fold):
         load_scan(save(tmp_path / "a.nii", values), echo_spacing=10)
 
 
+@pytest.mark.slow
 def test_late_echoes_can_be_dropped(command, scan):
     assert command(*scan, "--drop_late_echoes", 8, "--no_report")[0] == 0
     assert record()["echo_times"] == TIMES[:24].tolist()

@@ -46,6 +46,7 @@ def test_lesions_get_a_row_and_leave_the_others_with_a_margin():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("denoiser", ["pooled", "nesma"])
 def test_what_a_lesion_holds_does_not_reach_its_neighbours(denoiser):
     def difference(**keywords):
@@ -57,6 +58,7 @@ def test_what_a_lesion_holds_does_not_reach_its_neighbours(denoiser):
     assert difference(lesions=LESION) < 1e-6 < 1e-3 < difference()
 
 
+@pytest.mark.slow
 def test_lesions_outside_the_mask_or_too_few_to_denoise_are_told():
     scan = Scan(echoes(0), AFFINE, TIMES)
     outside = process(scan, X > 15, lesions=LESION, **PLAIN)
@@ -99,6 +101,7 @@ def cohort(command, tmp_path):
     return lambda *words: command(raw, "out", "participant", *usual, *words)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("word", ["1", "sub-[01]", "group=HC"])
 def test_controls_are_named(cohort, word):
     status, output = cohort(
@@ -127,10 +130,12 @@ def test_a_missing_file_never_means_no_lesions(cohort, words, cause):
     assert cause in output
 
 
+@pytest.mark.slow
 def test_one_file_of_lesions_for_two_people_is_told(cohort):
     assert "sub-1 and sub-2 took the same file" in cohort("--lesions", "masks/2.nii")[1]
 
 
+@pytest.mark.slow
 def test_lesions_that_are_added_need_a_new_fit_only_after_denoising(cohort):
     lesions = ["--lesions", "masks/{subject}.nii", "--without_lesions", 1]
     cohort()

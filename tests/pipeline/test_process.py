@@ -41,6 +41,7 @@ def assert_same_results(result, folder):
     assert rows == table(f"{folder}/regions.tsv")
 
 
+@pytest.mark.slow
 def test_a_moving_head_as_the_command_gives_it(command, tmp_path, moving):
     path = save(tmp_path / "a.nii", moving.data, moving.affine)
     labels = save(tmp_path / "labels.nii", moving.labels, moving.affine)
@@ -104,6 +105,7 @@ def test_the_command_frees_the_raw_echoes_before_the_fit(command, scan, monkeypa
     assert command(*scan, "--denoise", "pooled", "--no_report")[0] == 0
 
 
+@pytest.mark.slow
 def test_a_cohort_accepts_a_saved_result(command, tmp_path, small):
     ones = save(tmp_path / "ones.nii", np.ones((14, 16, 1)))
     paths = [save(tmp_path / f"sub-{i}_a.nii", i * small.data) for i in (1, 2)]
@@ -169,6 +171,7 @@ def test_a_warning_keeps_its_code_through_pickle(small):
     assert {x.code: x[:13] for x in warnings}["few_echoes"] == "Only 8 echoes"
 
 
+@pytest.mark.slow
 def test_undershoot_is_measured_with_the_pulses_of_a_2d_scan():
     brain = textured_brain(n_slices=1, scanner=Scanner(1.3, 4))
     result = process(

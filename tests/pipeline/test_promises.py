@@ -110,6 +110,7 @@ def reconstructed(brain, rank, snr):
     return Scan(data, brain.affine, TIMES), sigma
 
 
+@pytest.mark.slow
 def test_thin_lesions_in_a_subspace_reconstruction_get_its_true_sigma(brain):
     """They are enough to be denoised apart, and too thin to show the subspace."""
     scan, sigma = reconstructed(brain, 8, 200)

@@ -27,6 +27,7 @@ def head():
     return np.hypot(data + 6 * noise[0], 6 * noise[1]), brain, scalp, sizes
 
 
+@pytest.mark.slow
 def test_the_scalp_is_left_out(head):
     data, brain, scalp, sizes = head
     found = brain_mask(data, TIMES[:12], sizes)
@@ -64,12 +65,14 @@ def beyond(patient, distance):
     return ndimage.distance_transform_edt(~patient.mask, 4) > distance
 
 
+@pytest.mark.slow
 def test_the_neck_and_the_eyes_are_left_out(patient):
     found = found_in(patient, patient.data)
     assert not found[beyond(patient, 10)].any()
     assert found[patient.mask].mean() > 0.995
 
 
+@pytest.mark.slow
 def test_an_orbit_that_touches_the_brain_is_left_out(patient):
     """Thick slices blur the thin bone between them."""
     x, y, z = np.moveaxis(patient.template_points, -1, 0)
@@ -102,6 +105,7 @@ def test_fluid_under_a_short_repetition_time_is_brain(patient):
     assert deep_loss < 5
 
 
+@pytest.mark.slow
 def test_a_brain_with_the_short_t2_of_7_tesla():
     head = simulate_head(voxel_size=5, main_t2=38, echo_times=TIMES[:16])
     dice, deep_loss = overlap(
@@ -111,6 +115,7 @@ def test_a_brain_with_the_short_t2_of_7_tesla():
     assert deep_loss < 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["head01", "head12"])
 def test_a_real_head(shared, name):
     scan, brain = scan_from_t2(shared / "ms_patients", name)

@@ -22,6 +22,7 @@ def scanned(brain, snr=200, coils=1, **artefacts):
     return Scanner(n_coils=coils).add_noise(moved, 600 / snr, rng), TIMES, mask
 
 
+@pytest.mark.slow
 def test_ghosting_follows_motion_and_not_noise(brain):
     found = [measure_artefacts(*scanned(brain, motion=x)) for x in (0, 0.05, 0.3)]
     assert [bool(x.warnings) for x in found] == [False, False, True]

@@ -38,6 +38,7 @@ def study(samples):
     return study_acquisition(samples)
 
 
+@pytest.mark.slow
 def test_a_study_finds_its_pulses_without_doubt(study):
     assert study.slice_profile[0] == pytest.approx(1.2, abs=0.06)
     brain = textured_brain(n_slices=1, snr=1000, scanner=SLICED, seed=9)
@@ -46,6 +47,7 @@ def test_a_study_finds_its_pulses_without_doubt(study):
     assert (study.control_angle, study.n_coils, study.warnings) == (180, 1, ())
 
 
+@pytest.mark.slow
 def test_it_survives_json(study):
     profile = (0.5, 1.0, 0.2), (0.7, 1.0, 0.6)
     for found in (study, Acquisition(profile, notes=("a",), flip_angles=(125, 111))):
@@ -53,6 +55,7 @@ def test_it_survives_json(study):
         assert Acquisition(**stored) == found
 
 
+@pytest.mark.slow
 def test_a_scan_that_disagrees_is_named(samples, study):
     assert not any(acquisition_warnings(x, study) for x in samples)
     for scanner, words in (
@@ -70,6 +73,7 @@ def test_protocols_are_not_mixed(samples):
         study_acquisition([samples[0], other])
 
 
+@pytest.mark.slow
 def test_the_scalp_does_not_decide():
     data, _, brain = given(SLICED)
     data, brain = (
@@ -85,11 +89,13 @@ def test_the_scalp_does_not_decide():
     assert found.slice_profile[0] == pytest.approx(1.2, abs=0.08)
 
 
+@pytest.mark.slow
 def test_a_very_wide_pulse_is_found():
     found = estimate_acquisition(*given(Scanner(4.2, 4), snr=600), control_angle=180)
     assert found.slice_profile[0] > 3.7
 
 
+@pytest.mark.slow
 def test_a_profile_is_found_together_with_a_control_angle():
     scanner = Scanner(1.8, 3, control_angle=140)
     found = estimate_acquisition(*given(scanner, snr=400, echo_times=TIMES[:24]))
@@ -97,6 +103,7 @@ def test_a_profile_is_found_together_with_a_control_angle():
     assert found.slice_profile[0] == pytest.approx(1.8, abs=0.4)
 
 
+@pytest.mark.slow
 def test_flip_angles_are_kept_or_asked_for():
     scan = given(Scanner(1.5, 3, flip_angles=(125, 118, 111)), echo_times=TIMES[:16])
     assert "--flip_angles" in estimate_acquisition(*scan).warnings[-1]
@@ -115,6 +122,7 @@ def test_a_plain_scan_needs_one_line():
         assert len(found.describe()) < 100
 
 
+@pytest.mark.slow
 def test_a_missing_first_echo_is_no_control_angle():
     data, _, mask = given()
     found = estimate_acquisition(data[..., 1:], TIMES[:-1], mask)
@@ -130,6 +138,7 @@ def test_an_oscillation_is_no_control_angle():
     assert estimate_acquisition(data, TIMES, data[..., 0]).keywords() == PLAIN
 
 
+@pytest.mark.slow
 def test_doubt_is_a_warning():
     times = 16.0 * np.arange(1, 17)
     decay = SLICED.kernels(times, np.array([175.0]))[0][:, [380, 490]] @ [0.3, 0.7]
@@ -138,6 +147,7 @@ def test_doubt_is_a_warning():
     assert np.abs(found.mwf_shift).max() > 0.02 and "uncertain" in found.warnings[0]
 
 
+@pytest.mark.slow
 def test_the_real_slice_stays_plain_and_shows_a_missing_echo(shared, real):
     data = read(shared / "brain_slice/mese.nii.gz")
     found = estimate_acquisition(data, real["times"])

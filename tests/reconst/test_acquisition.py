@@ -25,6 +25,7 @@ def plain_error():
     return error(brain_phantom(SHAPE))[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scanner", [Scanner(1.2), Scanner(1.6, 4), Scanner(1.0, 3, "hamming")], ids=str
 )
@@ -37,6 +38,7 @@ def test_a_2d_scan(scanner, plain_error):
     assert np.ptp(found.mwf_shift) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("angle", [150, 165])
 def test_a_reduced_train(angle, plain_error):
     found, ours = error(brain_phantom(SHAPE, scanner=Scanner(control_angle=angle)))
@@ -51,6 +53,7 @@ def test_several_coils(coils, plain_error):
     assert ours <= 1.15 * plain_error
 
 
+@pytest.mark.slow
 def test_plain_scans_are_left_alone():
     protocols = [(10, 32), (7, 56), (12, 20)]
     tissues, snrs = ("two_pool", "mixed", "fixed", "long_t2"), (60, 500)
@@ -80,6 +83,7 @@ def test_too_few_voxels_and_no_background_give_a_note():
     assert "no background" in found.notes[0] and "only 40 voxels" in found.notes[1]
 
 
+@pytest.mark.slow
 def test_given_values_and_a_3d_sidecar_are_kept():
     signal = simulate_voxels(TIMES, 120, scanner=Scanner(1.2, 4)).signal
     found = estimate_acquisition(signal, TIMES, control_angle=170, n_coils=3)
@@ -93,6 +97,7 @@ def test_a_model_that_does_not_fit_is_named():
     assert "does not fit" in text and "likely cause is a slice profile" in text
 
 
+@pytest.mark.slow
 def test_a_profile_serves_the_prior_and_intervals():
     truth = simulate_voxels(TIMES, 300, tissue="two_pool", scanner=Scanner(1.3, 4))
     model = SpanRegT2Model(TIMES, slice_profile=(1.3, 4), prior="brain")

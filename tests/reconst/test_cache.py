@@ -60,6 +60,7 @@ def test_a_cache_that_cannot_be_written(tmp_path):
     assert mwf(tmp_path / "file" / "cache") == mwf(tmp_path / "cache")
 
 
+@pytest.mark.slow
 def test_two_runs_share_a_cache(tmp_path):
     code = (
         "import sys, numpy as np; from dipy_spanreg import SpanRegT2Model as M;"

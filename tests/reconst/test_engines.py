@@ -28,6 +28,7 @@ def cluster():
         yield started
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", [None, "brain"])
 def test_dask_gives_the_local_maps_and_workers_use_no_disk(cluster, tmp_path, prior):
     model = SpanRegT2Model(TIMES, prior=prior, cache_dir=tmp_path / "cache")
@@ -42,6 +43,7 @@ def test_dask_gives_the_local_maps_and_workers_use_no_disk(cluster, tmp_path, pr
     assert not (tmp_path / "cache").exists()
 
 
+@pytest.mark.slow
 def test_the_workflow_takes_a_scheduler(cluster, command, scan, fit):
     before = cluster.scheduler.n_tasks
     assert (
@@ -51,6 +53,7 @@ def test_the_workflow_takes_a_scheduler(cluster, command, scan, fit):
     assert np.array_equal(read("mwf.nii.gz"), fit.mwf.astype(np.float32))
 
 
+@pytest.mark.slow
 def test_workers_with_other_code_are_refused(cluster):
     def edit(names):
         importlib.import_module("dipy_spanreg.reconst.engines").FITTING = names
@@ -64,6 +67,7 @@ def test_workers_with_other_code_are_refused(cluster):
             client.run(edit, engines.FITTING)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 def test_a_worker_is_lost_midway(cluster, monkeypatch):
     model = SpanRegT2Model(TIMES)
@@ -90,6 +94,7 @@ def test_dask_without_a_client_or_without_dask(monkeypatch):
         SpanRegT2Model(TIMES).fit(SIGNAL, engine="dask")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
 def test_threads_respect_cpu_affinity():
     code = (
@@ -100,6 +105,7 @@ def test_threads_respect_cpu_affinity():
     assert python(code).stdout == "1\n"
 
 
+@pytest.mark.slow
 def test_the_progress_bar(capsys):
     SpanRegT2Model(TIMES).fit(SIGNAL[:90], verbose=True)
     assert "90/90" in capsys.readouterr().err

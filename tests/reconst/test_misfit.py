@@ -17,6 +17,7 @@ def test_a_2d_scan_warns_once_under_the_plain_model(snr, keep):
     assert len(said) == 1 and said[0].filename == __file__
 
 
+@pytest.mark.slow
 def test_plain_scans_single_voxels_and_the_right_model_stay_quiet():
     sliced = brain_phantom((24, 28, 1), scanner=Scanner(1.2, 4))
     with warnings.catch_warnings(action="error"):

@@ -142,6 +142,7 @@ def test_the_span_adds_up_to_the_answer(fit):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keywords", EVERY, ids=str)
 def test_a_voxel_depends_on_nothing_else(keywords):
     model = SpanRegT2Model(TIMES, **keywords)
@@ -271,6 +272,7 @@ def test_the_paper_preset():
     assert model.fit(two_pools(TIMES)).alpha.shape == (16,)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("spacing", "count"), [(5.5, 64), (8, 48), (12, 32)])
 def test_the_default_holds_on_other_protocols(spacing, count):
     times = spacing * np.arange(1, count + 1)

@@ -22,6 +22,7 @@ def fit_set(shared, name, **keywords):
     return fit, truth, ours, ours / chi2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keywords", "correlation", "misfit"),
     [
@@ -44,6 +45,7 @@ def test_real_slice(real, keywords, correlation, misfit):
     assert np.median(((some.predict() - y) ** 2).sum(axis=1) / least) <= misfit
 
 
+@pytest.mark.slow
 def test_the_default_beats_chi2(shared):
     ratios = []
     for name in SETS:
@@ -53,6 +55,7 @@ def test_the_default_beats_chi2(shared):
     assert max(ratios) <= 1.02 and np.mean(ratios) <= 0.98
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "most"), list(zip(SETS, (0.85, 0.8, 0.92, 0.92), strict=True))
 )
@@ -79,6 +82,7 @@ def test_standard_methods_have_their_published_errors(
         assert least <= fit_set(shared, name, method=method)[2] / theirs <= most
 
 
+@pytest.mark.slow
 def test_the_t2_penalty_helps_chi2(shared):
     for name, most in (("two_pool_high", 0.92), ("mixed_high", 0.99)):
         plain, t2 = (
@@ -88,6 +92,7 @@ def test_the_t2_penalty_helps_chi2(shared):
         assert t2 <= most * plain
 
 
+@pytest.mark.slow
 def test_real_2d_scans_show_their_short_t2_water(shared):
     errors = []
     for path in sorted(shared.glob("phantom_2d/mixed_*.npz")):
@@ -106,6 +111,7 @@ def real_slice(shared):
     return scan, load_map(shared / "brain_slice" / "mask.nii.gz", scan) > 0
 
 
+@pytest.mark.slow
 def test_no_check_fires_on_the_real_slice(real_slice):
     scan, mask = real_slice
     assert scan.notes == () and scan.clipped is None
@@ -115,6 +121,7 @@ def test_no_check_fires_on_the_real_slice(real_slice):
     assert 2 * (found & mask).sum() / (found.sum() + mask.sum()) >= 0.95
 
 
+@pytest.mark.slow
 def test_pooling_and_the_prior_on_the_real_slice_with_noise(real_slice):
     scan, mask = real_slice
     chi2 = SpanRegT2Model(scan.echo_times, method="chi2")

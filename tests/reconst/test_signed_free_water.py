@@ -77,6 +77,7 @@ def test_the_preset_and_what_is_refused():
         SpanRegT2Model(TIMES, signed_free_water="no")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scanner", "most"),
     [(Scanner(), 1.03), (Scanner(k_space=0.75), 0.75), (Scanner(motion=0.1), 0.9)],
@@ -92,6 +93,7 @@ def test_the_error_in_white_matter(scanner, most):
     assert after.mean() < most * before.mean()
 
 
+@pytest.mark.slow
 def test_the_real_slice_beside_its_ventricles(shared, real):
     folder = shared / "brain_slice"
     data, mask = (

@@ -11,6 +11,7 @@ def error(truth, **keywords):
     return np.abs(fit.mwf - truth.mwf).mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tissue", ["no_myelin", "long_t2", "fixed", "slow_myelin"])
 @pytest.mark.parametrize("snr", [(40, 100), (100, 400)])
 def test_the_prior_does_no_harm(tissue, snr):
@@ -29,6 +30,7 @@ def test_tissue_that_the_prior_lacks_is_flagged():
     assert rejected[0] > 0.8 and rejected[1] < 0.05
 
 
+@pytest.mark.slow
 def test_a_prior_of_ones_own_suits_fixed_tissue_better():
     truth = simulate_voxels(TIMES, 600, tissue="fixed")
     own = TissuePrior(myelin=Pool((5, 15), 0.9, (0.2, 0.1)), main_t2=(30, 70))
@@ -41,6 +43,7 @@ def test_a_prior_of_ones_own_suits_fixed_tissue_better():
     assert abs(fits[0].mwf.mean() - 0.2) < abs(fits[1].mwf.mean() - 0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", [None, "brain"])
 def test_intervals_cover_nest_and_narrow(prior):
     model, widths = SpanRegT2Model(TIMES, prior=prior), []

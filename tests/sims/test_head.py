@@ -7,6 +7,7 @@ from dipy_spanreg.sims import Scanner, simulate_head
 SMALL = {"voxel_size": 6, "slab": 30}
 
 
+@pytest.mark.slow
 def test_a_fit_finds_the_stated_truth():
     head = simulate_head(snr=2000, main_t2=62, myelin_scale=0.8, **SMALL)
     white = head.labels == 1
@@ -41,6 +42,7 @@ def test_each_seed_changes_its_own_part():
     assert same < 0.4 * differ
 
 
+@pytest.mark.slow
 def test_the_structural_image_is_of_the_same_head_until_it_moves():
     head = simulate_head(voxel_size=6)
 
@@ -57,6 +59,7 @@ def volumes(head):
     return np.bincount(head.labels.ravel())[1:] * np.linalg.det(head.affine) / 1000
 
 
+@pytest.mark.slow
 def test_atrophy_puts_fluid_in_place_of_tissue_inside_the_same_skull():
     before, after = (simulate_head(voxel_size=5, atrophy=x) for x in (0, 80))
     change = volumes(after) - volumes(before)
@@ -64,6 +67,7 @@ def test_atrophy_puts_fluid_in_place_of_tissue_inside_the_same_skull():
     assert abs(change.sum()) < 10
 
 
+@pytest.mark.slow
 def test_lesions_have_little_myelin_and_a_mask_on_the_structural_image():
     head = simulate_head(voxel_size=5, lesions=40)
     assert head.lesions.sum() * 0.125 == pytest.approx(30, abs=8)
@@ -74,6 +78,7 @@ def test_lesions_have_little_myelin_and_a_mask_on_the_structural_image():
     assert np.median(image[marked]) < 0.75 * np.median(image[regions > 0])
 
 
+@pytest.mark.slow
 def test_a_neck_leaves_the_brain_as_it_is():
     plain, with_neck = (simulate_head(voxel_size=8, neck=x) for x in (False, True))
     assert np.mean((plain.mwf == with_neck.mwf)[plain.mask]) > 0.98

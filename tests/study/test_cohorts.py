@@ -21,6 +21,7 @@ def dataset(tmp_path, data):
     return save_dataset(tmp_path / "raw", scaled)
 
 
+@pytest.mark.slow
 def test_a_failed_scan_stops_no_other(command, tmp_path, data, phantom, fit):
     for scale, name in enumerate("abc", 1):
         save(tmp_path / name / "mese.nii", scale * data)
@@ -37,6 +38,7 @@ def test_a_failed_scan_stops_no_other(command, tmp_path, data, phantom, fit):
     assert status == 0 and "1 fitted, 2 skipped, 0 failed" in output
 
 
+@pytest.mark.slow
 def test_scans_whose_names_collide(command, tmp_path, data):
     names = ["a_b/c.nii", "a/b_c.nii", "a/b_c.nii.gz"]
     paths = [save(tmp_path / name, data) for name in names]
@@ -46,6 +48,7 @@ def test_scans_whose_names_collide(command, tmp_path, data):
     assert len(list(Path("out").glob("*/mwf.nii.gz"))) == 3
 
 
+@pytest.mark.slow
 def test_bids_in_derivatives_out(command, dataset, fit):
     assert command(dataset, "--no_report")[0] == 0
     for scale, name in enumerate(SERIES, 1):
@@ -61,6 +64,7 @@ def test_bids_in_derivatives_out(command, dataset, fit):
     np.testing.assert_allclose(load_fit(start.parent).mwf, fit.mwf, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_participants_and_mask_templates(command, dataset, tmp_path, phantom):
     mask = phantom.mask & (phantom.labels == 1)
     save(tmp_path / "masks" / "02_a.nii", mask.astype(np.uint8))
@@ -74,6 +78,7 @@ def test_participants_and_mask_templates(command, dataset, tmp_path, phantom):
     assert status == 1 and "another dataset" in output
 
 
+@pytest.mark.slow
 def test_the_official_validator_passes_the_derivatives(command, dataset):
     validator = shutil.which("bids-validator-deno", path=Path(sys.executable).parent)
     flags = ["--interval", 0.9, "--save_predicted", "--participant_label", "02"]
@@ -86,6 +91,7 @@ def test_the_official_validator_passes_the_derivatives(command, dataset):
     assert not any(suffix in ignored for suffix in ("MWFmap", "T2map", "S0map", "mask"))
 
 
+@pytest.mark.slow
 def test_the_bids_app_form(command, dataset, tmp_path, phantom):
     labels = ["--labels", save(tmp_path / "labels.nii", phantom.labels)]
     status, output = command(dataset, "out", "group")
@@ -106,6 +112,7 @@ def test_the_bids_app_form(command, dataset, tmp_path, phantom):
     assert 0.08 < float(rows[0]["pooled_mwf"]) < 0.16
 
 
+@pytest.mark.slow
 def test_a_dataset_on_another_drive(command, dataset, monkeypatch):
     def relpath(*_):
         raise ValueError("path is on mount 'D:', start on mount 'C:'")
@@ -126,6 +133,7 @@ def small(tmp_path, data):
     return [*names, "--echo_spacing", 10, "--out_dir", "out"]
 
 
+@pytest.mark.slow
 def test_a_further_scan_moves_no_folder_and_each_counts_once(command, small):
     command(*small[:2], *small[3:], "--no_report")
     command(*small[1:], "--no_report")
@@ -136,6 +144,7 @@ def test_a_further_scan_moves_no_folder_and_each_counts_once(command, small):
     assert command(*small)[0] == 1 and "3 finished, 0 failed" in page("out/index.html")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", ["--method nnls", "--gibbs"])
 def test_the_index_shows_mixed_settings(command, small, flags):
     command(*small[:2], *small[3:])
@@ -144,6 +153,7 @@ def test_the_index_shows_mixed_settings(command, small, flags):
     assert f"may not be comparable: {flags.split()[0][2:]}." in page("out/index.html")
 
 
+@pytest.mark.slow
 def test_an_index_of_the_users_is_kept(command, small):
     Path("out").mkdir()
     Path("out/index.html").write_text("mine")
@@ -152,6 +162,7 @@ def test_an_index_of_the_users_is_kept(command, small):
     assert page("out/index.html") == "mine"
 
 
+@pytest.mark.slow
 def test_what_bids_files_say_and_keep(command, dataset, tmp_path, phantom):
     DERIVED.mkdir(parents=True)
     (DERIVED / ".bidsignore").write_text("mine.txt\n")

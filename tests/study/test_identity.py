@@ -56,6 +56,7 @@ def study(tmp_path, data, command):
     return Study()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("force", [[], ["--force"]])
 def test_the_same_names_from_two_folders(study, monkeypatch, tmp_path, force):
     for n, name in enumerate(["pre/a", "pre/b", "post/a", "post/b", "late/a"], 1):
@@ -124,6 +125,7 @@ def test_other_names_for_the_same_labels_are_marked(study):
     assert "comparable: label_names" in output
 
 
+@pytest.mark.slow
 def test_the_group_level_refuses_the_results_of_other_scans(command, tmp_path, data):
     tiny = data[4:10, 4:12, 2:3]
     save_dataset(tmp_path / "raw", {"sub-1": tiny, "sub-2": 2 * tiny})
@@ -155,6 +157,7 @@ def test_copies_are_named_and_a_backup_is_not_counted(study):
     assert set(study.rows()) == {"a", "b"} and "second fit of a" in output
 
 
+@pytest.mark.slow
 def test_the_table_and_index_never_go_stale(study):
     scans = study.add("a.nii", 1), study.add("b.nii", 2)
     study.run(*scans, *study.labels), study.with_index()
@@ -186,6 +189,7 @@ def test_an_annotated_table_or_index_is_kept(study, name):
     assert list(study.rows()) == study.indexed() == ["a", "b", "c"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", ["MWFmap.nii.gz", "regions.tsv", "FWFmap.nii.gz"])
 def test_the_group_level_counts_whole_results_only(command, tmp_path, data, lost):
     tiny = data[5:9, 5:9, 2:3]
@@ -212,6 +216,7 @@ def test_rounding_is_no_difference(study):
     assert study.run("a.nii", "--t1", 1000.001)[0] == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("release", ["format_1_cohort", "format_2_cohort"])
 def test_older_cohorts_are_known_after_a_move(command, tmp_path, release, data):
     """Each was written once, by its release, and without reports."""
@@ -243,6 +248,7 @@ def test_an_older_fit_is_known_under_another_mask(command, tmp_path):
     assert status == 1 and output.count("differ in sigma") == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_any_sequence_of_steps(study, tmp_path, monkeypatch, seed):
     rng, files, fitted = random.Random(seed), {}, {}  # by person; fitted has the T1

@@ -42,6 +42,7 @@ def whose(output):
     return {name: Path("out", folder) for folder, name in found}
 
 
+@pytest.mark.slow
 def test_folders_named_after_patients(command, tmp_path, one):
     for name, scale in PEOPLE.items():
         folder = save_classic(
@@ -59,6 +60,7 @@ def test_folders_named_after_patients(command, tmp_path, one):
         assert scale_in(whose(output)[name], one) == PEOPLE[name]
 
 
+@pytest.mark.slow
 def test_one_patient_whose_mask_and_results_carry_the_name(command, tmp_path, one):
     save_classic(tmp_path / "MR-4471", one, TIMES, patient="Abernathy")
     mask = save(tmp_path / "masks/Abernathy.nii", np.ones(one.shape[:3]), PLACE)
@@ -78,6 +80,7 @@ def test_one_patient_whose_mask_and_results_carry_the_name(command, tmp_path, on
     assert_no_patient("MR-4471/out", ["MR-4471"])
 
 
+@pytest.mark.slow
 def test_studies_that_join_one_folder_keep_their_own_results(command, tmp_path, one):
     earlier = {}
     for count, (name, scale) in enumerate(PEOPLE.items(), 1):

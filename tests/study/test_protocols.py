@@ -24,6 +24,7 @@ def control_angle(out, label):
     return json.loads(page(path))["settings"]["control_angle"]
 
 
+@pytest.mark.slow
 def test_together_apart_and_later(command, tmp_path):
     """The scans differ a little, so that each one's own estimate would too."""
     scans = {"sub-2": reduced(144), "sub-3": reduced(150, 1), "sub-4": reduced(156, 2)}
@@ -43,6 +44,7 @@ def test_together_apart_and_later(command, tmp_path):
     assert control_angle("all", 1) == angle and "clearly fits other pulses" in output
 
 
+@pytest.mark.slow
 def test_other_sites_and_echo_times_are_other_protocols(command, tmp_path):
     save(tmp_path / "a.nii", reduced(150), Manufacturer="One")
     save(tmp_path / "b.nii", reduced(180), Manufacturer="Other")
@@ -54,6 +56,7 @@ def test_other_sites_and_echo_times_are_other_protocols(command, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_stored_acquisition_of_format_1_is_used(command, tmp_path):
     """The file was written once. It must never be made again."""
     Path("out").mkdir()
@@ -71,6 +74,7 @@ def test_a_stored_acquisition_of_format_1_is_used(command, tmp_path):
     assert status == 1 and "a later release wrote it" in output
 
 
+@pytest.mark.slow
 def test_flip_angles_reach_the_fit(command, tmp_path):
     truth = brain_phantom(
         (60, 72, 1), scanner=Scanner(flip_angles=(125, 118, 111)), snr=2000
@@ -81,6 +85,7 @@ def test_flip_angles_reach_the_fit(command, tmp_path):
     assert "Skipping" in command(path, *SPACING, "--flip_angles", 125, 118, 111)[1]
 
 
+@pytest.mark.slow
 def test_a_flag_wins_over_the_stored_estimate(command, tmp_path):
     """The coils are still estimated, so the stored estimate is still asked for."""
     scans = [save(tmp_path / f"{i}.nii", reduced(150, i)) for i in (0, 1)]
@@ -91,6 +96,7 @@ def test_a_flag_wins_over_the_stored_estimate(command, tmp_path):
     assert record("out/0")["settings"]["control_angle"] == 170
 
 
+@pytest.mark.slow
 def test_a_stored_warning_keeps_its_code(command, tmp_path):
     scans = [save(tmp_path / f"{i}.nii", reduced(180, i)[..., 1:]) for i in range(3)]
     command(*scans[:2], *SPACING, "--method", "nnls")

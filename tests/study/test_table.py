@@ -39,6 +39,7 @@ def columns(*titles):
     return [tuple(row[title] for title in titles) for row in table(TABLE)]
 
 
+@pytest.mark.slow
 def test_identity_is_from_within_the_dataset_also_in_a_record_of_format_3(run):
     files = {"participants.tsv": "participant_id\t=1+1\nsub-MS+01\t30\nsub-MS+02\t40"}
     people = ["sub-MS+01", "sub-MS+02"]
@@ -56,6 +57,7 @@ def test_identity_is_from_within_the_dataset_also_in_a_record_of_format_3(run):
     assert columns("participant_id", "session_id", "'=1+1") == right
 
 
+@pytest.mark.slow
 def test_each_visit_gets_its_own_columns(run):
     files = {
         "participants.tsv": "participant_id\tage\nsub-1\t30\nsub-2\t50",
@@ -69,6 +71,7 @@ def test_each_visit_gets_its_own_columns(run):
     ]
 
 
+@pytest.mark.slow
 def test_covariates_that_cannot_be_read_fail_the_run_and_leave_no_stale_ones(run):
     run(["sub-1"], **{"participants.tsv": "participant_id\tage\nsub-1\t30"})
     twice = "participant_id\tage\nsub-1\t31\nsub-1\t32"
@@ -86,6 +89,7 @@ def test_a_table_that_cannot_be_written_fails_both_levels(run, command):
     assert command("raw", "out", "group")[0] == 1
 
 
+@pytest.mark.slow
 def test_scan_snr_is_that_before_denoising(command, tmp_path):
     brain = brain_phantom((30, 36, 1))
     mask = save(tmp_path / "m/mask.nii", np.uint8(brain.mask))

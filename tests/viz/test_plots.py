@@ -122,6 +122,7 @@ def test_a_saved_map_is_large_enough_for_a_slide(fit, phantom, tmp_path):
     assert min(plt.imread(tmp_path / "a.png").shape[:2]) >= 1000
 
 
+@pytest.mark.slow
 def test_python_writes_the_report(tmp_path):
     scan = brain_phantom((14, 16, 3), snr=30)
     fit = SpanRegT2Model(TIMES, method="chi2", chi2_factor=1.05).fit(

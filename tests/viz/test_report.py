@@ -27,6 +27,7 @@ def page():
         browser.close()
 
 
+@pytest.mark.slow
 def test_a_cohort_in_the_browser(page, command, tmp_path, data):
     noisy = brain_phantom(data.shape[:3], TIMES, snr=30).data
     scans = {"a": data, "b": data + 1, "c": data + 2, NAME: noisy}

@@ -51,6 +51,7 @@ def test_a_zero_inside_the_mask_is_drawn_and_an_empty_map_is_black():
         )
 
 
+@pytest.mark.slow
 def test_the_report_leads_with_the_mwf_and_shows_registration_and_coverage(
     tmp_path, monkeypatch
 ):

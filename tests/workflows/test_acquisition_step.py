@@ -18,6 +18,7 @@ def reduced():
     return brain_phantom((20, 24, 1), scanner=Scanner(control_angle=150, n_coils=8))
 
 
+@pytest.mark.slow
 def test_the_estimate_is_used_and_told(command, tmp_path, reduced):
     status, output = command(save(tmp_path / "a.nii", reduced.data), *SPACING)
     settings, found = record()["settings"], record()["acquisition"]
@@ -61,6 +62,7 @@ def test_a_profile_in_a_file(command, scan, text):
     ]
 
 
+@pytest.mark.slow
 def test_saved_settings_fix_the_values_and_those_of_format_1_are_plain(
     command, scan, tmp_path, reduced
 ):
@@ -77,6 +79,7 @@ def test_saved_settings_fix_the_values_and_those_of_format_1_are_plain(
     assert record("c")["settings"]["n_coils"] == 1
 
 
+@pytest.mark.slow
 def test_estimates_that_differ_within_a_cohort_are_marked(
     command, scan, tmp_path, reduced
 ):
@@ -90,6 +93,7 @@ def test_estimates_that_differ_within_a_cohort_are_marked(
     assert "The scans are of 2 protocols" in page("out/index.html")
 
 
+@pytest.mark.slow
 def test_a_scan_that_says_3d_gets_no_profile(command, tmp_path):
     data = brain_phantom((20, 24, 1), scanner=Scanner(1.0, 4)).data
     for kind in ("2D", "3D"):
@@ -99,6 +103,7 @@ def test_a_scan_that_says_3d_gets_no_profile(command, tmp_path):
     assert record("3D")["settings"]["slice_profile"] is None
 
 
+@pytest.mark.slow
 def test_the_methods_paragraph_says_what_was_only_assumed(command, tmp_path, phantom):
     zeroed = save(tmp_path / "a.nii", phantom.data * phantom.mask[..., None])
     assert command(zeroed, "--echo_spacing", 10, "--method", "nnls")[0] == 0

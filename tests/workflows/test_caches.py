@@ -18,6 +18,7 @@ with event.install_recorder("numba:compile") as compiled:
 LISTED = COUNTED + "print(*(x.data['dispatcher'].__name__ for _, x in compiled.buffer))"
 
 
+@pytest.mark.slow
 def test_after_build_cache_a_run_compiles_and_builds_nothing(scan, tmp_path):
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "code")}
     cache = ["--cache_dir", tmp_path / "tables", "--log_level", "ERROR"]
@@ -32,6 +33,7 @@ def test_after_build_cache_a_run_compiles_and_builds_nothing(scan, tmp_path):
     assert done.stdout == "0 0\n" and set((tmp_path / "tables").iterdir()) == tables
 
 
+@pytest.mark.slow
 def test_the_second_process_never_outlives_the_run(tmp_path, monkeypatch):
     monkeypatch.setattr(compile_ahead, "code_folder", lambda: tmp_path)
     monkeypatch.setattr(
@@ -46,6 +48,7 @@ def test_the_second_process_never_outlives_the_run(tmp_path, monkeypatch):
         assert Path("ran").exists()
 
 
+@pytest.mark.slow
 def test_a_first_run_finds_the_later_solvers_compiled(scan, tmp_path):
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "code")}
     flags = ["--cache_dir", tmp_path / "tables", "--n_jobs", 2, "--no_report"]

@@ -23,6 +23,7 @@ def test_new_labels_with_new_settings_get_new_maps(command, scan, data, phantom)
     assert found == pytest.approx(expected[phantom.mask].mean(), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_preset_wins_over_saved_settings(command, tmp_path):
     truth = textured_brain(n_slices=1, scanner=Scanner(k_space=0.75))
     run = [save(tmp_path / "a.nii", truth.data, truth.affine), *QUICK, "--out_dir"]
@@ -32,6 +33,7 @@ def test_a_preset_wins_over_saved_settings(command, tmp_path):
     assert np.array_equal(read("both/mwf.nii.gz"), read("fresh/mwf.nii.gz"))
 
 
+@pytest.mark.slow
 def test_a_given_value_wins_over_the_stored_acquisition(command, tmp_path):
     truth = brain_phantom((20, 24, 1), scanner=Scanner(control_angle=150))
     scans = [save(tmp_path / f"{i}.nii", i * truth.data) for i in (1, 2)]
@@ -43,6 +45,7 @@ def test_a_given_value_wins_over_the_stored_acquisition(command, tmp_path):
     np.testing.assert_allclose(read("out/1/mwf.nii.gz"), expected, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_pulses_of_a_scan_with_a_low_nominal_angle_are_found(command, tmp_path):
     """At 180 degrees, the same refocusing would go with a much weaker excitation."""
     pulses = {"slice_profile": (1.3, 4), "nominal_angle": 120}

@@ -15,6 +15,7 @@ MAPS = "mwf iewf fwf myelin_t2 ie_t2 s0 snr refocusing_angle flags t2_distributi
 MAPS += " mean_t2 t2_width"
 
 
+@pytest.mark.slow
 def test_the_command_writes_what_python_gives(command, scan, fit):
     assert command(*scan, "--out_dir", "out")[0] == 0
     for name in MAPS.split():
@@ -68,6 +69,7 @@ def test_bad_input_gets_one_message(command, scan, tmp_path, arguments, cause):
     assert "Traceback" not in output and not Path("new").exists()
 
 
+@pytest.mark.slow
 def test_no_mask_bad_voxels_and_dropped_echoes(command, tmp_path, data, phantom):
     """qMRLab issue 417."""
     broken = data.copy()
@@ -92,6 +94,7 @@ def test_nan_in_the_mask_and_no_distribution(command, scan, phantom):
     )
 
 
+@pytest.mark.slow
 def test_seven_echoes_warn_and_their_curves_are_saved(command, scan, data, phantom):
     """Anima issue 55."""
     save(scan[0], data[..., :7])
@@ -119,6 +122,7 @@ def test_angle_b1_and_sigma(command, scan, tmp_path, phantom, flags, factor):
     np.testing.assert_allclose(read("sigma.nii.gz"), 25 * phantom.mask, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", ["nesma --nesma_threshold 0.05", "mppca --gibbs"])
 def test_denoising_one_slice_raises_its_snr(command, tmp_path, flags):
     rng = np.random.default_rng(0)
@@ -129,6 +133,7 @@ def test_denoising_one_slice_raises_its_snr(command, tmp_path, flags):
     assert read("mwf.nii.gz").mean() == pytest.approx(0.15, abs=0.03)
 
 
+@pytest.mark.slow
 def test_saved_settings_repeat_a_run_and_flags_override_them(command, scan):
     flags = (
         "--prior brain --myelin_window 6 30 --drop_echoes 1 --interval 0.8 --n_t2 40"
@@ -150,6 +155,7 @@ def test_a_failure_to_draw_keeps_the_maps(command, scan, monkeypatch, fit):
     assert np.array_equal(load_fit(".").mwf, fit.mwf)
 
 
+@pytest.mark.slow
 def test_as_a_dipy_workflow(scan, tmp_path, fit):
     flow = SpanRegFlow()
     flow.run(scan[0], echo_times=TIMES, out_dir=tmp_path / "o", out_mwf="m.nii.gz")
@@ -165,6 +171,7 @@ def test_flags_match_their_docstring_and_the_model():
     assert set(inspect.signature(SpanRegT2Model).parameters) <= set(flags)
 
 
+@pytest.mark.slow
 def test_help_loads_no_plotting_library():
     code = (
         "import atexit, sys; from dipy_spanreg.workflows.cli import main;"
@@ -175,6 +182,7 @@ def test_help_loads_no_plotting_library():
     assert "--echo_spacing" in result.stdout and result.stdout.endswith("set()\n")
 
 
+@pytest.mark.slow
 def test_the_demo(command):
     status, output = command("--demo")
     assert status == 0 and Path("spanreg_demo/demo.png").stat().st_size > 10_000
@@ -201,6 +209,7 @@ def test_the_demo_draws_the_preset_beside_the_truth_and_chi2(
     np.testing.assert_allclose(list(drawn.values()), expected, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_demo_keeps_a_picture_of_the_users(command, monkeypatch, phantom):
     monkeypatch.setattr("dipy_spanreg.workflows.demo.brain_phantom", lambda: phantom)
     Path("demo.png").write_text("mine")
@@ -239,6 +248,7 @@ def test_saved_settings_name_a_map_that_is_now_missing(command, scan):
     assert "The saved run had a --mask file" in output
 
 
+@pytest.mark.slow
 def test_the_report_has_the_spectrum_of_each_region(command, scan, tmp_path, phantom):
     command(*scan, "--labels", save(tmp_path / "labels.nii", phantom.labels))
     assert page("report.html").count("<polyline") == len(np.unique(phantom.labels)) - 1

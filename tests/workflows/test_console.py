@@ -10,6 +10,7 @@ from dipy_spanreg.workflows.flags import FLAGS
 from dipy_spanreg.workflows.parser import parse_flags, short_help
 
 
+@pytest.mark.slow
 def test_the_help_is_one_screen_and_the_rest_one_flag_away():
     lines = python(MAIN, "--help").stdout.splitlines()
     assert lines == short_help().splitlines() and "--help_all" in lines[-1]
@@ -41,6 +42,7 @@ def test_errors_reach_the_log_file(command, scan):
     assert "ERROR: gone.nii does not exist" in page("logs/a.log")
 
 
+@pytest.mark.slow
 def test_a_console_in_windows_1252(scan, tmp_path):
     env = os.environ | {"PYTHONIOENCODING": "cp1252"}
     flags = ["--lambdas", 0.1, 5, "--no_report", "--out_dir", tmp_path / "out"]
@@ -62,6 +64,7 @@ sys.addaudithook(hook)
     assert (result.returncode, result.stderr) == (130, "Interrupted.\n")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 def test_ctrl_c_in_a_callback_that_cannot_raise_it():
     interrupt = """
@@ -77,6 +80,7 @@ demo.run_demo = compile_something
     assert result.returncode == 130 and result.stderr.startswith("Interrupted.")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX pipes")
 def test_a_pipe_that_is_closed_early(scan, tmp_path):
     closed = "import os; r, w = os.pipe(); os.close(r); os.dup2(w, 1); "

@@ -11,6 +11,7 @@ from dipy_spanreg.sims.scanner import add_rician_noise
 QUICK = ["--echo_spacing", 10, "--no_report"]
 
 
+@pytest.mark.slow
 def test_gibbs_removal_reaches_the_maps(command, scan, data, phantom, fit):
     assert command(*scan, "--gibbs", "--noise", "gaussian", "--no_report")[0] == 0
     smooth = gibbs_removal(data.astype(float), inplace=False)
@@ -19,6 +20,7 @@ def test_gibbs_removal_reaches_the_maps(command, scan, data, phantom, fit):
     assert np.median(np.abs(fit.S0 - expected.S0)[phantom.mask]) > 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
     [
@@ -42,6 +44,7 @@ def test_the_raw_floor_is_still_removed(command, tmp_path, flags):
     assert read("fwf.nii.gz").mean() < 0.005
 
 
+@pytest.mark.slow
 def test_the_command_pools_as_python_does(command, tmp_path):
     scan = brain_phantom((30, 36, 1))
     mask = save(tmp_path / "mask.nii", scan.mask.astype(np.uint8))
@@ -63,6 +66,7 @@ def test_a_denoiser_that_blurs_is_named(command, tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", ["--denoise pooled", "--denoise nesma --method chi2"])
 def test_the_snr_that_is_shown_is_the_scans_own(command, tmp_path, flags):
     scans = [

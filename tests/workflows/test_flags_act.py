@@ -11,6 +11,7 @@ from dipy_spanreg.sims.scanner import add_rician_noise
 QUICK = ["--echo_spacing", 10, "--no_report"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("early", "late"), [(0, 8), (2, 5)])
 def test_dropped_echoes_are_those_at_the_named_end(
     command, scan, data, phantom, early, late
@@ -38,6 +39,7 @@ def test_the_fit_of_a_region_loses_the_noise_floor(command, tmp_path):
     assert float(table("regions.tsv")[0]["pooled_fwf"]) < 0.01
 
 
+@pytest.mark.slow
 def test_the_estimate_of_the_pulses_follows_the_nominal_angle(
     command, tmp_path, monkeypatch
 ):
@@ -61,6 +63,7 @@ def test_the_estimate_of_the_pulses_follows_the_nominal_angle(
     assert read("s0.nii.gz").mean() == pytest.approx(1000, rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flag", ["--control_angle 150", "--n_coils 4", "--slice_profile 2"]
 )

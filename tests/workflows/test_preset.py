@@ -21,6 +21,7 @@ def path(tmp_path, ringing):
     return save(tmp_path / "a.nii", ringing.data, ringing.affine)
 
 
+@pytest.mark.slow
 def test_the_preset_is_these_steps(command, path, ringing):
     assert command(path, *QUICK, "--preset", "brain", "--save_predicted")[0] == 0
     mask = brain_mask(ringing.data, TIMES, [2, 2, 2])
@@ -37,6 +38,7 @@ def test_the_preset_is_these_steps(command, path, ringing):
     np.testing.assert_allclose(read("predicted.nii.gz"), expected.predict(), atol=0.5)
 
 
+@pytest.mark.slow
 def test_a_flag_that_is_given_wins(command, path, ringing, tmp_path):
     mask = save(tmp_path / "m.nii", np.uint8(ringing.labels == 1), ringing.affine)
     off = ["--denoise", "off", "--signed_free_water", "off", "--mask", mask]
@@ -56,17 +58,20 @@ def test_a_flag_that_is_given_wins(command, path, ringing, tmp_path):
     np.testing.assert_allclose(read("b/mwf.nii.gz"), plain, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_bare_flags_before_the_input(command, path):
     assert command("--signed_free_water", "--interval", path, *QUICK)[0] == 0
     assert record()["options"]["interval"] == 0.9 and read("negative_fwf.nii.gz").any()
 
 
+@pytest.mark.slow
 def test_saved_settings_repeat_the_preset(command, path):
     command(path, *QUICK, "--preset", "brain", "--out_dir", "a")
     assert command(path, *QUICK, "--settings", "a", "--out_dir", "b")[0] == 0
     assert np.array_equal(read("a/mwf.nii.gz"), read("b/mwf.nii.gz"))
 
 
+@pytest.mark.slow
 def test_artefacts_reach_the_record_the_report_and_the_table(command, tmp_path):
     for name, motion in {"still": 0.0, "moved": 0.3, "zeroed": 0.3}.items():
         truth = textured_brain(n_slices=1, scanner=Scanner(motion=motion))
@@ -100,6 +105,7 @@ def test_artefacts_reach_the_record_the_report_and_the_table(command, tmp_path):
     assert "Ghosting was not measured" in page("out/zeroed/report.html")
 
 
+@pytest.mark.slow
 def test_a_terminal_shows_the_progress_of_each_long_step(command, path, monkeypatch):
     assert "100%" not in command(path, *QUICK, "--preset", "brain")[1]
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
@@ -107,6 +113,7 @@ def test_a_terminal_shows_the_progress_of_each_long_step(command, path, monkeypa
     assert "Denoising: 100%" in output and "Fitting: 100%" in output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("denoiser", ["nesma", "mppca"])
 def test_and_of_the_other_denoisers(command, scan, monkeypatch, denoiser):
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)

@@ -34,6 +34,7 @@ def forbid_fits(monkeypatch):
     monkeypatch.setattr(SpanRegT2Model, "fit", only_samples)
 
 
+@pytest.mark.slow
 def test_a_bids_study_to_its_table_and_maps(command, tmp_path, monkeypatch):
     heads = {"sub-01_ses-a": head(1), "sub-02_ses-a": head(2, myelin_scale=0.7)}
     raw = save_dataset(tmp_path / "raw", {})
@@ -136,6 +137,7 @@ def test_a_bids_study_to_its_table_and_maps(command, tmp_path, monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_a_slab_takes_its_mask_and_labels_from_a_structural_image(
     command, tmp_path, monkeypatch
 ):
@@ -175,6 +177,7 @@ def test_a_slab_takes_its_mask_and_labels_from_a_structural_image(
     assert status == 1 and "go to --atlas" in output
 
 
+@pytest.mark.slow
 def test_the_wrong_person_is_warned_of_or_refused(command, tmp_path):
     head(2).structural(voxel_size=2.5)[0].to_filename("t1.nii")
     status, output = command(
@@ -194,6 +197,7 @@ def test_a_scan_without_geometry_is_refused_before_the_fit(
     assert status == 1 and "no real geometry" in output
 
 
+@pytest.mark.slow
 def test_tissue_rows_need_no_atlas(command, tmp_path, monkeypatch):
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     truth = head(1)
@@ -213,6 +217,7 @@ def test_tissue_rows_need_no_atlas(command, tmp_path, monkeypatch):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
     ["", "--preset brain --interval", "--no_distribution --slice_profile 1.5:4"],
@@ -247,6 +252,7 @@ def test_added_labels_reuse_the_maps(
     assert before.items() <= contents("out").items()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("release", ["format_1_cohort", "format_2_cohort"])
 def test_labels_are_added_to_an_older_cohort(command, tmp_path, release, monkeypatch):
     shutil.copytree(

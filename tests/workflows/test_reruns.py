@@ -32,6 +32,7 @@ def stamps():
     return {path.name: path.stat().st_mtime_ns for path in Path("out").iterdir()}
 
 
+@pytest.mark.slow
 def test_only_the_same_fit_is_skipped(command, scan, data):
     command(*scan, *OUT)
     before = stamps()
@@ -71,6 +72,7 @@ def test_results_beside_their_scan_are_no_scans(command, tmp_path, data):
     assert status == 0 and "Skipping mese" in output and "Scan 1 of" not in output
 
 
+@pytest.mark.slow
 def test_force_loses_nothing_of_the_users(command, scan):
     flags = [*scan, "--labels", scan[2], "--out_dir", "out", "--force"]
     command(*flags)
@@ -98,6 +100,7 @@ def test_a_file_system_without_locks(command, scan, monkeypatch, code):
     assert command(*scan, *OUT)[0] == 0 and "mwf.nii.gz" in stamps()
 
 
+@pytest.mark.slow
 def test_a_lost_file_is_made_again_but_an_edited_one_is_kept(command, scan):
     command(*scan, *OUT)
     Path("out/snr.nii.gz").unlink()
@@ -115,6 +118,7 @@ def test_an_input_is_never_replaced(command, scan, tmp_path, phantom):
     assert status == 1 and "replace the input" in output and read(path).max() == 20
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 @pytest.mark.parametrize("during", ["fsync", "replace"])
 def test_a_killed_run_looks_unfinished_and_is_redone(command, scan, fit, during):
