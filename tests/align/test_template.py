@@ -76,6 +76,7 @@ def test_the_two_directions_undo_each_other(head, registration):
     assert abs(back - points).max() < 0.5
 
 
+@pytest.mark.slow
 def test_labels_on_any_grid_keep_their_values(registration, tmp_path):
     atlas = block_atlas()
     plain = registration.labels_to_scan(atlas).astype(int)
@@ -109,6 +110,7 @@ def test_a_stored_registration_gives_the_same_results(head, registration, tmp_pa
         np.testing.assert_equal(result(again), result(registration))
 
 
+@pytest.mark.slow
 def test_stored_arrays_that_cannot_serve(head, registration):
     arrays, scan = align.to_arrays(registration), as_scan(head)
     for wrong, message in [
@@ -125,6 +127,7 @@ def test_stored_arrays_that_cannot_serve(head, registration):
         )
 
 
+@pytest.mark.slow
 def test_the_templates_white_matter_is_the_heads(head, registration):
     white = registration.white_matter()
     assert np.mean(head.labels[white > 0.9] == 1) > 0.99
@@ -164,6 +167,7 @@ def test_a_map_reaches_the_template_with_no_dark_edge(head, registration):
     assert abs(moved.get_fdata()[inside] - x).mean() < 1.5
 
 
+@pytest.mark.slow
 def test_coverage_is_the_share_inside_the_mask(head, registration):
     left = head.template_points[..., 0] < -15
     shares = registration.coverage(block_atlas(), left)

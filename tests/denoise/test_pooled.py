@@ -100,6 +100,7 @@ def test_the_fit_gets_the_noise_and_its_floor():
     assert not any("does not fit" in text for text in assess(ours).warnings)
 
 
+@pytest.mark.slow
 def test_blurring_shows_anatomy_in_what_was_removed():
     scan = brain("adult_200", n_slices=2)
     blurred = ndimage.gaussian_filter(scan.data, 1, axes=(0, 1))

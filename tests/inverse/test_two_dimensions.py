@@ -40,6 +40,7 @@ def test_two_peaks_that_overlap_in_both_marginals():
         assert np.abs(fitted - clean).max() < 0.002 * np.abs(clean).max()
 
 
+@pytest.mark.slow
 def test_large_data_need_no_kronecker_matrix():
     kernels = (
         t1_kernel(np.geomspace(3, 10_000, 128), GRID),

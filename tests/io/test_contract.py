@@ -143,6 +143,7 @@ def test_every_form_gives_the_same_mwf(form, command, tmp_path, data, fit):
     assert record["echo_times"] == TIMES.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".nii.gz", ".mat"])
 def test_one_slice_with_a_2d_mask(suffix, command, tmp_path, data, phantom, fit):
     """qMRLab issue 169."""

@@ -119,6 +119,7 @@ def test_thin_lesions_in_a_subspace_reconstruction_get_its_true_sigma(brain):
     assert np.median(fit.sigma[lesions]) == pytest.approx(sigma, rel=0.3)
 
 
+@pytest.mark.slow
 def test_the_snr_of_a_denoised_scan_of_low_rank_is_near_the_truth(brain):
     scan = reconstructed(brain, 5, 250)[0]
     result = process(scan, brain.mask, denoise="pooled", **QUICK)

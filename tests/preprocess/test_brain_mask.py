@@ -82,6 +82,7 @@ def test_an_orbit_that_touches_the_brain_is_left_out(patient):
     assert not found_in(patient, data)[beyond(patient, 14)].any()
 
 
+@pytest.mark.slow
 def test_dark_nuclei_do_not_cost_the_cerebellum(patient):
     x, y, z = np.moveaxis(patient.template_points, -1, 0)
     data = patient.data.copy()
@@ -90,6 +91,7 @@ def test_dark_nuclei_do_not_cost_the_cerebellum(patient):
     assert found_in(patient, data)[patient.mask & (z < -25)].mean() > 0.98
 
 
+@pytest.mark.slow
 def test_ghosts_in_the_air_are_not_taken_for_the_head(patient):
     ghosts = sum(np.roll(patient.data, shift, axis=0) for shift in (12, 23))
     found = found_in(patient, patient.data + 0.08 * ghosts)
@@ -97,6 +99,7 @@ def test_ghosts_in_the_air_are_not_taken_for_the_head(patient):
     assert not found[beyond(patient, 14)].any()
 
 
+@pytest.mark.slow
 def test_fluid_under_a_short_repetition_time_is_brain(patient):
     data = patient.data.copy()
     data[patient.labels == 3] *= 0.3

@@ -32,6 +32,7 @@ def test_ghosting_follows_motion_and_not_noise(brain):
     assert not measure_artefacts(*scanned(brain, snr=40, coils=32)).warnings
 
 
+@pytest.mark.slow
 def test_the_phase_encode_axis_and_the_mask_need_not_be_known(brain):
     data, _, mask = scanned(brain, motion=0.3)
     wanted = measure_artefacts(data, TIMES, mask).ghosting

@@ -67,6 +67,7 @@ def test_a_scan_that_disagrees_is_named(samples, study):
         assert words in text
 
 
+@pytest.mark.slow
 def test_protocols_are_not_mixed(samples):
     other = dataclasses.replace(samples[0], echo_times=1.05 * TIMES)
     with pytest.raises(ValueError, match="Sample 2 has other echo times"):

@@ -18,6 +18,7 @@ def brain():
     return textured_brain(n_slices=1, scanner=Scanner(*PROFILE))
 
 
+@pytest.mark.slow
 def test_an_image_gets_the_true_field_where_a_list_jumps(model, brain):
     true = brain.angle[brain.mask]
     field = model.fit(brain.data, brain.mask).refocusing_angle[brain.mask]
@@ -34,6 +35,7 @@ def test_a_field_may_pass_through_nominal(model):
         assert np.median(abs(found - brain.angle)[side & brain.mask]) < 3
 
 
+@pytest.mark.slow
 def test_air_bad_voxels_threads_and_chunks_do_not_move_it(model, brain):
     usual, data = model.fit(brain.data, brain.mask, n_jobs=1), brain.data.copy("F")
     again = model.fit(

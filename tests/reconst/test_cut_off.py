@@ -32,6 +32,7 @@ def test_a_main_peak_on_the_cut_off_gets_a_window_that_suits(snr, error):
     assert cut_off_warnings(again) == []
 
 
+@pytest.mark.slow
 def test_the_share_is_how_much_the_mwf_depends_on_the_cut_off():
     fit = fit_tissue(44, 150, n_t2=200)
     moved = fit.fraction(40 / 1.1, 44).mean()

@@ -264,6 +264,7 @@ def test_a_short_train_warns():
         SpanRegT2Model(0.3 * TIMES)
 
 
+@pytest.mark.slow
 def test_the_paper_preset():
     with pytest.warns(ProtocolWarning, match="oversmooth"):
         model = SpanRegT2Model(TIMES, preset="paper", n_runs=1)

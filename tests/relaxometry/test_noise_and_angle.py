@@ -29,6 +29,7 @@ def test_the_angle_search_is_as_good_as_trying_every_angle():
     assert np.quantile(ours / best, 0.9) < 1.005 and (ours / best).max() < 1.1
 
 
+@pytest.mark.slow
 def test_the_rician_floor_makes_no_false_long_t2_peak():
     """qMRLab issue 61."""
     times = 10.0 * np.arange(1, 65)
@@ -52,6 +53,7 @@ def test_the_floor_is_that_of_a_non_central_chi(coils):
     np.testing.assert_allclose(with_floor(signal, coils), expected, rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["spanreg", "chi2"])
 def test_the_floor_of_several_coils_is_removed(method):
     def fitted(coils, told):

@@ -47,6 +47,7 @@ def test_a_placeholder_affine_gets_no_sides(fit):
     assert "Intra/extracellular T2 (ms)" in [a.get_ylabel() for a in axes.figure.axes]
 
 
+@pytest.mark.slow
 def test_methods_side_by_side_share_a_scale(fit, phantom, tmp_path):
     sources = {"fit": fit, "five times": 5 * fit.mwf}
     displays = viz.compare_maps(sources, phantom, output_file=tmp_path / "a.png")

@@ -218,6 +218,7 @@ def test_the_demo_keeps_a_picture_of_the_users(command, monkeypatch, phantom):
     assert [page(path) for path in Path().glob("demo.kept*")] == ["mine"]
 
 
+@pytest.mark.slow
 def test_no_distribution_changes_no_map_and_no_table(command, scan, monkeypatch):
     flags = [*scan, "--labels", scan[2], "--interval", 0.9, "--no_report", "--out_dir"]
     assert command(*flags, "a")[0] == 0

@@ -23,6 +23,7 @@ def test_dropped_echoes_are_those_at_the_named_end(
     np.testing.assert_allclose(read("s0.nii.gz"), expected.S0, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_fit_of_a_region_loses_the_noise_floor(command, tmp_path):
     """The tissue has no free water, and a floor that is left looks like some."""
     times = 10.0 * np.arange(1, 49)

@@ -121,6 +121,7 @@ def test_and_of_the_other_denoisers(command, scan, monkeypatch, denoiser):
     assert "Denoising: 100%" in output and "Removing ringing: 100%" in output
 
 
+@pytest.mark.slow
 def test_and_of_the_intervals_unless_the_log_is_quiet(command, scan, monkeypatch):
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     flags = [*scan, "--no_report", "--method", "nnls", "--interval", "--force"]

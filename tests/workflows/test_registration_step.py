@@ -187,6 +187,7 @@ def test_the_wrong_person_is_warned_of_or_refused(command, tmp_path):
     assert status == 1 or "of the same person" in " ".join(record()["warnings"])
 
 
+@pytest.mark.slow
 def test_a_scan_without_geometry_is_refused_before_the_fit(
     command, tmp_path, monkeypatch
 ):

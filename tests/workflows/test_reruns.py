@@ -130,6 +130,7 @@ def test_a_killed_run_looks_unfinished_and_is_redone(command, scan, fit, during)
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("error", "code", "words"),
     [
