@@ -34,6 +34,8 @@ from .regions import LabelImage, Measured, image_keys
 from .registration import Registrations
 
 logger = logging.getLogger(__name__)
+# BIDS knows this template by its name, but validators of version 2 ask for the address.
+_MNI152 = "https://www.bic.mni.mcgill.ca/ServicesAtlases/ICBM152NLin2009"
 
 
 @dataclass(frozen=True)
@@ -155,10 +157,11 @@ def _write_sidecars(destination: Destination, made: Products, dataset: Dataset) 
         "EstimationAlgorithm": METHOD_NAMES[method],
         "EstimationReference": CITATIONS[paper],
     }
+    space = (
+        Path(template).expanduser().resolve().as_uri() if is_path(template) else _MNI152
+    )
     for key in destination.images():
-        own = {}
-        if key.startswith(IN_TEMPLATE) and is_path(template):
-            own["SpatialReference"] = Path(template).expanduser().resolve().as_uri()
+        own = {"SpatialReference": space} if key.startswith(IN_TEMPLATE) else {}
         content = bids.map_sidecar(key, dataset.files, dataset.root, common | own)
         with destination.create(
             f"{key}_sidecar", destination.layout.sidecar(key)

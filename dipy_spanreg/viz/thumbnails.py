@@ -43,7 +43,8 @@ def mwf_thumbnail(
     colours = colormaps[COLOUR_MAP](views.pixels(volume) / MWF_TOP, bytes=True)
     colours[views.pixels(inside) == 0] = 0, 0, 0, 255
     file = io.BytesIO()
-    imsave(file, colours, format="png", origin="lower")
+    # Matplotlib 3.8 needs contiguous pixels, and so cannot flip them itself.
+    imsave(file, np.ascontiguousarray(colours[::-1]), format="png", origin="upper")
     return file.getvalue()
 
 
