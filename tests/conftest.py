@@ -10,36 +10,15 @@ from helpers import AFFINE, TIMES, save
 
 from dipy_spanreg import SpanRegT2Model
 from dipy_spanreg.inverse.compiled import code_folder
-from dipy_spanreg.relaxometry.bank import epg_bank
 from dipy_spanreg.sims import brain_phantom
 from dipy_spanreg.workflows.cli import main
 
 SHARED = Path(__file__).parents[2] / "shared" / "data"
-_MOST_BANKS = 1000  # of about a megabyte
 _CACHE = tempfile.TemporaryDirectory()
 # Tables start afresh, while a test's subprocess reuses the compiled code.
 if folder := code_folder():
     os.environ["NUMBA_CACHE_DIR"] = str(folder.parent)
 os.environ.update(XDG_CACHE_HOME=_CACHE.name, MPLBACKEND="agg")
-
-
-@pytest.fixture(scope="session", autouse=True)
-def shared_kernels():
-    """Build each kernel of the search for pulses once: most tests have one protocol."""
-    banks = {}
-
-    def shared_bank(train, pulses, step):
-        facts = train.spacing, train.t1, train._sinc_step, pulses, step
-        key = train.numbers.tobytes(), train.t2.tobytes(), *facts
-        if key not in banks:
-            if len(banks) > _MOST_BANKS:
-                banks.clear()
-            banks[key] = epg_bank(train, pulses, step=step)
-        return banks[key]
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("dipy_spanreg.preprocess.pulse_search.epg_bank", shared_bank)
-        yield
 
 
 @pytest.fixture(autouse=True)

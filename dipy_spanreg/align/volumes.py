@@ -95,9 +95,8 @@ class Volume(NamedTuple):
         zoom = from_matvec(np.diag(step), (step - 1) / 2)
         values = ndimage.affine_transform(
             self.blurred_to(size).values,
-            step,
-            zoom[:3, 3],
-            tuple(shape.astype(int)),
+            zoom,
+            output_shape=tuple(shape.astype(int)),
             order=1,
             mode="nearest",
         )
