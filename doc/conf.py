@@ -13,7 +13,8 @@ extensions = [
     "myst_parser",
     "sphinx_gallery.gen_gallery",
 ]
-exclude_patterns = ["_build"]
+templates_path = ["_templates"]
+exclude_patterns = ["_build", "_templates"]
 default_role = "literal"
 html_theme = "pydata_sphinx_theme"
 html_theme_options = {"header_links_before_dropdown": 4}
