@@ -21,19 +21,23 @@ class SupportsArray(Protocol):
 Numbers = float | SupportsArray | list[Any] | tuple[Any, ...] | Sequence[float]
 
 
-class Image(Protocol):
-    """A nibabel image."""
+class HasAffine(Protocol):
+    """What has a place in space: a `Scan`, a simulated brain or a nibabel image."""
 
     @property
     def affine(self) -> Any:
         """From voxels to mm, shape (4, 4)."""
+
+
+class Image(HasAffine, Protocol):
+    """A nibabel image."""
 
     @property
     def dataobj(self) -> Any:
         """Its values."""
 
 
-class Echoes(Protocol):
+class Echoes(HasAffine, Protocol):
     """A `Scan`, or a simulated brain or head."""
 
     @property
@@ -41,20 +45,8 @@ class Echoes(Protocol):
         """Of shape (x, y, z, n_echoes)."""
 
     @property
-    def affine(self) -> Any:
-        """From voxels to mm, shape (4, 4)."""
-
-    @property
     def echo_times(self) -> Any:
         """In ms."""
-
-
-class HasAffine(Protocol):
-    """What has a place in space: a `Scan`, a simulated brain or a nibabel image."""
-
-    @property
-    def affine(self) -> Any:
-        """From voxels to mm, shape (4, 4)."""
 
 
 # What gives a geometry: one of those, an image file, or the affine itself.

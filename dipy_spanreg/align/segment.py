@@ -5,7 +5,7 @@ from nibabel.affines import apply_affine
 from scipy import ndimage
 
 from .._types import Array
-from ..preprocess.morphology import bounding_box
+from ..preprocess.morphology import block_steps, bounding_box
 from .mni import AffineFit, mni_brain, mni_tissues
 from .volumes import Volume
 
@@ -42,7 +42,7 @@ def _around(image: Volume, brain: Volume) -> Volume:
 
 def _smooth_mean(grid: Volume, where: Array, values: Array, at: Array) -> Array:
     """Return the mean of the values of some voxels, around each of the voxels `at`."""
-    steps = np.maximum(np.rint(_BIAS_GRID / grid.sizes), 1).astype(int)
+    steps = block_steps(grid.sizes, _BIAS_GRID)
     shape = tuple(np.array(grid.values.shape) // steps + 1)
     cells = np.ravel_multi_index(tuple(where // steps[:, None]), shape)
     total, count = (

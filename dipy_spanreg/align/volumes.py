@@ -12,11 +12,10 @@ from scipy import ndimage
 
 from .._types import Array, FilePath
 from ..io.geometry import check_extent, has_geometry
-from ..io.read.maps import read_map
+from ..io.read.maps import exact_values, read_map
 from ..preprocess import morphology
 
 ImageSource = FilePath | SpatialImage
-_EXACT = 2**24  # Single precision holds whole numbers exactly up to here.
 _ALIGNED = 2  # NIfTI's code for a space that has no name
 _FEWEST_SLICES = 8  # of an image to register to
 
@@ -129,12 +128,6 @@ class Volume(NamedTuple):
         return np.array(list(product((-0.25, 0.25), repeat=3))) @ self.affine[:3, :3].T
 
 
-def _opened(source: ImageSource) -> Any:
-    if isinstance(source, SpatialImage):
-        return source
-    return nib.load(Path(source).expanduser())
-
-
 def read_volume(source: ImageSource, what: str) -> Volume:
     """Read a 3-D image that has real geometry. What is not finite becomes 0."""
     name = what if isinstance(source, SpatialImage) else f"{what} {source}"
@@ -146,18 +139,18 @@ def read_volume(source: ImageSource, what: str) -> Volume:
         )
     if any(n > 1 for n in values.shape[3:]):
         raise ValueError(f"{name} has shape {values.shape}. Give a single 3-D volume.")
+    values = exact_values(values, source)
     if values.dtype.kind == "f" and not np.isfinite(values).all():
         values = np.nan_to_num(values, posinf=0, neginf=0)
-    rounded = values.dtype == np.float32 and max(values.max(), -values.min()) >= _EXACT
-    if rounded and not isinstance(source, SpatialImage):
-        values = np.nan_to_num(read_map(_opened(source)).values, posinf=0, neginf=0)
     check_extent(values.shape, affine, name)
     return Volume(values.reshape((*values.shape, 1, 1)[:3]), affine)
 
 
 def space_code(source: ImageSource) -> int:
     """Return NIfTI's code for the space of an image: its own, or else "aligned"."""
-    image = _opened(source)
+    image: Any = source
+    if not isinstance(source, SpatialImage):
+        image = nib.load(Path(source).expanduser())
     if isinstance(image.header, nib.Nifti1Header):
         return int(image.header["sform_code"] or image.header["qform_code"])
     return _ALIGNED

@@ -43,14 +43,19 @@ def has_orientation(header: Any) -> bool:
     return bool(header["qform_code"] or header["sform_code"])
 
 
+def stated_affine(header: nib.Nifti1Header) -> Array | None:
+    """Return a header's affine to mm, or None if it states no orientation."""
+    if not has_orientation(header):
+        return None
+    return affine_in_mm(header.get_best_affine(), header)
+
+
 def has_geometry(affine: Array, header: object = None) -> bool:
     """Say whether an affine can be a scanner's, and is not a placeholder."""
     unit = np.array_equal(affine[:3, :3], np.eye(3)) and abs(affine[:3, 3]).max() <= 1
-    return (
-        has_orientation(header)
-        and not unit
-        and np.linalg.matrix_rank(affine[:3, :3]) == 3
-    )
+    if unit or not has_orientation(header):
+        return False
+    return bool(np.linalg.matrix_rank(affine[:3, :3]) == 3)
 
 
 def check_extent(shape: tuple[int, ...], affine: Array, name: str) -> None:

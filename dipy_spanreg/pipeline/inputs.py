@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .._notices import Notice, as_notice
+from .._types import Array
 from ..io.entities import entities_of
 from ..io.find.bids import find_t1w
 from ..io.identity import values_hash
@@ -50,18 +51,22 @@ class Inputs:
 
     def fit_inputs(self) -> FitInputs:
         """Return the values that an older record is compared with."""
-        mask, sets = self.regions.mask, self.regions.sets
-        values = FitInputs(
-            self.scan.data, self.scan.affine, None, self.sigma, self.angle
-        )
-        if mask and mask.space is Space.SCAN:
-            values = values._replace(mask=mask.values)
-        elif mask:
-            values = values._replace(mask_key=mask.sha256 + self.regions.hashes["anat"])
+        scan, sets = self.scan, self.regions.sets
+        mask, key = _given_mask(self.regions)
+        values = FitInputs(scan.data, scan.affine, mask, self.sigma, self.angle, key)
         if sets and sets[0].space is Space.SCAN:
             labels, names = sets[0].regions.labels(), sets[0].names
             values = values._replace(labels=labels, label_names=names)
         return values
+
+
+def _given_mask(regions: RegionInputs) -> tuple[Array | None, str]:
+    """Return a mask on the scan's grid, or else the hashes of one that needs --anat."""
+    if regions.mask is None:
+        return None, ""
+    if regions.mask.space is Space.SCAN:
+        return regions.mask.values, ""
+    return None, regions.mask.sha256 + regions.hashes["anat"]
 
 
 def _to_estimate(model: SpanRegT2Model, wanted: tuple[str, ...]) -> tuple[str, ...]:
@@ -102,11 +107,8 @@ def _sigma_and_angle(scan: Scan, recipe: Recipe, nominal: float) -> tuple[Any, A
 def _inputs_hash(scan: Scan, sigma: Any, angle: Any, regions: RegionInputs) -> str:
     """Hash the values that shape the maps, whatever files they came in."""
     assert scan.provenance
-    text, mask = repr((scan.data.shape, scan.provenance.echo_sums)), None
-    if regions.mask and regions.mask.space is Space.SCAN:
-        mask = regions.mask.values
-    elif regions.mask:
-        text += regions.mask.sha256 + regions.hashes["anat"]
+    mask, key = _given_mask(regions)
+    text = repr((scan.data.shape, scan.provenance.echo_sums)) + key
     return values_hash(text, (scan.affine, mask, sigma, angle))
 
 

@@ -12,9 +12,10 @@ from ..io.geometry import check_extent
 from ..io.identity import values_hash
 from ..io.inspect.labels import is_mni_grid, stated_space
 from ..io.inspect.maps import OtherGridError, on_scan_grid
+from ..io.load import load_map
 from ..io.nifti import read_header
 from ..io.read.formats import NIFTI, file_format
-from ..io.read.maps import Map, name_of, read_exact_map, read_map
+from ..io.read.maps import Map, name_of, read_exact_map
 from ..io.scan import Scan
 from ..preprocess.arrays import on_grid
 from .recipe import is_path
@@ -86,11 +87,9 @@ def _is_in_mni(image: Map, source: Any) -> bool:
 
 def map_on_scan(name: str, source: Any, scan: Scan) -> Array:
     """Return a map, given in any way, in the axis order of the scan."""
-    shape = scan.data.shape[:3]
     if is_array(source):
-        return on_grid(source, shape, f"The {name}")
-    found = read_map(source)
-    return on_scan_grid(found, name_of(source), shape, scan.affine, scan.header)
+        return on_grid(source, scan.data.shape[:3], f"The {name}")
+    return load_map(source, scan)
 
 
 def read_own_image(

@@ -11,6 +11,7 @@ from .._types import Array
 from .arrays import spread
 from .background import foreground
 from .morphology import fill_holes, largest_part
+from .outline import gain_slopes
 from .survey import Survey
 
 _ECHO_TIMES = 40.0, 100.0  # ms; bone and muscle are dark by then, and brain is not
@@ -37,22 +38,12 @@ def _without_gain(image: Array, head: Array, sizes: Array) -> Array | None:
     radii = np.linalg.norm(
         offsets[:, np.ptp(where, axis=0) * sizes > _LEAST_HEAD], axis=1
     )
-    places = tuple(where[radii <= np.median(radii)].T)
-    terms, logs = (
-        np.column_stack([*places, np.ones(places[0].size)]),
-        np.log(image[places]),
-    )
-    kept = np.ones(logs.size, bool)
-    for _ in range(5):  # The ventricles and vessels are left out.
-        slopes = np.linalg.lstsq(terms[kept], logs[kept], rcond=None)[0]
-        residual = np.abs(logs - terms @ slopes)
-        kept = residual <= np.median(residual)
-    if np.ptp(where @ slopes[:3]) < np.log(_UNEVEN_GAIN):
+    middle = where[radii <= np.median(radii)]
+    slopes = gain_slopes(middle, image[tuple(middle.T)], 0.5)
+    if np.ptp(where @ slopes) < np.log(_UNEVEN_GAIN):
         return None
     axes = np.ix_(*map(np.arange, image.shape))
-    return image / np.exp(
-        sum(x * slope for x, slope in zip(axes, slopes, strict=False))
-    )
+    return image / np.exp(sum(x * slope for x, slope in zip(axes, slopes, strict=True)))
 
 
 def bright_core(survey: Survey, voxel_size: Array) -> Array | None:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._notices import Notice
 from .._types import Array
-from .morphology import depth, grown, largest_part
+from .morphology import block_steps, depth, grown, largest_part
 
 _VOLUME = 150.0, 2300.0  # ml: less than a preterm infant's, more than any adult's
 _AREA = 10.0, 270.0  # cm², of the largest slice of a slab
@@ -40,7 +40,7 @@ def _hull(mask: Array, sizes: Array) -> Any:
 
 def _share_beyond_neck(mask: Array, sizes: Array) -> float:
     """Return the share of a mask that only a narrow link joins to its main body."""
-    steps = np.maximum(np.rint(_COARSE / sizes), 1).astype(int)
+    steps = block_steps(sizes, _COARSE)
     mask, sizes = mask[:: steps[0], :: steps[1], :: steps[2]], sizes * steps
     if mask.all() or not mask.any():
         return 0.0

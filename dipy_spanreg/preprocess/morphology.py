@@ -44,6 +44,17 @@ def closed(mask: Array, sizes: Array, radius: float) -> Array:
     return result
 
 
+def block_steps(sizes: Array, width: float) -> Array:
+    """Return how many voxels along each axis make a block about this wide."""
+    return np.maximum(np.rint(width / sizes), 1).astype(int)
+
+
+def from_blocks(blocks: Array, steps: Array, shape: tuple[int, ...]) -> Array:
+    """Return an image of this shape, with each block's value in all its voxels."""
+    axes = (np.arange(n) // step for n, step in zip(shape, steps, strict=True))
+    return blocks[np.ix_(*axes)]
+
+
 def bounding_box(mask: Array, margin: Array | int = 0) -> tuple[slice, ...]:
     """Return the smallest box that holds a mask, with a margin in voxels."""
     (box,) = ndimage.find_objects(mask.astype(np.uint8))

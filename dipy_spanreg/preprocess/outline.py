@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from .._types import Array
 from .arrays import spread
-from .morphology import closed, depth, fill_holes, grown
+from .morphology import block_steps, closed, depth, fill_holes, from_blocks, grown
 
 NO_BRAIN = "No brain was found in the scan. Give a mask instead."
 _FINEST = 1.75  # mm: shapes are judged in voxels of at least about this size
@@ -36,10 +36,6 @@ class Folds(NamedTuple):
     cleft: float  # the radius of the widest dark gap between them
 
 
-def _steps(sizes: Array, finest: float) -> Array:
-    return np.maximum(np.rint(finest / sizes), 1).astype(int)
-
-
 def _coarse(mask: Array, steps: Array) -> Array:
     """Return the blocks of voxels of which most are in a mask."""
     if (steps == 1).all():
@@ -50,16 +46,26 @@ def _coarse(mask: Array, steps: Array) -> Array:
     return blocks.sum(axis=(1, 3, 5), dtype=np.int32) > steps.prod() / 2
 
 
-def _fine(mask: Array, steps: Array, shape: tuple[int, ...]) -> Array:
-    return mask[np.ix_(*(np.arange(n) // k for n, k in zip(shape, steps, strict=True)))]
-
-
 def middle_of_head(head: Array, sizes: Array) -> Array:
     """Return the voxels of a head that lie too deep for its scalp."""
-    steps = _steps(sizes, _ROUGH)
+    steps = block_steps(sizes, _ROUGH)
     coarse, sizes = _coarse(head, steps), sizes * steps
     deep = depth(fill_holes(closed(coarse, sizes, _GAP), sizes), sizes)
-    return head & _fine(deep >= _DEEP * deep.max(), steps, head.shape)
+    return head & from_blocks(deep >= _DEEP * deep.max(), steps, head.shape)
+
+
+def gain_slopes(places: Array, values: Array, share: float) -> Array:
+    """Return the slope of ln `values` along each axis of `places`, shape (n, 3).
+
+    Only the `share` of them that fits best counts, so ventricles and vessels do not.
+    """
+    terms, logs = np.column_stack([places, np.ones(len(places))]), np.log(values)
+    kept = np.ones(logs.size, bool)
+    for _ in range(5):
+        slopes = np.linalg.lstsq(terms[kept], logs[kept], rcond=None)[0]
+        residual = np.abs(logs - terms @ slopes)
+        kept = residual <= np.quantile(residual, share)
+    return slopes[:3]
 
 
 def coil_gain(image: Array, sample: Array, sizes: Array) -> Array | None:
@@ -71,13 +77,8 @@ def coil_gain(image: Array, sample: Array, sizes: Array) -> Array | None:
     places = np.unravel_index(flat[spread(flat.size, _GAIN_SAMPLE)], image.shape)
     where, middle = np.transpose(places), np.mean(places, axis=1)
     offsets = (where - middle) * (np.ptp(where, axis=0) * sizes > _LEAST_SPAN)
-    terms, logs = np.c_[offsets, np.ones(len(where))], np.log(image[places])
-    kept = np.ones(logs.size, bool)
-    for _ in range(5):  # The ventricles and vessels are left out.
-        slopes = np.linalg.lstsq(terms[kept], logs[kept], rcond=None)[0]
-        residual = np.abs(logs - terms @ slopes)
-        kept = residual <= np.quantile(residual, 0.8)
-    if np.ptp(offsets @ slopes[:3]) / (1 - _DEEP) < np.log(_UNEVEN_GAIN):
+    slopes = gain_slopes(offsets, image[places], 0.8)
+    if np.ptp(offsets @ slopes) / (1 - _DEEP) < np.log(_UNEVEN_GAIN):
         return None
     x, y, z = np.ix_(
         *(
@@ -136,7 +137,7 @@ def outline(bright: Array, sizes: Array, seed: Array, folds: Folds) -> Array:
     Links to the scalp, the eyes and the neck are thin, and are cut. Most of `seed` is
     brain. Dark clefts and holes are taken in.
     """
-    steps = np.minimum(_steps(sizes, _FINEST), bright.shape)
+    steps = np.minimum(block_steps(sizes, _FINEST), bright.shape)
     coarse, wide = _coarse(bright, steps), sizes * steps
     core, near = _thick_parts(coarse, wide, _coarse(seed, steps), folds)
     solid = ndimage.binary_propagation(core, mask=near & coarse)
@@ -147,6 +148,6 @@ def outline(bright: Array, sizes: Array, seed: Array, folds: Folds) -> Array:
     cross = np.ones(np.where(steps > 1, 3, 1), bool)
     inner = ndimage.binary_erosion(solid, cross, border_value=1)
     outer = ndimage.binary_dilation(solid, cross) & near | solid
-    inner, outer = (_fine(x, steps, bright.shape) for x in (inner, outer))
+    inner, outer = (from_blocks(x, steps, bright.shape) for x in (inner, outer))
     brain = ndimage.binary_propagation(inner, mask=inner | (outer & bright))
     return fill_holes(brain, sizes)

@@ -11,6 +11,7 @@ from .._types import Array
 from .arrays import decays_at, spread
 from .averaging import mean_decays
 from .bright_core import bright_core
+from .morphology import from_blocks
 from .survey import Survey
 
 LEAST_VOXELS = 80  # Fewer cannot tell pulses apart.
@@ -74,8 +75,7 @@ def _without_scalp(survey: Survey, mask: Array) -> Array:
         brain = bright_core(small, size * np.array(steps))
     if brain is None:
         return mask
-    fine = [np.arange(n) // step for n, step in zip(volume.shape, steps, strict=True)]
-    brain = brain[np.ix_(*fine)].reshape(mask.shape) & mask
+    brain = from_blocks(brain, np.array(steps), volume.shape).reshape(mask.shape) & mask
     return brain if brain.sum() >= _LEAST_BRAIN * mask.sum() else mask
 
 

@@ -12,7 +12,7 @@ from nibabel import orientations
 
 from .._types import Array
 from ..io.catalogue import MAPS
-from ..io.geometry import has_orientation
+from ..io.geometry import has_geometry
 
 COLOUR_MAP = "viridis"
 
@@ -31,10 +31,7 @@ class Upright:
         self.affine = np.diag([*self.sizes, 1.0])
         self.affine[:3, 3] = turned[:3] @ [*middle, 1] - self.sizes * middle
         # Left and right mean nothing under a placeholder affine.
-        unit = (
-            np.array_equal(affine[:3, :3], np.eye(3)) and abs(affine[:3, 3]).max() <= 1
-        )
-        self.sided = has_orientation(header) and not unit
+        self.sided = has_geometry(affine, header)
 
     def array(self, values: Array) -> Array:
         """Return values of the original grid on this one."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._types import Array
-from ..geometry import affine_in_mm, has_orientation, reorder
+from ..geometry import reorder, stated_affine
 from ..identity import values_hash
 from ..nifti import checked_header, count_volumes, read_volumes
 from ..parcellation import Parcellation, from_labels, from_masks
@@ -92,8 +92,7 @@ def read_atlas(source: Any) -> Atlas:
             file_format(path) is NIFTI
             and count_volumes(header := checked_header(path)) > 1
         ):
-            affine = affine_in_mm(header.get_best_affine(), header)
-            grid = Map(np.zeros(0), affine if has_orientation(header) else None)
+            grid = Map(np.zeros(0), stated_affine(header))
             return _from_volumes(lambda: read_volumes(path, header), grid, {}, name)
     found = read_exact_map(source)
     shape = (*found.values.shape, 1, 1)[:3]

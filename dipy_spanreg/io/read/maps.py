@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._types import Array
-from ..geometry import affine_in_mm, has_orientation, has_unit
+from ..geometry import has_unit, stated_affine
 from ..limits import reading
 from ..nifti import checked_header, read_array
 from .formats import MATLAB, NIFTI, file_format, why_unreadable
@@ -52,21 +52,20 @@ def read_map(source: Any) -> Map:
     if file_format(path) is not NIFTI:
         return _read_other(path)
     header = checked_header(path)
-    affine = (
-        affine_in_mm(header.get_best_affine(), header)
-        if has_orientation(header)
-        else None
-    )
-    return Map(read_array(path, header), affine, has_unit(header))
+    return Map(read_array(path, header), stated_affine(header), has_unit(header))
+
+
+def exact_values(values: Array, source: Any) -> Array:
+    """Return a map's values, read again if single precision may have rounded any."""
+    if hasattr(source, "dataobj") or not (np.abs(values) >= _EXACT).any():
+        return values
+    path = Path(source).expanduser()
+    if file_format(path) is MATLAB:
+        raise ValueError(f"{path} has labels above {_EXACT:,}. Save it as NIfTI.")
+    return np.asanyarray(open_image(path).dataobj).reshape(values.shape)
 
 
 def read_exact_map(source: Any) -> Map:
     """Read labels, of which single precision would round those above 2²⁴."""
     found = read_map(source)
-    if hasattr(source, "dataobj") or not (np.abs(found.values) >= _EXACT).any():
-        return found
-    path = Path(source).expanduser()
-    if file_format(path) is MATLAB:
-        raise ValueError(f"{path} has labels above {_EXACT:,}. Save it as NIfTI.")
-    stored = np.asanyarray(open_image(path).dataobj)
-    return found._replace(values=stored.reshape(found.values.shape))
+    return found._replace(values=exact_values(found.values, source))
