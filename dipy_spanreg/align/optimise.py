@@ -26,10 +26,8 @@ _SYN_ITERATIONS = 40, 25, 10  # at 4, 2 and 1 times the voxel size
 _SYN_COARSEST = 12.0  # mm: a level with larger voxels is left out
 _SYN_RADIUS = 2  # voxels: of the window of the cross-correlation
 _SYN_SMOOTHING = 7.5  # mm: the SD of the Gaussian on each update; less gave lower Dice
-_SYN_MARGIN = (
-    14.0,
-    4,
-)  # mm and voxels around the brain, at least. DIPY leaves out a rim.
+# The least mm and voxels around the brain. DIPY leaves out a rim.
+_SYN_MARGIN = 14.0, 4
 SHIFT_STEP = 1 / 32  # mm: displacements are whole multiples of this, to be stored small
 _SYN_INVERSIONS = 2  # iterations; each starts from the last inverse, so few suffice
 

@@ -22,9 +22,7 @@ _BRIGHTEST = 75.0  # the percentile over which a T1-weighted brain is white matt
 # 1 in T2-weighted and FLAIR images.
 _LEAST_AGREEMENT = 1.25
 _MOST_SPOTS = 0.05  # of white matter is far brighter than the rest; in FLAIR it is more
-_LEAST_FOUND = (
-    0.4  # of the template's sure white matter is found in a T1-weighted image
-)
+_LEAST_FOUND = 0.4  # of the template's sure white matter shows in a T1-weighted image
 # Grey matter's brightness over white matter's. Above this, as in a spin-echo image, the
 # deep nuclei are as bright as white matter, and only the template tells them apart.
 _LOW_CONTRAST = 0.78

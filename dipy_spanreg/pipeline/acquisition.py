@@ -47,8 +47,8 @@ def _estimate(
     given: dict[str, Any] = {
         x: AUTO if x in estimated else getattr(s, x) for x in PLAIN
     }
-    given |= {"acquisition_type": inputs.scan.acquisition_type}
     given |= {
+        "acquisition_type": inputs.scan.acquisition_type,
         "flip_angles": s.flip_angles,
         "nominal_angle": s.nominal_angle,
         "t1": s.t1,

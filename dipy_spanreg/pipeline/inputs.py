@@ -26,9 +26,8 @@ from .recipe import Recipe, is_path
 from .region_inputs import RegionInputs, read_region_inputs
 
 logger = logging.getLogger(__name__)
-BRAIN_FINDER = (
-    2  # Raise it when `find_brain` gives other masks, so that studies are told.
-)
+# Raise it when `find_brain` gives other masks, so that studies are told.
+BRAIN_FINDER = 2
 
 
 @dataclass(frozen=True)
@@ -168,9 +167,8 @@ def _with_found_anat(scan: Scan, recipe: Recipe) -> tuple[Recipe, list[Notice]]:
             "that the brain has not changed between the two."
         )
         warnings.append(Notice("anat_of_other_session", text))
-    return dataclasses.replace(
-        recipe, maps=dataclasses.replace(maps, anat=path)
-    ), warnings
+    maps = dataclasses.replace(maps, anat=path)
+    return dataclasses.replace(recipe, maps=maps), warnings
 
 
 def load_inputs(scan: Scan, recipe: Recipe, **identity: Any) -> Inputs:

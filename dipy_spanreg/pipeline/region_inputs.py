@@ -135,9 +135,8 @@ def _atlas_set(name: str, source: Any, table: Any) -> tuple[RegionSet, dict[str,
     if given:
         hashes[f"label_names {mark}"] = values_hash(repr(given), [])
     regions, affine, names = atlas.regions, atlas.grid.affine, given or atlas.names
-    return RegionSet(
-        name, Space.TEMPLATE, regions, affine, names, name_of(source)
-    ), hashes
+    found = RegionSet(name, Space.TEMPLATE, regions, affine, names, name_of(source))
+    return found, hashes
 
 
 def _region_sets(
@@ -178,13 +177,11 @@ def read_region_inputs(scan: Scan, recipe: Recipe) -> RegionInputs:
 
     def own(name: str) -> OwnImage | None:
         source = getattr(maps, name)
+        if source is None:
+            return None
         if source is False:
             source = np.zeros(scan.data.shape[:3])
-        return (
-            None
-            if source is None
-            else read_own_image(name, source, scan, anat, maps.anat)
-        )
+        return read_own_image(name, source, scan, anat, maps.anat)
 
     sets, of_sets = _region_sets(own("labels"), maps)
     hashes |= of_sets

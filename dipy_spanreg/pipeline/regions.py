@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._notices import Notice, as_notice
+from .._notices import Notice
 from .._types import Array
 from ..io.catalogue import ATLAS, MASKS, TEMPLATE_MAPS, get_map
 from ..io.parcellation import Parcellation
@@ -189,7 +189,7 @@ def measure_regions(
     if tables := tables + last:
         rows = [row for table in tables for row in table.rows]
         whole = Regions(rows, np.vstack([table.spectra for table in tables]))
-    doubts = [as_notice(text) for each in registrations for text in each.warnings]
+    doubts = [notice for each in registrations for notice in each.warnings]
     given_lesions = inputs.regions.lesions
     if given_lesions and given_lesions.values.any() and not numbers["lesion_ml"]:
         text = (

@@ -216,10 +216,8 @@ def survey_artefacts(
 ) -> Artefacts:
     """Return `measure_artefacts` of a scan that was surveyed."""
     array, times, inside = survey.data, survey.times, survey.inside(mask)
-    subspace, spacing = (
-        find_subspace(array, inside),
-        spacing_if_skipped(times, echo_spacing),
-    )
+    subspace = find_subspace(array, inside)
+    spacing = spacing_if_skipped(times, echo_spacing)
     ghosting, no_ghosting = _ghosting(array, inside, subspace)
     share, no_share = _undershoot(
         array, times, inside, acquisition, nominal_angle, spacing, subspace

@@ -8,7 +8,6 @@ from scipy import ndimage
 
 from .._types import Array
 from .background import foreground
-from .mask_shape import mask_warnings as mask_warnings
 from .outline import NO_BRAIN, Folds, coil_gain, middle_of_head, outline
 from .survey import Survey
 
@@ -16,9 +15,7 @@ _EARLY = 20.0  # ms after the first echo, up to which echoes are early
 _LATE = 60.0, 140.0  # ms after the first echo; tissues differ most at about their T2
 _MUSCLE_T2, _FLUID_T2 = 45.0, 200.0  # ms, of one exponential; brain lies between
 _BESIDE_FLUID = 10.0  # mm from CSF, within which most tissue is brain
-_SHORTEST = (
-    0.6  # of that tissue's T2. This is under muscle's at 7 T and in fixed brains.
-)
+_SHORTEST = 0.6  # of that tissue's T2: under muscle's at 7 T and in fixed brains
 _LONGEST_DELAY = 1.5  # times the brain's T2. Later, white matter is too dark.
 _LEAST_TISSUE = 0.2  # of the middle of a head has a brain's T2, unless it is a phantom
 _THRESHOLD = 0.55  # of the brain's late echoes. Muscle has under 0.4.

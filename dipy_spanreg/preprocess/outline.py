@@ -19,9 +19,7 @@ _UNEVEN_GAIN = 1.5  # A gain that varies by less over the head is left in.
 # Half the thickness in mm of the brain's core. Scalp, orbits and marrow are thinner.
 _CORE = 10.0
 _RIM = 1.5  # mm: what the cutting rounds off the brain is given back within this
-_LEAST_PART = (
-    0.02  # of the largest core. The cerebellum's is larger, an orbit's smaller.
-)
+_LEAST_PART = 0.02  # of the largest core: over an orbit's, and under the cerebellum's
 _LEAST_SEED = 0.25  # of a further core lies in the middle of the head
 _LARGE_PART = 0.25  # of the largest core: such a one counts if a lobe joins them
 _SPECK = 12.0  # mm: a dark spot up to this wide is a vessel, or a nucleus rich in iron

@@ -265,9 +265,8 @@ def simulate_head(
     main = np.argmax([shares[0] + shares[4], shares[1], shares[2]], axis=0)
     labels = np.where(mask, main + 1, 0).astype(np.uint8)
 
-    white, grey, csf, scalp, lesion, muscle = water = (
-        shares[:, head] * _DENSITY[:, None]
-    )
+    water = shares[:, head] * _DENSITY[:, None]
+    white, grey, csf, scalp, lesion, muscle = water
     in_white = myelin_scale * who.myelin(places[head]) * white
     in_grey = myelin_scale * _GREY_MWF * grey
     t2 = main_t2 * np.exp(_T2_SPREAD * _smooth(born, places[head]))

@@ -129,11 +129,8 @@ class Destination:
 
     def publish(self, record: Record) -> Record:
         """Move the new files into place, and remove the results that they replace."""
-        folder, seal, old = (
-            self.layout.folder,
-            self.layout.name("record"),
-            self.previous,
-        )
+        folder, seal = self.layout.folder, self.layout.name("record")
+        old = self.previous
         new = [file.name for file in self._files.values()]
         files = dict(sorted((self._carried | self._files).items()))
         record = dataclasses.replace(record, files=files)

@@ -19,9 +19,7 @@ from .steps import Steps
 
 RECORD = "spanreg.json"
 FORMAT_VERSION = 4
-ATLAS_MARK = (
-    16  # characters of its hash, which follow an atlas's keys in `regions_from`
-)
+ATLAS_MARK = 16  # characters of its hash follow an atlas's keys in `regions_from`
 NO_LESIONS = "none"  # in `regions_from`, for a person who is known to have none
 _ROUNDING = 1e-9  # Two builds of NumPy agree to 1e-15, and no user types nine digits.
 

@@ -101,10 +101,8 @@ class Job:
                 "column=value after --without_lesions needs the participants.tsv of a "
                 "BIDS dataset. Name the scans instead."
             )
-        path, (title, _, value) = (
-            self.bids_root / "participants.tsv",
-            word.partition("="),
-        )
+        path = self.bids_root / "participants.tsv"
+        title, _, value = word.partition("=")
         cells = read_participants(path).get(str(person), {})
         if title not in cells:
             raise ValueError(
@@ -137,17 +135,13 @@ class Job:
 
         def own_path(pattern: str) -> Path:
             path = self.path(pattern)
-            return (
-                Path(hidden_path(path, "<a given file>"))
-                if request.hides_paths
-                else path
-            )
+            if request.hides_paths:
+                return Path(hidden_path(path, "<a given file>"))
+            return path
 
         maps = self._with_own_lesions(request.recipe.maps.with_paths(own_path), request)
-        scan, recipe = (
-            request.read(self.series),
-            dataclasses.replace(request.recipe, maps=maps),
-        )
+        scan = request.read(self.series)
+        recipe = dataclasses.replace(request.recipe, maps=maps)
         identity = {"name": self.name, "in_cohort": self.in_cohort}
         if self.simulated:
             named = dict.fromkeys(maps.given(), "the simulated one")

@@ -21,12 +21,8 @@ from .console import shows_progress
 from .flags import FILE_NAMES, FLAGS
 
 logger = logging.getLogger(__name__)
-_GROUP_FLAGS = (
-    "no_report",
-    "n_jobs",
-    "cache_dir",
-    "skip_bids_validator",
-)  # that the group level honours
+# Those that the group level honours.
+_GROUP_FLAGS = ("no_report", "n_jobs", "cache_dir", "skip_bids_validator")
 # The paths that are not filled in for each scan. A job hides those itself.
 _RUN_PATHS = ("out_dir", "settings", "cache_dir", "echo_times", "slice_profile")
 
