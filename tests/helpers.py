@@ -12,9 +12,12 @@ import numpy as np
 from scipy.optimize import nnls
 
 from dipy_spanreg.io import Scan
+from dipy_spanreg.relaxometry import epg_kernel
 
 MAIN = "import sys; from dipy_spanreg.workflows.cli import main; sys.exit(main())"
 TIMES = 10.0 * np.arange(1, 33)
+# Keywords of `process` that leave nothing to estimate.
+PLAIN = {"slice_profile": None, "control_angle": 180, "n_coils": 1}
 AFFINE = np.array(
     [[-1.99, 0.1, 0.2, 15], [0.12, 1.97, -0.4, -20], [0.1, 0.28, 2.9, 4], [0, 0, 0, 1]]
 )
@@ -23,6 +26,16 @@ AFFINE = np.array(
 def python(code, *arguments, **options):
     line = [sys.executable, "-c", code, *map(str, arguments)]
     return subprocess.run(line, capture_output=True, text=True, **options)
+
+
+def subspace_magnitudes(clean, rank, snr):
+    """Magnitudes of a brain's noisy echoes in the span of EPG decays, and their σ."""
+    t2, times = np.geomspace(8, 2000, 40), clean.echo_times
+    decays = np.hstack([epg_kernel(times, t2, x) for x in range(130, 181, 10)])
+    basis = np.linalg.svd(decays, full_matrices=False)[0][:, :rank]
+    sigma = np.median(clean.data[clean.mask].max(axis=1)) / snr
+    noise = np.random.default_rng(0).normal(0, sigma, (2, *clean.data.shape))
+    return np.abs((clean.data + noise[0] + 1j * noise[1]) @ basis @ basis.T), sigma
 
 
 def as_scan(head):

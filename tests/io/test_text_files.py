@@ -118,7 +118,7 @@ def test_a_profiles_columns_follow_their_titles(tmp_path, text):
 
 def test_a_profile_with_a_bad_first_row(tmp_path):
     (tmp_path / "a").write_text("exc,ref\nNaN,0.8\n1,1\n0.5,0.7\n0.1,0.6")
-    with pytest.raises(ValueError, match="neither a title nor numbers|missing value"):
+    with pytest.raises(ValueError, match="missing value NaN"):
         read_profile(tmp_path / "a")
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import AFFINE, TIMES, page, save, save_dataset, table
+from helpers import AFFINE, PLAIN, TIMES, page, save, save_dataset, table
 from scipy.ndimage import binary_dilation
 
 from dipy_spanreg import process
@@ -13,7 +13,6 @@ from dipy_spanreg.io import Scan
 from dipy_spanreg.relaxometry import epg_kernel
 from dipy_spanreg.sims.scanner import add_rician_noise
 
-PLAIN = {"slice_profile": None, "control_angle": 180, "n_coils": 1}
 SHAPE = 32, 32, 1
 X, Y, _ = np.indices(SHAPE)
 ALL, LESION, FLUID = X >= 0, (abs(X - 9) < 4) & (abs(Y - 9) < 4), X > 27

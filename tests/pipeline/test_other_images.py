@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import nibabel as nib
 import numpy as np
 import pytest
-from helpers import TIMES, save
+from helpers import PLAIN, TIMES, save
 
 from dipy_spanreg import process
 from dipy_spanreg.align import StructuralRegistration, TemplateRegistration
@@ -17,7 +17,7 @@ from dipy_spanreg.io import Scan
 from dipy_spanreg.relaxometry import epg_kernel
 from dipy_spanreg.sims.scanner import add_rician_noise
 
-QUICK = {"slice_profile": None, "control_angle": 180, "n_coils": 1, "method": "nnls"}
+QUICK = PLAIN | {"method": "nnls"}
 PLACE = np.diag([8.0, 8, 8, 1])
 X, Y, Z = np.indices((10, 10, 8))
 ALL, LESION = X >= 0, (X == 2) & (Y == 2) & (Z == 1)

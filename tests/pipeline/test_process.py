@@ -9,7 +9,7 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 import pytest
-from helpers import AFFINE, TIMES, contents, page, read, record, save, table
+from helpers import AFFINE, PLAIN, TIMES, contents, page, read, record, save, table
 
 from dipy_spanreg import SpanRegT2Model, load_fit, load_scan, process
 from dipy_spanreg.io import Scan
@@ -20,7 +20,6 @@ from dipy_spanreg.reconst.settings import acquisition_of
 from dipy_spanreg.sims import Scanner, textured_brain
 
 pytestmark = pytest.mark.filterwarnings("ignore:The files say that this is a gradient")
-PLAIN = {"slice_profile": None, "control_angle": 180, "n_coils": 1}
 
 
 @pytest.fixture(scope="module")

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import TIMES
+from helpers import PLAIN, TIMES, subspace_magnitudes
 from scipy.ndimage import distance_transform_edt
 
 from dipy_spanreg import SpanRegT2Model, assess, process
@@ -15,7 +15,7 @@ from dipy_spanreg.sims.scanner import add_rician_noise
 from dipy_spanreg.stats.comparable import settings_groups
 from dipy_spanreg.store.record import model_record
 
-QUICK = {"slice_profile": None, "control_angle": 180, "n_coils": 1, "method": "nnls"}
+QUICK = PLAIN | {"method": "nnls"}
 SIZES = 0.6, 0.9, 5.0
 X, Y, _ = np.indices((20, 20, 1))
 ALL, LESION = X >= 0, (abs(X - 9) < 2) & (abs(Y - 9) < 2)
@@ -101,12 +101,7 @@ def brain():
 
 def reconstructed(brain, rank, snr):
     """A scan whose noisy echoes lie in the span of EPG decays, and its σ."""
-    t2 = np.geomspace(8, 2000, 40)
-    decays = np.hstack([epg_kernel(TIMES, t2, x) for x in range(130, 181, 10)])
-    basis = np.linalg.svd(decays, full_matrices=False)[0][:, :rank]
-    sigma = np.median(brain.data[brain.mask].max(axis=1)) / snr
-    noise = np.random.default_rng(0).normal(0, sigma, (2, *brain.data.shape))
-    data = np.abs((brain.data + noise[0] + 1j * noise[1]) @ basis @ basis.T)
+    data, sigma = subspace_magnitudes(brain, rank, snr)
     return Scan(data, brain.affine, TIMES), sigma
 
 

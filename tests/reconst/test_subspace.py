@@ -5,14 +5,13 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import TIMES, page
+from helpers import PLAIN, TIMES, page, subspace_magnitudes
 
 from dipy_spanreg import SpanRegT2Model, assess, denoise, estimate_acquisition, process
 from dipy_spanreg.denoise.recognise import subspace_of
 from dipy_spanreg.io import Scan
 from dipy_spanreg.preprocess import measure_artefacts
 from dipy_spanreg.preprocess.background import count_coils
-from dipy_spanreg.relaxometry import epg_kernel
 from dipy_spanreg.sims import Scanner, textured_brain
 
 SPACINGS = {32: 10.0, 48: 8.0, 56: 7.0}
@@ -27,13 +26,8 @@ def brain(n_echoes=32, control_angle=180):
 
 def reconstructed(clean, rank, snr=200):
     """Rounded magnitudes of noisy echoes in the span of EPG decays, and their σ."""
-    t2, times = np.geomspace(8, 2000, 40), clean.echo_times
-    decays = np.hstack([epg_kernel(times, t2, x) for x in range(130, 181, 10)])
-    basis = np.linalg.svd(decays, full_matrices=False)[0][:, :rank]
-    sigma = np.median(clean.data[clean.mask].max(axis=1)) / snr
-    noise = np.random.default_rng(0).normal(0, sigma, (2, *clean.data.shape))
-    echoes = clean.data + noise[0] + 1j * noise[1]
-    return np.rint(np.abs(echoes @ basis @ basis.T)), sigma
+    data, sigma = subspace_magnitudes(clean, rank, snr)
+    return np.rint(data), sigma
 
 
 def preset_error(clean, rank):
@@ -148,8 +142,7 @@ def test_a_rank_too_low_to_be_recognised_is_still_warned_of():
     clean = brain()
     data, _ = reconstructed(clean, 3)
     assert subspace_of(data, clean.mask) is None
-    plain = {"slice_profile": None, "control_angle": 180, "n_coils": 1}
     result = process(
-        Scan(data, clean.affine, TIMES), clean.mask, method="nnls", **plain
+        Scan(data, clean.affine, TIMES), clean.mask, method="nnls", **PLAIN
     )
     assert "low_rank" in [warning.code for warning in result.warnings]
