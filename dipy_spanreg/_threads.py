@@ -8,6 +8,7 @@ from numbers import Integral
 from typing import Any, TypeVar
 
 import joblib
+from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 _T = TypeVar("_T")
@@ -22,6 +23,18 @@ def usable_cores(n_jobs: int | None) -> int:
     if n_jobs is not None and n_jobs > 0:
         return int(n_jobs)
     return max(joblib.cpu_count() + 1 + (n_jobs or -1), 1)
+
+
+@contextlib.contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep NumPy and SciPy from starting threads, which would only compete with ours.
+
+    Their results then do not depend on the number of cores either.
+    """
+    import scipy.linalg  # noqa: F401  # Only a library that is loaded can be limited.
+
+    with threadpool_limits(1):
+        yield
 
 
 @contextlib.contextmanager

@@ -10,7 +10,7 @@ from helpers import python, save
 import dipy_spanreg
 
 LAYERS = ["inverse", "relaxometry", "preprocess", "denoise", "reconst", "sims", "io"]
-LAYERS += ["store", "align", "stats", "viz", "pipeline", "study", "workflows"]
+LAYERS += ["align", "store", "stats", "viz", "study", "pipeline", "batch", "workflows"]
 
 
 def test_imports_run_one_way():

@@ -17,6 +17,8 @@ from .optimise import Transform
 from .volumes import ImageSource, Volume, read_volume
 
 _T = TypeVar("_T")
+# The target of a registration that was restored without its structural image.
+NO_IMAGE = Volume(np.zeros((0, 0, 0)), np.eye(4))
 
 
 def judge(
@@ -165,8 +167,17 @@ class Registration:
             The scan's contrast, which is 0 outside the brain, and the target.
         """
         points = self._points
-        target = self._target.blurred_to(self._scan.sizes.min())
+        target = self._target_image.blurred_to(self._scan.sizes.min())
         return self._scan.values.copy(), target.linear(points) * target.contains(points)
+
+    @property
+    def _target_image(self) -> Volume:
+        if self._target is NO_IMAGE:
+            raise ValueError(
+                "This needs the structural image, which results do not hold. Restore "
+                "the registration with align.from_arrays, and give it the image."
+            )
+        return self._target
 
     def _once(self, name: str, find: Callable[[], _T]) -> _T:
         # Python 3.11's cached_property would make the threads of all scans wait.

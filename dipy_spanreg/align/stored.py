@@ -12,7 +12,7 @@ from .._types import Array
 from ..io import Scan
 from .mni import FINEST, AffineFit, mni_brain
 from .optimise import SHIFT_STEP, Transform
-from .registration import Registration
+from .registration import NO_IMAGE, Registration
 from .spaces import Template, empty_grid, load_template
 from .strip import masked
 from .structural import StructuralRegistration, read_structural
@@ -20,6 +20,7 @@ from .template import TemplateRegistration
 from .volumes import ImageSource, Volume
 
 FORMAT_VERSION = 1
+KINDS = "structural", "template"  # In registrations.npz, each starts its arrays' names.
 _SAME_PLACE = 1e-3  # mm, between the entries of two affines
 _SAME_IMAGE = 1e-4  # relative, between the sums of an image's planes
 _DAMAGED = "The stored registration is damaged. Register the scan again."
@@ -108,9 +109,7 @@ def _structural(
     arrays: _Arrays, source: ImageSource | None, fields: dict[str, Any]
 ) -> StructuralRegistration:
     if source is None:
-        raise ValueError(
-            "This registration is to a structural image. Give it as image."
-        )
+        return StructuralRegistration(**fields, _target=NO_IMAGE)
     image = read_structural(source)
     sums, stored = _fingerprint(image), arrays["image_sums"]
     if not (
@@ -182,6 +181,27 @@ def _checked(stored: Mapping[str, Array]) -> _Arrays:
     return arrays
 
 
+def part_of(stored: Mapping[str, Array], kind: str) -> _Arrays:
+    """Return one registration's arrays from registrations.npz, if it has that kind."""
+    start = f"{kind}_"
+    if start + "format_version" not in stored:
+        return {}
+    return {x.removeprefix(start): stored[x] for x in stored if x.startswith(start)}
+
+
+def restore(arrays: Mapping[str, Array], image: ImageSource | None) -> Registration:
+    """Restore a registration. Without its structural image, it can only move things."""
+    stored = _checked(arrays)
+    fields = json.loads(stored["facts"].tobytes())
+    steps = tuple(_transform(f"step{i}", stored) for i in range(fields.pop("steps")))
+    warnings = tuple(Notice(*pair) for pair in fields["warnings"])
+    fields |= {"warnings": warnings, "_scan": _volume("scan", stored), "_steps": steps}
+    if "image_sums" in stored:
+        return _structural(stored, image, fields)
+    template = _template(stored)
+    return TemplateRegistration(**fields, _target=template.brain, _template=template)
+
+
 def from_arrays(
     arrays: Mapping[str, Array], scan: Scan, image: ImageSource | None = None
 ) -> Registration:
@@ -190,7 +210,9 @@ def from_arrays(
     Parameters
     ----------
     arrays : mapping
-        Such as the result of ``numpy.load``.
+        Such as the result of ``numpy.load``. A scan's registrations.npz may hold two.
+        It gives that to the structural image if `image` is given, and else that to
+        the template. `Study.registration` needs neither the scan nor the image.
     scan : Scan
         The scan that was registered. Only its grid is checked.
     image : image or path, optional
@@ -205,18 +227,15 @@ def from_arrays(
     ValueError
         If the arrays are damaged, of a later format, or of another grid or image.
     """
-    stored = _checked(arrays)
-    contrast = _volume("scan", stored)
-    same_place = np.allclose(contrast.affine, scan.affine, 0, _SAME_PLACE)
-    if contrast.values.shape != scan.data.shape[:3] or not same_place:
+    first, second = KINDS if image is not None else reversed(KINDS)
+    found = restore(part_of(arrays, first) or part_of(arrays, second) or arrays, image)
+    same_place = np.allclose(found._scan.affine, scan.affine, 0, _SAME_PLACE)
+    if found._scan.values.shape != scan.data.shape[:3] or not same_place:
         raise ValueError(
             "The stored registration is of a scan on another grid. Register again."
         )
-    fields = json.loads(stored["facts"].tobytes())
-    steps = tuple(_transform(f"step{i}", stored) for i in range(fields.pop("steps")))
-    warnings = tuple(Notice(*pair) for pair in fields["warnings"])
-    fields |= {"warnings": warnings, "_scan": contrast, "_steps": steps}
-    if "image_sums" in stored:
-        return _structural(stored, image, fields)
-    template = _template(stored)
-    return TemplateRegistration(**fields, _target=template.brain, _template=template)
+    if found._target is NO_IMAGE:
+        raise ValueError(
+            "This registration is to a structural image. Give it as image."
+        )
+    return found

@@ -55,12 +55,13 @@ class StructuralRegistration(Registration):
             The share of each scan voxel that is white matter, from 0 to 1. None if the
             image is not T1-weighted, or its brain cannot be found.
         """
+        image = self._target_image
         marked = None if lesions is None else read_volume(lesions, "The lesion mask")
         try:
             stripped = self._stripped
         except ValueError:
             return None
-        white = white_fraction(self._target, stripped, marked)
+        white = white_fraction(image, stripped, marked)
         return None if white is None else voxel_means(white, self._points)
 
     @property

@@ -1,6 +1,7 @@
 """The maps of a fit: their names, units and BIDS names."""
 
 import os
+import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -82,6 +83,11 @@ ATLAS, MASKS = "atlas-", "masks-"
 MEASURES = tuple(key for key, kind in MAPS.items() if kind.is_measure)
 
 _BIDS_UNITS = {"fraction": (100.0, "percent"), "ms": (1e-3, "s")}
+
+
+def file_label(atlas: str) -> str:
+    """Return an atlas's name as a file's name may hold it, in BIDS too."""
+    return re.sub(r"[^A-Za-z0-9]", "", atlas) or "atlas"
 
 
 def map_kind(key: str) -> MapKind:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from .._notices import Notice, as_notice
 from .._types import Array
 from ..denoise.recognise import subspace_of
+from ..io.scan import Scan
 from ..preprocess import (
     Acquisition,
     Artefacts,
@@ -24,7 +25,7 @@ from ..reconst.quality import LEAST_RANK
 from ..reconst.settings import acquisition_of
 from ..store.record import AcquisitionRecord
 from ..store.reopen import quiet_model
-from .inputs import Inputs
+from .recipe import Maps
 
 logger = logging.getLogger(__name__)
 # From a scan's survey, its sample and the keywords of `study_acquisition`, to the
@@ -40,15 +41,23 @@ class Acquired(NamedTuple):
     warnings: tuple[Notice, ...]
 
 
-def _estimate(
-    inputs: Inputs, survey: Survey, mask: Array, study: StudyEstimate | None
+def find_acquisition(
+    scan: Scan,
+    survey: Survey,
+    mask: Array,
+    model: SpanRegT2Model,
+    estimated: tuple[str, ...],
+    study: StudyEstimate | None,
 ) -> Acquired:
-    estimated, s = inputs.planned.acquisition.estimated, inputs.model.settings
+    """Find the `estimated` settings: from the scan, or else for its whole study."""
+    if not estimated:
+        return Acquired(model, AcquisitionRecord(), ())
+    s = model.settings
     given: dict[str, Any] = {
         x: AUTO if x in estimated else getattr(s, x) for x in PLAIN
     }
     given |= {
-        "acquisition_type": inputs.scan.acquisition_type,
+        "acquisition_type": scan.acquisition_type,
         "flip_angles": s.flip_angles,
         "nominal_angle": s.nominal_angle,
         "t1": s.t1,
@@ -75,29 +84,26 @@ def _estimate(
     )
     for text in (record.text, *record.notes):
         logger.info("%s", text)
-    keywords = s.keywords() | found.keywords() | {"cache_dir": inputs.model.cache_dir}
-    model = quiet_model(inputs.scan.echo_times, keywords)
+    keywords = s.keywords() | found.keywords() | {"cache_dir": model.cache_dir}
+    model = quiet_model(scan.echo_times, keywords)
     return Acquired(model, record, tuple(map(as_notice, found.warnings + doubts)))
 
 
-def find_acquisition(
-    inputs: Inputs, survey: Survey, mask: Array, study: StudyEstimate | None
-) -> Acquired:
-    """Estimate what was left open: from the scan, or else for its whole study."""
-    found = Acquired(inputs.model, inputs.planned.acquisition, ())
-    if inputs.planned.acquisition.estimated:
-        found = _estimate(inputs, survey, mask, study)
-    is_2d = inputs.scan.acquisition_type == "2D" or found.model.settings.slice_profile
-    if not is_2d or inputs.angle is None:
-        return found
-    keyword = "--refocusing_angle" if inputs.recipe.maps.b1 is None else "--b1"
+def given_angle_warnings(
+    scan: Scan, model: SpanRegT2Model, angle: Any, maps: Maps
+) -> list[Notice]:
+    """Warn of a flip angle that is given for a 2-D scan."""
+    is_2d = scan.acquisition_type == "2D" or model.settings.slice_profile
+    if not is_2d or angle is None:
+        return []
+    keyword = "--refocusing_angle" if maps.b1 is None else "--b1"
     warning = Notice(
         "angle_given_in_2d",
         f"{keyword} is unsafe on a 2-D scan. The fitted flip angle makes up for errors "
         "of the slice profile, and a measured B1 cannot, which biases the MWF. Leave "
         "it out.",
     )
-    return found._replace(warnings=(*found.warnings, warning))
+    return [warning]
 
 
 def hidden_rank_warnings(survey: Survey, mask: Array) -> list[Notice]:

@@ -6,15 +6,18 @@ from typing import Unpack
 
 import numpy as np
 
+from .._threads import one_blas_thread
 from .._types import Echoes, FilePath, Image, Numbers
 from ..io.identity import id_of_sums, volume_sums
 from ..io.scan import Provenance, Scan
 from ..preprocess.arrays import check_data
 from ..preprocess.clipping import clipped_voxels
+from ..preprocess.estimate import same_protocol_times
 from ..reconst.engines import Engine
 from ..reconst.keywords import ModelKeywords, show_model_keywords
 from ..reconst.settings import SETTINGS
 from ..relaxometry.timing import check_echo_times
+from ..store.record import Record
 from .inputs import load_inputs
 from .recipe import make_recipe, read_saved
 from .result import Result
@@ -53,6 +56,37 @@ def _as_scan(given: Echoes) -> Scan:
             scan = dataclasses.replace(scan, clipped=clipped)
     return dataclasses.replace(
         scan, data=data, affine=affine, echo_times=times, provenance=known
+    )
+
+
+def _with_saved_echoes(scan: Scan, saved: Record | None) -> Scan:
+    """Drop the echoes that a saved run did, at each end where the scan dropped none."""
+    if saved is None:
+        return scan
+    early = 0 if scan.dropped_times else saved.options.drop_echoes
+    late = 0 if scan.dropped_late_times else saved.options.drop_late_echoes
+    if not early and not late:
+        return scan
+    times = scan.echo_times
+    if saved.echo_times and same_protocol_times(saved.echo_times, times):
+        return scan  # It has only the echoes that were fitted then.
+    if early + late >= times.size:
+        raise ValueError(
+            f"The saved settings drop {early + late} echoes, and this scan has only "
+            f"{times.size}. Give the settings of a scan of its protocol."
+        )
+    kept = slice(early, times.size - late)
+    data = scan.data[..., kept]
+    clipped = clipped_voxels(data)
+    assert scan.provenance
+    return dataclasses.replace(
+        scan,
+        data=data,
+        echo_times=times[kept],
+        dropped_times=(*scan.dropped_times, *times[:early].tolist()),
+        dropped_late_times=(*times[kept.stop :].tolist(), *scan.dropped_late_times),
+        clipped=clipped if clipped.any() else None,
+        provenance=scan.provenance._replace(echo_sums=scan.provenance.echo_sums[kept]),
     )
 
 
@@ -145,7 +179,8 @@ def process(
         Have `Result.save` write the fitted decays too.
     settings : path, optional
         The folder or spanreg.json of an earlier run, whose settings apply unless a
-        keyword is given. That gives a study one acquisition.
+        keyword is given. That gives a study one acquisition. The echoes that it dropped
+        are dropped, unless `load_scan` has dropped some already.
     cache_dir : path, optional
         Where tables are kept.
     n_jobs, engine, vox_per_chunk, verbose
@@ -173,16 +208,17 @@ def process(
     given = {k: x for k, x in (keywords | dict(model)).items() if x is not None}
     if "slice_profile" in model:  # As for the model, None says that there is none.
         given["slice_profile"] = model["slice_profile"]
-    scan = _as_scan(scan)
+    saved = read_saved(settings)
+    scan = _with_saved_echoes(_as_scan(scan), saved)
     assert scan.provenance
     given |= {  # They were applied as the scan was read.
         "drop_echoes": len(scan.dropped_times),
         "drop_late_echoes": len(scan.dropped_late_times),
         "keep_volumes": scan.provenance.keep_volumes,
     }
-    runner = Engine(engine, n_jobs, vox_per_chunk, verbose)
-    recipe = make_recipe(given, read_saved(settings), runner)
-    return Result(run_steps(load_inputs(scan, recipe)))
+    recipe = make_recipe(given, saved, Engine(engine, n_jobs, vox_per_chunk, verbose))
+    with one_blas_thread():
+        return Result(run_steps(load_inputs(scan, recipe)))
 
 
 show_model_keywords(process)

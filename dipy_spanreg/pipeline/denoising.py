@@ -15,7 +15,6 @@ from ..denoise.volumes import is_signed
 from ..preprocess.arrays import decays_at, spread
 from ..reconst import ProtocolWarning, SpanRegT2Model
 from ..store.reopen import quiet_model
-from .inputs import Inputs
 from .recipe import Recipe
 
 logger = logging.getLogger(__name__)
@@ -54,8 +53,8 @@ _DENOISERS: dict[str, Callable[[Array, Array, Recipe], Array]] = {
 }
 
 
-def needs_model(recipe: Recipe) -> bool:
-    """Say whether cleaning must wait for the acquisition. Pooling finds its own σ."""
+def _needs_model(recipe: Recipe) -> bool:
+    """Say whether the noise floor takes a quick fit. Pooling finds its own σ."""
     return recipe.steps.denoise != "pooled"
 
 
@@ -65,33 +64,33 @@ def _quickest(model: SpanRegT2Model) -> SpanRegT2Model:
     return quiet_model(model.echo_times, keywords)
 
 
-def raw_snr(inputs: Inputs, mask: Array, model: SpanRegT2Model) -> float | None:
-    """If there is denoising, return the median SNR that a fit without it shows."""
-    if not inputs.recipe.steps.denoises:
-        return None
+def raw_snr(raw: Array, sigma: Any, mask: Array, model: SpanRegT2Model) -> float:
+    """Return the median SNR that a fit without denoising shows."""
     flat = np.flatnonzero(mask)
     flat = flat[spread(flat.size, _SNR_SAMPLE)]
-    sigma = np.ravel(inputs.sigma)[flat] if np.ndim(inputs.sigma) else inputs.sigma
-    if sigma is None and (subspace := subspace_of(inputs.scan.data, mask)):
+    sigma = np.ravel(sigma)[flat] if np.ndim(sigma) else sigma
+    if sigma is None and (subspace := subspace_of(raw, mask)):
         sigma = subspace.sigma  # A list of voxels shows it less surely.
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        snr = _quickest(model).fit(decays_at(inputs.scan.data, flat), sigma=sigma).snr
+        snr = _quickest(model).fit(decays_at(raw, flat), sigma=sigma).snr
     return float(np.median(snr[snr > 0])) if snr.any() else 0.0
 
 
-def _floor_sigma(inputs: Inputs, mask: Array, model: SpanRegT2Model) -> Any:
+def _floor_sigma(
+    raw: Array, mask: Array, angle: Any, model: SpanRegT2Model, recipe: Recipe
+) -> Any:
     """Return σ before denoising, which lowers the noise but leaves its floor."""
-    wanted = model.settings.corrects_floor() and needs_model(inputs.recipe)
-    if inputs.sigma is not None or not wanted or is_signed(inputs.scan.data, mask):
-        return inputs.sigma
+    wanted = model.settings.corrects_floor() and _needs_model(recipe)
+    if not wanted or is_signed(raw, mask):
+        return None
     logger.info("Measuring the noise by a quick fit, before denoising.")
     with warnings.catch_warnings(action="ignore", category=ProtocolWarning):
         fit = _quickest(model).fit(
-            inputs.scan.data,
+            raw,
             mask,
-            refocusing_angle=inputs.angle,
+            refocusing_angle=angle,
             keep_distribution=False,
-            **inputs.recipe.engine.keywords(),
+            **recipe.engine.keywords(),
         )
     return fit.sigma if fit.sigma.any() else None
 
@@ -123,13 +122,20 @@ def _denoised(
 
 
 def clean_scan(
-    inputs: Inputs, mask: Array, lesions: Array | None, model: SpanRegT2Model
+    raw: Array,
+    sigma: Any,
+    angle: Any,
+    mask: Array,
+    lesions: Array | None,
+    model: SpanRegT2Model,
+    recipe: Recipe,
 ) -> Cleaned:
     """Denoise and remove ringing, where asked to."""
-    raw, recipe, steps = inputs.scan.data, inputs.recipe, inputs.recipe.steps
+    steps = recipe.steps
     if not steps.denoises:
-        return Cleaned(raw, inputs.sigma)
-    floor, data, removed = _floor_sigma(inputs, mask, model), raw, None
+        return Cleaned(raw, sigma)
+    floor = _floor_sigma(raw, mask, angle, model, recipe) if sigma is None else sigma
+    data, removed = raw, None
     doubts: tuple[Notice, ...] = ()
     if steps.denoise:
         logger.info("Denoising: %s.", steps.denoise)
@@ -142,6 +148,6 @@ def clean_scan(
         else:  # The edge of the mask would look like ringing. The copy keeps any σ.
             np.copyto(data, raw, where=~mask[..., None])
             np.copyto(data, denoise.remove_gibbs(data, **_running(recipe)))
-    if needs_model(recipe) and (subspace := subspace_of(raw, mask)):
+    if _needs_model(recipe) and (subspace := subspace_of(raw, mask)):
         data = denoise.DenoisedScan(data, None, None, False, subspace)
     return Cleaned(data, None, floor, removed, doubts)

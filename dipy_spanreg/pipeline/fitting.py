@@ -1,21 +1,20 @@
 """The steps that fit a scan, or reopen its fit, and judge the result."""
 
+import dataclasses
 import logging
 import warnings
-from pathlib import Path
 from typing import Any
 
 from .._types import Array
 from ..denoise import Removed
-from ..preprocess import Artefacts
 from ..reconst import ProtocolWarning, Quality, SpanRegT2Fit, SpanRegT2Model, assess
 from ..reconst.intervals import interval_doubts
 from ..reconst.reopened import with_decays
-from ..store.record import Record
 from ..store.reopen import read_results
+from ..store.saved import SavedScan
+from ..store.summary import Summary
 from .compile_ahead import wait_for_compiler
-from .denoising import Cleaned, clean_scan
-from .inputs import Inputs
+from .denoising import Cleaned
 from .recipe import Recipe
 
 logger = logging.getLogger(__name__)
@@ -23,10 +22,15 @@ INTERVAL = ("mwf_low", "mwf_high")
 
 
 def fit_scan(
-    inputs: Inputs, cleaned: Cleaned, mask: Array, model: SpanRegT2Model
+    cleaned: Cleaned,
+    mask: Array,
+    model: SpanRegT2Model,
+    angle: Any,
+    clipped: Array | None,
+    recipe: Recipe,
 ) -> SpanRegT2Fit:
     """Fit the decays. A misfit is left to `judge_fit`, which records it."""
-    steps = inputs.recipe.steps
+    steps = recipe.steps
     wait_for_compiler()
     with warnings.catch_warnings(action="ignore", category=ProtocolWarning):
         return model.fit(
@@ -34,30 +38,25 @@ def fit_scan(
             mask,
             sigma=cleaned.sigma,
             floor_sigma=cleaned.floor_sigma,
-            refocusing_angle=inputs.angle,
-            clipped=inputs.scan.clipped,
+            refocusing_angle=angle,
+            clipped=clipped,
             keep_distribution=steps.save_predicted or not steps.no_distribution,
-            **inputs.recipe.engine.keywords(),
+            **recipe.engine.keywords(),
         )
 
 
 def reopen_fit(
-    inputs: Inputs, path: Path, record: Record, lesions: Array | None
-) -> tuple[SpanRegT2Fit, Removed | None]:
-    """Return a finished fit with its decays, which are denoised again if they were."""
-    model, mask, results = read_results(path, record, inputs.model.cache_dir)
-    cleaned = clean_scan(inputs, mask, lesions, model)
-    fit = with_decays(
-        model,
-        mask,
-        results,
+    saved: SavedScan, cleaned: Cleaned, angle: Any, recipe: Recipe
+) -> SpanRegT2Fit:
+    """Return a finished fit with its decays."""
+    return with_decays(
+        *read_results(saved.path, saved.record, recipe.model.get("cache_dir")),
         cleaned.data,
         sigma=cleaned.sigma,
         floor_sigma=cleaned.floor_sigma,
-        refocusing_angle=inputs.angle,
-        engine=inputs.recipe.engine,
+        refocusing_angle=angle,
+        engine=recipe.engine,
     )
-    return fit, cleaned.removed
 
 
 def _log_numbers(fit: SpanRegT2Fit, quality: Quality) -> None:
@@ -84,29 +83,22 @@ def _log_numbers(fit: SpanRegT2Fit, quality: Quality) -> None:
 
 def judge_fit(
     fit: SpanRegT2Fit,
-    own_snr: float | None,
-    artefacts: Artefacts,
+    of_scan: Summary,
     removed: Removed | None,
-    mask_ml: float | None,
     mwf_shift: tuple[float, float] | None,
-) -> Quality:
-    """Return the numbers and the warnings of a fit, and of its denoising."""
-    quality = assess(fit, raw_snr=own_snr)
+) -> tuple[Summary, Quality]:
+    """Add a fit's numbers to the scan's. The warnings are of its denoising too."""
+    quality = assess(fit, raw_snr=of_scan.median_snr)
     _log_numbers(fit, quality)
-    numbers: dict[str, Any] = quality.numbers | {
-        "mask_ml": mask_ml,
-        "ghosting": artefacts.ghosting,
-        "undershoot": artefacts.undershoot,
-        "artefact_notes": artefacts.notes,
-    }
+    summary = dataclasses.replace(of_scan, **quality.numbers)
     if mwf_shift and any(mwf_shift):
         ends = [max(quality.numbers["mean_mwf"] + shift, 0.0) for shift in mwf_shift]
-        numbers["mean_mwf_range"] = ends
+        summary = dataclasses.replace(summary, mean_mwf_range=ends)
         logger.info(
             "Over pulses that fit about as well, the mean MWF is %.3f to %.3f.", *ends
         )
     blurred = [removed.warning] if removed and removed.warning else []
-    return quality._replace(numbers=numbers, warnings=quality.warnings + blurred)
+    return summary, quality._replace(warnings=quality.warnings + blurred)
 
 
 def find_interval(

@@ -65,7 +65,7 @@ def _given_mask(regions: RegionInputs) -> tuple[Array | None, str]:
         return None, ""
     if regions.mask.space is Space.SCAN:
         return regions.mask.values, ""
-    return None, regions.mask.sha256 + regions.hashes["anat"]
+    return None, regions.mask.sha256 + str(regions.sources.anat)
 
 
 def _to_estimate(model: SpanRegT2Model, wanted: tuple[str, ...]) -> tuple[str, ...]:
@@ -196,7 +196,7 @@ def load_inputs(scan: Scan, recipe: Recipe, **identity: Any) -> Inputs:
         "options": recipe.steps,
         "given_maps": given_maps,
         "inputs_sha256": _inputs_hash(scan, sigma, angle, regions),
-        "regions_from": regions.hashes,
+        "regions_from": regions.sources,
         "brain_finder": BRAIN_FINDER if recipe.steps.brain_mask else None,
         "acquisition": AcquisitionRecord(_to_estimate(model, recipe.estimated)),
         "fit_warnings": _warnings(scan, model, recipe),

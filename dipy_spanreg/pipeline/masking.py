@@ -1,6 +1,7 @@
 """The step that finds where to fit, and checks the given maps there."""
 
 import logging
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from ..io.scan import Scan
 from ..preprocess.brain import find_brain
 from ..preprocess.mask_shape import mask_warnings
 from ..preprocess.survey import Survey
+from ..reconst import SpanRegT2Model
 from ..reconst.arguments import angle_rows, sigma_rows
-from .inputs import Inputs
-from .own_images import Space
+from .own_images import OwnImage, Space
+from .recipe import Recipe
 
 logger = logging.getLogger(__name__)
 # The median of a B1 map, as a ratio. A head's is near 1, and another unit is far off.
@@ -32,13 +34,14 @@ def voxel_sizes(scan: Scan) -> Array:
     return np.where(sizes > 0, sizes, 1.0)
 
 
-def find_mask(inputs: Inputs, survey: Survey) -> Array:
+def find_mask(
+    survey: Survey, sizes: Array, given: OwnImage | None, only_brain: bool
+) -> Array:
     """Return the mask. For one that needs a registration, the foreground stands in."""
-    given = inputs.regions.mask
     if given and given.space is Space.SCAN:
         return given.values
-    if inputs.recipe.steps.brain_mask:
-        return find_brain(survey, voxel_sizes(inputs.scan))
+    if only_brain:
+        return find_brain(survey, sizes)
     mask = survey.foreground
     if given is None:
         logger.info(
@@ -49,12 +52,14 @@ def find_mask(inputs: Inputs, survey: Survey) -> Array:
     return mask
 
 
-def judge_mask(inputs: Inputs, mask: Array) -> tuple[float | None, list[Notice]]:
+def judge_mask(
+    scan: Scan, mask: Array, was_found: bool
+) -> tuple[float | None, list[Notice]]:
     """Return a mask's volume in ml, and any doubt that a found one is a brain."""
-    scan, sizes = inputs.scan, voxel_sizes(inputs.scan)
+    sizes = voxel_sizes(scan)
     if not has_geometry(scan.affine, scan.header):
         return None, []
-    doubts = mask_warnings(mask, sizes) if inputs.recipe.steps.brain_mask else []
+    doubts = mask_warnings(mask, sizes) if was_found else []
     return float(np.count_nonzero(mask) * sizes.prod() / 1000), doubts
 
 
@@ -69,11 +74,12 @@ def _check_b1(ratio: Array, units: str | None) -> None:
         )
 
 
-def check_maps(inputs: Inputs, mask: Array) -> None:
+def check_maps(
+    sigma: Any, angle: Any, mask: Array, model: SpanRegT2Model, recipe: Recipe
+) -> None:
     """Refuse a σ, an angle or a B1 map that the fit would, before any long step."""
-    model, recipe = inputs.model, inputs.recipe
     if recipe.maps.b1 is not None:
-        ratio = inputs.angle[mask] / model.settings.nominal_angle
+        ratio = angle[mask] / model.settings.nominal_angle
         _check_b1(ratio, recipe.steps.b1_units)
-    sigma_rows(inputs.sigma, mask, "sigma")
-    angle_rows(inputs.angle, mask, model.kernel, model.settings.pulses())
+    sigma_rows(sigma, mask, "sigma")
+    angle_rows(angle, mask, model.kernel, model.settings.pulses())

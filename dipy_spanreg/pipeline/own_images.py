@@ -39,6 +39,7 @@ class OwnImage(NamedTuple):
     values: Array
     affine: Array | None  # None on the scan's grid
     title: str  # in messages
+    numbers: Array | None = None  # of a lesion mask that has numbers or classes
 
     @property
     def space(self) -> Space:
@@ -150,7 +151,10 @@ def as_lesions(image: OwnImage) -> OwnImage:
             f"{image.title} is no mask of lesions: {problem}. Give one that is 1 in "
             "the lesions and 0 elsewhere, or a probability from 0 to 1."
         )
-    return image._replace(values=mask.astype(np.uint8))
+    marked = values[mask]
+    is_numbered = top > _CERTAIN and marked.min() < top and not (marked % 1).any()
+    numbers = np.where(mask, values, 0).astype(np.int32) if is_numbered else None
+    return image._replace(values=mask.astype(np.uint8), numbers=numbers)
 
 
 def as_white_matter(image: OwnImage) -> OwnImage:

@@ -1,6 +1,5 @@
 """The images that a scan's mask and regions come from, read and checked."""
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,6 +9,7 @@ import numpy as np
 
 from .._notices import Notice
 from .._types import Array
+from ..io.catalogue import file_label
 from ..io.identity import values_hash
 from ..io.inspect.labels import label_warnings, stated_space
 from ..io.parcellation import Parcellation, from_labels
@@ -19,7 +19,7 @@ from ..io.read.labels import read_label_names
 from ..io.read.maps import Map, name_of, read_map
 from ..io.scan import Scan
 from ..preprocess.arrays import check_mask
-from ..store.record import ATLAS_MARK, NO_LESIONS
+from ..store.sources import DEFAULT_TEMPLATE, NO_LESIONS, AtlasSource, RegionSources
 from .own_images import (
     OwnImage,
     Space,
@@ -42,6 +42,8 @@ class RegionSet(NamedTuple):
     affine: Array | None
     names: Mapping[int, str]
     title: str  # in messages
+    sha256: str
+    names_sha256: str | None  # of a table that was given
 
 
 @dataclass(frozen=True)
@@ -53,15 +55,16 @@ class RegionInputs:
     lesions: OwnImage | None = None  # a mask, which may be empty
     white_matter: OwnImage | None = None  # from 0 to 1
     sets: tuple[RegionSet, ...] = ()
-    hashes: Mapping[str, str] = field(default_factory=dict)  # `Record.regions_from`
+    sources: RegionSources = field(default_factory=RegionSources)
     warnings: tuple[Notice, ...] = ()
 
-    def has_table(self, recipe: Recipe) -> bool:
-        """Say whether any region is measured."""
+    @property
+    def has_table(self) -> bool:
+        """Whether any region is measured."""
         own = self.sets or self.lesions or self.white_matter
         serves_mask = self.mask is not None and self.mask.space is Space.ANAT
         only_white_matter = self.anat is not None and not serves_mask
-        return bool(own or recipe.to_template or only_white_matter)
+        return bool(own or self.sources.template or only_white_matter)
 
 
 def _with_geometry(name: str, source: Any, reader: Any = read_map) -> Any:
@@ -94,11 +97,6 @@ def _atlas_names(sources: tuple[Any, ...]) -> list[str]:
     return names
 
 
-def file_label(atlas: str) -> str:
-    """Return an atlas's name as a file's name may hold it, in BIDS too."""
-    return re.sub(r"[^A-Za-z0-9]", "", atlas) or "atlas"
-
-
 def _space_warnings(atlas: str, template: Any) -> Iterator[Notice]:
     own = stated_space(atlas)
     used = MNI if template is None else None
@@ -113,47 +111,61 @@ def _space_warnings(atlas: str, template: Any) -> Iterator[Notice]:
         )
 
 
-def _label_set(labels: OwnImage, table: Any) -> tuple[RegionSet, dict[str, str]]:
-    """Return the person's own regions, and their hashes."""
+def _names_hash(names: Mapping[int, str]) -> str | None:
+    return values_hash(repr(names), []) if names else None
+
+
+def _label_set(labels: OwnImage, table: Any) -> RegionSet:
+    """Return the person's own regions."""
     regions = from_labels(labels.values)
     names = _names(table, regions)
     if labels.space is Space.SCAN:
         labels = labels._replace(values=regions.labels())
-    hashes = {"labels": labels.sha256}
-    if names:
-        hashes["label_names"] = values_hash(repr(names), [])
-    found = RegionSet(None, labels.space, regions, labels.affine, names, labels.title)
-    return found, hashes
+    return RegionSet(
+        atlas=None,
+        space=labels.space,
+        regions=regions,
+        affine=labels.affine,
+        names=names,
+        title=labels.title,
+        sha256=labels.sha256,
+        names_sha256=_names_hash(names),
+    )
 
 
-def _atlas_set(name: str, source: Any, table: Any) -> tuple[RegionSet, dict[str, str]]:
-    """Return an atlas's regions, and its hashes under keys that no other atlas has."""
+def _atlas_set(name: str, source: Any, table: Any) -> RegionSet:
     atlas = _with_geometry("atlas", source, read_atlas)
     check_geometry(atlas.grid, source)
-    given, mark = _names(table, atlas.regions), atlas.sha256[:ATLAS_MARK]
-    hashes = {f"atlas {mark}": atlas.sha256}
-    if given:
-        hashes[f"label_names {mark}"] = values_hash(repr(given), [])
-    regions, affine, names = atlas.regions, atlas.grid.affine, given or atlas.names
-    found = RegionSet(name, Space.TEMPLATE, regions, affine, names, name_of(source))
-    return found, hashes
+    given = _names(table, atlas.regions)
+    return RegionSet(
+        atlas=name,
+        space=Space.TEMPLATE,
+        regions=atlas.regions,
+        affine=atlas.grid.affine,
+        names=given or atlas.names,
+        title=name_of(source),
+        sha256=atlas.sha256,
+        names_sha256=_names_hash(given),
+    )
 
 
-def _region_sets(
-    labels: OwnImage | None, maps: Maps
-) -> tuple[list[RegionSet], dict[str, str]]:
+def _region_sets(labels: OwnImage | None, maps: Maps) -> list[RegionSet]:
     tables = iter(maps.label_names)
     found = [_label_set(labels, next(tables, None))] if labels else []
     for name, source in zip(_atlas_names(maps.atlas), maps.atlas, strict=True):
-        found.append(_atlas_set(name, source, next(tables, None)))
-    hashes: dict[str, str] = {}
-    for regions, own in found:
-        if hashes.keys() & own:
-            raise ValueError(
-                f"The atlas {regions.title} is given twice. Leave one out."
-            )
-        hashes |= own
-    return [regions for regions, _ in found], hashes
+        atlas = _atlas_set(name, source, next(tables, None))
+        if any(x.atlas and x.sha256 == atlas.sha256 for x in found):
+            raise ValueError(f"The atlas {atlas.title} is given twice. Leave one out.")
+        found.append(atlas)
+    return found
+
+
+def _lesions_hash(lesions: OwnImage, anat: str | None) -> str:
+    """Lesions on a structural image lie elsewhere in the scan with another image."""
+    if not lesions.values.any():
+        return NO_LESIONS
+    through = anat if lesions.space is Space.ANAT else ""
+    return values_hash(f"{lesions.sha256}{through}", [])
 
 
 def _doubts(sets: list[RegionSet], maps: Maps) -> Iterator[Notice]:
@@ -166,7 +178,8 @@ def _doubts(sets: list[RegionSet], maps: Maps) -> Iterator[Notice]:
 
 def read_region_inputs(scan: Scan, recipe: Recipe) -> RegionInputs:
     """Read what the recipe names, and refuse what no registration could use."""
-    maps, hashes = recipe.maps, {}
+    maps = recipe.maps
+    hashes: dict[str, Any] = {}
     whole: dict[str, Map] = {}
     for name in ("anat", "template"):
         if (source := getattr(maps, name)) is not None:
@@ -183,13 +196,16 @@ def read_region_inputs(scan: Scan, recipe: Recipe) -> RegionInputs:
             source = np.zeros(scan.data.shape[:3])
         return read_own_image(name, source, scan, anat, maps.anat)
 
-    sets, of_sets = _region_sets(own("labels"), maps)
-    hashes |= of_sets
+    sets = _region_sets(own("labels"), maps)
+    if sets and sets[0].atlas is None:
+        hashes |= {"labels": sets[0].sha256, "label_names": sets[0].names_sha256}
+    hashes["atlases"] = tuple(
+        AtlasSource(x.atlas, x.sha256, x.names_sha256) for x in sets if x.atlas
+    )
     if lesions := own("lesions"):
         lesions = as_lesions(lesions)
-        through = hashes["anat"] if lesions.space is Space.ANAT else ""
-        digest = values_hash(lesions.sha256 + through, [])
-        hashes["lesions"] = digest if lesions.values.any() else NO_LESIONS
+        hashes["lesions"] = _lesions_hash(lesions, hashes.get("anat"))
+        hashes["lesion_numbers"] = values_hash("", [lesions.numbers])
     if white := own("white_matter"):
         white = as_white_matter(white)
         hashes["white_matter"] = white.sha256
@@ -197,7 +213,7 @@ def read_region_inputs(scan: Scan, recipe: Recipe) -> RegionInputs:
     if mask and mask.space is Space.SCAN:
         mask = mask._replace(values=check_mask(mask.values, mask.values.shape))
     if recipe.to_template:
-        hashes.setdefault("template", "MNI152")
+        hashes.setdefault("template", DEFAULT_TEMPLATE)
     if recipe.in_template_space:
         hashes["space"] = "MNI"
     return RegionInputs(
@@ -206,6 +222,6 @@ def read_region_inputs(scan: Scan, recipe: Recipe) -> RegionInputs:
         lesions=lesions,
         white_matter=white,
         sets=tuple(sets),
-        hashes=hashes,
+        sources=RegionSources(**hashes),
         warnings=tuple(_doubts(sets, maps)),
     )

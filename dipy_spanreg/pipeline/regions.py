@@ -1,31 +1,28 @@
-"""The steps that measure regions, and take maps to the template."""
+"""The step that measures regions."""
 
 import logging
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .._notices import Notice
 from .._types import Array
-from ..io.catalogue import ATLAS, MASKS, TEMPLATE_MAPS, get_map
+from ..io.catalogue import ATLAS, MASKS, file_label
 from ..io.parcellation import Parcellation
 from ..preprocess.arrays import label_shares
 from ..reconst import SpanRegT2Fit
 from ..stats.regions import Regions, region_table, white_matter_columns
-from .inputs import Inputs
-from .masking import voxel_sizes
+from ..store.registrations import Registrations
 from .own_images import as_image
-from .region_inputs import RegionSet, file_label
-from .registration import Registrations, regions_on_scan
+from .region_inputs import RegionInputs, RegionSet
+from .registration import regions_on_scan, way_to
 from .white_matter import WhiteMatter
 
 if TYPE_CHECKING:
     from ..align import Registration, TemplateRegistration
 
 logger = logging.getLogger(__name__)
-# Those of the summary that this step finds.
-REGION_NUMBERS = ("white_matter_mwf", "wm_mwf", "wm_source", "lesion_ml")
 _WHITE, _LESIONS = 1, 3  # Beside other regions, these indices are negative.
 
 
@@ -42,25 +39,18 @@ class Measured(NamedTuple):
     table: Regions | None
     images: dict[str, LabelImage]  # by the key of each one's file
     masks: dict[str, Array]  # "white_matter" and "lesions", as far as there are any
-    numbers: dict[str, Any]  # for the summary
+    lesion_ml: float | None
+    white_matter_mwf: float | None  # where the template has white matter
+    wm_mwf: float | None  # in the person's own
+    wm_source: str | None
     warnings: tuple[Notice, ...]
 
 
-def image_keys(sets: tuple[RegionSet, ...], has_tissues: bool) -> list[str]:
-    """Return the key of each set's image, and then of the tissues'.
-
-    The first one that is a plain label image is "labels".
-    """
-    keys: list[str] = []
-    for each in sets:
-        if not each.regions.overlaps and "labels" not in keys:
-            keys.append("labels")
-        else:
-            start = MASKS if each.regions.overlaps else ATLAS
-            keys.append(start + file_label(each.atlas or ""))
-    if has_tissues:
-        keys.append("tissues" if sets else "labels")
-    return keys
+def image_key(given: RegionSet) -> str:
+    """Return the key of the image of some regions."""
+    if given.atlas is None:
+        return "labels"
+    return (MASKS if given.regions.overlaps else ATLAS) + file_label(given.atlas)
 
 
 class _Voxels(NamedTuple):
@@ -130,92 +120,94 @@ def _tissues(template: "TemplateRegistration | None") -> LabelImage | None:
     return LabelImage(Parcellation(labels.astype(np.int32), members), TISSUES)
 
 
-def _lesion_rows(
-    inputs: Inputs, fit: SpanRegT2Fit, lesions: Array
-) -> tuple[Regions, Array]:
-    """Return their row, and the voxels that every other row leaves out."""
-    from ..align.white_matter import lesion_zone
+def _tissue_rows(
+    voxels: _Voxels, tissues: LabelImage, template: "TemplateRegistration"
+) -> Regions:
+    coverage = template.tissue_coverage(voxels.fit.S0 > 0)
+    return _rows(voxels, tissues, coverage, "tissue", template)
 
-    voxels = _Voxels(fit, fit.S0 > 0, None)
-    row = _mask_row(voxels, lesions >= 0.5, -_LESIONS, "lesions", "lesions")
-    return row, lesion_zone(lesions, voxel_sizes(inputs.scan))
+
+def _beside_others(tissues: Regions) -> Regions:
+    """Return rows whose indices cannot be taken for those of other regions."""
+    return tissues._replace(rows=[x | {"index": -x["index"]} for x in tissues.rows])
+
+
+def _first_value(table: Regions | None, column: str) -> float | None:
+    value = table.rows[0][column] if table else np.nan
+    return value if np.isfinite(value) else None
+
+
+def _joined(tables: list[Regions]) -> Regions | None:
+    if not tables:
+        return None
+    rows = [row for table in tables for row in table.rows]
+    return Regions(rows, np.vstack([table.spectra for table in tables]))
+
+
+def _lesion_warnings(given: RegionInputs, lesion_ml: float | None) -> list[Notice]:
+    if lesion_ml or not given.sources.has_lesions:
+        return []
+    text = (
+        "None of the lesions that were given lies in the scan's mask. Unless a slab "
+        "misses them all, check that their file is in the space of --anat."
+    )
+    return [Notice("lesions_outside", text)]
 
 
 def measure_regions(
-    inputs: Inputs,
+    given: RegionInputs,
     fit: SpanRegT2Fit,
+    sizes: Array,
     registrations: Registrations,
     white: WhiteMatter,
     lesions: Array | None,
 ) -> Measured:
     """Bring each set of regions to the scan, and measure it there."""
-    sets, template = inputs.regions.sets, registrations.template
-    images, tables, last, masks = [], [], [], {}
-    numbers: dict[str, Any] = {}
-    voxels = _Voxels(fit, fit.S0 > 0, white.voxels)
+    fitted, template = fit.S0 > 0, registrations.template
+    voxels, masks, lesion_ml = _Voxels(fit, fitted, white.voxels), {}, None
     if lesions is not None:
-        row, zone = _lesion_rows(inputs, fit, lesions)
-        voxels, last = voxels._replace(usable=voxels.usable & ~zone), [row]
+        from ..align.white_matter import lesion_zone
+
+        voxels = voxels._replace(usable=fitted & ~lesion_zone(lesions, sizes))
         masks["lesions"] = lesions >= 0.5
-        volume = lesions[fit.mask].sum() * voxel_sizes(inputs.scan).prod()
-        numbers["lesion_ml"] = float(volume / 1000)
-    for given in sets:
-        image = LabelImage(regions_on_scan(given, registrations), given.names)
-        images.append(image)
-        tables.append(_given_rows(voxels, given, image, registrations.to(given.space)))
-
-    tissues, tissue_rows = _tissues(template), None
-    if template and tissues:
-        images.append(tissues)
-        coverage = template.tissue_coverage(fit.S0 > 0)
-        tissue_rows = _rows(voxels, tissues, coverage, "tissue", template)
-        if np.isfinite(mean := tissue_rows.rows[0]["mwf_mean"]):
-            numbers["white_matter_mwf"] = mean
-    elif white.voxels is not None and (inputs.regions.white_matter or last or not sets):
-        tissue_rows = _mask_row(
-            voxels, white.voxels, _WHITE, "own white matter", "tissue"
-        )
-    if tissue_rows:
-        sign = -1 if sets else 1  # Their numbers must not be taken for other regions'.
-        rows = [row | {"index": sign * row["index"]} for row in tissue_rows.rows]
-        tables.append(tissue_rows._replace(rows=rows))
-        if np.isfinite(mean := rows[0]["wm_mwf_mean"]):
-            numbers["wm_mwf"] = mean
-            logger.info("The mean MWF of white matter is %.3f.", mean)
+        lesion_ml = float(lesions[fit.mask].sum() * sizes.prod() / 1000)
     if white.voxels is not None:
-        masks["white_matter"], numbers["wm_source"] = white.voxels, white.source
+        masks["white_matter"] = white.voxels
 
-    whole = None
-    if tables := tables + last:
-        rows = [row for table in tables for row in table.rows]
-        whole = Regions(rows, np.vstack([table.spectra for table in tables]))
-    doubts = [notice for each in registrations for notice in each.warnings]
-    given_lesions = inputs.regions.lesions
-    if given_lesions and given_lesions.values.any() and not numbers["lesion_ml"]:
-        text = (
-            "None of the lesions that were given lies in the scan's mask. Unless a "
-            "slab misses them all, check that their file is in the space of --anat."
+    images, tables = {}, []
+    for each in given.sets:
+        image = LabelImage(regions_on_scan(each, registrations), each.names)
+        images[image_key(each)] = image
+        tables.append(
+            _given_rows(voxels, each, image, way_to(each.space, registrations))
         )
-        doubts.append(Notice("lesions_outside", text))
-    warnings = *doubts, *inputs.regions.warnings, *white.warnings
-    by_key = dict(zip(image_keys(sets, tissues is not None), images, strict=True))
-    return Measured(whole, by_key, masks, numbers, warnings)
 
+    tissues, of_template, of_own = _tissues(template), None, None
+    wants_own = given.white_matter or lesions is not None or not given.sets
+    if template and tissues:
+        images["tissues"] = tissues
+        of_template = _tissue_rows(voxels, tissues, template)
+    elif white.voxels is not None and wants_own:
+        of_own = _mask_row(voxels, white.voxels, _WHITE, "own white matter", "tissue")
+    if tissue_rows := of_template or of_own:
+        tables.append(_beside_others(tissue_rows) if given.sets else tissue_rows)
+    if (wm_mwf := _first_value(tissue_rows, "wm_mwf_mean")) is not None:
+        logger.info("The mean MWF of white matter is %.3f.", wm_mwf)
 
-def maps_in_template(
-    inputs: Inputs, fit: SpanRegT2Fit, registrations: Registrations
-) -> dict[str, Any]:
-    """Return the images in the template's space by name, if they are asked for."""
-    if not (inputs.recipe.in_template_space and registrations.template):
-        return {}
-    fitted, keys = fit.S0 > 0, TEMPLATE_MAPS[:-1]
-    maps: list[tuple[Array, Array]] = []
-    for key in keys:
-        values = get_map(fit, key)
-        # A mean T2 of 0 says that there is no such water, and is no value to blend.
-        maps.append((values, fitted & (values > 0) if key.endswith("_t2") else fitted))
-    moved = registrations.template._maps_to_template(
-        maps, inputs.recipe.engine.verbose, only_brain=True
+    if lesions is not None:
+        everywhere = _Voxels(fit, fitted, None)
+        tables.append(
+            _mask_row(everywhere, masks["lesions"], -_LESIONS, "lesions", "lesions")
+        )
+    doubts = [notice for each in registrations for notice in each.warnings]
+    doubts += _lesion_warnings(given, lesion_ml)
+    return Measured(
+        table=_joined(tables),
+        images=images,
+        masks=masks,
+        lesion_ml=lesion_ml,
+        white_matter_mwf=_first_value(of_template, "mwf_mean"),
+        wm_mwf=wm_mwf,
+        wm_source=white.source,
+        warnings=(*doubts, *given.warnings, *white.warnings),
     )
-    images = {key: image for key, (image, _) in zip(keys, moved, strict=True)}
-    return images | {"fit_mask": moved[0][1]}

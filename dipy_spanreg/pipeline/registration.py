@@ -2,51 +2,41 @@
 
 import dataclasses
 import logging
-from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from .._types import Array
 from ..io.parcellation import Parcellation
+from ..io.scan import Scan
 from ..preprocess.arrays import check_mask
-from .inputs import Inputs
+from ..store.registrations import Registrations
 from .own_images import OwnImage, Space, as_image
 from .recipe import Recipe
 from .region_inputs import RegionInputs, RegionSet
 
 if TYPE_CHECKING:  # It is slow to import, and many runs register nothing.
-    from ..align import Registration, StructuralRegistration, TemplateRegistration
+    from ..align import Registration
     from ..align.volumes import Volume
 
 logger = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Registrations:
-    """A scan's ways to other spaces."""
-
-    structural: "StructuralRegistration | None" = None
-    template: "TemplateRegistration | None" = None
-    # Each voxel's share of white matter, if the structural image was segmented.
-    white_matter: Array | None = None
-
-    def __iter__(self) -> "Iterator[Registration]":
-        return (x for x in (self.structural, self.template) if x is not None)
-
-    def to(self, space: Space) -> "Registration | None":
-        """Return the way to a space, or None for the scan's own."""
-        return {Space.ANAT: self.structural, Space.TEMPLATE: self.template}.get(space)
+def way_to(space: Space, registrations: Registrations) -> "Registration | None":
+    """Return the registration to a space, or None for the scan's own."""
+    ways = {
+        Space.ANAT: registrations.structural,
+        Space.TEMPLATE: registrations.template,
+    }
+    return ways.get(space)
 
 
-class OwnSpace(NamedTuple):
-    """What the fit needs of the person's other images, on the scan's grid."""
+class Placed(NamedTuple):
+    """A scan's registrations, and what they bring to its grid for the fit."""
 
     mask: Array
     lesions: Array | None  # each voxel's share of them
-    registrations: Registrations  # so far
-    contrast: "Volume | None"  # what a registration sees of the scan
+    registrations: Registrations
 
 
 def _brought(
@@ -64,7 +54,7 @@ def _brought(
 
 def regions_on_scan(given: RegionSet, registrations: Registrations) -> Parcellation:
     """Return some regions on the scan's grid."""
-    registration = registrations.to(given.space)
+    registration = way_to(given.space, registrations)
     if registration is None:
         return given.regions
     cells = _brought(registration, given.regions.cells, given.affine, given.title)
@@ -73,7 +63,7 @@ def regions_on_scan(given: RegionSet, registrations: Registrations) -> Parcellat
 
 def shares_on_scan(image: OwnImage, registrations: Registrations) -> Array:
     """Return the share of each scan voxel that a mask or a probability map fills."""
-    registration = registrations.to(image.space)
+    registration = way_to(image.space, registrations)
     if registration is None:
         return image.values.astype(np.float32)
     return registration.fraction_to_scan(as_image(image.values, image.affine))
@@ -84,70 +74,68 @@ def _scored(registration: "Registration") -> None:
     logger.info("The registration to the %s scores %.2f.", target, score)
 
 
-def _contrast(inputs: Inputs, mask: Array) -> "Volume":
+def _contrast(scan: Scan, mask: Array, is_brain: bool, has_anat: bool) -> "Volume":
     """Return it, and refuse a scan that cannot be registered before any long step."""
     from ..align.checks import check_for_structural, refuse_slab
     from ..align.contrast import scan_contrast
 
-    check_for_structural(inputs.scan)
-    if inputs.recipe.steps.brain_mask:
-        contrast = scan_contrast(inputs.scan, brain=mask)
+    check_for_structural(scan)
+    if is_brain:
+        contrast = scan_contrast(scan, brain=mask)
     else:
-        contrast = scan_contrast(inputs.scan, mask)
-    if inputs.regions.anat is None:
+        contrast = scan_contrast(scan, mask)
+    if not has_anat:
         refuse_slab(contrast)
     return contrast
 
 
-def register_to_anat(inputs: Inputs, mask: Array, known: Registrations) -> OwnSpace:
-    """Register a scan to any structural image, unless that is `known`."""
-    regions, contrast = inputs.regions, None
-    needs_structural = regions.anat is not None and known.structural is None
-    if needs_structural or (inputs.recipe.to_template and known.template is None):
-        contrast = _contrast(inputs, mask)
-    if contrast is not None and needs_structural:
-        from ..align.structural import align_to_structural, read_structural
+def _to_structural(contrast: "Volume", anat: Any, verbose: bool) -> Any:
+    from ..align.structural import align_to_structural, read_structural
 
-        logger.info("Registering the scan to its structural image.")
-        image, verbose = read_structural(regions.anat), inputs.recipe.engine.verbose
-        structural = align_to_structural(contrast, image, verbose=verbose)
-        _scored(structural)
+    logger.info("Registering the scan to its structural image.")
+    structural = align_to_structural(contrast, read_structural(anat), verbose=verbose)
+    _scored(structural)
+    return structural
+
+
+def register_scan(
+    scan: Scan, mask: Array, regions: RegionInputs, recipe: Recipe, known: Registrations
+) -> Placed:
+    """Register a scan, and segment its structural image, unless that is `known`."""
+    has_anat, verbose = regions.anat is not None, recipe.engine.verbose
+    needs_structural = has_anat and known.structural is None
+    needs_template = recipe.to_template and known.template is None
+    if needs_structural or needs_template:
+        contrast = _contrast(scan, mask, recipe.steps.brain_mask, has_anat)
+    if needs_structural:
+        structural = _to_structural(contrast, regions.anat, verbose)
         known = dataclasses.replace(known, structural=structural)
-    if known.structural and regions.mask and regions.mask.space is Space.ANAT:
-        mask = check_mask(_brought(known.structural, *regions.mask), mask.shape)
+
+    if known.structural and (given := regions.mask) and given.space is Space.ANAT:
+        brought = _brought(known.structural, given.values, given.affine, given.title)
+        mask = check_mask(brought, mask.shape)
     lesions = shares_on_scan(regions.lesions, known) if regions.lesions else None
-    return OwnSpace(mask, lesions, known, contrast)
-
-
-def finish_registrations(
-    recipe: Recipe, regions: RegionInputs, own: OwnSpace
-) -> Registrations:
-    """Register the scan to the template, and segment its structural image.
-
-    The fit needs neither, so this may run beside it. It reads no echoes.
-    """
-    known = own.registrations
     on_anat: Any = None
     if regions.lesions and regions.lesions.space is Space.ANAT:
         on_anat = as_image(regions.lesions.values, regions.lesions.affine)
-    if recipe.to_template and known.template is None:
+
+    if needs_template:
         from ..align.template import align_to_template
 
-        assert own.contrast is not None
         logger.info("Registering the scan to the template.")
         template = align_to_template(
-            own.contrast,
+            contrast,
             template=recipe.maps.template,
             structural=known.structural,
-            lesions=None if own.lesions is None else own.lesions >= 0.5,
+            lesions=None if lesions is None else lesions >= 0.5,
             structural_lesions=on_anat,
-            verbose=recipe.engine.verbose,
+            verbose=verbose,
         )
         _scored(template)
         known = dataclasses.replace(known, template=template)
-    is_wanted = regions.has_table(recipe) and regions.white_matter is None
+    is_wanted = regions.has_table and regions.white_matter is None
     if known.structural and is_wanted and known.white_matter is None:
         logger.info("Finding white matter in the structural image.")
         white = known.structural.white_matter(on_anat)
         known = dataclasses.replace(known, white_matter=white)
-    return known
+    return Placed(mask, lesions, known)

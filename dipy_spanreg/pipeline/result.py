@@ -1,6 +1,5 @@
 """What `process` returns."""
 
-import contextlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,20 +10,11 @@ from .._types import Array, FilePath
 from ..reconst import SpanRegT2Fit
 from ..store.destination import open_destination
 from ..store.layout import Layout
-from ..store.read import read_record
-from ..store.record import RECORD
+from ..store.overwriting import check_no_cohort, check_overwriting
 from .writing import Products, planned_files, write_results
 
 if TYPE_CHECKING:
     from ..align import Registration
-
-
-def _holds_cohort(folder: Path) -> bool:
-    for path in folder.glob(f"*/{RECORD}"):
-        with contextlib.suppress(ValueError, OSError):
-            if read_record(path).in_cohort:
-                return True
-    return any(folder.glob(f"sub-*/**/anat/*_{RECORD}"))
 
 
 class Result:
@@ -60,7 +50,7 @@ class Result:
     @property
     def summary(self) -> dict[str, Any]:
         """The numbers of the report, such as "median_snr" and "ghosting"."""
-        return dict(self._made.record.summary)
+        return self._made.record.summary.known()
 
     @property
     def labels(self) -> Array | None:
@@ -108,15 +98,7 @@ class Result:
         made, layout = self._made, Layout(Path(out_dir).expanduser())
         names = [x.name for x in planned_files(made.inputs, layout, report).values()]
         with open_destination(layout) as destination:
-            if destination.previous is None and _holds_cohort(layout.folder):
-                raise FileExistsError(
-                    f"{layout.folder} holds a cohort. Save the scan into a folder of "
-                    f"its own in there, such as {layout.folder / made.record.name}."
-                )
-            destination.protect_inputs(names, made.inputs.files_read)
-            if not force and (present := destination.in_the_way(names)):
-                raise FileExistsError(
-                    f"{layout.folder / present[0]} exists. Pass force=True to replace "
-                    "it, or choose another out_dir."
-                )
+            check_no_cohort(destination, made.record.name)
+            read = made.inputs.files_read
+            check_overwriting(destination, names, force=force, read=read)
             write_results(destination, made, report)

@@ -1,36 +1,61 @@
-"""The steps of one scan, in order. Each takes values, and returns new ones."""
+"""The steps of one scan, in order. Each takes values, and returns new ones.
+
+`prepare_fit` has those that need the raw echoes, and `finish_steps` the rest. To add
+regions to a finished fit, `prepare_regions` takes the place of the first.
+"""
 
 import dataclasses
 import logging
 from collections.abc import Iterable
-from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from .._notices import Notice, as_notice
-from .._threads import beside, usable_cores
 from .._types import Array
-from ..reconst import SpanRegT2Fit
+from ..reconst import Quality, SpanRegT2Fit, SpanRegT2Model
 from ..reconst.protocol import check_one_spacing
 from ..store.older import with_inputs_of
 from ..store.record import Record, RegistrationRecord
-from ..store.reopen import read_stored_map
+from ..store.registrations import Registrations
+from ..store.reopen import quiet_model
+from ..store.saved import SavedScan
+from ..store.summary import Summary
 from .acquisition import (
     StudyEstimate,
     find_acquisition,
     find_artefacts,
+    given_angle_warnings,
     hidden_rank_warnings,
 )
-from .denoising import clean_scan, needs_model, raw_snr
+from .denoising import Cleaned, clean_scan, raw_snr
 from .fitting import INTERVAL, find_interval, fit_scan, judge_fit, reopen_fit
+from .in_template import maps_in_template
 from .inputs import Inputs
-from .kept_registrations import read_registrations
-from .masking import check_maps, find_mask, judge_mask, survey_of
-from .regions import REGION_NUMBERS, Measured, maps_in_template, measure_regions
-from .registration import Registrations, finish_registrations, register_to_anat
-from .white_matter import find_white_matter
+from .kept_registrations import kept_registrations, registers_alike
+from .masking import check_maps, find_mask, judge_mask, survey_of, voxel_sizes
+from .regions import Measured, measure_regions
+from .registration import Placed, register_scan
+from .white_matter import WhiteMatter, find_white_matter
 from .writing import Products
 
 logger = logging.getLogger(__name__)
+
+
+class Prepared(NamedTuple):
+    """A scan that is ready for its fit."""
+
+    inputs: Inputs  # without the raw echoes
+    record: Record  # so far
+    placed: Placed
+    model: SpanRegT2Model
+    cleaned: Cleaned
+    saved: SavedScan | None = None  # a finished fit, which is reused
+
+
+class _Fitted(NamedTuple):
+    record: Record
+    fit: SpanRegT2Fit
+    quality: Quality | None
+    interval: dict[str, Array]
 
 
 def _told(warnings: Iterable[str]) -> tuple[Notice, ...]:
@@ -41,26 +66,114 @@ def _told(warnings: Iterable[str]) -> tuple[Notice, ...]:
     return notices
 
 
-def _region_steps(
-    inputs: Inputs,
-    fit: SpanRegT2Fit,
-    registrations: Registrations,
-    lesions: Array | None,
-) -> tuple[Measured, dict[str, Any]]:
-    """Return the regions, and the maps in the template's space."""
-    parallel = usable_cores(inputs.recipe.engine.n_jobs) > 1
-    with beside(parallel, maps_in_template, inputs, fit, registrations) as moving:
-        white = find_white_matter(inputs, fit, registrations, lesions)
-        return measure_regions(inputs, fit, registrations, white, lesions), moving()
+def _ready(
+    inputs: Inputs, record: Record, placed: Placed, model: SpanRegT2Model
+) -> Prepared:
+    """Denoise a scan, which is the last use of its raw echoes."""
+    raw, sigma, angle = inputs.scan.data, inputs.sigma, inputs.angle
+    cleaned = clean_scan(
+        raw, sigma, angle, placed.mask, placed.lesions, model, inputs.recipe
+    )
+    return Prepared(inputs.without_later_echoes(), record, placed, model, cleaned)
+
+
+def prepare_fit(
+    inputs: Inputs, study: StudyEstimate | None, earlier: SavedScan | None = None
+) -> Prepared:
+    """Do all that comes before the fit. `earlier` results lend their registrations."""
+    scan, recipe, regions = inputs.scan, inputs.recipe, inputs.regions
+    planned, steps, times = inputs.planned, recipe.steps, scan.echo_times
+    check_one_spacing(times, inputs.model.settings, steps.drop_late_echoes)
+    survey = survey_of(scan)
+    mask = find_mask(survey, voxel_sizes(scan), regions.mask, steps.brain_mask)
+    check_maps(inputs.sigma, inputs.angle, mask, inputs.model, recipe)
+
+    known = Registrations()
+    if earlier and registers_alike(earlier.record, planned):
+        known = kept_registrations(earlier, regions.sources, regions.anat)
+    placed = register_scan(scan, mask, regions, recipe, known)
+    mask = placed.mask
+    logger.info(
+        "%s: %s voxels, %d echoes from %g to %g ms.",
+        *(planned.name, f"{mask.sum():,}", times.size, times[0], times[-1]),
+    )
+    mask_ml, doubts = judge_mask(scan, mask, steps.brain_mask)
+    warnings = _told([*planned.fit_warnings, *doubts])
+
+    estimated = planned.acquisition.estimated
+    acquired = find_acquisition(scan, survey, mask, inputs.model, estimated, study)
+    model = acquired.model
+    warnings += _told(acquired.warnings)
+    warnings += _told(given_angle_warnings(scan, model, inputs.angle, recipe.maps))
+    artefacts = find_artefacts(survey, mask, model)
+    warnings += _told([*artefacts.warnings, *hidden_rank_warnings(survey, mask)])
+    snr = raw_snr(scan.data, inputs.sigma, mask, model) if steps.denoises else None
+
+    record = dataclasses.replace(
+        planned,
+        settings=model.settings.keywords(),
+        acquisition=acquired.record,
+        summary=Summary(
+            mask_ml, artefacts.ghosting, artefacts.undershoot, artefacts.notes, snr
+        ),
+        fit_warnings=warnings,
+    )
+    return _ready(inputs, record, placed, model)
+
+
+def prepare_regions(inputs: Inputs, saved: SavedScan) -> Prepared:
+    """Prepare to give a finished fit the regions of a new recipe."""
+    planned, regions, old = inputs.planned, inputs.regions, saved.record
+    logger.info("%s: reusing the maps in %s.", planned.name, saved.path.parent)
+    mask = saved.read_map("fit_mask")[0] > 0
+    known = kept_registrations(saved, regions.sources, regions.anat)
+    placed = register_scan(inputs.scan, mask, regions, inputs.recipe, known)
+
+    renewed = ("scan_id", "origin", "file_stamp", "given_maps", "regions_from")
+    record = dataclasses.replace(
+        with_inputs_of(old, planned), **{x: getattr(planned, x) for x in renewed}
+    )
+    keywords = {**old.settings, "cache_dir": inputs.model.cache_dir}
+    model = quiet_model(old.echo_times, keywords)
+    prepared = _ready(inputs, record, placed._replace(mask=mask), model)
+    return prepared._replace(saved=saved)
+
+
+def _fitted(prepared: Prepared) -> _Fitted:
+    inputs, record, placed, model, cleaned, _ = prepared
+    fit = fit_scan(
+        cleaned, placed.mask, model, inputs.angle, inputs.scan.clipped, inputs.recipe
+    )
+    summary, quality = judge_fit(
+        fit, record.summary, cleaned.removed, record.acquisition.mwf_shift
+    )
+    warnings = record.fit_warnings + _told([*cleaned.warnings, *quality.warnings])
+    interval, doubts = find_interval(fit, inputs.recipe)
+    warnings += _told(doubts)
+    record = dataclasses.replace(record, summary=summary, fit_warnings=warnings)
+    return _Fitted(record, fit, quality, interval)
+
+
+def _reopened(prepared: Prepared, saved: SavedScan) -> _Fitted:
+    inputs = prepared.inputs
+    fit = reopen_fit(saved, prepared.cleaned, inputs.angle, inputs.recipe)
+    interval = {key: saved.read_map(key)[0] for key in INTERVAL if saved.has(key)}
+    return _Fitted(prepared.record, fit, None, interval)
 
 
 def _with_regions(
     record: Record, regions: Measured, registrations: Registrations
 ) -> Record:
-    earlier = {k: x for k, x in record.summary.items() if k not in REGION_NUMBERS}
+    summary = dataclasses.replace(
+        record.summary,
+        lesion_ml=regions.lesion_ml,
+        white_matter_mwf=regions.white_matter_mwf,
+        wm_mwf=regions.wm_mwf,
+        wm_source=regions.wm_source,
+    )
     return dataclasses.replace(
         record,
-        summary=earlier | regions.numbers,
+        summary=summary,
         region_warnings=_told(regions.warnings),
         registrations=tuple(
             RegistrationRecord(x.target, x.method, x.score, x.warnings)
@@ -69,107 +182,38 @@ def _with_regions(
     )
 
 
-def run_steps(inputs: Inputs, study: StudyEstimate | None = None) -> Products:
-    """Do all that a recipe asks of a scan.
+def finish_steps(prepared: Prepared) -> Products:
+    """Fit a scan or reopen its fit, and measure its regions."""
+    inputs, saved = prepared.inputs, prepared.saved
+    _, lesions, registrations = prepared.placed
+    given, recipe, sizes = inputs.regions, inputs.recipe, voxel_sizes(inputs.scan)
+    fitted = _reopened(prepared, saved) if saved else _fitted(prepared)
+    fit = fitted.fit
 
-    The raw echoes are freed before the fit, unless the caller still holds them.
-    """
-    recipe, planned, times = inputs.recipe, inputs.planned, inputs.scan.echo_times
-    check_one_spacing(times, inputs.model.settings, recipe.steps.drop_late_echoes)
-    survey = survey_of(inputs.scan)
-    mask = find_mask(inputs, survey)
-    check_maps(inputs, mask)
-    own = register_to_anat(inputs, mask, Registrations())
-    mask, lesions = own.mask, own.lesions
-    logger.info(
-        "%s: %s voxels, %d echoes from %g to %g ms.",
-        *(planned.name, f"{mask.sum():,}", times.size, times[0], times[-1]),
-    )
-    mask_ml, doubts = judge_mask(inputs, mask)
-    warnings = _told([*planned.fit_warnings, *doubts])
-
-    # A registration and the estimate each use one core, so other steps run beside them.
-    parallel = usable_cores(recipe.engine.n_jobs) > 1
-    with beside(
-        parallel, finish_registrations, recipe, inputs.regions, own
-    ) as registering:
-        if not parallel:
-            registering()  # One that fails then costs no fit.
-        early = parallel and not needs_model(recipe)
-        with beside(early, clean_scan, inputs, mask, lesions, inputs.model) as cleaning:
-            acquired = find_acquisition(inputs, survey, mask, study)
-            model = acquired.model
-            artefacts = find_artefacts(survey, mask, model)
-            warnings += _told([*acquired.warnings, *artefacts.warnings])
-            warnings += _told(hidden_rank_warnings(survey, mask))
-            own_snr = raw_snr(inputs, mask, model)
-            cleaned = cleaning() if early else clean_scan(inputs, mask, lesions, model)
-
-        warnings += _told(cleaned.warnings)
-        inputs = inputs.without_later_echoes()
-        del survey, cleaning  # They hold the raw echoes too.
-        fit, removed = fit_scan(inputs, cleaned, mask, model), cleaned.removed
-        del cleaned
-        quality = judge_fit(
-            fit, own_snr, artefacts, removed, mask_ml, acquired.record.mwf_shift
+    white = WhiteMatter(None, None)
+    if given.has_table:
+        white = find_white_matter(
+            given.white_matter, fit, sizes, registrations, lesions
         )
-        warnings += _told(quality.warnings)
-        interval, interval_doubts = find_interval(fit, recipe)
-        warnings += _told(interval_doubts)
-        registrations = registering()
-
-    regions, in_template = _region_steps(inputs, fit, registrations, lesions)
-    record = dataclasses.replace(
-        planned,
-        settings=model.settings.keywords(),
-        acquisition=acquired.record,
-        summary=quality.numbers,
-        fit_warnings=warnings,
-    )
-    record = _with_regions(record, regions, registrations)
+    regions = measure_regions(given, fit, sizes, registrations, white, lesions)
+    in_template = {}
+    if recipe.in_template_space and registrations.template:
+        in_template = maps_in_template(
+            fit, registrations.template, recipe.engine.verbose
+        )
     return Products(
-        inputs,
-        record,
-        fit,
-        quality,
-        removed,
-        interval,
-        registrations,
-        regions,
-        in_template,
+        inputs=inputs,
+        record=_with_regions(fitted.record, regions, registrations),
+        fit=fit,
+        quality=fitted.quality,
+        removed=prepared.cleaned.removed,
+        interval=fitted.interval,
+        registrations=registrations,
+        regions=regions,
+        in_template=in_template,
     )
 
 
-def add_regions(inputs: Inputs, path: Path, old: Record) -> Products:
-    """Give the finished fit of the record at `path` the regions of a new recipe."""
-    logger.info("%s: reusing the maps in %s.", inputs.planned.name, path.parent)
-    mask = read_stored_map(path, old, "fit_mask")[0] > 0
-    own = register_to_anat(inputs, mask, read_registrations(path, old, inputs))
-    recipe = inputs.recipe
-    parallel = usable_cores(recipe.engine.n_jobs) > 1
-    with beside(
-        parallel, finish_registrations, recipe, inputs.regions, own
-    ) as registering:
-        fit, removed = reopen_fit(inputs, path, old, own.lesions)
-        inputs = inputs.without_later_echoes()
-        registrations = registering()
-    interval = {x: read_stored_map(path, old, x)[0] for x in INTERVAL if x in old.files}
-
-    regions, in_template = _region_steps(inputs, fit, registrations, own.lesions)
-    renewed = ("scan_id", "origin", "file_stamp", "given_maps", "regions_from")
-    record = dataclasses.replace(
-        with_inputs_of(old, inputs.planned),
-        **{name: getattr(inputs.planned, name) for name in renewed},
-    )
-    record = _with_regions(record, regions, registrations)
-    return Products(
-        inputs,
-        record,
-        fit,
-        None,
-        removed,
-        interval,
-        registrations,
-        regions,
-        in_template,
-    )
+def run_steps(inputs: Inputs) -> Products:
+    """Do all that a recipe asks of one scan."""
+    return finish_steps(prepare_fit(inputs, None))

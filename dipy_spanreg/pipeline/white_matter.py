@@ -7,9 +7,9 @@ import numpy as np
 from .._notices import Notice
 from .._types import Array
 from ..reconst import SpanRegT2Fit
-from .inputs import Inputs
-from .masking import voxel_sizes
-from .registration import Registrations, shares_on_scan
+from ..store.registrations import Registrations
+from .own_images import OwnImage
+from .registration import shares_on_scan
 
 _LEAST_VOLUME = 0.02  # of the mask. A healthy brain has about ten times as much.
 
@@ -22,8 +22,10 @@ class WhiteMatter(NamedTuple):
     warnings: tuple[Notice, ...] = ()
 
 
-def _shares(inputs: Inputs, registrations: Registrations) -> tuple[Array | None, str]:
-    if given := inputs.regions.white_matter:
+def _shares(
+    given: OwnImage | None, registrations: Registrations
+) -> tuple[Array | None, str]:
+    if given:
         return shares_on_scan(given, registrations), "given"
     if registrations.white_matter is not None:
         return registrations.white_matter, "anat"
@@ -32,15 +34,14 @@ def _shares(inputs: Inputs, registrations: Registrations) -> tuple[Array | None,
 
 
 def find_white_matter(
-    inputs: Inputs,
+    given: OwnImage | None,
     fit: SpanRegT2Fit,
+    sizes: Array,
     registrations: Registrations,
     lesions: Array | None,
 ) -> WhiteMatter:
     """Take it from the user's own map, a T1-weighted image, or else the template."""
-    if not inputs.regions.has_table(inputs.recipe):
-        return WhiteMatter(None, None)
-    (shares, source), warnings = _shares(inputs, registrations), []
+    (shares, source), warnings = _shares(given, registrations), []
     if registrations.structural and source == "template":
         instead = "The template's was used, which follows atrophy less well."
         if shares is None:
@@ -58,7 +59,7 @@ def find_white_matter(
     voxels = pure_white_matter(
         shares * fitted,
         fit.fwf,
-        voxel_sizes(inputs.scan),
+        sizes,
         lesions,
         from_template=source == "template",
     )

@@ -14,7 +14,8 @@ from .._notices import Notice
 from .._threads import beside, usable_cores
 from .._types import Array
 from ..denoise import Removed
-from ..io.catalogue import IN_TEMPLATE, TEMPLATE_MAPS, map_keys
+from ..io.catalogue import IN_TEMPLATE, MASKS, TEMPLATE_MAPS, map_keys
+from ..io.scan import Scan
 from ..io.text import json_bytes
 from ..io.write.tables import table_bytes
 from ..reconst import Quality, SpanRegT2Fit, assess
@@ -24,14 +25,13 @@ from ..store.destination import Destination
 from ..store.layout import Layout
 from ..store.maps import write_image, write_maps, write_masks
 from ..store.record import Record, StoredFile
+from ..store.registrations import Registrations, write_registrations
 from ..viz.methods_text import CITATIONS, METHOD_NAMES
 from ..viz.report import Extras, Labels, report_page
 from .fitting import INTERVAL
 from .inputs import Inputs
-from .kept_registrations import write_registrations
 from .recipe import is_path
-from .regions import LabelImage, Measured, image_keys
-from .registration import Registrations
+from .regions import LabelImage, Measured, image_key
 
 logger = logging.getLogger(__name__)
 # BIDS knows this template by its name, but validators of version 2 ask for the address.
@@ -71,24 +71,36 @@ def _map_keys(inputs: Inputs) -> list[str]:
     return keys
 
 
+def _as_labels(keys: list[str]) -> list[str]:
+    """Return the label image that is also written as "labels", unless one is that.
+
+    Programs read the first regions under that name, whatever they are from.
+    """
+    return [] if "labels" in keys else [x for x in keys if not x.startswith(MASKS)][:1]
+
+
 def planned_files(
     inputs: Inputs, layout: Layout, report: bool
 ) -> dict[str, StoredFile]:
     """Return the files that a scan's results will have, by their keys in the record."""
-    recipe = inputs.recipe
-    images = _map_keys(inputs) + image_keys(inputs.regions.sets, recipe.to_template)
-    if inputs.regions.lesions:
+    recipe, regions = inputs.recipe, inputs.regions
+    labels = [image_key(each) for each in regions.sets]
+    if recipe.to_template:
+        labels.append("tissues")
+    images = _map_keys(inputs) + labels + ["labels" for _ in _as_labels(labels)]
+    if regions.lesions:
         images.append("lesions")
-    if inputs.regions.has_table(recipe):
+    is_registered = regions.anat is not None or recipe.to_template
+    if regions.has_table and (is_registered or regions.white_matter):
         images.append("white_matter")
     if recipe.in_template_space:
         images += [IN_TEMPLATE + key for key in TEMPLATE_MAPS]
     names = {key: layout.name(key) for key in images}
     if layout.entities:
         names |= {f"{key}_sidecar": layout.sidecar(key) for key in images}
-    if inputs.regions.has_table(recipe):
+    if regions.has_table:
         names["regions"] = layout.name("regions")
-    if inputs.regions.anat is not None or recipe.to_template:
+    if is_registered:
         names["registrations"] = layout.name("registrations")
     if report:
         names["report"] = layout.name("report")
@@ -105,10 +117,10 @@ def _write_note(destination: Destination, key: str, name: str, content: bytes) -
 
 
 def _write_labels(
-    destination: Destination, key: str, image: LabelImage, inputs: Inputs
+    destination: Destination, key: str, image: LabelImage, scan: Scan
 ) -> None:
     """Write some regions, and the table of their names."""
-    regions, scan = image.regions, inputs.scan
+    regions = image.regions
     if regions.overlaps:
         write_masks(destination, key, regions.masks(), len(regions.members), scan)
     else:
@@ -123,7 +135,7 @@ def _write_table(
 ) -> None:
     with destination.create("regions") as file:
         file.write(table_bytes(rows))
-    meanings = column_meanings([record.summary.get("wm_source")])
+    meanings = column_meanings([record.summary.wm_source])
     content = json_bytes({title: meanings[title] for title in rows[0]})
     key = "regions_columns"
     _write_note(destination, key, destination.layout.name(key), content)
@@ -135,7 +147,9 @@ def _write_files(destination: Destination, made: Products, threads: int) -> None
     keys = _map_keys(inputs) if made.quality else []
     write_maps(destination, made.fit, inputs.scan, keys, made.interval, threads)
     for key, image in made.regions.images.items():
-        _write_labels(destination, key, image, inputs)
+        _write_labels(destination, key, image, inputs.scan)
+    for key in _as_labels(list(made.regions.images)):
+        _write_labels(destination, "labels", made.regions.images[key], inputs.scan)
     for key, mask in made.regions.masks.items():
         write_image(destination, key, mask.astype(np.uint8), inputs.scan)
     for key, moved in made.in_template.items():
@@ -172,7 +186,7 @@ def _write_sidecars(destination: Destination, made: Products, dataset: Dataset) 
 def _report(made: Products) -> bytes:
     quality = made.quality or assess(made.fit)
     # The summary has the regions' numbers too, and that of an older fit may lack some.
-    numbers = quality.numbers | dict(made.record.summary)
+    numbers = quality.numbers | made.record.summary.known()
     numbers["flags"] = quality.numbers["flags"]
     known = {key: x for key, x in numbers.items() if x is not None}
     quality = quality._replace(numbers={"median_snr": math.nan} | known)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._types import Array
 from ..reconst.settings import SETTINGS
-from ..store.record import NO_LESIONS, Record, same_value
+from ..store.record import Record, same_value
 
 _OUTLYING = 3.5  # robust SDs from the median: the rule of Iglewicz and Hoaglin
 # Options that choose what is written, and change no map.
@@ -34,13 +34,19 @@ def _choices(record: Record) -> dict[str, Any]:
         chosen["nesma_threshold"] = None
     for name in _HARMLESS:
         del chosen[name]
-    for flag in ("atlas", "template", "label_names"):  # The start of each hash will do.
-        hashes = (x for key, x in record.regions_from.items() if key.split()[0] == flag)
-        chosen[flag] = "+".join(sorted(x[:8] for x in hashes))
+    sources = record.regions_from
+    names = [sources.label_names, *(x.label_names for x in sources.atlases)]
+    hashes_of: dict[str, list[str | None]] = {
+        "atlas": [x.sha256 for x in sources.atlases],
+        "template": [sources.template],
+        "label_names": names,
+    }
+    for flag, hashes in hashes_of.items():  # The start of each hash will do.
+        chosen[flag] = "+".join(sorted(x[:8] for x in hashes if x))
     chosen["brain_mask"] = record.brain_finder
-    chosen["lesions"] = "lesions" in record.regions_from
-    chosen["white_matter"] = record.summary.get("wm_source")
-    chosen["subspace_rank"] = record.summary.get("subspace_rank")
+    chosen["lesions"] = sources.lesions is not None
+    chosen["white_matter"] = record.summary.wm_source
+    chosen["subspace_rank"] = record.summary.subspace_rank
     given = sorted(_FIT_MAPS.intersection(record.given_maps))
     return chosen | {"echo_times": record.echo_times, "given maps": given}
 
@@ -93,9 +99,9 @@ def _shared_lesions(records: Mapping[str, Record]) -> Iterator[str]:
     """Name the scans that took one file of lesions, though they lie in other spaces."""
     spaces: dict[str, dict[object, str]] = defaultdict(dict)
     for name, x in records.items():
-        if x.lesions_sha256 != NO_LESIONS and x.given_maps["lesions"] != "given":
+        if x.regions_from.has_lesions and x.given_maps["lesions"] != "given":
             visit = (x.participant_id, x.session_id) if x.participant_id else name
-            spaces[x.given_maps["lesions"]][x.regions_from.get("anat", visit)] = name
+            spaces[x.given_maps["lesions"]][x.regions_from.anat or visit] = name
     for names in (list(x.values()) for x in spaces.values() if len(x) > 1):
         yield (
             f"{' and '.join(names)} took the same file of lesions, but their heads lie "

@@ -12,7 +12,6 @@ import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
-from pathlib import Path
 from typing import IO
 
 from ..io.identity import checksum
@@ -71,35 +70,26 @@ class Destination:
 
     def carry_over(self, key: str) -> None:
         """Keep an earlier file that still describes the new results, if it is there."""
-        earlier = self._earlier_files().get(key)
+        earlier = self.earlier_files().get(key)
         if earlier and (self.layout.folder / earlier.name).is_file():
             self._carried[key] = earlier
 
     def foreign(self, names: Iterable[str]) -> list[str]:
         """Return those of `names` that exist, and are no part of a finished fit."""
-        own = {file.name for file in self._earlier_files().values()}
+        own = {file.name for file in self.earlier_files().values()}
         if self.previous:
             own.add(self.layout.name("record"))
         return [name for name in self.in_the_way(names) if name not in own]
 
-    def protect_inputs(self, names: Iterable[str], read: Iterable[Path]) -> None:
-        """Refuse to write over a file that this fit reads, even when forced."""
-        replaced = {*names, *(file.name for file in self._earlier_files().values())}
-        targets = {(self.layout.folder / name).resolve() for name in replaced}
-        for path in read:
-            if path.resolve() in targets:
-                raise ValueError(
-                    f"The results would replace the input {path}. Change out_dir."
-                )
-
-    def _earlier_files(self) -> Mapping[str, StoredFile]:
+    def earlier_files(self) -> Mapping[str, StoredFile]:
+        """Return the files of the results that were here."""
         return self.previous.files if self.previous else {}
 
     def _clear_the_way(self, new: list[str], old: Record | None) -> None:
         """Remove our earlier files. What cannot simply be made again is set aside."""
         folder, seal = self.layout.folder, self.layout.name("record")
         carried = {file.name for file in self._carried.values()}
-        replaced = set(self._earlier_files()) - set(self._carried)
+        replaced = set(self.earlier_files()) - set(self._carried)
         files = with_file_states(folder / seal, old, replaced).files if old else {}
         earlier = {file.name for file in files.values()} - carried
         ours = earlier - {x.name for x in files.values() if x.state is State.EDITED}

@@ -24,6 +24,7 @@ from ..reconst import SpanRegT2Fit
 from ..reconst.fit import stored_rows
 from .destination import Destination, open_destination
 from .layout import Layout
+from .overwriting import check_overwriting
 from .record import model_record
 
 _ROWS, _COLUMNS = 4096, 20  # of a block that is transposed within the processor's cache
@@ -118,9 +119,6 @@ def save_fit(
     layout = Layout(Path(out_dir).expanduser())
     keys = map_keys(fit.model.settings)
     with open_destination(layout) as destination:
-        if not force and (names := destination.in_the_way(map(layout.name, keys))):
-            raise FileExistsError(
-                f"{layout.folder / names[0]} exists. Pass force=True to replace it."
-            )
+        check_overwriting(destination, map(layout.name, keys), force=force)
         write_maps(destination, fit, reference, keys, {})
         destination.publish(model_record(fit.model))

@@ -12,6 +12,7 @@ today's terms without the scan waits in the record's `older`, until `restate` ha
 """
 
 import contextlib
+import csv
 import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
@@ -21,16 +22,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._types import Array
+from ..io.catalogue import ATLAS, file_label
 from ..io.entities import entities_in_name
 from ..io.identity import path_key, values_hash
 from ..io.nifti import checked_header, read_array
+from ..io.read.formats import stem
+from ..io.text import read_text
 from ..preprocess.acquisition import PLAIN
 from ..preprocess.arrays import spread
 from ..relaxometry.prior import TissuePrior
-from .record import ATLAS_MARK, FORMAT_VERSION, RECORD, Record, same_value
+from .record import FORMAT_VERSION, RECORD, Record, same_value
 
 _Json = dict[str, Any]
 _SAMPLE = 1000  # voxels
+_ATLAS_MARK = 16  # characters of its hash followed each key of an atlas in format 4
 _UNKNOWN = "other"  # the code of a warning that was stored without one
 # How the warnings began that acquisitions.json has in format 1.
 _ACQUISITION_CODES = {
@@ -99,7 +104,7 @@ def _from_3(record: _Json, path: Path) -> None:
     record["older"] = {key: record.pop(key) for key in waiting if key in record}
     hashes = record.get("regions_from", {})
     if "atlas" in hashes:  # There was one at most, and the names were its own.
-        mark = hashes["atlas"][:ATLAS_MARK]
+        mark = hashes["atlas"][:_ATLAS_MARK]
         for flag in {"atlas", "label_names"}.intersection(hashes):
             hashes[f"{flag} {mark}"] = hashes.pop(flag)
     texts = record.get("warnings", [])
@@ -111,6 +116,35 @@ def _from_3(record: _Json, path: Path) -> None:
     record["warning_codes"] = [_UNKNOWN] * len(record["warnings"])
 
 
+def _atlas_names(record: _Json, path: Path) -> list[str]:
+    """Return the names that the rows have, or else that of the only atlas's file."""
+    with contextlib.suppress(KeyError, ValueError, OSError):
+        text = read_text(path.with_name(record["files"]["regions"]["name"]))
+        rows = csv.DictReader(text.splitlines(), delimiter="\t")
+        names = (x["atlas"].removeprefix("'") for x in rows if x["source"] == "atlas")
+        if found := list(dict.fromkeys(names)):
+            return found
+    given = record.get("given_maps", {}).get("atlas", "given")
+    return [] if given == "given" or ", " in given else [stem(Path(given))]
+
+
+def _from_4(record: _Json, path: Path) -> None:
+    """Format 4 knew an atlas by its hash alone, which was a part of two keys."""
+    hashes = record.get("regions_from", {})
+    marks = [key.split()[1] for key in hashes if key.startswith("atlas ")]
+    if not marks:
+        return
+    names = _atlas_names(record, path)
+    hashes["atlases"] = [
+        {
+            "name": names[i] if len(names) == len(marks) else None,
+            "sha256": hashes.pop(f"atlas {mark}"),
+            "label_names": hashes.pop(f"label_names {mark}", None),
+        }
+        for i, mark in enumerate(marks)
+    ]
+
+
 def migrate_record(stored: _Json, path: Path) -> _Json:
     """Return the content of the spanreg.json at `path` in today's format."""
     record, version = dict(stored), stored["format_version"]
@@ -120,6 +154,8 @@ def migrate_record(stored: _Json, path: Path) -> _Json:
         _from_2(record, path)
     if version < 4:
         _from_3(record, path)
+    if version < 5:
+        _from_4(record, path)
     return record | {"format_version": FORMAT_VERSION}
 
 
@@ -141,6 +177,23 @@ def migrate_acquisitions(stored: _Json) -> list[_Json]:
 def requested_settings(record: Record) -> dict[str, Any]:
     """Return the settings that repeat a run."""
     return {**record.settings, **record.older.get("requested", {})}
+
+
+def stored_key(record: Record, key: str) -> str:
+    """Return the key of a label image, which up to format 4 could be "labels" alone."""
+    if key in record.files or "labels" not in record.files:
+        return key
+    sources = record.regions_from
+    atlases = [ATLAS + file_label(x.name or "") for x in sources.atlases]
+    is_first = key in atlases or (key == "tissues" and sources.template and not atlases)
+    return "labels" if is_first and sources.labels is None else key
+
+
+def todays_row(record: Record, row: dict[str, str]) -> dict[str, str]:
+    """Return a row of regions.tsv with its source and atlas, which formats 1-3 lack."""
+    source, atlases = row.get("source", "labels"), record.regions_from.atlases
+    atlas = atlases[0].name if source == "atlas" and atlases else None
+    return row | {"source": source, "atlas": row.get("atlas", atlas or "n/a")}
 
 
 def is_older_index(path: Path) -> bool:
@@ -202,8 +255,11 @@ def restate(
     if has_same_inputs(path, old, inputs()):
         changes["inputs_sha256"] = new.inputs_sha256
         if "inputs_with_labels_sha256" in old.older:
-            hashed = {"labels", "label_names"}.intersection(new.regions_from)
-            changes["regions_from"] = {key: new.regions_from[key] for key in hashed}
+            changes["regions_from"] = dataclasses.replace(
+                old.regions_from,
+                labels=new.regions_from.labels,
+                label_names=new.regions_from.label_names,
+            )
     return dataclasses.replace(old, **changes)
 
 

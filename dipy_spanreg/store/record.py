@@ -15,12 +15,12 @@ import numpy as np
 from .._notices import Notice
 from .._version import __version__
 from ..reconst.forward import ForwardModel
+from .sources import RegionSources
 from .steps import Steps
+from .summary import Summary
 
 RECORD = "spanreg.json"
-FORMAT_VERSION = 4
-ATLAS_MARK = 16  # characters of its hash follow an atlas's keys in `regions_from`
-NO_LESIONS = "none"  # in `regions_from`, for a person who is known to have none
+FORMAT_VERSION = 5
 _ROUNDING = 1e-9  # Two builds of NumPy agree to 1e-15, and no user types nine digits.
 
 
@@ -88,11 +88,11 @@ class Record:
     options: Steps = field(default_factory=Steps)
     given_maps: Mapping[str, str] = field(default_factory=dict)
     inputs_sha256: str | None = None
-    regions_from: Mapping[str, str] = field(default_factory=dict)
+    regions_from: RegionSources = field(default_factory=RegionSources)
     brain_finder: int | None = None  # the version of the method that found the mask
     # What came of it
     acquisition: AcquisitionRecord = field(default_factory=AcquisitionRecord)
-    summary: Mapping[str, Any] = field(default_factory=dict)
+    summary: Summary = field(default_factory=Summary)
     registrations: tuple[RegistrationRecord, ...] = ()
     fit_warnings: tuple[Notice, ...] = ()
     region_warnings: tuple[Notice, ...] = ()  # They are replaced with the regions.
@@ -116,9 +116,9 @@ class Record:
         return "mwf_sidecar" in self.files
 
     @property
-    def lesions_sha256(self) -> str:
-        """The hash of any lesions, or `NO_LESIONS`."""
-        return self.regions_from.get("lesions", NO_LESIONS)
+    def is_of_scan(self) -> bool:
+        """Whether the pipeline made it. One of `save_fit` is of a model's fit alone."""
+        return self.summary.voxels > 0
 
     def file_names(self, state: State) -> list[str]:
         """Return the names of the files that were found in this state."""
@@ -167,7 +167,9 @@ def to_json(record: Record) -> dict[str, Any]:
     del values["fit_warnings"], values["region_warnings"], values["files"]
     values |= {
         "options": asdict(record.options),
+        "regions_from": record.regions_from.to_json(),
         "acquisition": asdict(record.acquisition),
+        "summary": record.summary.known() if record.is_of_scan else {},
         "registrations": [each._asdict() for each in record.registrations],
         "warnings": record.warnings,
         "warning_codes": [notice.code for notice in record.warnings],
@@ -193,7 +195,7 @@ def from_json(stored: Mapping[str, Any]) -> Record:
     # A file for --settings needs no more than the settings.
     values: dict[str, Any] = {"kernel_used": "", "echo_times": (), "t2_grid": ()}
     values |= _known_fields(Record, stored)
-    for name in ("versions", "given_maps", "regions_from", "summary", "older"):
+    for name in ("versions", "given_maps", "older"):
         values[name] = dict(stored.get(name, {}))
     options = {k: x for k, x in stored.get("options", {}).items() if x is not None}
     acquisition = _known_fields(AcquisitionRecord, stored.get("acquisition", {}))
@@ -204,7 +206,9 @@ def from_json(stored: Mapping[str, Any]) -> Record:
     count = stored.get("n_fit_warnings", len(warnings))
     typed: dict[str, Any] = {
         "options": Steps(**options),
+        "regions_from": RegionSources.from_json(stored.get("regions_from", {})),
         "acquisition": AcquisitionRecord(**acquisition),
+        "summary": Summary(**_known_fields(Summary, stored.get("summary", {}))),
         "registrations": tuple(
             RegistrationRecord(**each) for each in stored.get("registrations", ())
         ),

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ..reconst.settings import SETTINGS
 from .layout import follows_from_maps
 from .record import Record, State, same_value
+from .sources import changes_between
 from .steps import STEPS
 
 _FORCE = "Add --force to replace them, or choose another --out_dir."
@@ -86,7 +87,7 @@ def differences(old: Record, new: Record) -> list[str]:
         changed.append("the echo times")
     if old.inputs_sha256 != new.inputs_sha256:
         changed.append(_INPUTS)
-    if new.options.denoise and old.lesions_sha256 != new.lesions_sha256:
+    if new.options.denoise and not old.regions_from.same_lesions(new.regions_from):
         changed.append("the lesions, which the denoiser keeps apart")
     return changed
 
@@ -99,23 +100,6 @@ def _other_fit(old: Record, new: Record, changed: list[str]) -> Refusal:
     if old.origin != new.origin:
         return Refusal(Obstacle.OTHER_SCAN)
     return Refusal(Obstacle.FILES_CHANGED)
-
-
-class _RegionChanges(NamedTuple):
-    """The keys of `regions_from` that differ."""
-
-    added: list[str]
-    replaced: list[str]
-    left_out: list[str]
-
-
-def _region_changes(old: Record, new: Record) -> _RegionChanges:
-    before, now = old.regions_from, new.regions_from
-    return _RegionChanges(
-        added=[key for key in now if key not in before],
-        replaced=[key for key in before if key in now and now[key] != before[key]],
-        left_out=[key for key in before if key not in now],
-    )
 
 
 def lacking_files(old: Record, new: Record) -> dict[str, str]:
@@ -134,7 +118,7 @@ def _has_its_maps(old: Record, new: Record) -> bool:
 
 def _forced_work(old: Record, new: Record) -> Work:
     """Fit again, unless other regions are all that is asked for."""
-    regions = _region_changes(old, new)
+    regions = changes_between(old.regions_from, new.regions_from)
     same_fit = old.release == new.release and not differences(old, new)
     if same_fit and _has_its_maps(old, new) and (regions.added or regions.replaced):
         return Work.REGIONS
@@ -151,14 +135,20 @@ def _older_work(old: Record) -> Work | Refusal:
 
 def _completing_work(old: Record, new: Record) -> Work | Refusal:
     """Make again what is gone, or was not asked for before."""
-    lacking, missing = lacking_files(old, new), old.file_names(State.MISSING)
-    absent = [*lacking.values(), *missing]
-    if absent and _region_changes(old, new).left_out:
+    # What follows from the regions' sources can be lacking for good, as the tissues
+    # are in an animal's template.
+    wanted = [
+        name
+        for key, name in lacking_files(old, new).items()
+        if key == "report" or not follows_from_maps(key)
+    ]
+    absent = [*wanted, *old.file_names(State.MISSING)]
+    if not absent:
+        return Work.NONE
+    if changes_between(old.regions_from, new.regions_from).left_out:
         return Refusal(Obstacle.REGIONS_NOT_GIVEN, (min(absent),))
-    if not _has_its_maps(old, new):
-        return Work.FIT  # Its other maps come out the same.
-    # Other files can be lacking for good, as the tissues do in an animal's template.
-    return Work.REGIONS if missing or "report" in lacking else Work.NONE
+    # In a new fit, its other maps come out the same.
+    return Work.REGIONS if _has_its_maps(old, new) else Work.FIT
 
 
 def work_needed(old: Record | None, new: Record, force: bool) -> Work | Refusal:
@@ -172,11 +162,11 @@ def work_needed(old: Record | None, new: Record, force: bool) -> Work | Refusal:
         return _forced_work(old, new)
     if changed := differences(old, new):
         return _other_fit(old, new, changed)
-    regions = _region_changes(old, new)
+    regions = changes_between(old.regions_from, new.regions_from)
     # Regions that are only left out stay, unless added ones make the table anew.
     lost = regions.replaced + (regions.left_out if regions.added else [])
     if lost:
-        return Refusal(Obstacle.OTHER_REGIONS, (lost[0].split()[0],))
+        return Refusal(Obstacle.OTHER_REGIONS, (lost[0],))
     if edited := old.file_names(State.EDITED):
         return Refusal(Obstacle.EDITED, (edited[0],))
     if regions.added and _has_its_maps(old, new):

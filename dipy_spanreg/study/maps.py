@@ -26,7 +26,7 @@ COHORT_MAPS = {x: f"{_STEM}_{x}.nii.gz" for x in ("mean", "sd", "count")}
 def _on_one_template(scans: Mapping[str, Member]) -> dict[str, Member]:
     """Return the scans that have maps in the template which most of them have."""
     templates = {
-        name: x.record.regions_from["template"]
+        name: x.record.regions_from.template
         for name, x in scans.items()
         if _MWF in x.record.files
     }

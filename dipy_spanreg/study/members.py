@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from .._errors import explain
 from ..io.catalogue import IN_TEMPLATE
 from ..io.write.files import is_kept
 from ..store.read import with_file_states
 from ..store.record import RECORD, Record, State
 from ..store.seen import read_seen_record
-from .errors import explain
 
 logger = logging.getLogger(__name__)
 _PATTERNS = ("", "[!.]*/", "sub-*/anat/*_", "sub-*/ses-*/anat/*_")
@@ -49,7 +49,7 @@ def _records(out_dir: Path) -> Iterator[tuple[str, Path, Record | str]]:
         except (ValueError, OSError) as error:
             yield name, path, explain(error)
         else:
-            if record.summary:  # One that `save_fit` wrote has none.
+            if record.is_of_scan:  # One that `save_fit` wrote has none.
                 name = record.name if path == out_dir / RECORD else name
                 yield name, path, _checked(path, record)
 

@@ -5,17 +5,16 @@ import logging
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from .._errors import explain
+from .._privacy import for_files
 from .._types import Array
 from ..io.write.files import is_own_file, replace_own_file
 from ..stats.comparable import cohort_warnings
 from ..store.locks import locked
 from ..store.older import is_older_index
 from ..store.reopen import read_stored_map
-from .errors import explain
-from .job import Run
 from .maps import COHORT_MAPS, write_cohort_maps
 from .members import Member, members
-from .privacy import for_files
 from .table import TABLE, write_table
 
 logger = logging.getLogger(__name__)
@@ -69,7 +68,7 @@ def _noting_failure(name: str, faults: dict[str, str]) -> Iterator[None]:
 
 
 def summarise(
-    run: Run, failures: Mapping[str, str], with_index: bool
+    out_dir: Path, bids_root: Path | None, failures: Mapping[str, str], with_index: bool
 ) -> tuple[set[str], dict[str, str]]:
     """Bring the cohort's files up to date.
 
@@ -77,7 +76,7 @@ def summarise(
     `failures` are listed in the index, unless the scan has results of an earlier run.
     An index that exists is never left stale, even without `with_index`.
     """
-    out_dir, mean = run.out_dir, None
+    mean = None
     if not out_dir.is_dir():
         return set(), {}
     faults: dict[str, str] = {}
@@ -93,7 +92,7 @@ def summarise(
             if name not in scans
         }
         with _noting_failure(TABLE, faults):
-            write_table(out_dir, scans, run.bids_root)
+            write_table(out_dir, scans, bids_root)
         with _noting_failure(COHORT_MAPS["mean"], faults):
             mean = write_cohort_maps(out_dir, scans)
         if (with_index and scans) or (out_dir / INDEX).exists():

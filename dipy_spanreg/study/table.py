@@ -37,15 +37,15 @@ def _region_rows(scans: Mapping[str, Member]) -> _Rows:
             of_scan = {
                 "participant_id": record.participant_id,
                 "session_id": record.session_id,
-                "ghosting": record.summary.get("ghosting"),
-                "undershoot": record.summary.get("undershoot"),
-                "scan_snr": record.summary.get("median_snr"),
+                "ghosting": record.summary.ghosting,
+                "undershoot": record.summary.undershoot,
+                "scan_snr": record.summary.median_snr,
                 "n_warnings": len(record.warnings),
                 "settings_group": groups.numbers[i],
                 "settings": groups.details[i],
                 "protocol": protocols.get(record.protocol),
                 **{
-                    x: record.summary.get(x)
+                    x: getattr(record.summary, x)
                     for x in ("wm_source", "mask_ml", "lesion_ml")
                 },
             }
@@ -132,7 +132,7 @@ def write_table(
     If a part cannot be read, the error comes after what is known has been written. So
     no earlier table stays.
     """
-    sources = {x.record.summary.get("wm_source") for x in scans.values()}
+    sources = {x.record.summary.wm_source for x in scans.values()}
     table, path = _Table([], column_meanings(sources)), out_dir / TABLE
     try:
         table = table._replace(rows=_region_rows(scans))

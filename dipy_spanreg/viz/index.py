@@ -54,7 +54,7 @@ def _acquisition(settings: Mapping[str, Any]) -> str:
 
 def _row(name: str, entry: Entry) -> dict[str, Any]:
     record = entry.record
-    numbers, files = record.summary, record.files
+    numbers, files = record.summary.known(), record.files
     scores = [x.score for x in record.registrations]
     return {
         **numbers,
@@ -67,7 +67,7 @@ def _row(name: str, entry: Entry) -> dict[str, Any]:
         "thumbnail": entry.thumbnail,
         "warnings": record.warnings,
         "acquisition": _acquisition(record.settings),
-        "suspect_share": numbers["suspect"] / numbers["voxels"],
+        "suspect_share": record.summary.suspect / record.summary.voxels,
         "registration": scores[-1] if scores else None,
         "cells": [],
     }

@@ -7,7 +7,7 @@ from ..preprocess import Acquisition
 from ..reconst.settings import Settings, acquisition_of
 from ..relaxometry.kernels import is_epg
 from ..stats.columns import WHITE_MATTER_SOURCES
-from ..store.record import NO_LESIONS, Record
+from ..store.record import Record
 from ..store.steps import Steps
 
 CITATIONS = {
@@ -169,12 +169,12 @@ def _registrations(record: Record) -> Iterator[str]:
         yield f"With DIPY, the scan was registered to {target} ({each.method})."
     if record.registrations:
         yield "Regions were brought to the scan's grid, and measured there."
-    if source := record.summary.get("wm_source"):
+    if source := record.summary.wm_source:
         yield (
             f"White matter was taken from {WHITE_MATTER_SOURCES[source]}, and voxels "
             "with other tissue or with CSF were left out."
         )
-    if record.lesions_sha256 != NO_LESIONS:
+    if record.regions_from.has_lesions:
         apart = (
             ", and were denoised apart from other tissue"
             if record.options.denoise

@@ -77,7 +77,7 @@ def _mask_text(record: Record) -> str:
         return record.given_maps["mask"]
     if record.options.brain_mask:
         return "The brain was found from the scan. Check its outline below."
-    if not record.summary:  # The pipeline did not make it.
+    if not record.is_of_scan:  # The pipeline did not make it.
         return "As given to the fit."
     return "None was given, so the background was left out by its low signal."
 
@@ -158,7 +158,7 @@ def report_page(
         "echo_times": list(record.echo_times),
         "kernel_used": record.kernel_used,
     }
-    steps = asdict(record.options) if record.summary else {}
+    steps = asdict(record.options) if record.is_of_scan else {}
     settings |= {**record.settings, **steps, **record.versions}
     pictures = _pictures(fit, reference, extras)
     if "median_denoised_snr" in quality.numbers:
@@ -171,7 +171,7 @@ def report_page(
     return render(
         "report.html",
         record=record,
-        wm_source=WHITE_MATTER_SOURCES.get(record.summary.get("wm_source", "")),
+        wm_source=WHITE_MATTER_SOURCES.get(record.summary.wm_source or ""),
         mask_text=_mask_text(record),
         numbers=quality.numbers,
         **pictures,

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+from .._errors import CohortError
 from .._lazy import lazy_names
-from ..study.errors import CohortError
 
 if TYPE_CHECKING:
     from .flow import SpanRegFlow

@@ -9,7 +9,7 @@ import sys
 import threading
 from typing import Any
 
-from ..study.errors import EXPECTED_ERRORS, CohortError, explain
+from .._errors import EXPECTED_ERRORS, CohortError, explain
 from .console import logging_to, survive_any_encoding
 
 logger = logging.getLogger(__name__)

@@ -13,8 +13,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ..study.errors import explain, is_ours
-from ..study.privacy import for_files, from_elsewhere
+from .._errors import explain, is_ours
+from .._privacy import for_files, from_elsewhere
 
 _SIGNS = {"−": "-", "≥": ">=", "≤": "<=", "°": " degrees", "²": "^2", "×": "x"}
 

@@ -8,6 +8,8 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 
+from ..batch.job import Job, Request
+from ..batch.one_scan import run_job
 from ..io import to_nifti
 from ..io.inspect.timing import Timing
 from ..io.scan import Image, Series
@@ -16,8 +18,6 @@ from ..reconst import SpanRegT2Model
 from ..sims import Phantom, brain_phantom
 from ..store.layout import Layout
 from ..store.record import Record
-from ..study.job import Job, Request
-from ..study.one_scan import run_job
 from ..viz import compare_maps
 
 logger = logging.getLogger(__name__)

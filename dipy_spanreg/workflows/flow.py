@@ -11,14 +11,14 @@ from dipy.workflows.workflow import Workflow
 
 from .._threads import usable_cores
 from .._types import Array, FilePath
+from ..batch.cohort import run_cohort
+from ..batch.job import Run
+from ..batch.planning import plan_run
 from ..pipeline.compile_ahead import compiling_ahead
 from ..reconst.engines import cluster
 from ..reconst.option import numpydoc_entry
 from ..relaxometry import TissuePrior
 from ..store.record import Record
-from ..study.cohort import run_cohort
-from ..study.job import Run
-from ..study.planning import plan_run
 from .flags import FLAGS, INPUT_HELP
 from .request import given_flags, make_request, warn_of_group_flags, with_hidden_paths
 

@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from .. import _privacy as privacy
+from ..batch.job import Request
 from ..io.find import bids
 from ..io.find.dicom import has_dicom
 from ..io.find.paths import Source, expand, images_in
@@ -15,8 +17,6 @@ from ..io.read.formats import file_format
 from ..pipeline.recipe import is_path, make_recipe, read_saved
 from ..reconst.engines import Engine
 from ..store.record import same_value
-from ..study import privacy
-from ..study.job import Request
 from .console import shows_progress
 from .flags import FILE_NAMES, FLAGS
 

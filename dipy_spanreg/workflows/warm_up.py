@@ -8,6 +8,8 @@ import numpy as np
 
 from .. import denoise
 from .._types import Array
+from ..batch.job import Request
+from ..batch.planning import plan_run
 from ..inverse.code_cache import code_folder, code_is_kept
 from ..io.find.paths import Source
 from ..preprocess import estimate_acquisition
@@ -15,8 +17,6 @@ from ..reconst.settings import METHODS
 from ..relaxometry import epg_kernel
 from ..relaxometry.timing import check_echo_times
 from ..store.reopen import quiet_model
-from ..study.job import Request
-from ..study.planning import plan_run
 
 logger = logging.getLogger(__name__)
 _TIMES = 10.0 * np.arange(1, 17)  # ms; compiled code serves any protocol

@@ -16,7 +16,7 @@ from scipy.ndimage import binary_dilation
 
 from dipy_spanreg import process
 from dipy_spanreg.io import Scan
-from dipy_spanreg.pipeline.regions import maps_in_template
+from dipy_spanreg.pipeline.in_template import maps_in_template
 from dipy_spanreg.sims import block_atlas, simulate_head
 
 pytestmark = pytest.mark.slow
@@ -122,7 +122,7 @@ def test_atlases_are_added_to_a_bids_study_without_a_registration(
 def test_maps_in_the_template_end_with_its_brain_and_blend_no_t2_of_zero(head):
     scan = Scan(head.data, head.affine, head.echo_times)
     made = process(scan, space="MNI", method="nnls")._made
-    assert made.record.summary["wm_source"] == "template"
+    assert made.record.summary.wm_source == "template"
     brain = load_mni152_brain_mask(2).get_fdata() > 0
     defined = made.in_template["fit_mask"].get_fdata() > 0
     assert defined[brain].mean() > 0.9
@@ -130,5 +130,7 @@ def test_maps_in_the_template_end_with_its_brain_and_blend_no_t2_of_zero(head):
 
     ie_t2 = np.where(np.indices(made.fit.shape)[2] % 2, 80.0, 0.0)
     fit = SimpleNamespace(S0=made.fit.S0, mwf=ie_t2, iewf=ie_t2, fwf=ie_t2, ie_t2=ie_t2)
-    moved = maps_in_template(made.inputs, fit, made.registrations)["ie_t2"].get_fdata()
+    moved = maps_in_template(fit, made.registrations.template, False)[
+        "ie_t2"
+    ].get_fdata()
     assert set(np.unique(moved.round(3))) == {0, 80}

@@ -68,10 +68,15 @@ def test_its_atlas_is_the_same_atlas_today():
     recipe = make_recipe({"atlas": "labels.nii.gz"}, None, Engine())
     today = load_inputs(scan, recipe).planned.regions_from
     hashes = {"atlas": ATLAS, "template": "MNI152"}
-    ONE.write_text(json.dumps(record("out/one") | {"regions_from": hashes}))
+    ONE.write_text(
+        json.dumps(
+            record("out/one")
+            | {"regions_from": hashes, "given_maps": {"atlas": "labels.nii.gz"}}
+        )
+    )
     assert read_record(ONE).regions_from == today
 
 
 def test_its_corrected_voxels_are_not_suspect():
     """It has 41 flagged voxels, of which signed free water corrected 36."""
-    assert read_record(ONE).summary["suspect"] == 5
+    assert read_record(ONE).summary.suspect == 5

@@ -8,6 +8,7 @@ from helpers import TIMES
 from dipy_spanreg import SpanRegT2Model
 from dipy_spanreg.store.record import AcquisitionRecord, State, StoredFile, model_record
 from dipy_spanreg.store.rerun import Obstacle, Refusal, Work, work_needed
+from dipy_spanreg.store.sources import AtlasSource, RegionSources
 from dipy_spanreg.store.steps import Steps
 
 FILES = {key: StoredFile(key) for key in ("mwf", "snr", "regions", "report")}
@@ -17,13 +18,23 @@ BASE = model_record(
     origin="here",
     inputs_sha256="echoes",
     acquisition=AcquisitionRecord(("control_angle",)),
-    regions_from={"labels": "a"},
+    regions_from=RegionSources(labels="a"),
     files=FILES,
 )
 OLDER = {"versions": {"dipy_spanreg": "0.0.1"}}
 OTHER = {"scan_id": "bob", "inputs_sha256": "others"}
-ATLAS = {"regions_from": {"labels": "a", "atlas b": "b"}}
 NO_PENALTY = {name: x for name, x in BASE.settings.items() if name != "penalty"}
+
+
+def sources(**hashes):
+    return {"regions_from": RegionSources(**{"labels": "a"} | hashes)}
+
+
+def atlases(*each):
+    return sources(atlases=tuple(AtlasSource(*x) for x in each))
+
+
+ATLAS = atlases(("b", "b"))
 
 
 def setting(**values):
@@ -85,14 +96,48 @@ CASES = {
     "regions left out": (ATLAS, {}, NONE, FIT),
     "regions replaced": (
         {},
-        {"regions_from": {"labels": "c"}},
+        sources(labels="c"),
         refusal("OTHER_REGIONS", "labels"),
         REGIONS,
     ),
     "an atlas for another": (
         ATLAS,
-        {"regions_from": {"labels": "a", "atlas c": "c"}},
+        atlases(("c", "c")),
         refusal("OTHER_REGIONS", "atlas"),
+        REGIONS,
+    ),
+    "two atlases exchange their names": (
+        atlases(("left", "1"), ("right", "2")),
+        atlases(("left", "2"), ("right", "1")),
+        refusal("OTHER_REGIONS", "atlas"),
+        REGIONS,
+    ),
+    "two atlases in another order": (
+        atlases(("left", "1"), ("right", "2")),
+        atlases(("right", "2"), ("left", "1")),
+        NONE,
+        FIT,
+    ),
+    "an atlas of unknown name": (atlases((None, "b")), ATLAS, NONE, FIT),
+    "an atlas's names left out": (
+        atlases(("b", "b", "names")),
+        ATLAS,
+        refusal("OTHER_REGIONS", "label_names"),
+        REGIONS,
+    ),
+    **{
+        f"{flag} left out": (
+            sources(**{flag: "x"}),
+            {},
+            refusal("OTHER_REGIONS", flag),
+            REGIONS,
+        )
+        for flag in ("lesions", "white_matter", "anat", "label_names")
+    },
+    "lesions numbered anew": (
+        sources(lesions="x", lesion_numbers="1"),
+        sources(lesions="x", lesion_numbers="2"),
+        refusal("OTHER_REGIONS", "lesions"),
         REGIONS,
     ),
     "regions and a setting": (

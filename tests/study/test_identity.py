@@ -143,7 +143,7 @@ def test_the_group_level_refuses_the_results_of_other_scans(command, tmp_path, d
 
 def test_a_folder_that_another_run_fills_meanwhile(study, monkeypatch):
     study.run(study.add("x/a.nii", 1), study.add("x/b.nii", 2))
-    monkeypatch.setattr("dipy_spanreg.study.planning.finished_folders", lambda _: [])
+    monkeypatch.setattr("dipy_spanreg.batch.planning.finished_folders", lambda _: [])
     status, output = study.run(study.add("a.nii", 3), study.add("c.nii", 4), "--force")
     assert status == 1 and "Another run has just put" in output
     assert study.people() == {"a": 1, "b": 2, "c": 4}

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from .._privacy import hidden_path
 from ..io.inspect.timing import Timing
 from ..io.inspect.train import Selection
 from ..io.load import read_scan
@@ -16,7 +17,6 @@ from ..io.scan import Scan, Series
 from ..pipeline.inputs import Inputs, load_inputs
 from ..pipeline.recipe import Maps, Recipe
 from ..store.layout import Layout
-from .privacy import hidden_path
 
 
 @dataclass(frozen=True)

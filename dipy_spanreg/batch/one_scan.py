@@ -3,17 +3,21 @@
 import dataclasses
 import logging
 from pathlib import Path
+from typing import NamedTuple
 
+from .._threads import one_blas_thread
 from ..pipeline.acquisition import StudyEstimate
 from ..pipeline.inputs import Inputs
-from ..pipeline.steps import add_regions, run_steps
+from ..pipeline.steps import Prepared, finish_steps, prepare_fit, prepare_regions
 from ..pipeline.writing import Dataset, planned_files, write_results
 from ..store.destination import Destination, open_destination
 from ..store.layout import follows_from_maps
 from ..store.older import restate
+from ..store.overwriting import check_overwriting
 from ..store.read import with_file_states
 from ..store.record import Record
 from ..store.rerun import Refusal, Work, differences, lacking_files, work_needed
+from ..store.saved import SavedScan
 from ..store.seen import note_seen
 from .job import Job, Request
 
@@ -29,10 +33,8 @@ def _stored_record(destination: Destination, inputs: Inputs) -> Record | None:
     return with_file_states(path, old)
 
 
-def _decide(
-    job: Job, destination: Destination, old: Record | None, new: Record, force: bool
-) -> Work:
-    """Say what a scan needs. Anything that it would replace unasked raises an error."""
+def _decide(job: Job, old: Record | None, new: Record, force: bool) -> Work:
+    """Say what a scan needs. Results that are in its way raise an error."""
     folder = job.layout.folder
     if job.is_new and old and old.scan_id != new.scan_id:
         raise FileExistsError(
@@ -44,13 +46,6 @@ def _decide(
         note_seen(job.layout.path("record"), new)
     if isinstance(work, Refusal):
         raise work.error(folder)
-    if not force and (
-        present := destination.foreign(x.name for x in new.files.values())
-    ):
-        raise FileExistsError(
-            f"{folder / present[0]} exists, and is not part of a finished fit. Add "
-            "--force to replace it, or choose another --out_dir."
-        )
     return work
 
 
@@ -81,37 +76,61 @@ def _log_skip(job: Job, old: Record, new: Record) -> None:
         )
 
 
+class _Started(NamedTuple):
+    work: Work
+    record: Record  # the stored one, or else the planned one
+    prepared: Prepared | None  # None if there is no work
+
+
+def _start(
+    job: Job, request: Request, destination: Destination, study: StudyEstimate | None
+) -> _Started:
+    """Do all that needs the raw echoes. They are freed as this ends."""
+    inputs, layout, report = job.load(request), job.layout, request.report
+    files = planned_files(inputs, layout, report)
+    new = dataclasses.replace(inputs.planned, files=files)
+    check_overwriting(
+        destination,
+        (file.name for file in files.values()),
+        force=request.force,
+        read=(*inputs.files_read, *job.series.files, *request.text_files),
+        is_rerun=True,
+    )
+    old = _stored_record(destination, inputs)
+    work = _decide(job, old, new, request.force)
+    if old is None or destination.previous is None:
+        return _Started(work, new, prepare_fit(inputs, study))
+    if work is Work.NONE:
+        _log_skip(job, old, new)
+        return _Started(work, old, None)
+    stored = dataclasses.replace(destination.previous, files=old.files)
+    saved = SavedScan(job.name, layout.path("record"), stored)
+    if work is Work.REGIONS:
+        for key in stored.files:
+            if not follows_from_maps(key):
+                destination.carry_over(key)
+        return _Started(work, old, prepare_regions(inputs, saved))
+    if not report and old.regions_from == new.regions_from and _is_alike(old, new):
+        destination.carry_over("report")
+    return _Started(work, old, prepare_fit(inputs, study, saved))
+
+
+def _is_alike(old: Record, new: Record) -> bool:
+    """Say whether a new fit gives the maps of the old one."""
+    return old.release == new.release and not differences(old, new)
+
+
 def run_job(
     job: Job, request: Request, study: StudyEstimate | None = None
 ) -> tuple[Record, Work]:
     """Do what one scan still needs. Return its record, and what that was."""
-    # The steps take the inputs out of this list, so that they can free the raw echoes.
-    inputs, layout, report = [job.load(request)], job.layout, request.report
-    files = planned_files(inputs[0], layout, report)
-    new = dataclasses.replace(inputs[0].planned, files=files)
     dataset = Dataset(job.bids_root, job.series.files) if job.bids_root else None
-    with open_destination(layout) as destination:
-        read = (*inputs[0].files_read, *job.series.files, *request.text_files)
-        destination.protect_inputs([x.name for x in files.values()], read)
-        old = _stored_record(destination, inputs[0])
-        work = _decide(job, destination, old, new, request.force)
-        if old and work is Work.NONE:
-            _log_skip(job, old, new)
-            return old, work
-        if destination.previous and work is Work.REGIONS:
-            assert old
-            stored = dataclasses.replace(destination.previous, files=old.files)
-            made = add_regions(inputs.pop(), layout.path("record"), stored)
-            for key in stored.files:
-                if not follows_from_maps(key):
-                    destination.carry_over(key)
-            # A report that is there must not go on without the new regions.
-            report = report or "report" in stored.files
-        else:
-            same_regions = old and old.regions_from == new.regions_from
-            if old and same_regions and not report and not differences(old, new):
-                destination.carry_over("report")
-            made = run_steps(inputs.pop(), study)
-        record = write_results(destination, made, report, dataset)
-    logger.info("The results are in %s.", layout.folder)
+    with one_blas_thread(), open_destination(job.layout) as destination:
+        work, record, prepared = _start(job, request, destination, study)
+        if prepared is None:
+            return record, work
+        # A report that is there must not go on without the new regions.
+        report = request.report or (work is Work.REGIONS and "report" in record.files)
+        record = write_results(destination, finish_steps(prepared), report, dataset)
+    logger.info("The results are in %s.", job.layout.folder)
     return record, work

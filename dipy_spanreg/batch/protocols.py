@@ -9,6 +9,7 @@ import logging
 from collections.abc import Iterator
 from typing import Any
 
+from .._errors import EXPECTED_ERRORS
 from ..io.identity import protocol_key
 from ..io.scan import Series
 from ..pipeline.masking import survey_of
@@ -19,7 +20,6 @@ from ..preprocess.survey import Survey
 from ..store.acquisitions import ACQUISITIONS, Protocol, read_protocols, write_protocols
 from ..store.locks import locked
 from ..store.record import same_value
-from .errors import EXPECTED_ERRORS
 from .job import Request, Run
 
 logger = logging.getLogger(__name__)

@@ -7,18 +7,18 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
 
+from .._errors import CohortError, explain
+from .._privacy import Private, for_files
 from ..io.write.files import check_writable
 from ..store.bids import describe_derivative
 from ..store.read import read_record
 from ..store.record import Record
 from ..store.rerun import Work
-from .errors import CohortError, explain
+from ..study.summary import summarise
 from .folders import ScanIds
 from .job import Request, Run
 from .one_scan import run_job
-from .privacy import Private, for_files
 from .protocols import Protocols
-from .summary import summarise
 
 logger = logging.getLogger(__name__)
 
@@ -54,7 +54,7 @@ def _summarise_group(run: Run, request: Request) -> None:
         for job in run.jobs
         if not job.layout.path("record").exists()
     }
-    finished, faults = summarise(run, unfinished, request.report)
+    finished, faults = summarise(run.out_dir, run.bids_root, unfinished, request.report)
     if not finished:
         raise ValueError(
             f"{run.out_dir} has no results. Run the participant level first."
@@ -94,7 +94,7 @@ def run_cohort(run: Run, request: Request) -> Iterator[tuple[Path, Record]]:
                 done[work] += 1
                 yield job.layout.folder, record
     finally:  # Ctrl-C must not leave the table of maps that were replaced.
-        _, faults = summarise(run, failures, request.report)
+        _, faults = summarise(run.out_dir, run.bids_root, failures, request.report)
     fitted, skipped = done[Work.FIT], done[Work.NONE]
     summary = f"Summary: {fitted} fitted, {skipped} skipped, {len(failures)} failed."
     if done[Work.REGIONS]:

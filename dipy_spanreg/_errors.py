@@ -3,11 +3,11 @@
 import traceback
 from pathlib import Path
 
-from .privacy import Private, from_elsewhere
+from ._privacy import Private, from_elsewhere
 
 # What bad input or a bad environment raises. Anything else is a fault of ours.
 EXPECTED_ERRORS = (ValueError, OSError, ImportError, MemoryError)
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parent
 
 
 class CohortError(RuntimeError):

@@ -10,13 +10,13 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+from .._errors import EXPECTED_ERRORS
 from ..io.identity import file_stamp, origin, scan_id
 from ..io.read.stack import read_stack
 from ..io.scan import Series
 from ..io.write.files import is_kept
 from ..store.record import RECORD, Record
 from ..store.seen import read_seen_record
-from .errors import EXPECTED_ERRORS
 
 
 class Finished(NamedTuple):

@@ -5,6 +5,8 @@ import dataclasses
 from functools import partial
 from pathlib import Path
 
+from .._errors import EXPECTED_ERRORS
+from .._privacy import hidden_path, hide_patient
 from ..io.find import bids
 from ..io.find.paths import Source
 from ..io.find.series import find_series
@@ -15,12 +17,10 @@ from ..store.layout import Layout
 from ..store.older import StoredPeaks, has_same_inputs
 from ..store.read import read_record
 from ..store.record import RECORD
-from .errors import EXPECTED_ERRORS
+from ..study.summary import INDEX
+from ..study.table import TABLE
 from .folders import Finished, Folders, finished_folders
 from .job import Job, Request, Run
-from .privacy import hidden_path, hide_patient
-from .summary import INDEX
-from .table import TABLE
 
 _LEVELS = ("participant", "group")  # of a BIDS App
 

@@ -1,0 +1,1 @@
+"""Running many scans: who is who, one acquisition for all, and the workers."""

@@ -1,0 +1,45 @@
+"""The finished results of one scan, as they lie in their folder."""
+
+import csv
+import io
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from .._types import Array
+from ..io.identity import checksum
+from ..io.text import read_text
+from .older import stored_key
+from .record import Record
+from .reopen import read_stored_map
+
+
+class SavedScan(NamedTuple):
+    """One finished scan."""
+
+    name: str
+    path: Path  # of its record
+    record: Record
+
+    def has(self, key: str) -> bool:
+        """Say whether the results have a file of this key."""
+        return stored_key(self.record, key) in self.record.files
+
+    def file(self, key: str) -> Path:
+        """Return where a file lies, and refuse one that is not as it was written."""
+        stored = self.record.files[stored_key(self.record, key)]
+        path = self.path.with_name(stored.name)
+        if checksum(path) != stored.sha256:
+            raise ValueError(f"{path} was edited. Fit the scan again with --force.")
+        return path
+
+    def read_map(self, key: str) -> tuple[Array, Any]:
+        """Return a map in a fit's units, and its header."""
+        self.file(key)
+        return read_stored_map(self.path, self.record, stored_key(self.record, key))
+
+    def read_rows(self, key: str) -> list[dict[str, str]]:
+        """Return the cells of a table as text, or no rows if there is no such table."""
+        if not self.has(key):
+            return []
+        text = read_text(self.file(key))
+        return list(csv.DictReader(io.StringIO(text), delimiter="\t"))

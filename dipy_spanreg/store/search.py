@@ -1,0 +1,89 @@
+"""The search for finished scans in an output folder."""
+
+import dataclasses
+import logging
+from pathlib import Path
+from typing import NamedTuple
+
+from .._errors import explain
+from ..io.catalogue import IN_TEMPLATE
+from ..io.write.files import is_kept
+from .read import with_file_states
+from .record import RECORD, Record, State
+from .saved import SavedScan
+from .seen import read_seen_record
+
+logger = logging.getLogger(__name__)
+_PATTERNS = ("", "[!.]*/", "sub-*/anat/*_", "sub-*/ses-*/anat/*_")
+# A scan counts only if these, which the cohort's numbers come from, were not edited.
+_COUNTED = (
+    *("mwf", "regions", "lesion_table"),
+    *(IN_TEMPLATE + key for key in ("mwf", "fit_mask", "wm_mwf", "wm_weight")),
+)
+
+
+class Found(NamedTuple):
+    """What an output folder holds."""
+
+    scans: list[SavedScan]
+    left_out: dict[str, str]  # why each other scan's results do not count
+
+
+def find_scans(out_dir: Path) -> Found:
+    """Return the records in a folder, in its folders, and where BIDS has them."""
+    found = Found([], {})
+    for path in sorted(p for start in _PATTERNS for p in out_dir.glob(start + RECORD)):
+        name = path.name.removesuffix(RECORD).rstrip("_") or path.parent.name
+        if name.startswith(".") or is_kept(path.parent.name):
+            continue
+        try:
+            record = read_seen_record(path)
+        except (ValueError, OSError) as error:
+            found.left_out[name] = explain(error)
+        else:
+            name = record.name if path == out_dir / RECORD else name
+            found.scans.append(SavedScan(name, path, record))
+    return found
+
+
+def holds_cohort(out_dir: Path) -> bool:
+    """Say whether a run has given the folders of this one to a cohort's scans."""
+    below = (x.record for x in find_scans(out_dir).scans if x.path.parent != out_dir)
+    return any(record.in_cohort or record.is_bids for record in below)
+
+
+def _checked(scan: SavedScan) -> Record | str:
+    """Return a record, or why its results do not count. A lost report does no harm."""
+    record = with_file_states(scan.path, scan.record, _COUNTED)
+    files = dict(record.files)
+    if "report" in files and files["report"].state is State.MISSING:
+        del files["report"]
+        record = dataclasses.replace(record, files=files)
+    if missing := record.file_names(State.MISSING):
+        return f"{missing[0]} is gone. Fit the scan again."
+    if edited := record.file_names(State.EDITED):
+        return f"{edited[0]} was edited. Fit the scan again with --force."
+    return record
+
+
+def whole_scans(found: Found) -> Found:
+    """Keep the scans whose results are whole, each once and with a name of its own."""
+    scans: dict[str, SavedScan] = {}
+    left_out = dict(found.left_out)
+    names: dict[object, str] = {}
+    # Of two folders of one scan, such as a backup, the one that we named counts.
+    for scan in sorted(found.scans, key=lambda x: x.record.name != x.name):
+        if isinstance(record := _checked(scan), str):
+            left_out[scan.name] = record
+            continue
+        key = record.scan_id, record.origin or scan.path
+        if key in names:
+            logger.warning(
+                "%s is a second fit of %s, and was left out.", scan.path, names[key]
+            )
+            continue
+        name = scan.name
+        if name in scans:
+            name = f"{name} ({scan.path.parent.name})"
+        names[key], scans[name] = name, SavedScan(name, scan.path, record)
+    return Found([scans[name] for name in sorted(scans)], left_out)

@@ -1,0 +1,96 @@
+"""What a scan's regions were made from, and how two such lists differ."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+NO_LESIONS = "none"  # for a person who is known to have none
+DEFAULT_TEMPLATE = "MNI152"
+
+
+@dataclass(frozen=True)
+class AtlasSource:
+    """One atlas."""
+
+    name: str | None  # as its rows have it; None where an older record does not say
+    sha256: str
+    label_names: str | None = None  # the hash of a table that was given
+
+
+@dataclass(frozen=True)
+class RegionSources:
+    """The hash of each image or table, under the name of its flag."""
+
+    anat: str | None = None
+    template: str | None = None  # or `DEFAULT_TEMPLATE`
+    space: str | None = None  # "MNI" if the maps were taken there
+    labels: str | None = None
+    label_names: str | None = None  # of `labels`
+    atlases: tuple[AtlasSource, ...] = ()
+    lesions: str | None = None  # of their mask, or `NO_LESIONS`
+    lesion_numbers: str | None = None  # of the numbers or classes in that mask
+    white_matter: str | None = None
+
+    @property
+    def has_lesions(self) -> bool:
+        """Whether any voxel was marked as lesion."""
+        return self.lesions not in (None, NO_LESIONS)
+
+    def same_lesions(self, other: "RegionSources") -> bool:
+        """Say whether the same voxels are lesion. No mask equals an empty one."""
+        return (self.lesions or NO_LESIONS) == (other.lesions or NO_LESIONS)
+
+    def to_json(self) -> dict[str, Any]:
+        """Return those that were given."""
+        return {name: value for name, value in asdict(self).items() if value}
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "RegionSources":
+        """Read the result of `to_json`."""
+        atlases = tuple(AtlasSource(**each) for each in stored.get("atlases", ()))
+        return cls(**{**stored, "atlases": atlases})
+
+
+class Changes(NamedTuple):
+    """The flags in which a run differs from stored regions."""
+
+    added: list[str]
+    replaced: list[str]  # The stored rows are not those that the run asks for.
+    left_out: list[str]  # The stored rows are those that it asks for, and more.
+
+
+def _atlas_changes(old: RegionSources, new: RegionSources, changes: Changes) -> None:
+    before = {atlas.sha256: atlas for atlas in old.atlases}
+    for atlas in new.atlases:
+        earlier = before.pop(atlas.sha256, None)
+        if earlier is None:
+            changes.added.append("atlas")
+        elif earlier.name not in (None, atlas.name):
+            changes.replaced.append("atlas")
+        elif earlier.label_names != atlas.label_names:
+            kind = changes.replaced if earlier.label_names else changes.added
+            kind.append("label_names")
+    changes.left_out.extend("atlas" for _ in before)
+
+
+def changes_between(old: RegionSources, new: RegionSources) -> Changes:
+    """Compare the sources of stored regions with those of a new run."""
+    changes = Changes([], [], [])
+    wants_regions = new != RegionSources()
+    matters = {  # whether the run asks for rows that this flag would change
+        "anat": wants_regions,
+        "white_matter": wants_regions,
+        "label_names": new.labels is not None,
+        "lesions": True,
+    }
+    for flag in ("labels", "template", "space", *matters):
+        before, now = getattr(old, flag), getattr(new, flag)
+        if before is None and now is not None:
+            changes.added.append(flag)
+        elif before != now:
+            is_harmless = now is None and not matters.get(flag)
+            (changes.left_out if is_harmless else changes.replaced).append(flag)
+    if old.lesion_numbers not in (None, new.lesion_numbers):
+        changes.replaced.append("lesions")
+    _atlas_changes(old, new, changes)
+    return changes
