@@ -7,7 +7,7 @@ from ._version import __version__
 
 _SUBPACKAGES = (
     *("inverse", "relaxometry", "preprocess", "denoise", "reconst"),
-    *("sims", "io", "align", "stats", "viz", "pipeline", "workflows"),
+    *("sims", "io", "align", "stats", "viz", "study", "pipeline", "workflows"),
 )
 _NAMES = {
     "_notices": ("Notice",),
@@ -16,6 +16,7 @@ _NAMES = {
     "preprocess": ("Acquisition", "brain_mask", "estimate_acquisition"),
     "reconst": ("Flag", "ProtocolWarning", "SpanRegT2Fit", "SpanRegT2Model", "assess"),
     "io": ("load_fit", "load_scan"),
+    "study": ("Study", "load_study"),
     "pipeline": ("Result", "process"),
 }
 
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from . import relaxometry as relaxometry
     from . import sims as sims
     from . import stats as stats
+    from . import study as study
     from . import viz as viz
     from . import workflows as workflows
     from ._notices import Notice
@@ -39,6 +41,7 @@ if TYPE_CHECKING:
     from .preprocess import Acquisition, brain_mask, estimate_acquisition
     from .reconst import Flag, ProtocolWarning, SpanRegT2Fit, SpanRegT2Model, assess
     from .relaxometry import Pool, TissuePrior
+    from .study import Study, load_study
 else:
     # Nothing slow is imported at once, so that the command can catch Ctrl-C early.
     __getattr__ = lazy_names(
@@ -57,6 +60,7 @@ __all__ = [
     "SpanReg",
     "SpanRegT2Fit",
     "SpanRegT2Model",
+    "Study",
     "Tikhonov",
     "TissuePrior",
     "__version__",
@@ -65,6 +69,7 @@ __all__ = [
     "estimate_acquisition",
     "load_fit",
     "load_scan",
+    "load_study",
     "process",
 ]
 

@@ -20,10 +20,18 @@ def source_key(subpackages: tuple[str, ...]) -> str:
     """Return a hash of the source of these subpackages, the same on every system."""
     digest = hashlib.sha256()
     for name in subpackages:
-        for path in sorted(Path(__file__).with_name(name).glob("[!.]*.py"), key=str):
+        for path in sorted((Path(__file__).parent / name).glob("[!.]*.py"), key=str):
             digest.update(path.name.encode())
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:16]
+
+
+@functools.cache
+def package_key() -> str:
+    """Return a hash of all the source, which a worker runs when it takes a scan."""
+    root = Path(__file__).parent
+    folders = {x.parent.relative_to(root).as_posix() for x in root.rglob("*.py")}
+    return source_key(tuple(sorted(folders)))
 
 
 @functools.cache

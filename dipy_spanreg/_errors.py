@@ -1,9 +1,11 @@
 """What can go wrong in a run, and how it is put to the user."""
 
+import logging
 import traceback
 from pathlib import Path
+from typing import Any
 
-from ._privacy import Private, from_elsewhere
+from ._privacy import Private, for_files, from_elsewhere
 
 # What bad input or a bad environment raises. Anything else is a fault of ours.
 EXPECTED_ERRORS = (ValueError, OSError, ImportError, MemoryError)
@@ -34,3 +36,34 @@ def explain(error: BaseException) -> str:
     if frames and not is_ours(frames[-1].filename):
         return from_elsewhere(str(error))
     return str(error)
+
+
+def for_console(record: logging.LogRecord) -> str:
+    """Return a message of the log, with any traceback."""
+    return logging.Formatter().format(record)
+
+
+def written_form(record: logging.LogRecord) -> str:
+    """Return a message of the log without what may name a patient."""
+    if is_ours(record.pathname) and isinstance(record.args, tuple):
+        parts = (for_files(x) if isinstance(x, str) else x for x in record.args)
+        text = record.msg % tuple(parts) if record.args else record.msg
+    else:
+        text = from_elsewhere(record.getMessage()).written
+    if record.exc_info and (error := record.exc_info[1]):
+        frames = "".join(
+            f"  {x.filename}, line {x.lineno}, in {x.name}\n"
+            for x in traceback.extract_tb(error.__traceback__)
+        )
+        text += f"\nTraceback:\n{frames}{for_files(explain(error))}"
+    return for_files(text)
+
+
+def log_warning(
+    message: Warning | str, category: type[Warning], filename: str, *_: Any, **__: Any
+) -> None:
+    """Stand in for `warnings.showwarning`."""
+    text = str(message)
+    if not is_ours(filename):
+        text = from_elsewhere(f"{category.__name__}: {text}")
+    logging.getLogger(__name__).warning("%s", text)

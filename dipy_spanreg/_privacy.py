@@ -31,6 +31,23 @@ class Private(str):
         private.written = written
         return private
 
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return str(self), self.written
+
+
+Hidden = tuple[dict[str, str], set[str]]
+
+
+def hidden() -> Hidden:
+    """Return all that is hidden so far, for a worker."""
+    return _paths, _names
+
+
+def hide_too(others: Hidden) -> None:
+    """Hide in this process what `hidden` gave in another."""
+    _paths.update(others[0])
+    _names.update(others[1])
+
 
 def forget() -> None:
     """Start a run, in which nothing is hidden yet."""

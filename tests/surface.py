@@ -7,7 +7,15 @@ import inspect
 import json
 
 MODULES = ("", ".inverse", ".relaxometry", ".reconst", ".denoise", ".sims", ".io")
-MODULES += (".preprocess", ".align", ".stats", ".viz", ".pipeline", ".workflows")
+MODULES += (
+    ".preprocess",
+    ".align",
+    ".stats",
+    ".viz",
+    ".study",
+    ".pipeline",
+    ".workflows",
+)
 
 
 def parameters(function):

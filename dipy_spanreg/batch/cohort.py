@@ -3,22 +3,28 @@
 import contextlib
 import logging
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from functools import partial
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from pathlib import Path
 
-from .._errors import CohortError, explain
+from tqdm import tqdm
+
+from .._errors import CohortError
 from .._privacy import Private, for_files
+from .._threads import usable_cores
 from ..io.write.files import check_writable
 from ..store.bids import describe_derivative
 from ..store.read import read_record
 from ..store.record import Record
 from ..store.rerun import Work
-from ..study.summary import summarise
+from .cluster import on_cluster, reach_files
 from .folders import ScanIds
 from .job import Request, Run
 from .one_scan import run_job
 from .protocols import Protocols
+from .resources import count_workers
+from .selection import Selection, select_scans
+from .task import Outcome, Task
+from .workers import in_workers
 
 logger = logging.getLogger(__name__)
 
@@ -46,15 +52,35 @@ def _failure(heading: str, reasons: Mapping[str, str]) -> CohortError:
     return CohortError(Private(*("\n".join([heading, *x]) for x in (shown, written))))
 
 
-def _summarise_group(run: Run, request: Request) -> None:
+def _write_cohort(
+    selection: Selection, request: Request, failures: Mapping[str, str]
+) -> tuple[set[str], dict[str, str]]:
+    """Return the scans that have results, and why any cohort file is not whole."""
+    from ..study.files import RunFacts, write_cohort_files
+
+    run = selection.run
+    if not run.out_dir.is_dir():
+        return set(), {}
+    facts = RunFacts(
+        dataset=run.bids_root,
+        planned=selection.known,
+        is_whole_dataset=run.bids_root is not None and not request.participants,
+        failures=failures,
+        with_index=request.report,
+    )
+    return write_cohort_files(run.out_dir, facts)
+
+
+def _group_level(selection: Selection, request: Request) -> None:
     """Write the cohort's files from what the participant level has finished."""
+    run = selection.run
     _check_same_scans(run, request)
     unfinished = {
         job.name: "It has no results: the participant level failed, or has not run."
         for job in run.jobs
         if not job.layout.path("record").exists()
     }
-    finished, faults = summarise(run.out_dir, run.bids_root, unfinished, request.report)
+    finished, faults = _write_cohort(selection, request, unfinished)
     if not finished:
         raise ValueError(
             f"{run.out_dir} has no results. Run the participant level first."
@@ -65,40 +91,82 @@ def _summarise_group(run: Run, request: Request) -> None:
         raise _failure("The cohort's files are not complete.", faults)
 
 
+def _in_turn(tasks: Sequence[Task]) -> Generator[Outcome, None, None]:
+    for number, task in enumerate(tasks, 1):
+        logger.info("Scan %d of %d.", number, len(tasks))
+        yield task.run()
+
+
+def _outcomes(run: Run, request: Request) -> Generator[Outcome, None, None]:
+    """Run the scans: on a cluster, in workers, or one after another."""
+    protocols, engine = (
+        Protocols(run.study, run.out_dir, request),
+        request.recipe.engine,
+    )
+    tasks = [Task(job, request, protocols) for job in run.jobs]
+    if engine.name == "dask" and len(tasks) > 1:
+        if reach_files(tasks, run.out_dir):
+            logger.info("Running %d scans on the Dask workers.", len(tasks))
+            return on_cluster(tasks, run.out_dir)
+        logger.info("The Dask workers cannot reach the files, so they get only voxels.")
+    workers = count_workers([job.series for job in run.jobs], engine)
+    if workers == 1:
+        return _in_turn(tasks)
+    logger.info("Running %d scans, %d at a time.", len(tasks), workers)
+    return in_workers(tasks, workers, usable_cores(engine.n_jobs) // workers)
+
+
+def _run_scans(run: Run, request: Request, done: dict[str, Outcome]) -> None:
+    """Add each scan's outcome to `done` as it finishes, and show its messages."""
+    total, quiet = len(run.jobs), not request.recipe.engine.verbose
+    with (
+        contextlib.closing(_outcomes(run, request)) as outcomes,
+        tqdm(desc="Scans", total=total, unit="scan", disable=quiet) as progress,
+    ):
+        for outcome in outcomes:
+            done[outcome.name] = outcome
+            if outcome.messages:
+                logger.info("Scan %d of %d.", len(done), total)
+            for level, text in outcome.messages:
+                logger.log(level, "%s", text)
+            if outcome.record and run.bids_root:
+                describe_derivative(run.bids_root, run.out_dir)
+            progress.update()
+
+
+def _summary(done: Mapping[str, Outcome], n_excluded: int) -> str:
+    count = Counter(outcome.work for outcome in done.values())
+    text = (
+        f"Summary: {count[Work.FIT]} fitted, {count[Work.NONE]} skipped, "
+        f"{count[None]} failed."
+    )
+    if count[Work.REGIONS]:
+        text += f" {count[Work.REGIONS]} more kept their maps, and were updated."
+    if n_excluded:
+        text += f" {n_excluded} excluded."
+    return text
+
+
 def run_cohort(run: Run, request: Request) -> Iterator[tuple[Path, Record]]:
     """Yield the folder and record of each scan that finishes. Raise at the very end."""
     if not run.is_cohort:
         yield run.jobs[0].layout.folder, run_job(run.jobs[0], request)[0]
         return
     check_writable(run.out_dir)
+    selection = select_scans(run, request)
     if run.only_summary:
-        _summarise_group(run, request)
+        _group_level(selection, request)
         return
-    protocols = Protocols(run, request)
-    failures, done = {}, Counter[Work]()
+    jobs, done = selection.run.jobs, dict[str, Outcome]()
     try:
-        for number, job in enumerate(run.jobs, 1):
-            logger.info("Scan %d of %d.", number, len(run.jobs))
-            try:
-                estimate = partial(protocols.acquisition, job.series)
-                record, work = run_job(job, request, estimate)
-                if run.bids_root:
-                    describe_derivative(run.bids_root, run.out_dir)
-            except Exception as error:
-                failures[job.name] = explain(error)
-                detail = logger.isEnabledFor(logging.DEBUG)
-                logger.warning(
-                    "%s failed. The summary says why.", job.name, exc_info=detail
-                )
-            else:
-                done[work] += 1
-                yield job.layout.folder, record
+        _run_scans(selection.run, request, done)
     finally:  # Ctrl-C must not leave the table of maps that were replaced.
-        _, faults = summarise(run.out_dir, run.bids_root, failures, request.report)
-    fitted, skipped = done[Work.FIT], done[Work.NONE]
-    summary = f"Summary: {fitted} fitted, {skipped} skipped, {len(failures)} failed."
-    if done[Work.REGIONS]:
-        summary += f" {done[Work.REGIONS]} more kept their maps, and were updated."
+        failures = {k: x.failure for k, x in sorted(done.items()) if x.failure}
+        _, faults = _write_cohort(selection, request, failures)
+    for job in jobs:
+        if record := done[job.name].record:
+            yield job.layout.folder, record
+    summary = _summary(done, len(run.jobs) - len(jobs))
     if faults:
         summary += " The cohort's files are not complete."
     if failures or faults:

@@ -14,9 +14,8 @@ from .._errors import EXPECTED_ERRORS
 from ..io.identity import file_stamp, origin, scan_id
 from ..io.read.stack import read_stack
 from ..io.scan import Series
-from ..io.write.files import is_kept
 from ..store.record import RECORD, Record
-from ..store.seen import read_seen_record
+from ..store.search import find_scans
 
 
 class Finished(NamedTuple):
@@ -29,14 +28,11 @@ class Finished(NamedTuple):
 
 def finished_folders(out_dir: Path) -> list[Finished]:
     """Return the finished fits in out_dir and in its folders."""
-    found = []
-    for path in (out_dir / RECORD, *sorted(out_dir.glob(f"[!.]*/{RECORD}"))):
-        name = "" if path.parent == out_dir else path.parent.name
-        if is_kept(name):
-            continue
-        with contextlib.suppress(ValueError, OSError):
-            found.append(Finished(name, path, read_seen_record(path)))
-    return found
+    return [
+        Finished("" if path.parent == out_dir else path.parent.name, path, record)
+        for _, path, record in find_scans(out_dir).scans
+        if path.name == RECORD
+    ]
 
 
 class ScanIds:

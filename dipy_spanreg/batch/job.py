@@ -12,7 +12,7 @@ from .._privacy import hidden_path
 from ..io.inspect.timing import Timing
 from ..io.inspect.train import Selection
 from ..io.load import read_scan
-from ..io.read.participants import read_participants
+from ..io.read.participants import read_participants, row_of
 from ..io.scan import Scan, Series
 from ..pipeline.inputs import Inputs, load_inputs
 from ..pipeline.recipe import Maps, Recipe
@@ -41,6 +41,11 @@ class Request:
         dropped = (0, 0) if all_echoes else (steps.drop_echoes, steps.drop_late_echoes)
         selection = Selection(*dropped, steps.keep_volumes)
         return read_scan(series, self.timing, selection, self.variable)
+
+
+def bids_name(series: Series) -> str:
+    """Return the name of a scan of a BIDS dataset: its entities."""
+    return series.name.removesuffix("_MESE")
 
 
 @dataclass(frozen=True)
@@ -89,25 +94,26 @@ class Job:
         paths = filled(own), filled(loose)
         return next((path for path in paths if path.exists()), paths[0])
 
-    def _is_named(self, word: str) -> bool:
+    def _is_named(self, word: str, out_dir: Path) -> bool:
         """Say whether a word of --without_lesions stands for this scan."""
         person = self.series.entities.participant_id
         if "=" not in word:
             names = [self.name, self.series.name]
             names += [person, person.removeprefix("sub-")] if person else []
             return any(fnmatch.fnmatchcase(name, word) for name in names)
-        if self.bids_root is None:
+        path = (self.bids_root or out_dir) / "participants.tsv"
+        if not path.exists():
             raise ValueError(
-                "column=value after --without_lesions needs the participants.tsv of a "
-                "BIDS dataset. Name the scans instead."
+                f"column=value after --without_lesions needs {path}. Write it, or name "
+                "the scans instead."
             )
-        path = self.bids_root / "participants.tsv"
         title, _, value = word.partition("=")
-        cells = read_participants(path).get(str(person), {})
+        rows = read_participants(path, by_scan=self.bids_root is None)
+        cells = row_of(rows, self.name, self.series.entities) or {}
         if title not in cells:
             raise ValueError(
-                f"{path} has no {title} of {person}, which --without_lesions asks for. "
-                "Correct one of them."
+                f"{path} has no {title} of {person or self.name}, which "
+                "--without_lesions asks for. Correct one of them."
             )
         return cells[title] == value
 
@@ -115,7 +121,8 @@ class Job:
         """Only the user's word says that there are none, and never a missing file."""
         if maps.lesions is None:
             return maps
-        has_none = any(map(self._is_named, request.without_lesions))
+        out_dir = Path(request.out_dir or ".").expanduser()
+        has_none = any(self._is_named(x, out_dir) for x in request.without_lesions)
         if has_none and not maps.lesions.exists():
             return dataclasses.replace(maps, lesions=False)
         if has_none:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -121,9 +122,15 @@ def _is_alike(old: Record, new: Record) -> bool:
 
 
 def run_job(
-    job: Job, request: Request, study: StudyEstimate | None = None
+    job: Job,
+    request: Request,
+    study: StudyEstimate | None = None,
+    check: Callable[[], None] | None = None,
 ) -> tuple[Record, Work]:
-    """Do what one scan still needs. Return its record, and what that was."""
+    """Do what one scan still needs. Return its record, and what that was.
+
+    `check` is called before the results move into place, and raises to prevent that.
+    """
     dataset = Dataset(job.bids_root, job.series.files) if job.bids_root else None
     with one_blas_thread(), open_destination(job.layout) as destination:
         work, record, prepared = _start(job, request, destination, study)
@@ -131,6 +138,8 @@ def run_job(
             return record, work
         # A report that is there must not go on without the new regions.
         report = request.report or (work is Work.REGIONS and "report" in record.files)
-        record = write_results(destination, finish_steps(prepared), report, dataset)
+        record = write_results(
+            destination, finish_steps(prepared), report, dataset, check
+        )
     logger.info("The results are in %s.", job.layout.folder)
     return record, work

@@ -7,20 +7,17 @@ from pathlib import Path
 
 from .._errors import EXPECTED_ERRORS
 from .._privacy import hidden_path, hide_patient
+from ..io.catalogue import MNI
 from ..io.find import bids
 from ..io.find.paths import Source
 from ..io.find.series import find_series
 from ..io.scan import Series
-from ..pipeline.recipe import MNI
 from ..store.bids import check_derivative
 from ..store.layout import Layout
 from ..store.older import StoredPeaks, has_same_inputs
-from ..store.read import read_record
-from ..store.record import RECORD
-from ..study.summary import INDEX
-from ..study.table import TABLE
+from ..store.search import is_in_a_cohort
 from .folders import Finished, Folders, finished_folders
-from .job import Job, Request, Run
+from .job import Job, Request, Run, bids_name
 
 _LEVELS = ("participant", "group")  # of a BIDS App
 
@@ -32,8 +29,7 @@ def _bids_run(root: Path, out_dir: Source, request: Request, level: str) -> Run:
     jobs = []
     for series in bids.find_mese(root, request.participants):
         folder = out / series.folder.relative_to(root)
-        entities = series.name.removesuffix("_MESE")
-        layout = Layout(folder, entities, request.renamed, space)
+        layout = Layout(folder, bids_name(series), request.renamed, space)
         jobs.append(Job(layout.entities, series, layout, root))
     return Run(jobs, out, root, True, partial(bids.find_mese, root), level == "group")
 
@@ -103,20 +99,10 @@ def _plain_run(found: list[Series], out: Path, request: Request) -> Run:
                 is_new=is_cohort and not claim,
             )
         )
-    if not is_cohort and _is_in_a_cohort(out):  # Its table must not go stale.
+    if not is_cohort and is_in_a_cohort(out):  # Its table must not go stale.
         job = dataclasses.replace(jobs[0], name=out.resolve().name, in_cohort=True)
         return Run([job], out.resolve().parent, is_cohort=True)
-    return Run(jobs, out, is_cohort=is_cohort, study=found.copy)
-
-
-def _is_in_a_cohort(out: Path) -> bool:
-    """Say whether a folder holds one scan of a cohort that has an index or a table."""
-    with contextlib.suppress(ValueError, OSError):
-        if read_record(out / RECORD).in_cohort:
-            return any(
-                (out.resolve().parent / name).exists() for name in (INDEX, TABLE)
-            )
-    return False
+    return Run(jobs, out, is_cohort=is_cohort, study=partial(list, found))
 
 
 def plan_run(sources: list[Source], request: Request) -> Run:

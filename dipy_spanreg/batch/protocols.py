@@ -6,7 +6,8 @@ without their masks. So separate jobs find the same, and the first of them store
 
 import contextlib
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 from .._errors import EXPECTED_ERRORS
@@ -20,7 +21,7 @@ from ..preprocess.survey import Survey
 from ..store.acquisitions import ACQUISITIONS, Protocol, read_protocols, write_protocols
 from ..store.locks import locked
 from ..store.record import same_value
-from .job import Request, Run
+from .job import Request
 
 logger = logging.getLogger(__name__)
 _MOST_SCANS = 8  # of a protocol; the estimate then keeps a study's differences
@@ -30,14 +31,16 @@ _WAIT = 3600  # seconds, for the estimate of another job
 class Protocols:
     """Finds the acquisition of each protocol of a run's study, once."""
 
-    def __init__(self, run: Run, request: Request) -> None:
-        self._run, self._request, self._path = run, request, run.out_dir / ACQUISITIONS
+    def __init__(
+        self, study: Callable[[], list[Series]], out_dir: Path, request: Request
+    ) -> None:
+        self._study, self._request, self._path = study, request, out_dir / ACQUISITIONS
         self._unsettled: list[Protocol] = []  # estimates that are not stored
 
     def _samples(self, own: Series, survey: Survey) -> Iterator[ScanSample]:
         """Sample the first scans of a scan's protocol. It is in memory already."""
         key, count = protocol_key(own), 0
-        for series in self._run.study():
+        for series in self._study():
             if count < _MOST_SCANS and protocol_key(series) == key:
                 with contextlib.suppress(*EXPECTED_ERRORS):  # Its own job says why.
                     other = survey

@@ -69,6 +69,7 @@ MAPS = {
     "white_matter": MapKind("Own white matter", "", "desc-wm_mask", None),
     "lesions": MapKind("Lesions", "", "desc-lesions_mask", None),
 }
+MNI = "MNI152NLin2009aSym"  # the default template, as BIDS names it
 # The maps that also go to a template, each under its key with this before it.
 IN_TEMPLATE = "space-MNI_"
 TEMPLATE_MAPS = ("mwf", "iewf", "fwf", "ie_t2", "fit_mask")

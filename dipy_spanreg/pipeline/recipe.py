@@ -9,6 +9,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
+from ..io.catalogue import MNI
 from ..io.read.profiles import read_profile
 from ..preprocess.acquisition import PLAIN, is_auto
 from ..reconst.engines import Engine
@@ -22,7 +23,6 @@ from ..store.steps import OFF, STEPS, Steps
 
 logger = logging.getLogger(__name__)
 MAY_BE_OFF = ("prior", "denoise", "slice_profile")  # For these, "none" means off too.
-MNI = "MNI152NLin2009aSym"  # the default template, as BIDS names it
 _SWITCH_WORDS = {"on": True, "true": True, OFF: False, "false": False}
 _SPANREG_ONLY = ("lambdas", "relative_lambdas", "dictionary", "n_runs", "seed")
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._notices import Notice
 from .._types import Array
-from ..io.catalogue import file_label
+from ..io.catalogue import MNI, file_label
 from ..io.identity import values_hash
 from ..io.inspect.labels import label_warnings, stated_space
 from ..io.parcellation import Parcellation, from_labels
@@ -30,7 +30,7 @@ from .own_images import (
     is_array,
     read_own_image,
 )
-from .recipe import MNI, Maps, Recipe, is_path
+from .recipe import Maps, Recipe, is_path
 
 
 class RegionSet(NamedTuple):

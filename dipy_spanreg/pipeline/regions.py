@@ -12,7 +12,7 @@ from ..io.catalogue import ATLAS, MASKS, file_label
 from ..io.parcellation import Parcellation
 from ..preprocess.arrays import label_shares
 from ..reconst import SpanRegT2Fit
-from ..stats.regions import Regions, region_table, white_matter_columns
+from ..stats.regions import Regions, distinct_names, region_table, white_matter_columns
 from ..store.registrations import Registrations
 from .own_images import as_image
 from .region_inputs import RegionInputs, RegionSet
@@ -140,7 +140,7 @@ def _first_value(table: Regions | None, column: str) -> float | None:
 def _joined(tables: list[Regions]) -> Regions | None:
     if not tables:
         return None
-    rows = [row for table in tables for row in table.rows]
+    rows = distinct_names([row for table in tables for row in table.rows])
     return Regions(rows, np.vstack([table.spectra for table in tables]))
 
 

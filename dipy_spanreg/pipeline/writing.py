@@ -3,7 +3,7 @@
 import dataclasses
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,7 +19,7 @@ from ..io.scan import Scan
 from ..io.text import json_bytes
 from ..io.write.tables import table_bytes
 from ..reconst import Quality, SpanRegT2Fit, assess
-from ..stats.columns import column_meanings
+from ..stats.columns import region_meanings
 from ..store import bids
 from ..store.destination import Destination
 from ..store.layout import Layout
@@ -135,7 +135,7 @@ def _write_table(
 ) -> None:
     with destination.create("regions") as file:
         file.write(table_bytes(rows))
-    meanings = column_meanings([record.summary.wm_source])
+    meanings = region_meanings([record.summary.wm_source])
     content = json_bytes({title: meanings[title] for title in rows[0]})
     key = "regions_columns"
     _write_note(destination, key, destination.layout.name(key), content)
@@ -228,8 +228,9 @@ def write_results(
     made: Products,
     report: bool,
     dataset: Dataset | None = None,
+    check: Callable[[], None] | None = None,
 ) -> Record:
-    """Write and publish all files."""
+    """Write and publish all files, unless `check` raises between the two."""
     record, threads = made.record, usable_cores(made.inputs.recipe.engine.n_jobs)
     # Drawing uses one core, so the other files are written meanwhile.
     with beside(threads > 1, _write_files, destination, made, threads) as writing:
@@ -237,5 +238,7 @@ def write_results(
         writing()
     if dataset:
         _write_sidecars(destination, made, dataset)
+    if check:
+        check()
     warnings = record.region_warnings + failure
     return destination.publish(dataclasses.replace(record, region_warnings=warnings))

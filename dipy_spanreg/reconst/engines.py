@@ -52,6 +52,17 @@ def cluster(scheduler: str | None) -> Iterator[None]:
         yield
 
 
+def active_client() -> Any:
+    """Return the Dask client that is active, or say how to make one."""
+    try:
+        return import_distributed().get_client()
+    except ValueError:
+        raise ValueError(
+            "engine='dask' needs an active client. Make one first, with "
+            "distributed.Client(address)."
+        ) from None
+
+
 def _same(plan: Plan) -> Plan:
     return plan
 
@@ -67,14 +78,14 @@ def _other_code(where: str) -> ValueError:
     )
 
 
-def _check_workers(client: Any) -> None:
+def check_workers(client: Any, key_of_code: Callable[[], str]) -> None:
     """Refuse workers with other code. One that has none, or too old a one, raises."""
     try:
-        keys = client.run(_code_key)
+        keys = client.run(key_of_code)
     except (AttributeError, ImportError):
         raise _other_code("A Dask worker") from None
     for address, key in keys.items():
-        if key != _code_key():
+        if key != key_of_code():
             raise _other_code(f"The Dask worker {address}")
 
 
@@ -93,15 +104,8 @@ def _on_dask(
     The plan is the result of a task, not scattered data. Each worker fetches it once,
     and the scheduler can make it again after losing any of them.
     """
-    distributed = import_distributed()
-    try:
-        client = distributed.get_client()
-    except ValueError:
-        raise ValueError(
-            "engine='dask' needs an active client. Make one first, with "
-            "distributed.Client(address)."
-        ) from None
-    _check_workers(client)
+    distributed, client = import_distributed(), active_client()
+    check_workers(client, _code_key)
     plan.build_all()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")

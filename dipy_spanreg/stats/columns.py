@@ -1,44 +1,28 @@
-"""The meaning and the unit of each column of a cohort's table."""
+"""The meaning, the unit and the type of each column of the tables."""
 
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, NamedTuple
 
 from ..io.catalogue import MAPS, MEASURES
 from .regions import REGION_FIT_MAPS
 
-_OWN = {
-    "scan": "The name of the scan: its folder, or its BIDS entities.",
-    "index": "The label of the region. Beside other regions, white matter is -1 and "
-    "grey matter is -2. Lesions are -3.",
-    "name": "The name of the region.",
-    "n_voxels": "The fitted voxels of the region on the scan's grid, without any "
-    "lesions and their margin.",
-    "n_flagged": "Those of them that have any flag.",
-    "wm_n_voxels": "Those of them that are clearly white matter, and free of CSF.",
-    "source": "Where the region is from: labels, atlas, tissue or lesions.",
-    "atlas": "The name of the atlas that the region is from.",
-    "participant_id": "The participant, from sub-<label> in the scan's name or folder.",
-    "session_id": "The session, from ses-<label> in the scan's name or folder.",
-    "registration_score": "The score of the registration that placed the region.",
-    "scan_snr": "The median SNR of the whole scan, before any denoising. After "
-    "denoising, the other SNR and noise columns are those of the denoised data.",
-    "wm_source": "What the scan's white matter is from: given, anat or template.",
-    "mask_ml": "The volume of the scan's mask, in ml.",
-    "lesion_ml": "The volume of the lesions in that mask, in ml, with parts of voxels. "
-    "Their row has only the voxels that are half lesion or more.",
-    "n_warnings": "How many warnings the scan's report has.",
-    "protocol": "Scans with one number have the same scanner and voxel size.",
-    "settings_group": "Scans with one number were fitted alike. 1 is the largest.",
-    "settings": "The scan's values of the settings that differ within the cohort.",
-}
-_FRACTIONS = {
-    "coverage": "The share of the region that lies in the scan and was fitted. Of "
-    "labels on the scan's own grid, only the part inside that grid is known.",
-    "ghosting": "The signal of ghosts beside the head, as from motion, over that of "
-    "the tissue.",
-    "undershoot": "The share of the scan's voxels that need negative free water, as "
-    "ringing and motion cause.",
-}
+
+class Column(NamedTuple):
+    """One column."""
+
+    meaning: str
+    unit: str = ""
+    kind: type = float
+
+
+def _text(meaning: str) -> Column:
+    return Column(meaning, "", str)
+
+
+def _count(meaning: str) -> Column:
+    return Column(meaning, "", int)
+
+
 WHITE_MATTER_SOURCES = {
     "given": "the mask or probability map that was given",
     "anat": "the person's T1-weighted image",
@@ -47,35 +31,104 @@ WHITE_MATTER_SOURCES = {
 _STATISTICS = {"mean": "mean", "median": "median", "sd": "standard deviation"}
 
 
-def _white_matter_meaning(sources: Collection[str | None]) -> str:
-    used = [text for key, text in WHITE_MATTER_SOURCES.items() if key in sources]
+def _statistics() -> Iterator[tuple[str, Column]]:
+    for key in MEASURES:
+        title, unit = MAPS[key][:2]
+        for end, word in _STATISTICS.items():
+            meaning = f"{title}: the {word} over the region's voxels."
+            yield f"{key}_{end}", Column(meaning, unit)
+    for key in REGION_FIT_MAPS:
+        title, unit = MAPS[key][:2]
+        meaning = f"{title}: one fit of the region's summed decay."
+        yield f"pooled_{key}", Column(meaning, unit)
+
+
+REGION_COLUMNS = {
+    "index": _count(
+        "The label of the region. Beside other regions, white matter is -1 and grey "
+        "matter is -2. Lesions are -3."
+    ),
+    "name": _text("The name of the region."),
+    "n_voxels": _count(
+        "The fitted voxels of the region on the scan's grid, without any lesions and "
+        "their margin."
+    ),
+    "n_flagged": _count("Those of the region's voxels that have any flag."),
+    **dict(_statistics()),
+    "coverage": Column(
+        "The share of the region that lies in the scan and was fitted. Of labels on "
+        "the scan's own grid, only the part inside that grid is known.",
+        "fraction",
+    ),
+    "source": _text("Where the region is from: labels, atlas, tissue or lesions."),
+    "registration_score": Column(
+        "The score of the registration that placed the region."
+    ),
+    "atlas": _text("The name of the atlas that the region is from."),
+    "wm_mwf_mean": Column(
+        "The mean MWF of the region's voxels that are clearly white matter, and free "
+        "of CSF and of any lesions that were given; n/a if too few are.",
+        "fraction",
+    ),
+    "wm_n_voxels": _count(
+        "The region's voxels that are clearly white matter, and free of CSF."
+    ),
+}
+SCAN_COLUMNS = {
+    "scan": _text("The name of the scan: its folder, or its BIDS entities."),
+    "participant_id": _text(
+        "The participant, from sub-<label> in the scan's name or folder."
+    ),
+    "session_id": _text("The session, from ses-<label> in the scan's name or folder."),
+    "ghosting": Column(
+        "The signal of ghosts beside the head, as from motion, over that of the "
+        "tissue.",
+        "fraction",
+    ),
+    "undershoot": Column(
+        "The share of the scan's voxels that need negative free water, as ringing and "
+        "motion cause.",
+        "fraction",
+    ),
+    "scan_snr": Column(
+        "The median SNR of the whole scan, before any denoising. After denoising, the "
+        "other SNR and noise columns are those of the denoised data."
+    ),
+    "n_warnings": _count("How many warnings the scan's report has."),
+    "settings_group": _count(
+        "Scans with one number were fitted alike. 1 is the largest group."
+    ),
+    "settings": _text(
+        "The scan's values of the settings that differ within the cohort."
+    ),
+    "protocol": _count("Scans with one number have the same scanner and voxel size."),
+    "wm_source": _text(
+        "What the scan's white matter is from: given, anat or template."
+    ),
+    "mask_ml": Column("The volume of the scan's mask.", "ml"),
+    "lesion_ml": Column(
+        "The volume of the lesions in that mask, with parts of voxels. Their row has "
+        "only the voxels that are half lesion or more.",
+        "ml",
+    ),
+}
+COHORT_COLUMNS = REGION_COLUMNS | SCAN_COLUMNS
+
+
+def sidecar_of(columns: Mapping[str, Column]) -> dict[str, Any]:
+    """Return columns as a BIDS sidecar describes them."""
+    return {
+        title: {"Description": column.meaning, "Units": column.unit or "n/a"}
+        for title, column in columns.items()
+    }
+
+
+def region_meanings(wm_sources: Collection[str | None]) -> dict[str, Any]:
+    """Return the sidecar of a table of regions, with the source of its white matter."""
+    used = [text for key, text in WHITE_MATTER_SOURCES.items() if key in wm_sources]
     origin = "None was known: that takes --anat, --white_matter or a template."
     if used:
         origin = f"White matter is from {', or from '.join(used)}."
-    return (
-        "The mean MWF of the region's voxels that are clearly white matter, and free "
-        f"of CSF and of any lesions that were given; n/a if too few are. {origin}"
-    )
-
-
-def column_meanings(wm_sources: Collection[str | None]) -> dict[str, Any]:
-    """Return the columns as a BIDS sidecar describes them."""
-    found = {name: (text, "") for name, text in _OWN.items()}
-    found |= {name: (text, "fraction") for name, text in _FRACTIONS.items()}
-    found["wm_mwf_mean"] = _white_matter_meaning(wm_sources), "fraction"
-    for key in MEASURES:
-        title, unit = MAPS[key].title, MAPS[key].unit
-        for end, word in _STATISTICS.items():
-            found[f"{key}_{end}"] = (
-                f"{title}: the {word} over the region's voxels.",
-                unit,
-            )
-        if key in REGION_FIT_MAPS:
-            found[f"pooled_{key}"] = (
-                f"{title}: one fit of the region's summed decay.",
-                unit,
-            )
-    return {
-        name: {"Description": text, "Units": unit or "n/a"}
-        for name, (text, unit) in found.items()
-    }
+    sidecar = sidecar_of(REGION_COLUMNS)
+    sidecar["wm_mwf_mean"]["Description"] += f" {origin}"
+    return sidecar

@@ -1,6 +1,7 @@
 """The statistics of each map in each region."""
 
 import os
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -69,6 +70,16 @@ def region_table(
         ):
             row[f"pooled_{name}"] = value
     return Regions(rows, summed.t2_distribution)
+
+
+def distinct_names(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Add its index to a name that two regions of one source and atlas share."""
+    keys = [(row["source"], row["atlas"], row["name"]) for row in rows]
+    counts = Counter(keys)
+    return [
+        row | {"name": f"{row['name']} ({row['index']})"} if counts[key] > 1 else row
+        for row, key in zip(rows, keys, strict=True)
+    ]
 
 
 def white_matter_columns(

@@ -1,13 +1,15 @@
 """The files that make our results a BIDS derivative."""
 
+import contextlib
 import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 from .._version import __version__
 from ..io.catalogue import MAPS, map_kind, stored_unit
+from ..io.entities import Entities
 from ..io.text import json_bytes, read_json, read_text
 from ..io.write.files import replace_file
 from .layout import OTHER_FILES
@@ -38,6 +40,8 @@ def _unnamed() -> list[str]:
         "index.html",
         "cohort_*",
         "acquisitions.json",
+        "roster.json",
+        "excluded.tsv",
         "*.kept*",
         "*_probseg.tsv",
     ]
@@ -52,18 +56,31 @@ def _link(root: Path, out_dir: Path) -> str:
         return root.resolve().as_uri()
 
 
+def linked_dataset(out_dir: Path, people: Iterable[Entities]) -> Path | None:
+    """Return the dataset that a derivative links to, if it is there with its people."""
+    with contextlib.suppress(ValueError, OSError, KeyError, TypeError):
+        link = read_json(out_dir / _DESCRIPTION)["DatasetLinks"]["raw"]
+        root = out_dir.resolve() / unquote(link)
+        if all((root / str(person)).is_dir() for person, _ in people):
+            return root if root.is_dir() else None
+    return None
+
+
 def describe_derivative(root: Path, out_dir: Path) -> None:
     """Write the dataset's own files. What a user added to them is kept."""
     path, ignore = out_dir / _DESCRIPTION, out_dir / ".bidsignore"
-    if not path.exists():
-        description = {
-            "Name": "Myelin water maps",
-            "BIDSVersion": "1.10.0",
-            "DatasetType": "derivative",
-            "GeneratedBy": [{"Name": "dipy_spanreg", "Version": __version__}],
-            "DatasetLinks": {"raw": _link(root, out_dir)},
-        }
-        replace_file(path, json_bytes(description))
+    before = read_json(path) if path.exists() else {}
+    description = before or {
+        "Name": "Myelin water maps",
+        "BIDSVersion": "1.10.0",
+        "DatasetType": "derivative",
+        "GeneratedBy": [{"Name": "dipy_spanreg", "Version": __version__}],
+    }
+    links = description.get("DatasetLinks", {})
+    # A dataset may have moved. An address, which has a colon, is the user's own.
+    if ":" not in links.get("raw", "") and links.get("raw") != _link(root, out_dir):
+        links = links | {"raw": _link(root, out_dir)}
+        replace_file(path, json_bytes(description | {"DatasetLinks": links}))
     lines = read_text(ignore).splitlines() if ignore.exists() else []
     if missing := [pattern for pattern in _unnamed() if pattern not in lines]:
         replace_file(ignore, "\n".join([*lines, *missing, ""]).encode())

@@ -144,12 +144,24 @@ def _is_of_another_scan(old: Record, new: Record) -> bool:
     return old.origin is None or old.origin != new.origin
 
 
+def remove_leftovers(layout: Layout) -> None:
+    """Remove what a killed worker had begun, unless another run is writing there."""
+    if Destination(layout).stage.exists():
+        with contextlib.suppress(OSError):
+            with open_destination(layout):
+                pass
+            layout.folder.rmdir()
+
+
 @contextlib.contextmanager
 def open_destination(layout: Layout) -> Iterator[Destination]:
     """Lock a scan's output folder. On leaving, remove all that was not published."""
     folder, destination = layout.folder, Destination(layout)
     check_writable(folder)
     made = [path for path in (folder, *folder.parents) if not path.exists()]
+    # Another worker's scan may fail meanwhile, and remove a parent that it had made.
+    with contextlib.suppress(FileNotFoundError):
+        folder.mkdir(parents=True, exist_ok=True)
     folder.mkdir(parents=True, exist_ok=True)
     try:
         with locked(destination.lock):

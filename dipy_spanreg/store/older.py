@@ -27,7 +27,8 @@ from ..io.entities import entities_in_name
 from ..io.identity import path_key, values_hash
 from ..io.nifti import checked_header, read_array
 from ..io.read.formats import stem
-from ..io.text import read_text
+from ..io.text import read_json, read_text
+from ..io.write.tables import from_cell
 from ..preprocess.acquisition import PLAIN
 from ..preprocess.arrays import spread
 from ..relaxometry.prior import TissuePrior
@@ -121,7 +122,7 @@ def _atlas_names(record: _Json, path: Path) -> list[str]:
     with contextlib.suppress(KeyError, ValueError, OSError):
         text = read_text(path.with_name(record["files"]["regions"]["name"]))
         rows = csv.DictReader(text.splitlines(), delimiter="\t")
-        names = (x["atlas"].removeprefix("'") for x in rows if x["source"] == "atlas")
+        names = (from_cell(x["atlas"]) for x in rows if x["source"] == "atlas")
         if found := list(dict.fromkeys(names)):
             return found
     given = record.get("given_maps", {}).get("atlas", "given")
@@ -194,6 +195,25 @@ def todays_row(record: Record, row: dict[str, str]) -> dict[str, str]:
     source, atlases = row.get("source", "labels"), record.regions_from.atlases
     atlas = atlases[0].name if source == "atlas" and atlases else None
     return row | {"source": source, "atlas": row.get("atlas", atlas or "n/a")}
+
+
+def covariates_in_table(path: Path) -> tuple[dict[str, dict[str, str]], _Json]:
+    """Return each scan's covariates and their meanings, from a cohort's table.
+
+    Up to format 4 nothing else held them. They followed the last of our own columns.
+    """
+    with contextlib.suppress(ValueError, OSError, KeyError, IndexError):
+        rows = list(csv.DictReader(read_text(path).splitlines(), delimiter="\t"))
+        titles = list(rows[0])
+        last = "lesion_ml" if "lesion_ml" in titles else "settings"
+        own = titles[titles.index(last) + 1 :]
+        described = read_json(path.with_suffix(".json"))
+        cells = {
+            row["scan"]: {from_cell(x): from_cell(row[x]) or "" for x in own}
+            for row in rows
+        }
+        return cells, {from_cell(x): described.get(x, {}) for x in own}
+    return {}, {}
 
 
 def is_older_index(path: Path) -> bool:

@@ -10,11 +10,12 @@ from ..io.catalogue import IN_TEMPLATE
 from ..io.write.files import is_kept
 from .read import with_file_states
 from .record import RECORD, Record, State
+from .roster import INDEX, ROSTER, TABLE
 from .saved import SavedScan
 from .seen import read_seen_record
 
 logger = logging.getLogger(__name__)
-_PATTERNS = ("", "[!.]*/", "sub-*/anat/*_", "sub-*/ses-*/anat/*_")
+_PATTERNS = ("", "sub-*_", "[!.]*/", "sub-*/anat/*_", "sub-*/ses-*/anat/*_")
 # A scan counts only if these, which the cohort's numbers come from, were not edited.
 _COUNTED = (
     *("mwf", "regions", "lesion_table"),
@@ -50,6 +51,14 @@ def holds_cohort(out_dir: Path) -> bool:
     """Say whether a run has given the folders of this one to a cohort's scans."""
     below = (x.record for x in find_scans(out_dir).scans if x.path.parent != out_dir)
     return any(record.in_cohort or record.is_bids for record in below)
+
+
+def is_in_a_cohort(folder: Path) -> bool:
+    """Say whether a folder holds one scan of a cohort that has files of its own."""
+    own = (x for x in find_scans(folder).scans if x.path == folder / RECORD)
+    above, names = folder.resolve().parent, (INDEX, TABLE, ROSTER)
+    has_files = any((above / name).exists() for name in names)
+    return has_files and any(x.record.in_cohort for x in own)
 
 
 def _checked(scan: SavedScan) -> Record | str:

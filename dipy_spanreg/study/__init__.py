@@ -1,1 +1,5 @@
-"""Many scans: who is who, one acquisition for all, and the cohort's own files."""
+"""Finished results as one `Study`, from which a cohort's own files are written."""
+
+from .study import Study, load_study
+
+__all__ = ["Study", "load_study"]

@@ -14,8 +14,7 @@ from ..io.text import json_bytes
 from ..io.write.files import replace_own_file
 from ..io.write.nifti import image_bytes
 from ..stats.group_maps import group_maps
-from ..store.reopen import read_stored_map
-from .members import Member
+from ..store.saved import SavedScan
 
 logger = logging.getLogger(__name__)
 _MWF, _MASK = IN_TEMPLATE + "mwf", IN_TEMPLATE + "fit_mask"
@@ -23,7 +22,7 @@ _STEM = f"cohort_{_MWF}"
 COHORT_MAPS = {x: f"{_STEM}_{x}.nii.gz" for x in ("mean", "sd", "count")}
 
 
-def _on_one_template(scans: Mapping[str, Member]) -> dict[str, Member]:
+def on_one_template(scans: Mapping[str, SavedScan]) -> dict[str, SavedScan]:
     """Return the scans that have maps in the template which most of them have."""
     templates = {
         name: x.record.regions_from.template
@@ -41,13 +40,13 @@ def _on_one_template(scans: Mapping[str, Member]) -> dict[str, Member]:
 
 
 def write_cohort_maps(
-    out_dir: Path, scans: Mapping[str, Member]
+    out_dir: Path, scans: Mapping[str, SavedScan]
 ) -> tuple[Array, Array, Array] | None:
     """Write the three maps, or remove them if no scan is in a template's space.
 
     Return the mean, its affine, and where it is defined.
     """
-    chosen, sidecar = _on_one_template(scans), out_dir / f"{_STEM}.json"
+    chosen, sidecar = on_one_template(scans), out_dir / f"{_STEM}.json"
     if not chosen:
         for path in (*(out_dir / name for name in COHORT_MAPS.values()), sidecar):
             replace_own_file(path, None)
@@ -55,10 +54,10 @@ def write_cohort_maps(
 
     def maps() -> Iterator[tuple[Array, Array]]:
         for scan in chosen.values():
-            yield read_stored_map(*scan, _MWF)[0], read_stored_map(*scan, _MASK)[0]
+            yield scan.read_map(_MWF)[0], scan.read_map(_MASK)[0]
 
     found = group_maps(maps())
-    like: nib.Nifti1Header = read_stored_map(*next(iter(chosen.values())), _MASK)[1]
+    like: nib.Nifti1Header = next(iter(chosen.values())).read_map(_MASK)[1]
     header = make_header(found.mean.shape, like.get_best_affine(), like)
     for name, values in zip(COHORT_MAPS.values(), found, strict=True):
         replace_own_file(out_dir / name, image_bytes(values, header))

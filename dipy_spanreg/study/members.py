@@ -1,81 +1,72 @@
-"""The finished scans of a cohort, found by their records."""
+"""Which scans of an output folder make up its study, and who each one is."""
 
-import dataclasses
 import logging
-from collections.abc import Iterator
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from .._errors import explain
-from ..io.catalogue import IN_TEMPLATE
-from ..io.write.files import is_kept
-from ..store.read import with_file_states
-from ..store.record import RECORD, Record, State
-from ..store.seen import read_seen_record
+from ..io.entities import Entities
+from ..store.bids import linked_dataset
+from ..store.roster import Covariates, Roster, read_roster
+from ..store.saved import SavedScan
+from ..store.search import Found, find_scans, whole_scans
+from .covariates import dataset_covariates, with_own_table
+from .exclusions import excluded_scans
 
 logger = logging.getLogger(__name__)
-_PATTERNS = ("", "[!.]*/", "sub-*/anat/*_", "sub-*/ses-*/anat/*_")
 
 
-class Member(NamedTuple):
-    """One finished scan of a cohort."""
+class Members(NamedTuple):
+    """The scans of a study, each by its name."""
 
-    path: Path  # of its record
-    record: Record
-
-
-def _checked(path: Path, record: Record) -> Record | str:
-    """Return a record, or why its results do not count. A lost report does no harm."""
-    record = with_file_states(path, record, ("mwf", IN_TEMPLATE + "mwf", "regions"))
-    files = dict(record.files)
-    if "report" in files and files["report"].state is State.MISSING:
-        del files["report"]
-        record = dataclasses.replace(record, files=files)
-    if missing := record.file_names(State.MISSING):
-        return f"{missing[0]} is gone. Fit the scan again."
-    if edited := record.file_names(State.EDITED):
-        return f"{edited[0]} was edited. Fit the scan again with --force."
-    return record
+    scans: dict[str, SavedScan]  # those that count
+    excluded: dict[str, str]  # by the user, with the reason
+    left_out: dict[str, str]  # because their results are not whole, with the reason
+    people: dict[str, Entities]  # of all of these
+    covariates: Covariates
+    roster: Roster  # to be stored
+    unreadable: Exception | None  # why the covariates are lacking
 
 
-def _records(out_dir: Path) -> Iterator[tuple[str, Path, Record | str]]:
-    """Yield each scan's name and path, and its record or why that does not count."""
-    for path in sorted(p for start in _PATTERNS for p in out_dir.glob(start + RECORD)):
-        name = path.name.removesuffix(RECORD).rstrip("_") or path.parent.name
-        if name.startswith(".") or is_kept(path.parent.name):
-            continue
-        try:
-            record = read_seen_record(path)
-        except (ValueError, OSError) as error:
-            yield name, path, explain(error)
-        else:
-            if record.is_of_scan:  # One that `save_fit` wrote has none.
-                name = record.name if path == out_dir / RECORD else name
-                yield name, path, _checked(path, record)
+def _finished(folder: Path) -> Found:
+    found = find_scans(folder)
+    of_scans = [x for x in found.scans if x.record.is_of_scan]
+    alone = [x for x in found.scans if x.path.parent == folder]  # as by `save_fit`
+    return whole_scans(found._replace(scans=of_scans or alone))
 
 
-def members(out_dir: Path) -> tuple[dict[str, Member], dict[str, str]]:
-    """Return the finished scans by name, and why each other one was left out."""
-    found: dict[str, Member] = {}
-    left_out = {}
-    names: dict[object, str] = {}
-    # Of two folders of one scan, such as a backup, the one that we named counts.
-    entries = sorted(
-        _records(out_dir),
-        key=lambda x: isinstance(x[2], str) or x[2].name != x[0],
+def find_members(
+    folder: Path,
+    dataset: Path | None = None,
+    planned: Mapping[str, Entities] | None = None,
+) -> Members:
+    """Find a folder's scans. A run adds its `dataset`, and the scans that it knows."""
+    finished, stored = _finished(folder), read_roster(folder)
+    known = dict.fromkeys(finished.left_out, Entities()) | stored.people
+    known |= planned or {}
+    for name, _, record in finished.scans:
+        known[name] = Entities(record.participant_id, record.session_id)
+
+    # Only a scan with results needs covariates, and only those are asked for.
+    fitted = {x.name: known[x.name] for x in finished.scans}
+    of_dataset, covariates, people = stored.covariates, Covariates({}, {}), known
+    unreadable = None
+    try:
+        if root := dataset or linked_dataset(folder, fitted.values()):
+            of_dataset = dataset_covariates(root, fitted)
+        named, covariates = with_own_table(folder, fitted, of_dataset)
+        people = known | named
+    except (ValueError, OSError) as error:
+        unreadable = error
+
+    excluded = excluded_scans(folder, people)
+    kept = {k: x for k, x in known.items() if k in fitted or k in excluded}
+    return Members(
+        scans={x.name: x for x in finished.scans if x.name not in excluded},
+        excluded=excluded,
+        left_out={k: x for k, x in finished.left_out.items() if k not in excluded},
+        people=people,
+        covariates=covariates,
+        roster=Roster(kept, of_dataset),
+        unreadable=unreadable,
     )
-    for name, path, record in entries:
-        if isinstance(record, str):
-            left_out[name] = record
-            continue
-        key = record.scan_id, record.origin or path
-        if key in names:
-            logger.warning(
-                "%s is a second fit of %s, and was left out.", path, names[key]
-            )
-            continue
-        names[key] = name = (
-            name if name not in found else f"{name} ({path.parent.name})"
-        )
-        found[name] = Member(path, record)
-    return dict(sorted(found.items())), left_out

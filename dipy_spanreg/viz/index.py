@@ -8,7 +8,7 @@ import numpy as np
 
 from .._types import Array
 from ..preprocess.acquisition import PLAIN
-from ..stats.comparable import cohort_warnings, outliers, settings_groups
+from ..stats.comparable import outliers, settings_groups
 from ..store.record import Record
 from .pages import render
 from .thumbnails import MWF_TOP
@@ -38,6 +38,16 @@ class Entry(NamedTuple):
     record: Record
     folder: str  # from that of the index
     thumbnail: bytes | None
+
+
+class Cohort(NamedTuple):
+    """What the index shows besides its scans."""
+
+    failures: Mapping[str, str]  # each scan's reason
+    excluded: Mapping[str, str]
+    warnings: Sequence[str]
+    files: Sequence[str]  # that it links to
+    mean_map: bytes | None
 
 
 def _acquisition(settings: Mapping[str, Any]) -> str:
@@ -97,13 +107,8 @@ def _strip(
     }
 
 
-def index_page(
-    entries: Mapping[str, Entry],
-    failures: Mapping[str, str],
-    files: Sequence[str],
-    mean_map: bytes | None,
-) -> bytes:
-    """Return index.html, with links to the cohort's `files`."""
+def index_page(entries: Mapping[str, Entry], cohort: Cohort) -> bytes:
+    """Return index.html."""
     records = {name: entry.record for name, entry in entries.items()}
     rows, strips = [_row(name, entry) for name, entry in entries.items()], []
     columns = dict(_COLUMNS)
@@ -121,10 +126,7 @@ def index_page(
         "index.html",
         strips=strips,
         rows=rows,
-        failures=failures,
         groups=groups.numbers if groups.differing else None,
-        warnings=cohort_warnings(records),
-        files=files,
-        mean_map=mean_map,
+        **cohort._asdict(),
         top=MWF_TOP,
     )

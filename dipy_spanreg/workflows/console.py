@@ -6,15 +6,15 @@ import io
 import logging
 import os
 import sys
-import traceback
 import unicodedata
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from .._errors import explain, is_ours
-from .._privacy import for_files, from_elsewhere
+from tqdm import tqdm
+
+from .._errors import log_warning, written_form
 
 _SIGNS = {"−": "-", "≥": ">=", "≤": "<=", "°": " degrees", "²": "^2", "×": "x"}
 
@@ -42,32 +42,15 @@ class _ForFile(logging.Formatter):
     """Leaves out what may name a patient."""
 
     def format(self, record: logging.LogRecord) -> str:
-        if is_ours(record.pathname) and isinstance(record.args, tuple):
-            parts = (for_files(x) if isinstance(x, str) else x for x in record.args)
-            text = record.msg % tuple(parts) if record.args else record.msg
-        else:
-            text = from_elsewhere(record.getMessage()).written
-        if record.exc_info and (error := record.exc_info[1]):
-            frames = "".join(
-                f"  {x.filename}, line {x.lineno}, in {x.name}\n"
-                for x in traceback.extract_tb(error.__traceback__)
-            )
-            text += f"\nTraceback:\n{frames}{for_files(explain(error))}"
-        return for_files(f"{record.levelname}: {text}")
-
-
-def _log_warning(
-    message: Warning | str, category: type[Warning], filename: str, *_: Any, **__: Any
-) -> None:
-    """Stand in for `warnings.showwarning`."""
-    text = str(message)
-    if not is_ours(filename):
-        text = from_elsewhere(f"{category.__name__}: {text}")
-    logging.getLogger(__name__).warning("%s", text)
+        return f"{record.levelname}: {written_form(record)}"
 
 
 class _Console(logging.StreamHandler):
     """A reader that has left, such as `head`, is no error, and the run goes on."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with tqdm.external_write_mode(self.stream):  # A progress bar stays below.
+            super().emit(record)
 
     def handleError(self, record: logging.LogRecord) -> None:
         if not isinstance(sys.exception(), BrokenPipeError):
@@ -92,7 +75,7 @@ def logging_to(log_file: str | None, level: str) -> Iterator[None]:
     ours.setLevel(levels.get(level.upper(), logging.INFO) or logging.DEBUG)
     handler.setLevel(ours.level)
     logging.root.addHandler(handler)
-    shown_before, warnings.showwarning = warnings.showwarning, _log_warning
+    shown_before, warnings.showwarning = warnings.showwarning, log_warning
     try:
         if level.upper() not in levels:
             ours.warning("--log_level %s is unknown, so INFO is used.", level)

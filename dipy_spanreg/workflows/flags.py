@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..io.catalogue import MAPS
-from ..pipeline.recipe import MNI
+from ..io.catalogue import MAPS, MNI
 from ..preprocess.acquisition import AUTO, PLAIN
 from ..reconst.option import (
     COUNT,
@@ -157,14 +156,22 @@ class RunFlags:
         "Where lookup tables are kept.", shown="the user's cache folder",
     )  # fmt: skip
     n_jobs: int | None = option(
-        None, COUNT, RUNNING, "Threads.", shown="every core that the process may use"
+        None,
+        COUNT,
+        RUNNING,
+        "Cores, for the scans of a cohort side by side or for one scan's threads.",
+        shown="every core that the process may use",
     )
     engine: str | None = option(
         None, TEXT, RUNNING, "joblib (threads), serial or dask.",
         shown="joblib, or dask with a scheduler",
     )  # fmt: skip
     scheduler: str | None = option(
-        None, TEXT, RUNNING, "The address of a Dask scheduler whose workers do the fit."
+        None,
+        TEXT,
+        RUNNING,
+        "The address of a Dask scheduler. Its workers take whole scans if they can "
+        "reach the files, and else the voxels of each.",
     )
     vox_per_chunk: int | None = option(
         None, COUNT, RUNNING, "Voxels in one task.", shown="up to 2048"

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from dipy.workflows.workflow import Workflow
 
-from .._threads import usable_cores
+from .._threads import one_blas_thread, usable_cores
 from .._types import Array, FilePath
 from ..batch.cohort import run_cohort
 from ..batch.job import Run
@@ -167,7 +167,11 @@ class SpanRegFlow(Workflow):
             return
         is_span = request.recipe.model.get("method", "spanreg") == "spanreg"
         has_core = usable_cores(n_jobs) > 1 and engine != "serial"
-        with compiling_ahead(is_span and has_core), cluster(scheduler):
+        with (
+            one_blas_thread(),
+            compiling_ahead(is_span and has_core),
+            cluster(scheduler),
+        ):
             if demo:
                 from .demo import run_demo
 

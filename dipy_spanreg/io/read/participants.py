@@ -1,15 +1,18 @@
-"""participants.tsv and sessions.tsv of a BIDS dataset."""
+"""The tables about people: participants, sessions, scans and exclusions."""
 
 import csv
 import io
 import logging
 import re
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from ..entities import Entities
 from ..text import read_json, read_text
 
 logger = logging.getLogger(__name__)
+_PERSON = "participant_id"
 _Rows = list[list[str]]
 
 
@@ -57,16 +60,17 @@ def _rows(path: Path, column: str, example: str) -> _Rows:
     return [row for row in rows if any(row)]
 
 
-def _read_table(path: Path, column: str, start: str) -> dict[str, dict[str, str]]:
-    """Return each row's other cells under its ID in `column`, with this `start`."""
-    titles, *rows = _rows(path, column, f"{start}01")
+def _labelled_rows(
+    path: Path, column: str, start: str
+) -> Iterator[tuple[str, dict[str, str]]]:
+    """Yield each row's ID in `column`, with this `start`, and its other cells."""
+    titles, *rows = _rows(path, column, f"{start or 'sub-'}01")
     key = [title.lower() for title in titles].index(column)
     if len(named := list(filter(None, titles))) > len(set(named)):
         raise ValueError(f"Two columns of {path} have one title. Rename one.")
-    found: dict[str, dict[str, str]] = {}
     for row in rows:
         shown, label = f"{' '.join(row)!r:.60}", "".join(row[key : key + 1])
-        if row[0].startswith("#") and not label.startswith(start):
+        if row[0].startswith("#") and not label.startswith(start or "sub-"):
             logger.warning("The row %s of %s was taken for a comment.", shown, path)
             continue
         if not label and len(row) > key:
@@ -86,20 +90,73 @@ def _read_table(path: Path, column: str, start: str) -> dict[str, dict[str, str]
             )
         whole = [*row, *[""] * len(titles)]
         cells = {x: cell for x, cell in zip(titles, whole, strict=False) if x}
-        name = start + cells.pop(titles[key]).removeprefix(start)
+        yield start + cells.pop(titles[key]).removeprefix(start), cells
+
+
+def _by_label(
+    path: Path, rows: Iterable[tuple[str, dict[str, str]]]
+) -> dict[str, dict[str, str]]:
+    found: dict[str, dict[str, str]] = {}
+    for name, cells in rows:
         if found.setdefault(name, cells) != cells:
-            raise ValueError(f"{path} has two different rows for {name}. Remove one.")
+            raise ValueError(
+                f"{path} has two different rows for {name}. Keep one, or tell a "
+                "person's visits apart by a column session_id."
+            )
     return found
 
 
-def read_participants(path: Path) -> dict[str, dict[str, str]]:
-    """Return each participant's other columns, under an ID such as "sub-01"."""
-    return _read_table(path, "participant_id", "sub-")
+def _with_session(name: str, cells: dict[str, str]) -> tuple[str, dict[str, str]]:
+    title = next((x for x in cells if x.lower() == "session_id"), "")
+    session = cells.pop(title, "")
+    if session in ("", "n/a"):
+        return name, cells
+    return f"{name}_ses-{session.removeprefix('ses-')}", cells
+
+
+def read_participants(path: Path, by_scan: bool = False) -> dict[str, dict[str, str]]:
+    """Return each row's other columns, under an ID such as "sub-01" or "sub-01_ses-a".
+
+    With `by_scan`, a table that has a column "scan" gives them under that.
+    """
+    text = read_text(path)
+    if by_scan and (_from_titles(text, "scan") or not _from_titles(text, _PERSON)):
+        return _by_label(path, _labelled_rows(path, "scan", ""))
+    rows = _labelled_rows(path, _PERSON, "sub-")
+    return _by_label(path, (_with_session(*row) for row in rows))
+
+
+def row_of(
+    rows: Mapping[str, dict[str, str]], scan: str, who: Entities
+) -> dict[str, str] | None:
+    """Return a scan's row of `read_participants`: its own, its visit's or person's."""
+    person, session = who
+    names = [scan, f"{person}_{session}", str(person)]
+    visits = [] if session else [x for x in rows if x.startswith(f"{person}_ses-")]
+    if len(visits) == 1:
+        names += visits
+    return next((rows[name] for name in names if name in rows), None)
 
 
 def read_sessions(path: Path) -> dict[str, dict[str, str]]:
     """Return each session's other columns, under an ID such as "ses-a"."""
-    return _read_table(path, "session_id", "ses-")
+    return _by_label(path, _labelled_rows(path, "session_id", "ses-"))
+
+
+def read_scan_dates(path: Path) -> list[str]:
+    """Return the times of acquisition that a session's scans.tsv states."""
+    dates = (x.get("acq_time", "") for _, x in _labelled_rows(path, "filename", ""))
+    return [date for date in dates if date not in ("", "n/a")]
+
+
+def read_exclusions(path: Path) -> list[tuple[str, str]]:
+    """Return each name of a table with the columns scan and reason, and its reason."""
+    if not read_text(path).strip():
+        return []
+    return [
+        (name, next((x for k, x in cells.items() if k.lower() == "reason"), ""))
+        for name, cells in _labelled_rows(path, "scan", "")
+    ]
 
 
 def read_column_meanings(path: Path) -> dict[str, Any]:

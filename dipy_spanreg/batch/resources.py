@@ -1,0 +1,65 @@
+"""How many scans this machine can run at once."""
+
+import contextlib
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import psutil
+
+from .._errors import EXPECTED_ERRORS
+from .._threads import usable_cores
+from ..io.read.formats import read_as
+from ..io.scan import Series
+from ..reconst.engines import Engine
+
+# A worker's peak, from benchmarks/cohort.py and whole_brain.py, with room to spare.
+_BYTES_AT_LEAST = 750e6  # for the libraries, the registrations and the report
+_BYTES_PER_VALUE = 14  # of a scan: voxels × echoes
+# A worker takes seconds to start. So few scans of so few values are done by then.
+_FEW_SCANS, _FEW_VALUES = 8, 1e6
+_CGROUPS = Path("/sys/fs/cgroup")
+
+
+def _count_values(series: Series) -> int:
+    """Return a scan's voxels × echoes, from its headers, or else from its size."""
+    with contextlib.suppress(*EXPECTED_ERRORS):  # Its own job will say why.
+        path = series.files[0]
+        kind = read_as(path)
+        if kind.grid is None:
+            return max(x.stat().st_size for x in path.parent.glob(f"{path.stem}.*"))
+        volumes = kind.count_volumes(path) * len(series.files)
+        return math.prod(kind.grid(path)[0][:3]) * volumes
+    return 0
+
+
+def _cgroup_limits() -> Iterator[int]:
+    """Yield the limits that SLURM or a container has set, in bytes."""
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controller, group = line.split(":", 2)
+            name = "memory.limit_in_bytes" if controller else "memory.max"
+            own = Path(group.lstrip("/"))
+            for folder in (own, *own.parents):
+                with contextlib.suppress(OSError, ValueError):  # "max" is no limit.
+                    yield int((_CGROUPS / controller / folder / name).read_text())
+
+
+def free_memory() -> int:
+    """Return the bytes that this process's workers may take."""
+    own = psutil.Process().memory_info().rss
+    return min(
+        [psutil.virtual_memory().available, *(x - own for x in _cgroup_limits())]
+    )
+
+
+def count_workers(scans: Sequence[Series], engine: Engine) -> int:
+    """Return how many of these scans to run side by side. 1 needs no worker."""
+    most = min(usable_cores(engine.n_jobs), len(scans))
+    if most < 2 or engine.name != "joblib":
+        return 1
+    sizes = list(map(_count_values, scans))
+    if engine.n_jobs is None and len(scans) <= _FEW_SCANS and sum(sizes) < _FEW_VALUES:
+        return 1
+    each = _BYTES_AT_LEAST + _BYTES_PER_VALUE * max(sizes)
+    return max(min(most, int(free_memory() // each)), 1)

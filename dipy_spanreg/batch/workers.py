@@ -1,0 +1,103 @@
+"""A cohort's scans, side by side in joblib's worker processes."""
+
+import contextlib
+import functools
+import gc
+import logging
+import os
+import threading
+import time
+import warnings
+from collections.abc import Generator, Iterator, Sequence
+
+import joblib
+from joblib.externals.loky.process_executor import TerminatedWorkerError
+
+from ..store.destination import remove_leftovers
+from .task import Outcome, Task
+
+logger = logging.getLogger(__name__)
+_WATCH_SECONDS = 0.2
+_NEW_OBJECTS = 50_000  # between searches for garbage, as in the command
+KILLED = (
+    "Its worker was killed, most likely for lack of memory. Crop the scan, give a "
+    "tighter mask, or use more memory."
+)
+
+
+@functools.cache
+def _end_with(parent: int) -> None:
+    """End this worker if its run is killed, so that it frees its scan's lock."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    if os.getppid() == parent:  # A launcher may stand between them, as on Windows.
+        threading.Thread(target=watch, daemon=True).start()
+    gc.set_threshold(_NEW_OBJECTS)
+
+
+def _work(task: Task, threads: int, parent: int) -> Outcome:
+    if os.getpid() == parent:  # joblib cannot start processes everywhere.
+        return task.run()
+    _end_with(parent)
+    return task.run_in_worker(threads)
+
+
+def _side_by_side(
+    tasks: Sequence[Task], workers: int, threads: int
+) -> Iterator[Outcome]:
+    pool = joblib.Parallel(
+        workers,
+        backend="loky",
+        return_as="generator_unordered",
+        batch_size=1,
+        pre_dispatch="n_jobs",
+        max_nbytes=None,
+    )
+    with warnings.catch_warnings():
+        # joblib tells of a worker that it renews, and of tasks that Ctrl-C has ended.
+        warnings.filterwarnings("ignore", module="joblib")
+        yield from pool(joblib.delayed(_work)(x, threads, os.getpid()) for x in tasks)
+
+
+def _alone(task: Task, workers: int, threads: int) -> Outcome:
+    try:
+        (outcome,) = _side_by_side([task], workers, threads)
+    except TerminatedWorkerError:
+        logger.warning("%s failed. The summary says why.", task.job.name)
+        return Outcome(task.job.name, failure=KILLED)
+    return outcome
+
+
+def in_workers(
+    tasks: Sequence[Task], workers: int, threads: int
+) -> Generator[Outcome, None, None]:
+    """Yield each scan's outcome as it finishes.
+
+    A killed worker ends the others too. Their scans are then tried one at a time, so
+    only a scan that kills its worker again fails.
+    """
+    waiting = {task.job.name: task for task in tasks}
+    try:
+        while waiting:
+            try:
+                for outcome in _side_by_side(list(waiting.values()), workers, threads):
+                    del waiting[outcome.name]
+                    yield outcome
+            except TerminatedWorkerError:
+                running = list(waiting)[:workers]
+                logger.warning(
+                    "A worker was killed. Trying %s again, one at a time.",
+                    ", ".join(running),
+                )
+                for name in running:
+                    outcome = _alone(waiting[name], workers, threads)
+                    remove_leftovers(waiting.pop(name).job.layout)
+                    yield outcome
+    finally:
+        for task in waiting.values():  # Ctrl-C has killed their workers.
+            with contextlib.suppress(OSError):
+                remove_leftovers(task.job.layout)

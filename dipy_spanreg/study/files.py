@@ -1,0 +1,98 @@
+"""What a cohort has besides its scans. All of it is written from its `Study`."""
+
+import contextlib
+import logging
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from .._errors import explain
+from ..io.entities import Entities
+from ..stats.columns import region_meanings
+from ..stats.comparable import cohort_warnings
+from ..store.locks import locked
+from ..store.roster import INDEX, ROSTER, TABLE, write_roster
+from .index import write_index
+from .maps import COHORT_MAPS, write_cohort_maps
+from .members import find_members
+from .study import Study
+from .table import write_cohort_table
+
+logger = logging.getLogger(__name__)
+_WAIT = 600  # seconds, for another job that writes these files
+_LINKED = (TABLE, "cohort_regions.json", *COHORT_MAPS.values())  # from the index
+
+
+@dataclass(frozen=True)
+class RunFacts:
+    """What a run knows, and its output folder does not show."""
+
+    dataset: Path | None = None  # the root of a BIDS dataset
+    planned: Mapping[str, Entities] = field(default_factory=dict)  # the scans it knows
+    is_whole_dataset: bool = False  # whether those are all of the dataset's
+    failures: Mapping[str, str] = field(default_factory=dict)
+    with_index: bool = True  # One that exists is never left stale, even without this.
+
+
+@contextlib.contextmanager
+def _noting_failure(name: str, faults: dict[str, str]) -> Iterator[None]:
+    """Let the cohort's other files be written, whatever becomes of this one."""
+    try:
+        yield
+    except Exception as error:
+        logger.debug("%s failed here:", name, exc_info=True)
+        faults[name] = explain(error)
+
+
+def _warnings(study: Study, run: RunFacts) -> list[str]:
+    scans = study._members.scans
+    found = cohort_warnings({name: x.record for name, x in scans.items()})
+    if run.is_whole_dataset and (gone := [x for x in scans if x not in run.planned]):
+        found.append(
+            f"The dataset no longer has {', '.join(gone)}, whose results are still in "
+            "the cohort's files. If they have left the study, name them in "
+            "excluded.tsv."
+        )
+    return found
+
+
+def _write_regions(study: Study) -> None:
+    members, path = study._members, study._folder / TABLE
+    meanings = region_meanings(set(study.scans["wm_source"]))
+    write_cohort_table(path, study.regions, meanings, study.scans, members.covariates)
+    if study.regions.empty:
+        return
+    logger.info("The regions of all scans are in %s.", path)
+    if without := sorted(set(members.scans) - set(study.regions["scan"])):
+        logger.warning("%s lacks scans without regions: %s.", TABLE, ", ".join(without))
+    if members.unreadable:  # The table is written first, so that no stale one stays.
+        raise members.unreadable
+
+
+def write_cohort_files(out_dir: Path, run: RunFacts) -> tuple[set[str], dict[str, str]]:
+    """Bring the cohort's files up to date.
+
+    Return the scans that they hold, and why any of those files is not whole.
+    """
+    faults: dict[str, str] = {}
+    with locked(out_dir / ".spanreg.summary.lock", _WAIT):
+        members = find_members(out_dir, run.dataset, run.planned)
+        study, mean = Study(out_dir, members), None
+        for name, reason in members.left_out.items():
+            logger.warning("%s was left out of the cohort: %s", name, reason)
+        for text in (warnings := _warnings(study, run)):
+            logger.warning("%s", text)
+
+        if members.roster.people or (out_dir / ROSTER).exists():
+            with _noting_failure(ROSTER, faults):
+                write_roster(out_dir, members.roster)
+        with _noting_failure(TABLE, faults):
+            _write_regions(study)
+        with _noting_failure(COHORT_MAPS["mean"], faults):
+            mean = write_cohort_maps(out_dir, members.scans)
+        if (run.with_index and members.scans) or (out_dir / INDEX).exists():
+            with _noting_failure(INDEX, faults):
+                write_index(study, run.failures, warnings, _LINKED, mean)
+    if INDEX in faults:  # Like a report, it holds no number that the others lack.
+        logger.warning("%s was not written: %s", INDEX, faults.pop(INDEX))
+    return set(members.scans), faults

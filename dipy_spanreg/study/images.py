@@ -1,0 +1,85 @@
+"""A scan's stored maps as images: in a fit's units, and NaN where not defined."""
+
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+from nibabel.affines import voxel_sizes
+
+from .._types import Array
+from ..io.catalogue import IN_TEMPLATE, MAPS, MNI, map_kind
+from ..io.geometry import affine_in_mm, make_header
+from ..stats.smoothing import smoothed_within
+from ..store.saved import SavedScan
+
+# Images of labels and of shares, in which 0 is a value everywhere.
+_WHOLE_GRID = ("_mask", "_dseg", "_probseg", "flags")
+# A voxel has a value of white matter from this share of it on, after any smoothing.
+_LEAST_WHITE_MATTER = 0.05
+
+
+def map_key(name: str, space: str | None) -> str:
+    """Return the key of a map in a space."""
+    if space is None:
+        return name
+    if str(space).upper() not in ("MNI", MNI.upper()):
+        raise ValueError(f'space must be "MNI" or None; got {space!r}.')
+    return IN_TEMPLATE + name
+
+
+def _refuse_absent(scan: SavedScan, key: str) -> None:
+    if scan.has(key):
+        return
+    start = IN_TEMPLATE if key.startswith(IN_TEMPLATE) else ""
+    images = [k for k, x in scan.record.files.items() if x.name.endswith(".nii.gz")]
+    names = [x for x in images if x.startswith(IN_TEMPLATE) == bool(start)]
+    has = ", ".join(name.removeprefix(start) for name in names) or "none"
+    where, advice = "on its own grid", ""
+    if start:
+        where, advice = "in MNI space", " Repeat the command with --space MNI."
+    raise ValueError(
+        f"{scan.name} has no map {key.removeprefix(start)!r} {where}. There it has: "
+        f"{has}.{advice if key in MAPS else ''}"
+    )
+
+
+def _weights(scan: SavedScan, key: str, values: Array) -> Array:
+    """Return how far each voxel of a map counts, from 0 to 1."""
+    if key == IN_TEMPLATE + "wm_mwf":
+        return scan.read_map(IN_TEMPLATE + "wm_weight")[0]
+    source = IN_TEMPLATE + "fit_mask" if key.startswith(IN_TEMPLATE) else "s0"
+    defined = scan.read_map(source)[0] > 0
+    # A mean T2 of 0 says that there is no such water.
+    return defined & (values > 0) if key.endswith("_t2") else defined
+
+
+def read_values(scan: SavedScan, key: str, fwhm: float | None) -> tuple[Array, Any]:
+    """Return a map with NaN where it is not defined, and its header."""
+    if fwhm is not None and not 0 <= fwhm < np.inf:
+        raise ValueError(f"fwhm must be a width in mm, or None; got {fwhm}.")
+    is_own_white = key == "wm_mwf"  # On the scan's grid, it follows from two others.
+    _refuse_absent(scan, "white_matter" if is_own_white else key)
+    values, header = scan.read_map("mwf" if is_own_white else key)
+    sizes = voxel_sizes(affine_in_mm(header.get_best_affine(), header))
+    ending = "" if is_own_white else map_kind(key).bids
+    if fwhm and (values.ndim > 3 or ending.endswith(("_dseg", "flags"))):
+        raise ValueError(f"{key} is no 3-D map of a quantity, so it takes no fwhm.")
+    if ending.endswith(_WHOLE_GRID):
+        everywhere = np.ones(values.shape, bool)
+        return smoothed_within(values, everywhere, sizes, fwhm)[0], header
+
+    if is_own_white:
+        weights = scan.read_map("white_matter")[0]
+    else:
+        weights = _weights(scan, key, values)
+    values, share = smoothed_within(values, weights, sizes, fwhm)
+    defined = share > _LEAST_WHITE_MATTER if key.endswith("wm_mwf") else weights > 0
+    values[~defined] = np.nan
+    return values, header
+
+
+def as_image(values: Array, like: Any) -> nib.Nifti1Image:
+    """Return values as an image on the grid of a header, in its space."""
+    header = make_header(values.shape, affine_in_mm(like.get_best_affine(), like), like)
+    kind = nib.Nifti2Image if isinstance(header, nib.Nifti2Header) else nib.Nifti1Image
+    return kind(values.astype(np.float32), header.get_best_affine(), header)

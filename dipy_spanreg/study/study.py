@@ -1,0 +1,176 @@
+"""`Study`: the finished scans of an output folder."""
+
+import warnings
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import nibabel as nib
+import pandas as pd
+
+from .._types import FilePath
+from ..stats.columns import Column
+from ..store.registrations import read_registrations
+from ..store.saved import SavedScan
+from .frames import regions_frame, scans_frame, typed_frame
+from .images import as_image, map_key, read_values
+from .members import Members, find_members
+
+if TYPE_CHECKING:
+    from ..align import Registration
+
+_TARGETS = {
+    **dict.fromkeys(("template", "mni"), "template"),
+    **dict.fromkeys(("anat", "structural", "structural image", "t1w"), "structural"),
+}
+
+
+class Study:
+    """The finished scans of a cohort, or one scan. `load_study` makes it.
+
+    Its tables are DataFrames that share the column "scan". They and its images hold
+    fractions and ms, whether or not the folder is a BIDS derivative. The manual's page
+    on columns explains each one.
+    """
+
+    def __init__(self, folder: Path, members: Members) -> None:
+        self._folder, self._members = folder, members
+
+    def __repr__(self) -> str:
+        count, excluded = len(self._members.scans), len(self.excluded)
+        return f"<Study of {count} scans in {self._folder}; {excluded} left out>"
+
+    @cached_property
+    def _scans(self) -> pd.DataFrame:
+        return scans_frame(self._members)
+
+    @cached_property
+    def _regions(self) -> pd.DataFrame:
+        return regions_frame(self._members.scans.values())
+
+    @property
+    def scans(self) -> pd.DataFrame:
+        """One row for each scan: its name, its person, its quality and covariates."""
+        return self._scans
+
+    @property
+    def regions(self) -> pd.DataFrame:
+        """One row for each "scan", "source", "atlas" and "name" of a region."""
+        return self._regions
+
+    @property
+    def excluded(self) -> pd.DataFrame:
+        """Each "scan" that is left out, with the "reason".
+
+        That is the reason in excluded.tsv, or that a file of its results is gone or
+        was edited.
+        """
+        reasons = self._members.excluded | self._members.left_out
+        rows = [{"scan": name, "reason": reason} for name, reason in reasons.items()]
+        return typed_frame(rows, dict.fromkeys(("scan", "reason"), Column("", "", str)))
+
+    def _saved(self, scan: str) -> SavedScan:
+        scans = self._members.scans
+        if scan in scans:
+            return scans[scan]
+        reasons = self._members.excluded | self._members.left_out
+        if scan in reasons:
+            raise ValueError(f"{scan} is left out of the study: {reasons[scan]}")
+        raise ValueError(
+            f"The study has no scan {scan!r}. Take a name from study.scans, such as "
+            f"{next(iter(scans), 'sub-01')!r}."
+        )
+
+    def image(
+        self,
+        scan: str,
+        name: str,
+        space: str | None = None,
+        fwhm: float | None = None,
+    ) -> nib.Nifti1Image:
+        """Return a stored map, as a fraction or in ms, and NaN where it is not defined.
+
+        Parameters
+        ----------
+        scan : str
+            A name from `scans`.
+        name : str
+            Such as "mwf", "ie_t2", "wm_mwf", "lesions" or "atlas-JHU". "wm_mwf" is the
+            MWF of the person's own white matter, without lesions.
+        space : "MNI", optional
+            By default the scan's own grid.
+        fwhm : float, optional
+            Smooth by a Gaussian of this width in mm, within the voxels that are
+            defined. "wm_mwf" is weighted by each voxel's share of white matter.
+
+        Returns
+        -------
+        Nifti1Image
+            Of float32. Masks, shares and labels are 0 outside, and never NaN.
+        """
+        return as_image(*read_values(self._saved(scan), map_key(name, space), fwhm))
+
+    def registration(self, scan: str, target: str) -> "Registration":
+        """Return a stored registration, to move your own maps, labels or points.
+
+        Parameters
+        ----------
+        scan : str
+            A name from `scans`.
+        target : {"template", "anat"}
+            "MNI" also means the template.
+
+        Returns
+        -------
+        align.TemplateRegistration or align.StructuralRegistration
+            Results hold no structural image, so the second has no `overlay` and no
+            `white_matter`.
+        """
+        if (kind := _TARGETS.get(str(target).lower())) is None:
+            raise ValueError(f'target must be "template" or "anat"; got {target!r}.')
+        saved, found = self._saved(scan), None
+        if saved.has("registrations"):
+            found = getattr(read_registrations(saved.file("registrations")), kind)
+        if found is None:
+            flag = "--space MNI" if kind == "template" else "--anat"
+            raise ValueError(
+                f"{scan} has no stored registration to the {target}. Repeat the "
+                f"command with {flag}."
+            )
+        return found
+
+
+def load_study(folder: FilePath) -> Study:
+    """Open finished results of any release. The raw scans are not needed.
+
+    Covariates come from the BIDS dataset if it is still there, or else as they were at
+    the last run, and from any participants.tsv in the folder.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The output folder of a cohort, or of one scan.
+
+    Returns
+    -------
+    Study
+
+    Warns
+    -----
+    UserWarning
+        For each scan that is left out because its results are not whole.
+    """
+    path = Path(folder).expanduser().absolute()
+    if not path.is_dir():
+        raise FileNotFoundError(f"{path} is no folder. Name the output folder.")
+    members = find_members(path)
+    if members.unreadable:
+        raise members.unreadable
+    for name, reason in members.left_out.items():
+        warnings.warn(f"{name} was left out of the study: {reason}", stacklevel=2)
+    if not (members.scans or members.excluded or members.left_out):
+        raise FileNotFoundError(
+            f"{path} holds no finished scan. Name the folder that dipy_fit_spanreg or "
+            "Result.save wrote."
+        )
+    return Study(path, members)
