@@ -11,8 +11,6 @@ from .._types import Array
 from ..preprocess.arrays import on_grid
 from ..preprocess.morphology import grown
 
-_FEWEST_VOXELS = 5  # of pure white matter, for a region to have a mean
-_LEAST_SHARE = 0.1  # of the region. What lesions leave of less does not stand for it.
 _PURE = 0.95  # of a voxel is white matter, by the person's own image
 _LIKELY = 0.9  # the same by a template, whose probabilities are seldom higher
 _CSF = 0.05  # more free water than is usual in this person's white matter
@@ -28,11 +26,6 @@ def _voxel_size(voxel_size: ArrayLike, volume: Array) -> Array:
             f"shape {volume.shape} and {sizes.tolist()}."
         )
     return sizes
-
-
-def is_enough(n_pure: int, n_region: int) -> bool:
-    """Say whether a region, counted with its lesions, has enough pure white matter."""
-    return n_pure >= max(_FEWEST_VOXELS, _LEAST_SHARE * n_region)
 
 
 def touched_by_lesions(lesions: Array) -> Array:

@@ -22,7 +22,7 @@ from .job import Request, Run
 from .one_scan import run_job
 from .protocols import Protocols
 from .resources import count_workers
-from .selection import Selection, select_scans
+from .selection import Selection, check_question, select_scans
 from .task import Outcome, Task
 from .workers import in_workers
 
@@ -53,7 +53,10 @@ def _failure(heading: str, reasons: Mapping[str, str]) -> CohortError:
 
 
 def _write_cohort(
-    selection: Selection, request: Request, failures: Mapping[str, str]
+    selection: Selection,
+    request: Request,
+    failures: Mapping[str, str],
+    was_stopped: bool = False,
 ) -> tuple[set[str], dict[str, str]]:
     """Return the scans that have results, and why any cohort file is not whole."""
     from ..study.files import RunFacts, write_cohort_files
@@ -67,6 +70,8 @@ def _write_cohort(
         is_whole_dataset=run.bids_root is not None and not request.participants,
         failures=failures,
         with_index=request.report,
+        question=request.question,
+        was_stopped=was_stopped,
     )
     return write_cohort_files(run.out_dir, facts)
 
@@ -149,11 +154,14 @@ def _summary(done: Mapping[str, Outcome], n_excluded: int) -> str:
 
 def run_cohort(run: Run, request: Request) -> Iterator[tuple[Path, Record]]:
     """Yield the folder and record of each scan that finishes. Raise at the very end."""
+    if request.question and not run.is_cohort:
+        raise ValueError("--controls compares the scans of a cohort. Give several.")
     if not run.is_cohort:
         yield run.jobs[0].layout.folder, run_job(run.jobs[0], request)[0]
         return
     check_writable(run.out_dir)
     selection = select_scans(run, request)
+    check_question(selection, request)
     if run.only_summary:
         _group_level(selection, request)
         return
@@ -162,7 +170,7 @@ def run_cohort(run: Run, request: Request) -> Iterator[tuple[Path, Record]]:
         _run_scans(selection.run, request, done)
     finally:  # Ctrl-C must not leave the table of maps that were replaced.
         failures = {k: x.failure for k, x in sorted(done.items()) if x.failure}
-        _, faults = _write_cohort(selection, request, failures)
+        _, faults = _write_cohort(selection, request, failures, len(done) < len(jobs))
     for job in jobs:
         if record := done[job.name].record:
             yield job.layout.folder, record

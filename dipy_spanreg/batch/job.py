@@ -16,6 +16,7 @@ from ..io.read.participants import read_participants, row_of
 from ..io.scan import Scan, Series
 from ..pipeline.inputs import Inputs, load_inputs
 from ..pipeline.recipe import Maps, Recipe
+from ..store.comparison import Question
 from ..store.layout import Layout
 
 
@@ -33,6 +34,7 @@ class Request:
     text_files: tuple[Path, ...]  # that the run reads
     report: bool  # and a cohort's index
     force: bool
+    question: Question | None  # of a comparison between groups
     hides_paths: bool = False  # as a run that reads DICOM does
 
     def read(self, series: Series, all_echoes: bool = False) -> Scan:

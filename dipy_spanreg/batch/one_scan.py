@@ -11,6 +11,7 @@ from ..pipeline.acquisition import StudyEstimate
 from ..pipeline.inputs import Inputs
 from ..pipeline.steps import Prepared, finish_steps, prepare_fit, prepare_regions
 from ..pipeline.writing import Dataset, planned_files, write_results
+from ..stats.comparable import earlier_denoising
 from ..store.destination import Destination, open_destination
 from ..store.layout import follows_from_maps
 from ..store.older import restate
@@ -99,8 +100,11 @@ def _start(
     )
     old = _stored_record(destination, inputs)
     work = _decide(job, old, new, request.force)
+    in_study = study is not None  # A cohort tells of all its scans at once.
     if old is None or destination.previous is None:
         return _Started(work, new, prepare_fit(inputs, study))
+    if work is not Work.FIT and old.has_earlier_denoising and not in_study:
+        logger.warning("%s", earlier_denoising([job.name], is_mixed=False))
     if work is Work.NONE:
         _log_skip(job, old, new)
         return _Started(work, old, None)

@@ -1,4 +1,4 @@
-"""The scans of a run that the user has not excluded."""
+"""What a cohort's own tables decide before any scan is fitted."""
 
 import dataclasses
 import logging
@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ..io.entities import Entities
 from ..io.scan import Series
+from ..store.roster import Covariates
 from .job import Request, Run, bids_name
 
 logger = logging.getLogger(__name__)
@@ -47,3 +48,20 @@ def select_scans(run: Run, request: Request) -> Selection:
     files = {each.files for name, each in series.items() if name in excluded}
     study = partial(_without, run.study, files)
     return Selection(dataclasses.replace(run, jobs=jobs, study=study), known)
+
+
+def check_question(selection: Selection, request: Request) -> None:
+    """Refuse a misspelt column of a comparison before the first scan is fitted."""
+    if request.question is None:
+        return
+    from ..stats.columns import SCAN_COLUMNS
+    from ..stats.design import check_titles, split_controls
+    from ..study.covariates import dataset_covariates, with_own_table
+
+    run, known = selection.run, Covariates({}, {})
+    people = {job.name: selection.known[job.name] for job in run.jobs}
+    if run.bids_root:
+        known = dataset_covariates(run.bids_root, people)
+    titles = [*SCAN_COLUMNS, *with_own_table(run.out_dir, people, known)[1].meanings]
+    controls, covariates = request.question
+    check_titles([split_controls(controls)[0], *covariates], titles)

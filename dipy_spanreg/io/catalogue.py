@@ -79,6 +79,17 @@ MAPS |= {
     )
     for key in TEMPLATE_MAPS
 }
+MAPS |= {
+    IN_TEMPLATE + "wm_mwf": MapKind(
+        "MWF of the person's white matter", "fraction", "desc-wm_MWFmap", None
+    ),
+    IN_TEMPLATE + "wm_weight": MapKind(
+        "Share of the person's white matter", "", "desc-wm_probseg", None
+    ),
+    IN_TEMPLATE + "lesions": MapKind(
+        "Share of lesion", "", "desc-lesions_probseg", None
+    ),
+}
 # Before an atlas's name in the key of its labels, or of its masks where they overlap.
 ATLAS, MASKS = "atlas-", "masks-"
 MEASURES = tuple(key for key, kind in MAPS.items() if kind.is_measure)

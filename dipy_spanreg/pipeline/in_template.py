@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from .._types import Array
 from ..io.catalogue import TEMPLATE_MAPS, get_map
 from ..reconst import SpanRegT2Fit
@@ -11,15 +13,31 @@ if TYPE_CHECKING:
 
 
 def maps_in_template(
-    fit: SpanRegT2Fit, template: "TemplateRegistration", verbose: bool
+    fit: SpanRegT2Fit,
+    template: "TemplateRegistration",
+    white: Array | None,
+    lesions: Array | None,
+    verbose: bool,
 ) -> dict[str, Any]:
-    """Return the images in the template's space, by name."""
-    fitted, keys = fit.S0 > 0, TEMPLATE_MAPS[:-1]
-    maps: list[tuple[Array, Array]] = []
-    for key in keys:
+    """Return the images in the template's space, by name.
+
+    The MWF of white matter goes there times its mask, and is then divided by the share
+    of white matter that arrived. So no other tissue is blended into it.
+    """
+    fitted = fit.S0 > 0
+    maps: dict[str, tuple[Array, Array | None]] = {}
+    for key in TEMPLATE_MAPS[:-1]:
         values = get_map(fit, key)
         # A mean T2 of 0 says that there is no such water, and is no value to blend.
-        maps.append((values, fitted & (values > 0) if key.endswith("_t2") else fitted))
-    moved = template._maps_to_template(maps, verbose, only_brain=True)
-    images = {key: image for key, (image, _) in zip(keys, moved, strict=True)}
+        maps[key] = values, fitted & (values > 0) if key.endswith("_t2") else fitted
+    if white is not None:
+        maps |= {"wm_mwf": (fit.mwf * white, None), "wm_weight": (white, None)}
+    if lesions is not None:
+        maps["lesions"] = lesions, None
+    moved = template._maps_to_template(list(maps.values()), verbose, only_brain=True)
+    images = {key: image for key, (image, _) in zip(maps, moved, strict=True)}
+    if white is not None:
+        total, share = (np.asarray(images[x].dataobj) for x in ("wm_mwf", "wm_weight"))
+        mwf = np.divide(total, share, out=np.zeros_like(total), where=share > 0)
+        images["wm_mwf"] = template._image(mwf)
     return images | {"fit_mask": moved[0][1]}

@@ -19,7 +19,7 @@ from ..reconst import SpanRegT2Model
 from ..reconst.protocol import protocol_warnings
 from ..relaxometry.kernels import is_epg
 from ..store.older import FitInputs
-from ..store.record import AcquisitionRecord, Record, model_record
+from ..store.record import DENOISING, AcquisitionRecord, Record, model_record
 from ..store.reopen import quiet_model
 from .own_images import Space, map_on_scan
 from .recipe import Recipe, is_path
@@ -74,6 +74,11 @@ def _to_estimate(model: SpanRegT2Model, wanted: tuple[str, ...]) -> tuple[str, .
     if model.settings.noise != "gaussian":
         useful.append("n_coils")
     return tuple(name for name in wanted if name in useful)
+
+
+def _denoising_version(recipe: Recipe, regions: RegionInputs) -> int | None:
+    denoiser, has_lesions = recipe.steps.denoise, regions.sources.has_lesions
+    return DENOISING if denoiser == "pooled" or (denoiser and has_lesions) else None
 
 
 def _acquired_times(scan: Scan) -> tuple[float, ...]:
@@ -198,6 +203,7 @@ def load_inputs(scan: Scan, recipe: Recipe, **identity: Any) -> Inputs:
         "inputs_sha256": _inputs_hash(scan, sigma, angle, regions),
         "regions_from": regions.sources,
         "brain_finder": BRAIN_FINDER if recipe.steps.brain_mask else None,
+        "denoising_version": _denoising_version(recipe, regions),
         "acquisition": AcquisitionRecord(_to_estimate(model, recipe.estimated)),
         "fit_warnings": _warnings(scan, model, recipe),
     }

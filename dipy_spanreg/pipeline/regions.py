@@ -124,6 +124,8 @@ def _tissue_rows(
     voxels: _Voxels, tissues: LabelImage, template: "TemplateRegistration"
 ) -> Regions:
     coverage = template.tissue_coverage(voxels.fit.S0 > 0)
+    if voxels.white is not None:  # The row of grey matter has no white matter.
+        voxels = voxels._replace(white=voxels.white & (tissues.regions.cells == _WHITE))
     return _rows(voxels, tissues, coverage, "tissue", template)
 
 

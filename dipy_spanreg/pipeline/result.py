@@ -75,7 +75,11 @@ class Result:
 
     @property
     def in_template(self) -> dict[str, Nifti1Image]:
-        """With ``space="MNI"``, images of "mwf", "iewf", "fwf", "ie_t2", "fit_mask"."""
+        """With ``space="MNI"``, the images in the template's space, by name.
+
+        They are "mwf", "iewf", "fwf", "ie_t2" and "fit_mask"; "wm_mwf", of the person's
+        own white matter, and its share "wm_weight"; and the share of any "lesions".
+        """
         return dict(self._made.in_template)
 
     def save(

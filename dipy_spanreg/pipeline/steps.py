@@ -199,7 +199,7 @@ def finish_steps(prepared: Prepared) -> Products:
     in_template = {}
     if recipe.in_template_space and registrations.template:
         in_template = maps_in_template(
-            fit, registrations.template, recipe.engine.verbose
+            fit, registrations.template, white.voxels, lesions, recipe.engine.verbose
         )
     return Products(
         inputs=inputs,

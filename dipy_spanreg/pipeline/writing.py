@@ -94,7 +94,10 @@ def planned_files(
     if regions.has_table and (is_registered or regions.white_matter):
         images.append("white_matter")
     if recipe.in_template_space:
-        images += [IN_TEMPLATE + key for key in TEMPLATE_MAPS]
+        moved = [*TEMPLATE_MAPS, "wm_mwf", "wm_weight"]
+        if regions.lesions:
+            moved.append("lesions")
+        images += [IN_TEMPLATE + key for key in moved]
     names = {key: layout.name(key) for key in images}
     if layout.entities:
         names |= {f"{key}_sidecar": layout.sidecar(key) for key in images}

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from ..io.catalogue import MAPS, MEASURES
-from .regions import REGION_FIT_MAPS
+from .regions import REGION_FIT_MAPS, WHITE_MATTER_MAPS
 
 
 class Column(NamedTuple):
@@ -43,6 +43,17 @@ def _statistics() -> Iterator[tuple[str, Column]]:
         yield f"pooled_{key}", Column(meaning, unit)
 
 
+def _of_white_matter() -> Iterator[tuple[str, Column]]:
+    for key in WHITE_MATTER_MAPS:
+        title, unit = MAPS[key][:2]
+        for end, word in _STATISTICS.items():
+            meaning = f"{title}: the {word} over the voxels of wm_mwf_mean."
+            if end == "sd":
+                meaning += " It depends on the denoiser and on the SNR."
+            if (key, end) != ("mwf", "mean"):
+                yield f"wm_{key}_{end}", Column(meaning, unit)
+
+
 REGION_COLUMNS = {
     "index": _count(
         "The label of the region. Beside other regions, white matter is -1 and grey "
@@ -73,6 +84,7 @@ REGION_COLUMNS = {
     "wm_n_voxels": _count(
         "The region's voxels that are clearly white matter, and free of CSF."
     ),
+    **dict(_of_white_matter()),
 }
 SCAN_COLUMNS = {
     "scan": _text("The name of the scan: its folder, or its BIDS entities."),
@@ -113,6 +125,37 @@ SCAN_COLUMNS = {
     ),
 }
 COHORT_COLUMNS = REGION_COLUMNS | SCAN_COLUMNS
+_COMPARED = {title: REGION_COLUMNS[title] for title in ("source", "atlas", "name")} | {
+    "measure": _text(
+        "The column that is compared: wm_mwf_mean, or mwf_mean if no scan has a mask "
+        "of white matter."
+    )
+}
+COMPARISON_COLUMNS = _COMPARED | {
+    "effect": Column(
+        "The patients minus the controls, adjusted for the covariates.", "fraction"
+    ),
+    "se": Column("The standard error of the effect.", "fraction"),
+    "ci_low": Column("The lower end of its 95 % confidence interval.", "fraction"),
+    "ci_high": Column("The upper end of that interval.", "fraction"),
+    "t": Column("The effect over its standard error."),
+    "df": Column("The degrees of freedom of t."),
+    "p": Column("The two-sided p-value."),
+    "q": Column("The false discovery rate, over all regions that were tested."),
+    "n_controls": _count("The controls who have a value in this region."),
+    "n_patients": _count("The other people who have one."),
+    "control_mean": Column("The controls' mean, not adjusted.", "fraction"),
+    "control_sd": Column("The controls' standard deviation, not adjusted.", "fraction"),
+}
+Z_SCORE_COLUMNS = {
+    "scan": SCAN_COLUMNS["scan"],
+    **_COMPARED,
+    "value": Column("The scan's value of the measure.", "fraction"),
+    "z": Column(
+        "How far that lies from what the controls predict for this person. A control "
+        "is compared with the other controls."
+    ),
+}
 
 
 def sidecar_of(columns: Mapping[str, Column]) -> dict[str, Any]:

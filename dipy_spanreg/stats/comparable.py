@@ -14,6 +14,7 @@ from ..store.record import Record, same_value
 _OUTLYING = 3.5  # robust SDs from the median: the rule of Iglewicz and Hoaglin
 # Options that choose what is written, and change no map.
 _HARMLESS = ("interval", "no_distribution", "save_predicted", "keep_volumes")
+_NAMED = 5  # scans in one warning
 _FIT_MAPS = {"mask", "sigma", "refocusing_angle", "b1"}
 
 
@@ -44,6 +45,7 @@ def _choices(record: Record) -> dict[str, Any]:
     for flag, hashes in hashes_of.items():  # The start of each hash will do.
         chosen[flag] = "+".join(sorted(x[:8] for x in hashes if x))
     chosen["brain_mask"] = record.brain_finder
+    chosen["earlier_denoising"] = record.has_earlier_denoising
     chosen["lesions"] = sources.lesions is not None
     chosen["white_matter"] = record.summary.wm_source
     chosen["subspace_rank"] = record.summary.subspace_rank
@@ -110,6 +112,18 @@ def _shared_lesions(records: Mapping[str, Record]) -> Iterator[str]:
         )
 
 
+def earlier_denoising(names: list[str], is_mixed: bool) -> str:
+    """Return the warning of scans whose denoising has since been corrected."""
+    shown = ", ".join(names[:_NAMED]) + (" and others" if names[_NAMED:] else "")
+    mixed = " The other scans were not, so that can make a false difference." * is_mixed
+    return (
+        f"An earlier release denoised {shown}. Its method can erase a part of a local "
+        f"loss of myelin water, and of a lesion's change.{mixed} Repeat the "
+        "dipy_fit_spanreg command with --force: it fits the scans again, and reuses "
+        "their stored registrations."
+    )
+
+
 def cohort_warnings(records: Mapping[str, Record]) -> list[str]:
     """Return a sentence for each reason why these named scans are no fair sample."""
     found = []
@@ -124,6 +138,8 @@ def cohort_warnings(records: Mapping[str, Record]) -> list[str]:
             f"The scans were fitted by different releases ({', '.join(releases)}). The "
             "manual's page on upgrading says which numbers differ."
         )
+    if earlier := [name for name, x in records.items() if x.has_earlier_denoising]:
+        found.append(earlier_denoising(earlier, len(earlier) < len(records)))
     if len({x.brain_finder for x in records.values()} - {None}) > 1:
         found.append(
             "The scans' brain masks differ, since some are from an earlier method. "

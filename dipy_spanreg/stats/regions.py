@@ -20,14 +20,20 @@ from ..preprocess.arrays import on_grid
 from ..reconst import SpanRegT2Fit
 from .regional import fit_regions
 
+WHITE_MATTER_MAPS = ("mwf", "ie_t2", "fwf")
 REGION_FIT_MAPS = ("mwf", "iewf", "fwf", "myelin_t2", "ie_t2", "snr")
+_FEWEST_VOXELS = 5  # of pure white matter, for a region to have a mean
+_LEAST_SHARE = 0.1  # of the region. What lesions leave of less does not stand for it.
+_NONE = (np.nan,) * 3
 
 
-def _statistics(values: Array) -> dict[str, float]:
-    if not values.size:
-        return dict.fromkeys(("mean", "median", "sd"), np.nan)
-    numbers = {"mean": values.mean(), "median": np.median(values), "sd": values.std()}
-    return {title: float(number) for title, number in numbers.items()}
+def _statistics(name: str, values: Array) -> dict[str, float]:
+    """Return the columns of one map. A mean T2 of 0 says that there is no water."""
+    if name.endswith("_t2"):
+        values = values[values > 0]
+    numbers = (values.mean(), np.median(values), values.std()) if values.size else _NONE
+    titles = (f"{name}_{title}" for title in ("mean", "median", "sd"))
+    return dict(zip(titles, map(float, numbers), strict=True))
 
 
 class Regions(NamedTuple):
@@ -57,10 +63,7 @@ def region_table(
     for name in MEASURES:
         volume = get_map(fit, name).ravel()
         for row, voxels in zip(rows, regions.values(), strict=True):
-            values = volume[voxels]
-            if name.endswith("_t2"):
-                values = values[values > 0]
-            row |= {f"{name}_{title}": x for title, x in _statistics(values).items()}
+            row |= _statistics(name, volume[voxels])
     summed = fit_regions(fit if fit.shape else fit[None], regions.values())
     for name in REGION_FIT_MAPS:
         values = get_map(summed, name)
@@ -82,22 +85,27 @@ def distinct_names(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     ]
 
 
+def is_enough(n_pure: int, n_region: int) -> bool:
+    """Say whether a region, counted with its lesions, has enough pure white matter."""
+    return n_pure >= max(_FEWEST_VOXELS, _LEAST_SHARE * n_region)
+
+
 def white_matter_columns(
     fit: SpanRegT2Fit, regions: Mapping[int, Array], white: Array | None
 ) -> dict[int, dict[str, Any]]:
-    """Return each region's count of voxels in `white`, and their mean MWF.
+    """Return each region's count of voxels in `white`, and their statistics.
 
     The regions include their lesions, since too small a rest cannot stand for one.
     """
-    if white is None:
-        return {index: {"wm_mwf_mean": np.nan, "wm_n_voxels": 0} for index in regions}
-    from ..align.white_matter import is_enough
-
-    mwf, columns = np.ravel(fit.mwf), {}
+    maps = {name: get_map(fit, name).ravel() for name in WHITE_MATTER_MAPS}
+    columns = {}
     for index, voxels in regions.items():
-        own = mwf[voxels[white.ravel()[voxels]]]
-        mean = float(own.mean()) if is_enough(own.size, voxels.size) else np.nan
-        columns[index] = {"wm_mwf_mean": mean, "wm_n_voxels": own.size}
+        own = voxels[:0] if white is None else voxels[white.ravel()[voxels]]
+        counted = own if is_enough(own.size, voxels.size) else own[:0]
+        row: dict[str, Any] = {"wm_mwf_mean": np.nan, "wm_n_voxels": own.size}
+        for name, values in maps.items():
+            row |= _statistics(f"wm_{name}", values[counted])
+        columns[index] = row
     return columns
 
 

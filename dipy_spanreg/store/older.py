@@ -33,6 +33,7 @@ from ..preprocess.acquisition import PLAIN
 from ..preprocess.arrays import spread
 from ..relaxometry.prior import TissuePrior
 from .record import FORMAT_VERSION, RECORD, Record, same_value
+from .sources import NO_LESIONS
 
 _Json = dict[str, Any]
 _SAMPLE = 1000  # voxels
@@ -130,8 +131,11 @@ def _atlas_names(record: _Json, path: Path) -> list[str]:
 
 
 def _from_4(record: _Json, path: Path) -> None:
-    """Format 4 knew an atlas by its hash alone, which was a part of two keys."""
-    hashes = record.get("regions_from", {})
+    """Format 4 had no version of its denoising, and knew an atlas by its hash alone."""
+    hashes, denoiser = record.get("regions_from", {}), record["options"].get("denoise")
+    has_lesions = hashes.get("lesions", NO_LESIONS) != NO_LESIONS
+    if denoiser == "pooled" or (denoiser and has_lesions):
+        record["denoising_version"] = 1
     marks = [key.split()[1] for key in hashes if key.startswith("atlas ")]
     if not marks:
         return

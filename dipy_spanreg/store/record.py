@@ -21,6 +21,8 @@ from .summary import Summary
 
 RECORD = "spanreg.json"
 FORMAT_VERSION = 5
+# Raise it when pooling, or the denoising of lesions, gives other numbers.
+DENOISING = 2
 _ROUNDING = 1e-9  # Two builds of NumPy agree to 1e-15, and no user types nine digits.
 
 
@@ -90,6 +92,7 @@ class Record:
     inputs_sha256: str | None = None
     regions_from: RegionSources = field(default_factory=RegionSources)
     brain_finder: int | None = None  # the version of the method that found the mask
+    denoising_version: int | None = None  # `DENOISING`, if the maps depend on that
     # What came of it
     acquisition: AcquisitionRecord = field(default_factory=AcquisitionRecord)
     summary: Summary = field(default_factory=Summary)
@@ -119,6 +122,11 @@ class Record:
     def is_of_scan(self) -> bool:
         """Whether the pipeline made it. One of `save_fit` is of a model's fit alone."""
         return self.summary.voxels > 0
+
+    @property
+    def has_earlier_denoising(self) -> bool:
+        """Whether it was denoised in a way that has since been corrected."""
+        return self.denoising_version not in (None, DENOISING)
 
     def file_names(self, state: State) -> list[str]:
         """Return the names of the files that were found in this state."""

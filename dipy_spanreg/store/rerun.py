@@ -4,6 +4,7 @@ import enum
 from pathlib import Path
 from typing import NamedTuple
 
+from ..io.catalogue import IN_TEMPLATE
 from ..reconst.settings import SETTINGS
 from .layout import follows_from_maps
 from .record import Record, State, same_value
@@ -125,6 +126,12 @@ def _forced_work(old: Record, new: Record) -> Work:
     return Work.FIT
 
 
+def _lacks_white_matter(old: Record, new: Record) -> bool:
+    """Say whether white matter that was found is not yet in the template's space."""
+    is_lacking = IN_TEMPLATE + "wm_mwf" in lacking_files(old, new)
+    return is_lacking and old.summary.wm_source is not None
+
+
 def _older_work(old: Record) -> Work | Refusal:
     """Leave another release's results alone. A new fit could give other numbers."""
     for key, file in old.files.items():
@@ -169,7 +176,8 @@ def work_needed(old: Record | None, new: Record, force: bool) -> Work | Refusal:
         return Refusal(Obstacle.OTHER_REGIONS, (lost[0],))
     if edited := old.file_names(State.EDITED):
         return Refusal(Obstacle.EDITED, (edited[0],))
-    if regions.added and _has_its_maps(old, new):
+    gains = regions.added or (_lacks_white_matter(old, new) and not regions.left_out)
+    if gains and _has_its_maps(old, new):
         return Work.REGIONS
     if old.release != new.release:
         return _older_work(old)

@@ -1,5 +1,6 @@
 """Finished results as one `Study`, from which a cohort's own files are written."""
 
+from .comparison import Comparison
 from .study import Study, load_study
 
-__all__ = ["Study", "load_study"]
+__all__ = ["Comparison", "Study", "load_study"]

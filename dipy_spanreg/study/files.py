@@ -10,8 +10,10 @@ from .._errors import explain
 from ..io.entities import Entities
 from ..stats.columns import region_meanings
 from ..stats.comparable import cohort_warnings
+from ..store.comparison import COMPARISON, Question
 from ..store.locks import locked
 from ..store.roster import INDEX, ROSTER, TABLE, write_roster
+from .comparison_files import update_comparison
 from .index import write_index
 from .maps import COHORT_MAPS, write_cohort_maps
 from .members import find_members
@@ -20,7 +22,7 @@ from .table import write_cohort_table
 
 logger = logging.getLogger(__name__)
 _WAIT = 600  # seconds, for another job that writes these files
-_LINKED = (TABLE, "cohort_regions.json", *COHORT_MAPS.values())  # from the index
+_LINKED = (TABLE, "cohort_regions.json", *COHORT_MAPS.values(), f"{COMPARISON}/{INDEX}")
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class RunFacts:
     is_whole_dataset: bool = False  # whether those are all of the dataset's
     failures: Mapping[str, str] = field(default_factory=dict)
     with_index: bool = True  # One that exists is never left stale, even without this.
+    question: Question | None = None  # of a comparison that it asks for
+    was_stopped: bool = False
 
 
 @contextlib.contextmanager
@@ -90,9 +94,14 @@ def write_cohort_files(out_dir: Path, run: RunFacts) -> tuple[set[str], dict[str
             _write_regions(study)
         with _noting_failure(COHORT_MAPS["mean"], faults):
             mean = write_cohort_maps(out_dir, members.scans)
+        with _noting_failure(COMPARISON, faults):
+            update_comparison(study, run.question, not run.was_stopped)
         if (run.with_index and members.scans) or (out_dir / INDEX).exists():
             with _noting_failure(INDEX, faults):
                 write_index(study, run.failures, warnings, _LINKED, mean)
-    if INDEX in faults:  # Like a report, it holds no number that the others lack.
-        logger.warning("%s was not written: %s", INDEX, faults.pop(INDEX))
+    # A page holds no number that the other files lack. Nor does a run fail for a
+    # comparison that only an earlier one asked for.
+    for name in (INDEX, *([] if run.question else [COMPARISON])):
+        if name in faults:
+            logger.warning("%s was not written: %s", name, faults.pop(name))
     return set(members.scans), faults

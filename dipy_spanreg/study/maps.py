@@ -22,21 +22,13 @@ _STEM = f"cohort_{_MWF}"
 COHORT_MAPS = {x: f"{_STEM}_{x}.nii.gz" for x in ("mean", "sd", "count")}
 
 
-def on_one_template(scans: Mapping[str, SavedScan]) -> dict[str, SavedScan]:
-    """Return the scans that have maps in the template which most of them have."""
+def on_one_template(scans: Mapping[str, SavedScan], key: str) -> dict[str, SavedScan]:
+    """Return the scans that have a map in the template which most of them have."""
     templates = {
-        name: x.record.regions_from.template
-        for name, x in scans.items()
-        if _MWF in x.record.files
+        k: x.record.regions_from.template for k, x in scans.items() if x.has(key)
     }
     usual = [template for template, _ in Counter(templates.values()).most_common(1)]
-    chosen = {name: scans[name] for name, x in templates.items() if x in usual}
-    if chosen and (others := [name for name in scans if name not in chosen]):
-        logger.warning(
-            "The cohort's maps lack %s: they have no map in that template's space.",
-            ", ".join(others),
-        )
-    return chosen
+    return {name: scans[name] for name, x in templates.items() if x in usual}
 
 
 def write_cohort_maps(
@@ -46,11 +38,17 @@ def write_cohort_maps(
 
     Return the mean, its affine, and where it is defined.
     """
-    chosen, sidecar = on_one_template(scans), out_dir / f"{_STEM}.json"
+    chosen, sidecar = on_one_template(scans, _MWF), out_dir / f"{_STEM}.json"
     if not chosen:
         for path in (*(out_dir / name for name in COHORT_MAPS.values()), sidecar):
             replace_own_file(path, None)
         return None
+
+    if others := [name for name in scans if name not in chosen]:
+        logger.warning(
+            "The cohort's maps lack %s: they have no map in that template's space.",
+            ", ".join(others),
+        )
 
     def maps() -> Iterator[tuple[Array, Array]]:
         for scan in chosen.values():

@@ -27,6 +27,17 @@ class Members(NamedTuple):
     roster: Roster  # to be stored
     unreadable: Exception | None  # why the covariates are lacking
 
+    def saved(self, scan: str) -> SavedScan:
+        """Return a scan's results, or say why the study has none."""
+        if scan in self.scans:
+            return self.scans[scan]
+        if scan in (reasons := self.excluded | self.left_out):
+            raise ValueError(f"{scan} is left out of the study: {reasons[scan]}")
+        raise ValueError(
+            f"The study has no scan {scan!r}. Take a name from study.scans, such as "
+            f"{next(iter(self.scans), 'sub-01')!r}."
+        )
+
 
 def _finished(folder: Path) -> Found:
     found = find_scans(folder)

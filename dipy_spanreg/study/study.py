@@ -1,6 +1,7 @@
 """`Study`: the finished scans of an output folder."""
 
 import warnings
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,7 +12,7 @@ import pandas as pd
 from .._types import FilePath
 from ..stats.columns import Column
 from ..store.registrations import read_registrations
-from ..store.saved import SavedScan
+from .comparison import Comparison
 from .frames import regions_frame, scans_frame, typed_frame
 from .images import as_image, map_key, read_values
 from .members import Members, find_members
@@ -19,6 +20,7 @@ from .members import Members, find_members
 if TYPE_CHECKING:
     from ..align import Registration
 
+FWHM = 6  # mm
 _TARGETS = {
     **dict.fromkeys(("template", "mni"), "template"),
     **dict.fromkeys(("anat", "structural", "structural image", "t1w"), "structural"),
@@ -69,18 +71,6 @@ class Study:
         rows = [{"scan": name, "reason": reason} for name, reason in reasons.items()]
         return typed_frame(rows, dict.fromkeys(("scan", "reason"), Column("", "", str)))
 
-    def _saved(self, scan: str) -> SavedScan:
-        scans = self._members.scans
-        if scan in scans:
-            return scans[scan]
-        reasons = self._members.excluded | self._members.left_out
-        if scan in reasons:
-            raise ValueError(f"{scan} is left out of the study: {reasons[scan]}")
-        raise ValueError(
-            f"The study has no scan {scan!r}. Take a name from study.scans, such as "
-            f"{next(iter(scans), 'sub-01')!r}."
-        )
-
     def image(
         self,
         scan: str,
@@ -108,7 +98,9 @@ class Study:
         Nifti1Image
             Of float32. Masks, shares and labels are 0 outside, and never NaN.
         """
-        return as_image(*read_values(self._saved(scan), map_key(name, space), fwhm))
+        return as_image(
+            *read_values(self._members.saved(scan), map_key(name, space), fwhm)
+        )
 
     def registration(self, scan: str, target: str) -> "Registration":
         """Return a stored registration, to move your own maps, labels or points.
@@ -128,7 +120,7 @@ class Study:
         """
         if (kind := _TARGETS.get(str(target).lower())) is None:
             raise ValueError(f'target must be "template" or "anat"; got {target!r}.')
-        saved, found = self._saved(scan), None
+        saved, found = self._members.saved(scan), None
         if saved.has("registrations"):
             found = getattr(read_registrations(saved.file("registrations")), kind)
         if found is None:
@@ -138,6 +130,60 @@ class Study:
                 f"command with {flag}."
             )
         return found
+
+    def compare(
+        self,
+        controls: str,
+        covariates: Sequence[str] = (),
+        session: str | int | None = None,
+        fwhm: float | None = FWHM,
+    ) -> Comparison:
+        """Compare everyone else with the controls, in each voxel and in each region.
+
+        One linear model has the group and the covariates. It is fitted to the MWF of
+        white matter, over the people who have that voxel or region.
+
+        Parameters
+        ----------
+        controls : str
+            A column of `scans` and its value, such as "group=control".
+        covariates : list of str
+            Columns of `scans`. Numbers get a slope, and texts are categories. You may
+            add columns to `scans` first.
+        session : str, optional
+            Such as "ses-2". By default, each person's first visit.
+        fwhm : float or None
+            The width in mm of the smoothing within white matter.
+
+        Returns
+        -------
+        Comparison
+
+        Raises
+        ------
+        ValueError
+            If a column is unknown, a value is missing, or the design cannot be solved.
+
+        Warns
+        -----
+        UserWarning
+            For each of the result's `warnings`.
+        """
+        found = self._comparison(controls, covariates, session, fwhm)
+        for text in found.warnings:
+            warnings.warn(text, stacklevel=2)
+        return found
+
+    def _comparison(
+        self,
+        controls: str,
+        covariates: Sequence[str],
+        session: str | int | None,
+        fwhm: float | None,
+    ) -> Comparison:
+        titles = [covariates] if isinstance(covariates, str) else list(covariates)
+        tables = self.scans.copy(), self.regions
+        return Comparison(self._members, *tables, controls, titles, session, fwhm)
 
 
 def load_study(folder: FilePath) -> Study:

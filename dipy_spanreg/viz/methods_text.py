@@ -1,6 +1,6 @@
 """A methods paragraph that says what was done to one scan, and its citations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from ..inverse.rules import DP_FACTOR
 from ..preprocess import Acquisition
@@ -8,9 +8,17 @@ from ..reconst.settings import Settings, acquisition_of
 from ..relaxometry.kernels import is_epg
 from ..stats.columns import WHITE_MATTER_SOURCES
 from ..store.record import Record
+from ..store.sources import DEFAULT_TEMPLATE
 from ..store.steps import Steps
 
 CITATIONS = {
+    "Avants et al., 2008": "Avants BB, Epstein CL, Grossman M, Gee JC. Symmetric "
+    "diffeomorphic image registration with cross-correlation: evaluating automated "
+    "labeling of elderly and neurodegenerative brain. Med Image Anal 2008;12(1):26-41. "
+    "doi:10.1016/j.media.2007.06.004",
+    "Benjamini and Hochberg, 1995": "Benjamini Y, Hochberg Y. Controlling the false "
+    "discovery rate: a practical and powerful approach to multiple testing. J R Stat "
+    "Soc B 1995;57(1):289-300. doi:10.1111/j.2517-6161.1995.tb02031.x",
     "Bi et al., 2022": "Bi C, Ou MY, Bouhrara M, Spencer RG. Span of regularization "
     "for solution of inverse problems with application to magnetic resonance "
     "relaxometry of the brain. Sci Rep 2022;12:20194. doi:10.1038/s41598-022-22739-3",
@@ -52,12 +60,20 @@ _ESTIMATED = {
     "control_angle": "control angle",
     "n_coils": "number of coils",
 }
+_DEFAULT_TEMPLATE = (
+    "the MNI152 template (ICBM 2009a, nonlinear and symmetric, in voxels of 2 mm)"
+)
 _DENOISERS = {
     "pooled": "the pooled denoiser of dipy_spanreg, a Wiener filter across space and "
     "echoes that is learnt from the scan",
     "nesma": "NESMA (Bouhrara et al., 2018)",
     "mppca": "Marchenko-Pastur PCA (Veraart et al., 2016)",
 }
+
+
+def _listed(words: Sequence[str]) -> str:
+    *others, last = words
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _before_the_fit(steps: Steps) -> Iterator[str]:
@@ -101,8 +117,7 @@ def _kernel(record: Record, s: Settings) -> Iterator[str]:
         yield "Decays were modelled as sums of exponentials."
     given, found = acquisition_of(s), record.acquisition
     if found.text:
-        *others, last = (_ESTIMATED[name] for name in found.estimated)
-        names = f"{', '.join(others)} and {last}" if others else last
+        names = _listed([_ESTIMATED[name] for name in found.estimated])
         used = "The scan itself was"
         if found.of_study:
             used = f"For the whole study, {found.n_scans} of its scans were"
@@ -162,25 +177,49 @@ def _fit(record: Record, s: Settings, rank: int | None) -> Iterator[str]:
 
 
 def _registrations(record: Record) -> Iterator[str]:
-    own = "template" in record.given_maps
-    targets = {"template": "a supplied template" if own else "the MNI152 template"}
+    sources = record.regions_from
     for each in record.registrations:
-        target = targets.get(each.target, "a structural image of the same person")
-        yield f"With DIPY, the scan was registered to {target} ({each.method})."
-    if record.registrations:
-        yield "Regions were brought to the scan's grid, and measured there."
-    if source := record.summary.wm_source:
+        target, method = "a structural image of the same person", each.method
+        if each.target == "template":
+            is_default = sources.template == DEFAULT_TEMPLATE
+            target = _DEFAULT_TEMPLATE if is_default else "a supplied template"
+            method += "; Avants et al., 2008"
+        yield f"With DIPY, the scan was registered to {target} ({method})."
+    if names := [atlas.name or "that was supplied" for atlas in sources.atlases]:
         yield (
-            f"White matter was taken from {WHITE_MATTER_SOURCES[source]}, and voxels "
-            "with other tissue or with CSF were left out."
+            f"The regions of the atlas{'es' * (len(names) > 1)} {_listed(names)} were "
+            "brought to the scan's grid by nearest neighbour, and measured there."
         )
-    if record.regions_from.has_lesions:
-        apart = (
-            ", and were denoised apart from other tissue"
-            if record.options.denoise
-            else ""
+    if sources.labels:
+        yield "The person's own labels were measured on the scan's grid."
+
+
+def _tissues(record: Record) -> Iterator[str]:
+    if source := record.summary.wm_source:
+        pure = "had a probability of white matter of 0.9 or more"
+        if source != "template":
+            pure = "was at least 95 % white matter"
+        yield (
+            f"White matter was taken from {WHITE_MATTER_SOURCES[source]}. A voxel "
+            f"counted if it {pure}, and its free-water fraction was at most 0.05 above "
+            "the person's median in such voxels."
         )
-        yield f"Lesions and a margin around them were left out of all regions{apart}."
+    if record.summary.lesion_ml:
+        yield "Lesions and a margin of 2 mm around them were left out of all regions."
+        if record.options.denoise:
+            yield "The other tissue was denoised without them."
+
+
+def _sentences(record: Record, settings: Settings, rank: int | None) -> Iterator[str]:
+    yield from _before_the_fit(record.options)
+    yield from _fit(record, settings, rank)
+    yield from _registrations(record)
+    yield from _tissues(record)
+
+
+def _with_citations(sentences: Iterable[str]) -> tuple[str, list[str]]:
+    text = " ".join(sentences)
+    return text, [full for short, full in CITATIONS.items() if short in text]
 
 
 def methods_text(
@@ -190,11 +229,52 @@ def methods_text(
 
     `rank` is that of a subspace reconstruction.
     """
-    text = " ".join(
-        [
-            *_before_the_fit(record.options),
-            *_fit(record, settings, rank),
-            *_registrations(record),
-        ]
+    return _with_citations(_sentences(record, settings, rank))
+
+
+def study_methods_text(
+    record: Record,
+    settings: Settings,
+    *,
+    n_controls: int,
+    n_patients: int,
+    n_unlike: int,
+    covariates: Sequence[str],
+    fwhm: float | None,
+    measure: str | None,
+) -> tuple[str, list[str]]:
+    """Return the paragraph of a comparison, from the record of a typical scan.
+
+    `n_unlike` scans had other settings. Without `fwhm`, no voxel was compared.
+    """
+    sentences = [
+        f"We compared {n_patients} patients with {n_controls} controls, using each "
+        "person's first scan. Each scan was processed as follows.",
+        *_sentences(record, settings, record.summary.subspace_rank),
+    ]
+    if n_unlike:
+        sentences.append(
+            f"The settings of {n_unlike} of the scans differed from these."
+        )
+    places = []
+    if fwhm is not None:
+        places.append("voxel")
+        sentences.append(
+            "The MWF of each person's white matter was taken to the template and "
+            f"smoothed by a Gaussian of {fwhm:g} mm FWHM, weighted by each voxel's "
+            "share of that white matter."
+        )
+    if measure:
+        places.append("region")
+        over = "white matter" if measure == "wm_mwf_mean" else "voxels"
+        sentences.append(f"A region's value was the mean MWF of its {over}.")
+    terms = _listed(["group", *covariates])
+    sentences.append(
+        f"In each {_listed(places)}, a linear model of {terms} was "
+        "fitted by least squares to the people who had a value there, if each "
+        "group had at least three. Tests were two-sided, and the false discovery rate "
+        "was controlled at 5 % (Benjamini and Hochberg, 1995). A person's z-score was "
+        "the t-statistic of their difference from the prediction of the other "
+        "controls, converted to a normal deviate."
     )
-    return text, [full for short, full in CITATIONS.items() if short in text]
+    return _with_citations(sentences)

@@ -136,6 +136,15 @@ class RunFlags:
         None, PATH, REGIONS, "A T1-weighted template, for --atlas and --space.",
         shown="nilearn's MNI152",
     )  # fmt: skip
+    controls: str | None = option(
+        None, TEXT, REGIONS,
+        "Compare everyone else in a cohort with these, such as group=control: a column "
+        "of participants.tsv and its value. Writes cohort_comparison/.",
+    )  # fmt: skip
+    covariates: Any = option(
+        None, TEXTS, REGIONS,
+        "Columns that the comparison is adjusted for, such as age sex.",
+    )  # fmt: skip
     no_report: bool = option(
         False, SWITCH, OUTPUT, "Leave out the report, and a cohort's index."
     )

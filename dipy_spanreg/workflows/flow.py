@@ -140,6 +140,8 @@ class SpanRegFlow(Workflow):
         without_lesions: Sequence[str] | None = None,
         white_matter: FilePath | None = None,
         skip_bids_validator: bool = False,
+        controls: str | None = None,
+        covariates: Sequence[str] | None = None,
     ) -> None:
         """Map myelin water and T2 distributions from multi-echo MRI."""
         # None stands for "not given", which lets a saved setting or a preset apply.

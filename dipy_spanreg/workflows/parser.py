@@ -24,6 +24,7 @@ _COMMON = {
     "space": "MNI: also write the maps in MNI space.",
     "anat": "A T1-weighted image, or auto: own white matter.",
     "lesions": "A mask of lesions, which leave the other regions.",
+    "controls": "Compare the others with these: group=control.",
     "labels": "Labels on the grid of the scan or of --anat.",
 }
 _PLACEHOLDERS = {float: "X", int: "N", str: "TEXT"}

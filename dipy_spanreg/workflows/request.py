@@ -16,13 +16,20 @@ from ..io.inspect.timing import Timing
 from ..io.read.formats import file_format
 from ..pipeline.recipe import is_path, make_recipe, read_saved
 from ..reconst.engines import Engine
+from ..store.comparison import Question
 from ..store.record import same_value
 from .console import shows_progress
 from .flags import FILE_NAMES, FLAGS
 
 logger = logging.getLogger(__name__)
 # Those that the group level honours.
-_GROUP_FLAGS = ("no_report", "n_jobs", "cache_dir", "skip_bids_validator")
+_GROUP_FLAGS: tuple[str, ...] = (
+    "no_report",
+    "n_jobs",
+    "cache_dir",
+    "skip_bids_validator",
+)
+_GROUP_FLAGS += ("controls", "covariates")
 # The paths that are not filled in for each scan. A job hides those itself.
 _RUN_PATHS = ("out_dir", "settings", "cache_dir", "echo_times", "slice_profile")
 
@@ -107,6 +114,16 @@ def _without_lesions(given: Mapping[str, Any]) -> tuple[str, ...]:
     return (words,) if isinstance(words, str) else tuple(words)
 
 
+def _question(given: Mapping[str, Any]) -> Question | None:
+    titles = given.get("covariates", ())
+    if "controls" not in given:
+        if titles:
+            raise ValueError("--covariates goes with --controls. Give that too.")
+        return None
+    titles = (titles,) if isinstance(titles, str) else tuple(titles)
+    return Question(given["controls"], titles)
+
+
 def make_request(given: Mapping[str, Any], force: bool, hides_paths: bool) -> Request:
     """Check the flags that were given, as far as that needs no scan."""
     saved = read_saved(given.get("settings"))
@@ -136,5 +153,6 @@ def make_request(given: Mapping[str, Any], force: bool, hides_paths: bool) -> Re
         text_files=tuple(Path(x).expanduser() for x in files if x),
         report="no_report" not in given,
         force=force,
+        question=_question(given),
         hides_paths=hides_paths,
     )

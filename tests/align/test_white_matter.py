@@ -14,9 +14,10 @@ from dipy_spanreg.align.segment import white_fraction
 from dipy_spanreg.align.strip import strip_skull
 from dipy_spanreg.align.structural import read_structural
 from dipy_spanreg.align.volumes import Volume, read_volume
-from dipy_spanreg.align.white_matter import is_enough, lesion_zone
+from dipy_spanreg.align.white_matter import lesion_zone
 from dipy_spanreg.io import Scan
 from dipy_spanreg.sims import simulate_head
+from dipy_spanreg.stats.regions import is_enough
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 MOVE = {"rotation": 4, "shift": 5, "voxel_size": 2.5}

@@ -130,7 +130,7 @@ def test_maps_in_the_template_end_with_its_brain_and_blend_no_t2_of_zero(head):
 
     ie_t2 = np.where(np.indices(made.fit.shape)[2] % 2, 80.0, 0.0)
     fit = SimpleNamespace(S0=made.fit.S0, mwf=ie_t2, iewf=ie_t2, fwf=ie_t2, ie_t2=ie_t2)
-    moved = maps_in_template(fit, made.registrations.template, False)[
+    moved = maps_in_template(fit, made.registrations.template, None, None, False)[
         "ie_t2"
     ].get_fdata()
     assert set(np.unique(moved.round(3))) == {0, 80}
