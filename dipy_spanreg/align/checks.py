@@ -15,6 +15,11 @@ _FEWEST_SLICES = 4
 _LEAST_BRAIN = 60.0  # mm
 
 
+def is_thin(grid: Volume) -> bool:
+    """Say whether a scan is too thin for any registration."""
+    return min(grid.values.shape) < _FEWEST_SLICES or grid.extent.min() < _THINNEST_SLAB
+
+
 def check_for_structural(scan: Scan) -> None:
     """Refuse a scan that cannot be registered to a structural image.
 
@@ -34,7 +39,7 @@ def check_for_structural(scan: Scan) -> None:
             "PAR/REC files, or give labels that lie on the scan's own grid."
         )
     grid = Volume(scan.data[..., 0], scan.affine)
-    if min(grid.values.shape) < _FEWEST_SLICES or grid.extent.min() < _THINNEST_SLAB:
+    if is_thin(grid):
         raise ValueError(
             f"The scan is too thin to register: it has {min(grid.values.shape)} "
             f"slice(s) over {grid.extent.min():.0f} mm, and needs {_FEWEST_SLICES} "

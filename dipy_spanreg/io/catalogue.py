@@ -68,6 +68,8 @@ MAPS = {
     "tissues": MapKind("White (1) and grey matter (2)", "", "desc-tissues_dseg", None),
     "white_matter": MapKind("Own white matter", "", "desc-wm_mask", None),
     "lesions": MapKind("Lesions", "", "desc-lesions_mask", None),
+    "lesion_numbers": MapKind("Number of each lesion", "", "desc-lesions_dseg", None),
+    "lesion_share": MapKind("Share of lesion", "", "desc-lesions_probseg", None),
 }
 MNI = "MNI152NLin2009aSym"  # the default template, as BIDS names it
 # The maps that also go to a template, each under its key with this before it.

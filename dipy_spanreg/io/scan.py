@@ -5,10 +5,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from nibabel import Nifti1Header
 
 from .._types import Array
 from .entities import Entities, entities_of
+
+_T2_WEIGHTED = 120.0  # ms
 
 
 class Facts(NamedTuple):
@@ -88,6 +91,11 @@ class Stack(NamedTuple):
     affine: Array  # to mm
     header: Any
     images: tuple[Image, ...]  # one for all volumes, or one for each
+
+
+def late_echo(echo_times: Array) -> int:
+    """Return the echo that is most like a clinical T2-weighted image."""
+    return int(np.abs(np.asarray(echo_times) - _T2_WEIGHTED).argmin())
 
 
 class Provenance(NamedTuple):

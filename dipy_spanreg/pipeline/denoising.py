@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import denoise
-from .._notices import Notice
 from .._types import Array
 from ..denoise.recognise import subspace_of
 from ..denoise.volumes import is_signed
@@ -18,13 +17,7 @@ from ..store.reopen import quiet_model
 from .recipe import Recipe
 
 logger = logging.getLogger(__name__)
-_FEWEST_DENOISED = 200  # voxels of lesions. A denoiser learns too little from fewer.
 _SNR_SAMPLE = 2000  # voxels, which give the median to 1 %
-_LESIONS_NOT_DENOISED = Notice(
-    "lesions_not_denoised",
-    "The lesions have too few voxels to be denoised apart, and were fitted as they "
-    "are. So their mean MWF has more bias from noise. Compare lesions by pooled_mwf.",
-)
 
 
 class Cleaned(NamedTuple):
@@ -34,7 +27,6 @@ class Cleaned(NamedTuple):
     sigma: Any = None
     floor_sigma: Any = None
     removed: denoise.Removed | None = None
-    warnings: tuple[Notice, ...] = ()
 
 
 def _running(recipe: Recipe) -> dict[str, Any]:
@@ -95,30 +87,34 @@ def _floor_sigma(
     return fit.sigma if fit.sigma.any() else None
 
 
-def _denoised(
-    raw: Array, mask: Array, lesions: Array | None, recipe: Recipe
-) -> tuple[Array, tuple[Notice, ...]]:
-    """Denoise lesions apart from the rest, so that nothing blends across their edge."""
+def _parts(data: Array) -> list[Array]:
+    """Return denoised echoes, and any maps of σ that come with them."""
+    maps = (getattr(data, name, None) for name in ("sigma", "raw_sigma"))
+    return [np.asarray(data), *(x for x in maps if x is not None)]
+
+
+def _of_voxels(data: Array, voxels: Array) -> list[Array]:
+    return [values[voxels] for values in _parts(data)]
+
+
+def _denoised(raw: Array, mask: Array, lesions: Array | None, recipe: Recipe) -> Array:
+    """Denoise other tissue without the lesions, and the lesions with the whole brain.
+
+    Lesions alone are too few to learn from, and a change in them would be lost.
+    """
     run = _DENOISERS[str(recipe.steps.denoise)]
     if lesions is None or not lesions[mask].any():
-        return run(raw, mask, recipe), ()
+        return run(raw, mask, recipe)
     from ..align.white_matter import touched_by_lesions
 
     apart = mask & touched_by_lesions(lesions)
     if apart[mask].all():
-        return run(raw, mask, recipe), ()
+        return run(raw, mask, recipe)
+    own = _of_voxels(run(raw, mask, recipe), apart)
     data = run(raw, mask & ~apart, recipe)
-    own = run(raw, apart, recipe) if apart.sum() >= _FEWEST_DENOISED else raw
-    if getattr(data, "subspace", None) and not getattr(own, "subspace", None):
-        own = raw  # Too few voxels showed the subspace, so their σ is wrong.
-    np.asarray(data)[apart] = np.asarray(own)[apart]
-    if isinstance(data, denoise.DenoisedScan):
-        assert data.sigma is not None and data.raw_sigma is not None
-        usual = np.median(data.raw_sigma[mask & ~apart])
-        for name in ("sigma", "raw_sigma"):
-            values = getattr(own, name)[apart] if own is not raw else usual
-            getattr(data, name)[apart] = values
-    return data, (_LESIONS_NOT_DENOISED,) if own is raw else ()
+    for values, of_lesions in zip(_parts(data), own, strict=True):
+        values[apart] = of_lesions
+    return data
 
 
 def clean_scan(
@@ -136,10 +132,9 @@ def clean_scan(
         return Cleaned(raw, sigma)
     floor = _floor_sigma(raw, mask, angle, model, recipe) if sigma is None else sigma
     data, removed = raw, None
-    doubts: tuple[Notice, ...] = ()
     if steps.denoise:
         logger.info("Denoising: %s.", steps.denoise)
-        data, doubts = _denoised(raw, mask, lesions, recipe)
+        data = _denoised(raw, mask, lesions, recipe)
         removed = denoise.removed(raw, data, mask)
     if steps.gibbs:
         logger.info("Removing Gibbs ringing.")
@@ -150,4 +145,4 @@ def clean_scan(
             np.copyto(data, denoise.remove_gibbs(data, **_running(recipe)))
     if _needs_model(recipe) and (subspace := subspace_of(raw, mask)):
         data = denoise.DenoisedScan(data, None, None, False, subspace)
-    return Cleaned(data, None, floor, removed, doubts)
+    return Cleaned(data, None, floor, removed)

@@ -12,7 +12,7 @@ from .._types import Array
 from ..io.entities import entities_of
 from ..io.find.bids import find_t1w
 from ..io.identity import values_hash
-from ..io.scan import Provenance, Scan
+from ..io.scan import Provenance, Scan, late_echo
 from ..preprocess.acquisition import is_auto
 from ..preprocess.estimate import same_protocol_times
 from ..reconst import SpanRegT2Model
@@ -43,9 +43,11 @@ class Inputs:
     planned: Record  # what can be said of the results before they are made
     files_read: tuple[Path, ...]  # in full. No result may replace one.
 
-    def without_later_echoes(self) -> "Inputs":
-        """Return these with the first echo alone. The others are much of the memory."""
-        scan = dataclasses.replace(self.scan, data=self.scan.data[..., :1].copy())
+    def with_two_echoes(self) -> "Inputs":
+        """Return these with the echoes that a report shows. The rest is most memory."""
+        kept = [0, late_echo(self.scan.echo_times)]
+        data, times = self.scan.data[..., kept], self.scan.echo_times[kept]
+        scan = dataclasses.replace(self.scan, data=data, echo_times=times)
         return dataclasses.replace(self, scan=scan)
 
     def fit_inputs(self) -> FitInputs:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ..align import Registration, TemplateRegistration
 
 logger = logging.getLogger(__name__)
+_MOSTLY_LESION = 0.9  # of the voxels of some labels
 _WHITE, _LESIONS = 1, 3  # Beside other regions, these indices are negative.
 
 
@@ -156,6 +157,20 @@ def _lesion_warnings(given: RegionInputs, lesion_ml: float | None) -> list[Notic
     return [Notice("lesions_outside", text)]
 
 
+def _emptied_warnings(image: LabelImage | None, lesions: Array | None) -> list[Notice]:
+    """Warn of the person's own labels if they are the lesions, as numbered ones are."""
+    if image is None or lesions is None:
+        return []
+    if np.mean(lesions[image.regions.cells > 0] > 0) < _MOSTLY_LESION:
+        return []
+    text = (
+        "The regions of --labels are the lesions, which every region leaves out, so "
+        "their rows are empty. lesions.tsv has a row for each lesion, under its "
+        "number. Give the image as --lesions alone."
+    )
+    return [Notice("labels_are_lesions", text)]
+
+
 def measure_regions(
     given: RegionInputs,
     fit: SpanRegT2Fit,
@@ -203,6 +218,7 @@ def measure_regions(
         )
     doubts = [notice for each in registrations for notice in each.warnings]
     doubts += _lesion_warnings(given, lesion_ml)
+    doubts += _emptied_warnings(images.get("labels"), lesions)
     return Measured(
         table=_joined(tables),
         images=images,

@@ -48,6 +48,11 @@ class Result:
         return [dict(row) for row in table.rows] if table else []
 
     @property
+    def lesions(self) -> list[dict[str, Any]]:
+        """The rows of lesions.tsv, one for each lesion, likewise."""
+        return [dict(x) for x in self._made.lesions.rows] if self._made.lesions else []
+
+    @property
     def summary(self) -> dict[str, Any]:
         """The numbers of the report, such as "median_snr" and "ghosting"."""
         return self._made.record.summary.known()

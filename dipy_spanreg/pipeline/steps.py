@@ -31,6 +31,7 @@ from .fitting import INTERVAL, find_interval, fit_scan, judge_fit, reopen_fit
 from .in_template import maps_in_template
 from .inputs import Inputs
 from .kept_registrations import kept_registrations, registers_alike
+from .lesions import measure_lesions
 from .masking import check_maps, find_mask, judge_mask, survey_of, voxel_sizes
 from .regions import Measured, measure_regions
 from .registration import Placed, register_scan
@@ -74,7 +75,7 @@ def _ready(
     cleaned = clean_scan(
         raw, sigma, angle, placed.mask, placed.lesions, model, inputs.recipe
     )
-    return Prepared(inputs.without_later_echoes(), record, placed, model, cleaned)
+    return Prepared(inputs.with_two_echoes(), record, placed, model, cleaned)
 
 
 def prepare_fit(
@@ -147,7 +148,7 @@ def _fitted(prepared: Prepared) -> _Fitted:
     summary, quality = judge_fit(
         fit, record.summary, cleaned.removed, record.acquisition.mwf_shift
     )
-    warnings = record.fit_warnings + _told([*cleaned.warnings, *quality.warnings])
+    warnings = record.fit_warnings + _told(quality.warnings)
     interval, doubts = find_interval(fit, inputs.recipe)
     warnings += _told(doubts)
     record = dataclasses.replace(record, summary=summary, fit_warnings=warnings)
@@ -196,6 +197,11 @@ def finish_steps(prepared: Prepared) -> Products:
             given.white_matter, fit, sizes, registrations, lesions
         )
     regions = measure_regions(given, fit, sizes, registrations, white, lesions)
+    each_lesion = None
+    if given.lesions and lesions is not None:
+        each_lesion = measure_lesions(
+            given.lesions, lesions, fit, white.voxels, inputs.scan.affine, registrations
+        )
     in_template = {}
     if recipe.in_template_space and registrations.template:
         in_template = maps_in_template(
@@ -210,6 +216,7 @@ def finish_steps(prepared: Prepared) -> Products:
         interval=fitted.interval,
         registrations=registrations,
         regions=regions,
+        lesions=each_lesion,
         in_template=in_template,
     )
 

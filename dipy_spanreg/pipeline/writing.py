@@ -19,7 +19,7 @@ from ..io.scan import Scan
 from ..io.text import json_bytes
 from ..io.write.tables import table_bytes
 from ..reconst import Quality, SpanRegT2Fit, assess
-from ..stats.columns import region_meanings
+from ..stats.columns import LESION_COLUMNS, region_meanings, sidecar_of
 from ..store import bids
 from ..store.destination import Destination
 from ..store.layout import Layout
@@ -30,6 +30,7 @@ from ..viz.methods_text import CITATIONS, METHOD_NAMES
 from ..viz.report import Extras, Labels, report_page
 from .fitting import INTERVAL
 from .inputs import Inputs
+from .lesions import EachLesion
 from .recipe import is_path
 from .regions import LabelImage, Measured, image_key
 
@@ -42,7 +43,7 @@ _MNI152 = "https://www.bic.mni.mcgill.ca/ServicesAtlases/ICBM152NLin2009"
 class Products:
     """All that the steps made of one scan."""
 
-    inputs: Inputs  # with the first echo alone
+    inputs: Inputs  # with two of the echoes
     record: Record
     fit: SpanRegT2Fit
     quality: Quality | None  # None for a fit that was reopened
@@ -50,6 +51,7 @@ class Products:
     interval: Mapping[str, Array]
     registrations: Registrations
     regions: Measured
+    lesions: EachLesion | None
     in_template: Mapping[str, Any]
 
 
@@ -89,7 +91,7 @@ def planned_files(
         labels.append("tissues")
     images = _map_keys(inputs) + labels + ["labels" for _ in _as_labels(labels)]
     if regions.lesions:
-        images.append("lesions")
+        images += ["lesions", "lesion_numbers", "lesion_share"]
     is_registered = regions.anat is not None or recipe.to_template
     if regions.has_table and (is_registered or regions.white_matter):
         images.append("white_matter")
@@ -103,6 +105,8 @@ def planned_files(
         names |= {f"{key}_sidecar": layout.sidecar(key) for key in images}
     if regions.has_table:
         names["regions"] = layout.name("regions")
+    if regions.lesions:
+        names["lesion_table"] = layout.name("lesion_table")
     if is_registered:
         names["registrations"] = layout.name("registrations")
     if report:
@@ -119,6 +123,12 @@ def _write_note(destination: Destination, key: str, name: str, content: bytes) -
         file.write(content)
 
 
+def _write_names(destination: Destination, key: str, names: Mapping[int, Any]) -> None:
+    rows = ({"index": index, "name": str(name)} for index, name in names.items())
+    name = destination.layout.sidecar(key, ".tsv")
+    _write_note(destination, f"{key}_names", name, table_bytes(rows))
+
+
 def _write_labels(
     destination: Destination, key: str, image: LabelImage, scan: Scan
 ) -> None:
@@ -128,20 +138,29 @@ def _write_labels(
         write_masks(destination, key, regions.masks(), len(regions.members), scan)
     else:
         write_image(destination, key, regions.labels(), scan)
-    rows = ({"index": i, "name": str(image.names.get(i, i))} for i in regions.members)
-    name = destination.layout.sidecar(key, ".tsv")
-    _write_note(destination, f"{key}_names", name, table_bytes(rows))
+    _write_names(destination, key, {i: image.names.get(i, i) for i in regions.members})
 
 
 def _write_table(
-    destination: Destination, rows: list[dict[str, Any]], record: Record
+    destination: Destination,
+    key: str,
+    rows: list[dict[str, Any]],
+    meanings: dict[str, Any],
 ) -> None:
-    with destination.create("regions") as file:
-        file.write(table_bytes(rows))
-    meanings = region_meanings([record.summary.wm_source])
-    content = json_bytes({title: meanings[title] for title in rows[0]})
-    key = "regions_columns"
-    _write_note(destination, key, destination.layout.name(key), content)
+    """Write a table, and the meaning of its columns."""
+    titles = list(rows[0] if rows else meanings)
+    with destination.create(key) as file:
+        file.write(table_bytes(rows, titles))
+    content, note = json_bytes({x: meanings[x] for x in titles}), f"{key}_columns"
+    _write_note(destination, note, destination.layout.name(note), content)
+
+
+def _write_lesions(destination: Destination, lesions: EachLesion, scan: Scan) -> None:
+    _write_table(destination, "lesion_table", lesions.rows, sidecar_of(LESION_COLUMNS))
+    write_image(destination, "lesion_share", lesions.share, scan)
+    write_image(destination, "lesion_numbers", lesions.numbers, scan)
+    names = {row["lesion"]: f"lesion {row['lesion']}" for row in lesions.rows}
+    _write_names(destination, "lesion_numbers", names or {0: "background"})
 
 
 def _write_files(destination: Destination, made: Products, threads: int) -> None:
@@ -158,7 +177,10 @@ def _write_files(destination: Destination, made: Products, threads: int) -> None
     for key, moved in made.in_template.items():
         write_image(destination, IN_TEMPLATE + key, np.asarray(moved.dataobj), moved)
     if made.regions.table:
-        _write_table(destination, made.regions.table.rows, made.record)
+        meanings = region_meanings([made.record.summary.wm_source])
+        _write_table(destination, "regions", made.regions.table.rows, meanings)
+    if made.lesions:
+        _write_lesions(destination, made.lesions, inputs.scan)
     if list(made.registrations):
         with destination.create("registrations") as file:
             write_registrations(file, made.registrations)
@@ -204,6 +226,8 @@ def _report(made: Products) -> bytes:
             for title, x in zip([*titles, "the tissues"], images, strict=False)
         ],
         masks=made.regions.masks,
+        lesions=made.lesions.rows if made.lesions else (),
+        lesion_numbers=made.lesions.numbers if made.lesions else None,
         registrations=list(made.registrations),
     )
     return report_page(made.fit, made.inputs.scan, quality, made.record, extras)

@@ -125,6 +125,53 @@ SCAN_COLUMNS = {
     ),
 }
 COHORT_COLUMNS = REGION_COLUMNS | SCAN_COLUMNS
+_AXES = {"x": "to the right", "y": "to the front", "z": "upwards"}
+LESION_COLUMNS = {
+    "lesion": _count(
+        "The lesion's number in this scan: the mask's own, or else that of its "
+        "connected part. The image lesion_numbers has it too."
+    ),
+    "class": _count("The value of its voxels, in a mask that has a few classes."),
+    "volume_ml": Column("Its volume, on the grid of the mask.", "ml"),
+    **{
+        axis: Column(f"Its middle in the scan's coordinates, {way}.", "mm")
+        for axis, way in _AXES.items()
+    },
+    **{
+        f"mni_{axis}": Column(f"Its middle in MNI space, {way}, if known.", "mm")
+        for axis, way in _AXES.items()
+    },
+    "mwf": Column(
+        "The mean MWF of its purest voxels: those that are at least 90 % lesion, or "
+        "else the purest. It is n/a if no voxel is half lesion.",
+        "fraction",
+    ),
+    "ie_t2": Column("The mean T2 of intra- and extracellular water in them.", "ms"),
+    "fwf": Column("The mean fraction of free water in them.", "fraction"),
+    "n_voxels": _count("The number of those voxels."),
+    "purity": Column(
+        "The mean share of them that the lesion fills. A mask on the scan's own grid "
+        "cannot show partial voxels, so there it is 1.",
+        "fraction",
+    ),
+    "rim_mwf": Column(
+        "The mean MWF of the person's own white matter within 6 mm of the lesion, "
+        "without any lesions and their margin. It is n/a with under five voxels.",
+        "fraction",
+    ),
+    "rim_n_voxels": _count("The number of voxels in that rim."),
+}
+TRACK_COLUMNS = {
+    "track": _text(
+        "The same place at every visit of one person. Lesions that merge or split "
+        "share a track."
+    ),
+    "status": _text(
+        "before, at visits before the track has a lesion; new, at the first that has "
+        "one; gone, at later visits without one; and otherwise present. A row that is "
+        "before or gone measures the tissue in the lesion's place."
+    ),
+}
 _COMPARED = {title: REGION_COLUMNS[title] for title in ("source", "atlas", "name")} | {
     "measure": _text(
         "The column that is compared: wm_mwf_mean, or mwf_mean if no scan has a mask "

@@ -87,8 +87,8 @@ def _fit(design: Array, values: Array) -> _Fit:
     rss = (np.where(present, y - design @ beta, 0) ** 2).sum(axis=0)
     rss[rss <= _ZERO**2 * (y**2).sum(axis=0)] = np.nan
     count = present.sum(axis=0)
-    flat = (x.reshape(-1, n * n) for x in (inverse, unknown))
-    return _Fit(*flat, beta, rss, count - kept.sum(axis=1), count)
+    inverse, unknown = inverse.reshape(-1, n * n), unknown.reshape(-1, n * n)
+    return _Fit(inverse, unknown, beta, rss, count - kept.sum(axis=1), count)
 
 
 def _blocks(n_places: int, n_people: int, n_terms: int) -> Iterator[slice]:

@@ -42,6 +42,7 @@ def _unnamed() -> list[str]:
         "acquisitions.json",
         "roster.json",
         "excluded.tsv",
+        "visit_registrations.json",
         "*.kept*",
         "*_probseg.tsv",
     ]

@@ -12,9 +12,18 @@ OTHER_FILES = {
     "report": "report.html",
     "regions": "regions.tsv",
     "regions_columns": "regions.json",
+    "lesion_table": "lesions.tsv",
+    "lesion_table_columns": "lesions.json",
     "registrations": "registrations.npz",
 }
-_OF_REGIONS = (*OTHER_FILES, "labels", "tissues", "white_matter", "lesions")
+_OF_REGIONS: tuple[str, ...] = (
+    *OTHER_FILES,
+    "labels",
+    "tissues",
+    "white_matter",
+    "lesions",
+)
+_OF_REGIONS += ("lesion_numbers", "lesion_share")
 
 
 def plain_name(key: str) -> str:

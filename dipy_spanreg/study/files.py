@@ -8,21 +8,31 @@ from pathlib import Path
 
 from .._errors import explain
 from ..io.entities import Entities
-from ..stats.columns import region_meanings
+from ..stats.columns import region_meanings, sidecar_of
 from ..stats.comparable import cohort_warnings
-from ..store.comparison import COMPARISON, Question
+from ..stats.design import split_controls
+from ..store.comparison import COMPARISON, Question, read_comparison
 from ..store.locks import locked
 from ..store.roster import INDEX, ROSTER, TABLE, write_roster
+from ..store.visits import write_moves
 from .comparison_files import update_comparison
 from .index import write_index
+from .lesions import COLUMNS
 from .maps import COHORT_MAPS, write_cohort_maps
 from .members import find_members
 from .study import Study
-from .table import write_cohort_table
+from .table import write_cohort_table, write_table
 
 logger = logging.getLogger(__name__)
 _WAIT = 600  # seconds, for another job that writes these files
-_LINKED = (TABLE, "cohort_regions.json", *COHORT_MAPS.values(), f"{COMPARISON}/{INDEX}")
+_LESIONS = "cohort_lesions.tsv"
+_LINKED = (
+    TABLE,
+    "cohort_regions.json",
+    _LESIONS,
+    *COHORT_MAPS.values(),
+    f"{COMPARISON}/{INDEX}",
+)
 
 
 @dataclass(frozen=True)
@@ -60,6 +70,14 @@ def _warnings(study: Study, run: RunFacts) -> list[str]:
     return found
 
 
+def _group(study: Study) -> str | None:
+    """Return the column that has each scan's group, if one is known."""
+    with contextlib.suppress(ValueError, OSError):
+        if stored := read_comparison(study._folder):
+            return split_controls(stored.question.controls)[0]
+    return next((x for x in study.scans if x.lower() == "group"), None)
+
+
 def _write_regions(study: Study) -> None:
     members, path = study._members, study._folder / TABLE
     meanings = region_meanings(set(study.scans["wm_source"]))
@@ -71,6 +89,29 @@ def _write_regions(study: Study) -> None:
         logger.warning("%s lacks scans without regions: %s.", TABLE, ", ".join(without))
     if members.unreadable:  # The table is written first, so that no stale one stays.
         raise members.unreadable
+
+
+def _write_lesions(study: Study) -> list[str]:
+    """Write the table of lesions, or leave none that is stale. Return its warnings."""
+    members, path = study._members, study._folder / _LESIONS
+    try:
+        found = study._followed
+    except BaseException:
+        write_table(path, [], {})
+        raise
+    meanings = sidecar_of(COLUMNS)
+    write_cohort_table(path, found.table, meanings, study.scans, members.covariates)
+    write_moves(study._folder, found.moves)
+    for text in found.warnings:
+        logger.warning("%s", text)
+    without = [name for name, x in members.scans.items() if not x.has("lesion_table")]
+    if without and not found.table.empty:
+        logger.warning(
+            "%s lacks %s. Give them --lesions, or fit them with --force if an earlier "
+            "release measured their lesions.",
+            *(_LESIONS, ", ".join(without)),
+        )
+    return list(found.warnings)
 
 
 def write_cohort_files(out_dir: Path, run: RunFacts) -> tuple[set[str], dict[str, str]]:
@@ -92,13 +133,15 @@ def write_cohort_files(out_dir: Path, run: RunFacts) -> tuple[set[str], dict[str
                 write_roster(out_dir, members.roster)
         with _noting_failure(TABLE, faults):
             _write_regions(study)
+        with _noting_failure(_LESIONS, faults):
+            warnings += _write_lesions(study)
         with _noting_failure(COHORT_MAPS["mean"], faults):
             mean = write_cohort_maps(out_dir, members.scans)
         with _noting_failure(COMPARISON, faults):
             update_comparison(study, run.question, not run.was_stopped)
         if (run.with_index and members.scans) or (out_dir / INDEX).exists():
             with _noting_failure(INDEX, faults):
-                write_index(study, run.failures, warnings, _LINKED, mean)
+                write_index(study, run.failures, warnings, _LINKED, mean, _group(study))
     # A page holds no number that the other files lack. Nor does a run fail for a
     # comparison that only an earlier one asked for.
     for name in (INDEX, *([] if run.question else [COMPARISON])):

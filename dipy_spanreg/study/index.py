@@ -2,7 +2,10 @@
 
 import contextlib
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
 
 from .._privacy import for_files
 from .._types import Array
@@ -11,6 +14,7 @@ from ..store.older import is_older_index
 from ..store.roster import INDEX
 from ..store.saved import SavedScan
 from .study import Study
+from .visits import visits_by_person
 
 logger = logging.getLogger(__name__)
 
@@ -25,12 +29,30 @@ def _thumbnail(scan: SavedScan) -> bytes | None:
     return None
 
 
+def _courses(study: Study) -> Iterator[dict[str, Any]]:
+    """Yield a plot for each person who has several visits that match."""
+    from ..viz.visits import Course, course_plot
+
+    scans, followed = study.scans.set_index("scan"), study._followed
+    for person, all_names in visits_by_person(study.scans).items():
+        names = [name for name in all_names if name not in followed.unlinked]
+        white = [study._members.scans[name].record.summary.wm_mwf for name in names]
+        lesions = followed.table[followed.table["scan"].isin(names)]
+        if len(names) > 1 and (any(white) or len(lesions)):
+            labels = [
+                x if isinstance(x, str) else "" for x in scans["session_id"][names]
+            ]
+            lesions = lesions.assign(visit=[names.index(x) for x in lesions["scan"]])
+            yield course_plot(Course(person, labels, np.array(white, float), lesions))
+
+
 def write_index(
     study: Study,
     failures: Mapping[str, str],
     warnings: Sequence[str],
     files: Sequence[str],
     mean: tuple[Array, Array, Array] | None,
+    group: str | None,
 ) -> None:
     """Write the page. A failure is listed unless the scan has earlier results."""
     from ..viz.index import Cohort, Entry, index_page
@@ -40,9 +62,13 @@ def write_index(
     path = folder / INDEX
     if path.exists() and not (is_own_file(path) or is_older_index(path)):
         raise FileExistsError("another page has that name")
+    cells = members.covariates.cells
     entries = {
         name: Entry(
-            x.record, x.path.parent.relative_to(folder).as_posix(), _thumbnail(x)
+            x.record,
+            x.path.parent.relative_to(folder).as_posix(),
+            _thumbnail(x),
+            cells.get(name, {}).get(group or "", ""),
         )
         for name, x in members.scans.items()
     }
@@ -56,6 +82,7 @@ def write_index(
         excluded=members.excluded,
         warnings=warnings,
         files=[name for name in files if (folder / name).exists()],
+        courses=list(_courses(study)),
         mean_map=mean_map_picture(*mean) if mean else None,
     )
     replace_own_file(path, index_page(entries, cohort))

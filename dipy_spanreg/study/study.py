@@ -12,9 +12,11 @@ import pandas as pd
 from .._types import FilePath
 from ..stats.columns import Column
 from ..store.registrations import read_registrations
+from ..store.visits import read_moves
 from .comparison import Comparison
 from .frames import regions_frame, scans_frame, typed_frame
 from .images import as_image, map_key, read_values
+from .lesions import Followed, follow_study
 from .members import Members, find_members
 
 if TYPE_CHECKING:
@@ -50,6 +52,10 @@ class Study:
     def _regions(self) -> pd.DataFrame:
         return regions_frame(self._members.scans.values())
 
+    @cached_property
+    def _followed(self) -> Followed:
+        return follow_study(self._members.scans, self.scans, read_moves(self._folder))
+
     @property
     def scans(self) -> pd.DataFrame:
         """One row for each scan: its name, its person, its quality and covariates."""
@@ -59,6 +65,17 @@ class Study:
     def regions(self) -> pd.DataFrame:
         """One row for each "scan", "source", "atlas" and "name" of a region."""
         return self._regions
+
+    @property
+    def lesions(self) -> pd.DataFrame:
+        """One row for each "scan" and "lesion", with its "track" and "status".
+
+        A visit at which a track has no lesion gets a row for the tissue in its place.
+        It warns of visits that do not match, whose lesions are not linked.
+        """
+        for text in self._followed.warnings:
+            warnings.warn(text, stacklevel=2)
+        return self._followed.table
 
     @property
     def excluded(self) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """The index of a cohort."""
 
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
@@ -13,23 +14,31 @@ from ..store.record import Record
 from .pages import render
 from .thumbnails import MWF_TOP
 
-# The columns of the index: a title, a format, and the least SD between scans that is
-# assumed, which is about what a rescan gives.
+
+class _Column(NamedTuple):
+    title: str
+    form: str
+    least: float  # the SD between scans that is assumed: about what a rescan gives
+    bad_side: int = 0  # 1 if a high value is bad, −1 if a low one, and 0 for a result
+
+
+# Only quality is marked. To mark a low MWF would invite people to exclude a finding.
 _COLUMNS = {
-    "wm_mwf": ("White matter MWF", "{:.3f}", 0.003),
-    "white_matter_mwf": ("MWF of the template's white matter", "{:.3f}", 0.003),
-    "mask_ml": ("Mask (ml)", "{:,.0f}", 60.0),
-    "lesion_ml": ("Lesions (ml)", "{:.1f}", 30.0),
-    "mean_mwf": ("Mean MWF of the mask", "{:.3f}", 0.003),
-    "median_snr": ("Median SNR", "{:.0f}", 10.0),
-    "median_denoised_snr": ("SNR after denoising", "{:.0f}", 100.0),
-    "median_angle": ("Median flip angle (°)", "{:.1f}", 2.0),
-    "median_residual": ("Residual / σ", "{:.2f}", 0.05),
-    "ghosting": ("Ghosting", "{:.1%}", 0.002),
-    "undershoot": ("Undershoot", "{:.1%}", 0.02),
-    "registration": ("Registration score", "{:.2f}", 0.03),
-    "suspect_share": ("Suspect", "{:.1%}", 0.01),
+    "wm_mwf": _Column("White matter MWF", "{:.3f}", 0.003),
+    "white_matter_mwf": _Column("MWF of the template's white matter", "{:.3f}", 0.003),
+    "mask_ml": _Column("Mask (ml)", "{:,.0f}", 60.0),
+    "lesion_ml": _Column("Lesions (ml)", "{:.1f}", 3.0),
+    "mean_mwf": _Column("Mean MWF of the mask", "{:.3f}", 0.003),
+    "median_snr": _Column("Median SNR", "{:.0f}", 10.0, -1),
+    "median_denoised_snr": _Column("SNR after denoising", "{:.0f}", 100.0, -1),
+    "median_angle": _Column("Median flip angle (°)", "{:.1f}", 2.0, -1),
+    "median_residual": _Column("Residual / σ", "{:.2f}", 0.05, 1),
+    "ghosting": _Column("Ghosting", "{:.1%}", 0.002, 1),
+    "undershoot": _Column("Undershoot", "{:.1%}", 0.02, 1),
+    "registration": _Column("Registration score", "{:.2f}", 0.05, -1),
+    "suspect_share": _Column("Suspect", "{:.1%}", 0.01, 1),
 }
+_GROUP_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#57606a")
 
 
 class Entry(NamedTuple):
@@ -38,6 +47,7 @@ class Entry(NamedTuple):
     record: Record
     folder: str  # from that of the index
     thumbnail: bytes | None
+    group: str  # or ""
 
 
 class Cohort(NamedTuple):
@@ -47,6 +57,7 @@ class Cohort(NamedTuple):
     excluded: Mapping[str, str]
     warnings: Sequence[str]
     files: Sequence[str]  # that it links to
+    courses: Sequence[dict[str, Any]]  # of `course_plot`
     mean_map: bytes | None
 
 
@@ -69,6 +80,7 @@ def _row(name: str, entry: Entry) -> dict[str, Any]:
     return {
         **numbers,
         "name": name,
+        "group": entry.group,
         "links": {
             key: quote(f"./{entry.folder}/{files[key].name}", errors="replace")
             for key in ("report", "regions")
@@ -109,24 +121,29 @@ def _strip(
 
 def index_page(entries: Mapping[str, Entry], cohort: Cohort) -> bytes:
     """Return index.html."""
-    records = {name: entry.record for name, entry in entries.items()}
     rows, strips = [_row(name, entry) for name, entry in entries.items()], []
+    rows.sort(key=lambda row: row["group"])
+    colours = dict(zip(sorted({row["group"] for row in rows}), cycle(_GROUP_COLOURS)))
     columns = dict(_COLUMNS)
     if all("wm_mwf" in row for row in rows if "white_matter_mwf" in row):
         del columns["white_matter_mwf"]  # It stands in where a scan lacks the other.
-    for key, (title, form, least) in columns.items():
+    for key, (title, form, least, bad_side) in columns.items():
         values = np.array([row.get(key) for row in rows], float)
         if np.isfinite(values).any():
-            odd = outliers(values, least)
+            is_bad = bad_side * (values - np.nanmedian(values)) > 0
+            odd = outliers(values, least) & is_bad
             strips.append(_strip(title, form, least, values, odd))
             for row, x, is_odd in zip(rows, values, odd, strict=True):
                 row["cells"].append((form.format(x) if x == x else "n/a", is_odd))
-    groups = settings_groups(list(records.values()))
+    groups = settings_groups([entry.record for entry in entries.values()])
     return render(
         "index.html",
         strips=strips,
         rows=rows,
-        groups=groups.numbers if groups.differing else None,
+        colours=colours,
+        settings_groups=dict(zip(entries, groups.numbers, strict=True))
+        if groups.differing
+        else None,
         **cohort._asdict(),
         top=MWF_TOP,
     )

@@ -8,7 +8,9 @@ import nibabel as nib
 import numpy as np
 
 from .._types import Array
-from ..io.catalogue import geometry_of, to_nifti
+from ..io.catalogue import MAPS, geometry_of, stored_unit, to_nifti
+from ..io.read.formats import stem
+from ..io.scan import late_echo
 from ..reconst import SpanRegT2Fit
 from .display import Upright, colour_range
 
@@ -26,6 +28,16 @@ def _loaded(source: Any) -> Any:
     return nib.load(Path(source)) if isinstance(source, str | os.PathLike) else source
 
 
+def _stored_factor(image: Any) -> float:
+    """Return what a file's BIDS suffix says of its unit: percent, or seconds."""
+    name = stem(Path(getattr(image, "get_filename", str)() or ""))
+    suffixes = {kind.bids.rpartition("_")[2]: key for key, kind in MAPS.items()}
+    _, is_bids, suffix = name.rpartition("_")
+    return (
+        stored_unit(suffixes[suffix], True)[0] if is_bids and suffix in suffixes else 1
+    )
+
+
 def _first_volume(source: Any) -> Array:
     data = source.dataobj if hasattr(source, "dataobj") else source
     first = np.asarray(data[:, :, :, 0] if len(data.shape) > 3 else data)
@@ -41,6 +53,14 @@ def anatomy_of(source: Any, reference: Any, shape: tuple[int, ...]) -> Array:
     if isinstance(source, SpanRegT2Fit):
         return np.reshape(source.S0, shape)
     return np.ones(shape)  # nilearn warns about an empty background.
+
+
+def late_echo_of(reference: Any, otherwise: Array) -> Array:
+    """Return the echo in which CSF and lesions show, if the reference has echoes."""
+    if not hasattr(reference, "echo_times"):
+        return otherwise
+    late = reference.data[..., late_echo(reference.echo_times)]
+    return np.abs(late).reshape(otherwise.shape)
 
 
 def _background(source: Any, reference: Any, bg_img: Any, image: Any) -> Array:
@@ -64,7 +84,7 @@ def make_layers(
     """Gather the layers from the arguments that `plot_map` documents."""
     source, reference = _loaded(source), _loaded(reference)
     if hasattr(source, "dataobj"):
-        image = to_nifti(source.get_fdata(), source)
+        image = to_nifti(source.get_fdata() / _stored_factor(source), source)
     else:
         image = to_nifti(source, np.eye(4) if reference is None else reference, name)
     values = np.asarray(image.dataobj)

@@ -72,6 +72,8 @@ def plot_map(
     Parameters
     ----------
     source : SpanRegT2Fit, array_like of shape (x, y, z), image or path
+        A file with a BIDS name, such as sub-01_MWFmap.nii.gz, is in percent or seconds.
+        It is drawn as a fraction or in ms, as all other maps are.
     reference : Scan, image, path or ndarray of shape (4, 4), optional
         What gives the geometry. The first echo of a scan is also the background.
     name : str

@@ -207,7 +207,12 @@ def _tissues(record: Record) -> Iterator[str]:
     if record.summary.lesion_ml:
         yield "Lesions and a margin of 2 mm around them were left out of all regions."
         if record.options.denoise:
-            yield "The other tissue was denoised without them."
+            how = "each other" if record.has_earlier_denoising else "the whole brain"
+            yield f"They were denoised with {how}, and other tissue without them."
+        yield (
+            "Each lesion was measured in its voxels that were at least 90 % lesion, or "
+            "else in its purest voxel if that was half lesion."
+        )
 
 
 def _sentences(record: Record, settings: Settings, rank: int | None) -> Iterator[str]:

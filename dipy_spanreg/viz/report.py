@@ -31,7 +31,7 @@ from ..stats.columns import WHITE_MATTER_SOURCES
 from ..stats.regions import Regions
 from ..store.record import Record, model_record
 from .display import Upright
-from .layers import anatomy_of
+from .layers import anatomy_of, late_echo_of
 from .methods_text import methods_text
 from .pages import render
 from .views import Views, slice_cuts, three_views
@@ -64,6 +64,8 @@ class Extras:
     masks: Mapping[str, Array] = field(
         default_factory=dict
     )  # "white_matter", "lesions"
+    lesions: Sequence[dict[str, Any]] = ()  # the rows of lesions.tsv
+    lesion_numbers: Array | None = None
     registrations: Sequence[Registration] = ()
 
 
@@ -102,6 +104,7 @@ def _sketches(extras: Extras, settings: Settings) -> dict[str, Any]:
 def _pictures(fit: SpanRegT2Fit, reference: Any, extras: Extras) -> dict[str, Any]:
     """Return every picture of the scan's grid, under its name in the template."""
     from . import panels
+    from .lesions import largest_lesions
     from .overlays import registration_picture
 
     mask = as_volume(fit.mask, len(fit.shape))
@@ -121,7 +124,13 @@ def _pictures(fit: SpanRegT2Fit, reference: Any, extras: Extras) -> dict[str, An
     def volume(name: str) -> Array:
         return get_map(fit, name).reshape(mask.shape)
 
-    mwf = volume("mwf")
+    mwf, late = volume("mwf"), late_echo_of(reference, anatomy)
+    outlined = panels.Montage(large.views, mask, late)
+    lesions = []
+    if extras.lesion_numbers is not None:
+        lesions = largest_lesions(
+            extras.lesions, extras.lesion_numbers, grid, late, mwf
+        )
     maps = {name: small.draw(name, x, mwf) for name, x in extras.intervals.items()}
     for name in MEASURES:
         if name != "mwf":
@@ -132,12 +141,14 @@ def _pictures(fit: SpanRegT2Fit, reference: Any, extras: Extras) -> dict[str, An
         "mwf": large.draw("mwf", mwf, mwf),
         "mwf_slices": None if one_slice else slices.draw("mwf", mwf, mwf),
         "histogram": panels.mwf_histogram(mwf[volume("s0") > 0]),
-        "outline": large.outline(extras.masks),
+        "outline": outlined.outline(extras.masks),
+        "lesions": lesions,
+        "n_lesions": len(extras.lesions),
         "legend": panels.legend(extras.masks),
         "flagged": mixed.flagged(volume("flags") & ~np.uint16(Flag.SIGNED_FREE_WATER)),
         "removed": mixed.removed(extras.removed.map) if extras.removed else None,
         "labels": [
-            (x.title, large.regions(x.values, x.indices)) for x in extras.labels
+            (x.title, outlined.regions(x.values, x.indices)) for x in extras.labels
         ],
         "registrations": [
             (each, registration_picture(each, grid, _WIDE))

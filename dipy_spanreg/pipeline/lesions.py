@@ -1,0 +1,128 @@
+"""The step that measures each lesion."""
+
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from nibabel.affines import apply_affine, voxel_sizes
+
+from .._types import Array
+from ..reconst import SpanRegT2Fit
+from ..stats.lesions import Lesions, Tissue, measure_lesion, split_lesions
+from ..store.registrations import Registrations
+from .own_images import OwnImage
+from .registration import way_to
+
+_POINTS_PER_VOXEL = 2  # of the mask, along each axis of a scan's voxel,
+_POINTS = 2, 6  # within these limits
+_BLOCK = 4096  # voxels of the scan
+
+
+class EachLesion(NamedTuple):
+    """The rows of lesions.tsv, and where those lesions lie in the scan."""
+
+    rows: list[dict[str, Any]]
+    numbers: Array  # where a voxel is half lesion, or is the purest of its lesion
+    share: Array  # of each voxel that any lesion fills
+
+
+class _Shares(NamedTuple):
+    """One entry for each voxel of the scan and each lesion that reaches into it."""
+
+    voxels: Array  # (3, n)
+    parts: Array
+    shares: Array
+
+
+def _on_scan(parts: Array) -> _Shares:
+    voxels = np.array(np.nonzero(parts))
+    return _Shares(voxels, parts[tuple(voxels)], np.ones(voxels.shape[1]))
+
+
+def _sampled(parts: Array, touched: Array, way: Array) -> _Shares:
+    """Look at points within each touched voxel. `way` leads to the mask's voxels."""
+    from ..align.volumes import Volume
+
+    counts = np.rint(_POINTS_PER_VOXEL * voxel_sizes(way)).clip(*_POINTS)
+    offsets = list(product(*((np.arange(n) + 0.5) / n - 0.5 for n in counts)))
+    mask, voxels = Volume(parts, np.linalg.inv(way)), np.argwhere(touched)
+    keys, kinds = [np.zeros(0, np.int64)], int(parts.max()) + 1
+    for start in range(0, len(voxels), _BLOCK):
+        seen = mask.nearest(voxels[start : start + _BLOCK, None] + offsets)
+        keys.append((start + np.nonzero(seen)[0]) * kinds + seen[seen > 0])
+    pairs, hits = np.unique(np.concatenate(keys), return_counts=True)
+    return _Shares(voxels[pairs // kinds].T, pairs % kinds, hits / len(offsets))
+
+
+def _grid_to_mask(
+    given: OwnImage, affine: Array, registrations: Registrations
+) -> Array:
+    """Return the affine from the scan's voxels to the mask's. The way is rigid."""
+    registration = way_to(given.space, registrations)
+    if registration is None or given.affine is None:
+        return np.eye(4)
+    corners = np.vstack([np.eye(3), np.zeros(3)])
+    moved = registration.points_to_target(apply_affine(affine, corners))
+    way = np.eye(4)
+    way[:3] = np.c_[(moved[:3] - moved[3]).T, moved[3]]
+    return np.linalg.inv(given.affine) @ way
+
+
+def _geometry(
+    lesions: Lesions, to_mm: Array, registrations: Registrations
+) -> list[dict[str, Any]]:
+    """Return each lesion's number, volume and middle, from the mask's own grid."""
+    voxels = np.nonzero(lesions.parts)
+    parts, count = lesions.parts[voxels] - 1, lesions.numbers.size
+    sizes = np.bincount(parts, minlength=count)
+    middles = np.transpose([np.bincount(parts, x, count) / sizes for x in voxels])
+    places = apply_affine(to_mm, middles)
+    in_mni, template = np.full_like(places, np.nan), registrations.template
+    if count and template and (to_mni := template._template.to_mni):
+        in_mni = to_mni.forward(template.points_to_target(places))
+    volumes = sizes * abs(np.linalg.det(to_mm)) / 1000
+    return [
+        {
+            "lesion": int(number),
+            "class": None if lesions.classes is None else int(lesions.classes[i]),
+            "volume_ml": float(volumes[i]),
+            **dict(zip("xyz", places[i].tolist(), strict=True)),
+            **{f"mni_{k}": x for k, x in zip("xyz", in_mni[i].tolist(), strict=True)},
+        }
+        for i, number in enumerate(lesions.numbers)
+    ]
+
+
+def _number_image(found: _Shares, numbers: Array, share: Array) -> Array:
+    tops = np.zeros(numbers.size + 1)
+    np.maximum.at(tops, found.parts, found.shares)
+    shown = (share[tuple(found.voxels)] >= 0.5) | (found.shares == tops[found.parts])
+    order = np.flatnonzero(shown)[np.argsort(found.shares[shown], kind="stable")]
+    image = np.zeros(share.shape, np.int32)
+    image[tuple(found.voxels[:, order])] = numbers[found.parts[order] - 1]
+    return image  # Of two lesions in one voxel, the larger share came last.
+
+
+def measure_lesions(
+    given: OwnImage,
+    share: Array,
+    fit: SpanRegT2Fit,
+    white: Array | None,
+    affine: Array,
+    registrations: Registrations,
+) -> EachLesion:
+    """Number the lesions on their own grid, and measure each on the scan's."""
+    way = _grid_to_mask(given, affine, registrations)
+    to_mm = affine @ np.linalg.inv(way)
+    lesions = split_lesions(given.values, given.numbers, voxel_sizes(to_mm))
+    if given.affine is None:
+        found = _on_scan(lesions.parts)
+    else:
+        found = _sampled(lesions.parts, share > 0, way)
+
+    tissue = Tissue(fit.mwf, fit.ie_t2, fit.fwf, fit.S0 > 0, white, voxel_sizes(affine))
+    rows = _geometry(lesions, to_mm, registrations)
+    for part, row in enumerate(rows, 1):
+        own = found.parts == part
+        row |= measure_lesion(tissue, found.voxels[:, own], found.shares[own])
+    return EachLesion(rows, _number_image(found, lesions.numbers, share), share)

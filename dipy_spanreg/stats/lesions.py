@@ -1,0 +1,105 @@
+"""Single lesions: their numbers, and the tissue in and around each."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from .._types import Array
+from ..preprocess.morphology import bounding_box, grown
+
+_TOUCHING = np.ones((3, 3, 3), bool)  # Voxels that share a corner are one lesion.
+_MOST_CLASSES = 6
+_GAP = 5.0  # mm: parts of one value that lie further apart are separate lesions
+_PURE = 0.9  # of a voxel is lesion. Without such voxels, the purest one stands in,
+_LEAST_SHARE = 0.5  # if it is at least this much lesion.
+_RIM = 6.0  # mm from a lesion's voxels
+_FEWEST_IN_RIM = 5  # voxels
+
+
+class Lesions(NamedTuple):
+    """Lesions 1 to n of a mask."""
+
+    parts: Array  # each voxel's lesion, and 0 elsewhere
+    numbers: Array  # that each is known by, (n,)
+    classes: Array | None = None  # (n,)
+
+
+def _are_classes(values: Array, kinds: Array, sizes: Array) -> bool:
+    """Say whether a mask has few values, of which one marks lesions that lie apart."""
+    if kinds.size > _MOST_CLASSES:
+        return False
+    for kind in kinds:
+        own = values == kind
+        near = grown(own[bounding_box(own)], sizes, _GAP / 2)
+        if ndimage.label(near, _TOUCHING)[1] > 1:
+            return True
+    return False
+
+
+def split_lesions(mask: Array, values: Array | None, sizes: Array) -> Lesions:
+    """Keep the numbers of a mask that has `values`, or else number its parts."""
+    if values is None:
+        parts, count = ndimage.label(mask, _TOUCHING)
+        return Lesions(parts, np.arange(1, count + 1))
+    inside, parts = values > 0, np.zeros(values.shape, np.int32)
+    kinds, which = np.unique(values[inside], return_inverse=True)
+    if not _are_classes(values, kinds, sizes):
+        parts[inside] = which + 1
+        return Lesions(parts, kinds)
+    classes: list[int] = []
+    for kind in kinds:
+        own, count = ndimage.label(values == kind, _TOUCHING)
+        parts[own > 0] = own[own > 0] + len(classes)
+        classes += [kind] * count
+    return Lesions(parts, np.arange(1, len(classes) + 1), np.array(classes))
+
+
+class Tissue(NamedTuple):
+    """The maps of one scan that a lesion is measured in, each of shape (x, y, z)."""
+
+    mwf: Array
+    ie_t2: Array
+    fwf: Array
+    fitted: Array
+    white: Array | None  # the person's own, without lesions and their margin
+    sizes: Array  # of a voxel, in mm
+
+
+def _rim(tissue: Tissue, voxels: Array) -> Array:
+    """Return the MWF of the white matter near some voxels, shape (3, n)."""
+    if tissue.white is None or not voxels.size:
+        return np.zeros(0)
+    reach = np.ceil(_RIM / tissue.sizes).astype(int)
+    low = np.maximum(voxels.min(axis=1) - reach, 0)
+    box = tuple(map(slice, low, voxels.max(axis=1) + reach + 1))
+    own = np.zeros(tissue.white[box].shape, bool)
+    own[tuple(voxels - low[:, None])] = True
+    near = grown(own, tissue.sizes, 1.01 * _RIM) & ~ndimage.binary_dilation(own)
+    return tissue.mwf[box][near & tissue.white[box]]
+
+
+def _mean(values: Array) -> float:
+    return float(values.mean()) if values.size else np.nan
+
+
+def measure_lesion(tissue: Tissue, voxels: Array, shares: Array) -> dict[str, Any]:
+    """Measure a lesion that fills these `shares` of some voxels, shape (3, n).
+
+    Only its purest voxels count. Unmixing the others would trust the mask's edge.
+    """
+    shares = shares * tissue.fitted[tuple(voxels)]
+    top = shares.max(initial=0)
+    purest = shares >= max(min(_PURE, top), _LEAST_SHARE)
+    own = tuple(voxels[:, purest])
+    ie_t2 = tissue.ie_t2[own]
+    rim = _rim(tissue, voxels[:, (shares >= min(0.5, top)) & (shares > 0)])
+    return {
+        "mwf": _mean(tissue.mwf[own]),
+        "ie_t2": _mean(ie_t2[ie_t2 > 0]),
+        "fwf": _mean(tissue.fwf[own]),
+        "n_voxels": int(purest.sum()),
+        "purity": _mean(shares[purest]),
+        "rim_mwf": _mean(rim) if rim.size >= _FEWEST_IN_RIM else np.nan,
+        "rim_n_voxels": rim.size,
+    }

@@ -1,0 +1,162 @@
+"""Lesions over one person's visits. A track is the same place at every visit."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations, product
+from typing import Any, NamedTuple
+
+import numpy as np
+from nibabel.affines import apply_affine, voxel_sizes
+from scipy.sparse import coo_array, csgraph
+from scipy.spatial.distance import cdist
+
+from .._types import Array
+from ..io.geometry import affine_in_mm
+from ..stats.lesions import Tissue, measure_lesion
+from ..store.saved import SavedScan
+
+_Row = dict[str, Any]
+_OVERLAP = 0.25  # Two lesions are in one place if this much of either is in the other,
+_NEAREST = 2.5  # or if their middles are within the smaller radius, or this many mm.
+_POINTS = np.array(
+    list(product((np.arange(4) + 0.5) / 4 - 0.5, repeat=3))
+)  # of a voxel
+_PLACE, _MNI = ("x", "y", "z"), ("mni_x", "mni_y", "mni_z")
+
+
+class Visit(NamedTuple):
+    """One scan of a person, with its lesions."""
+
+    scan: SavedScan
+    rows: list[_Row]
+    time: int  # The scans of one session share it.
+    move: Array  # from its mm to those of the person's first visit
+
+
+class _Grid(NamedTuple):
+    parts: Array  # in each voxel, 1 more than the row of its lesion, or else 0
+    share: Array
+    affine: Array  # from voxels to the mm of the first visit
+
+
+def _grid(visit: Visit) -> _Grid:
+    numbers, header = visit.scan.read_map("lesion_numbers")
+    parts = np.zeros(numbers.shape, np.int32)
+    known = np.array([row["lesion"] for row in visit.rows], np.float32)
+    parts[numbers > 0] = np.searchsorted(known, numbers[numbers > 0]) + 1
+    affine = visit.move @ affine_in_mm(header.get_best_affine(), header)
+    return _Grid(parts, visit.scan.read_map("lesion_share")[0], affine)
+
+
+def _landing(voxels: Array, source: _Grid, goal: _Grid) -> tuple[Array, Array]:
+    """Return where points all over some voxels land, and the voxel that each is of."""
+    way = np.linalg.inv(goal.affine) @ source.affine
+    places = np.rint(apply_affine(way, voxels[:, None] + _POINTS)).astype(np.int32)
+    inside = ((places >= 0) & (places < goal.parts.shape)).all(axis=-1)
+    return places[inside], np.nonzero(inside)[0]
+
+
+def _shares_within(source: _Grid, goal: _Grid, shape: tuple[int, int]) -> Array:
+    """Return the share of each lesion of one visit that lies in each of another."""
+    voxels = np.argwhere(source.parts)
+    own, (places, of) = source.parts[tuple(voxels.T)], _landing(voxels, source, goal)
+    hits = np.zeros((shape[0] + 1, shape[1] + 1))
+    np.add.at(hits, (own[of], goal.parts[tuple(places.T)]), 1)
+    points = len(_POINTS) * np.bincount(own, minlength=len(hits))
+    return (hits / np.maximum(points, 1)[:, None])[1:, 1:]
+
+
+def _middles(visit: Visit) -> tuple[Array, Array]:
+    """Return each lesion's middle at the first visit, and its radius as a ball."""
+    places = np.reshape([[row[x] for x in _PLACE] for row in visit.rows], (-1, 3))
+    volumes = 1000 * np.array([row["volume_ml"] for row in visit.rows])
+    return apply_affine(visit.move, places), np.cbrt(3 * volumes / (4 * np.pi))
+
+
+def _same_place(a: Visit, b: Visit, of_a: _Grid, of_b: _Grid) -> Array:
+    """Say for each pair of their lesions whether it lies in one place."""
+    shape = len(a.rows), len(b.rows)
+    overlap = np.maximum(
+        _shares_within(of_a, of_b, shape), _shares_within(of_b, of_a, shape[::-1]).T
+    )
+    (middles, radii), (others, other_radii) = _middles(a), _middles(b)
+    reach = np.maximum(np.minimum.outer(radii, other_radii), _NEAREST)
+    return (overlap >= _OVERLAP) | (cdist(middles, others) <= reach)
+
+
+def _tracks(visits: Sequence[Visit], grids: Sequence[_Grid]) -> list[Array]:
+    """Return the track of each lesion of each visit, from 0 in order of appearance."""
+    starts = np.cumsum([0, *(len(visit.rows) for visit in visits)])
+    pairs = [np.zeros((0, 2), int)]
+    for i, j in combinations(range(len(visits)), 2):
+        same = _same_place(visits[i], visits[j], grids[i], grids[j])
+        pairs.append(np.argwhere(same) + [starts[i], starts[j]])
+    links = np.concatenate(pairs)
+    graph = coo_array((np.ones(len(links)), links.T), (starts[-1], starts[-1]))
+    return np.split(csgraph.connected_components(graph, False)[1], starts[1:-1])
+
+
+def _tissue(visit: Visit, grid: _Grid) -> Tissue:
+    mwf, ie_t2, fwf, s0 = (
+        visit.scan.read_map(x)[0] for x in ("mwf", "ie_t2", "fwf", "s0")
+    )
+    white = None
+    if visit.scan.has("white_matter"):
+        white = visit.scan.read_map("white_matter")[0] > 0
+    return Tissue(mwf, ie_t2, fwf, s0 > 0, white, voxel_sizes(grid.affine))
+
+
+def _tissue_in_place(rows: Array, source: _Grid, goal: _Grid, tissue: Tissue) -> _Row:
+    """Measure one visit where some lesions of another lie."""
+    voxels = np.argwhere(np.isin(source.parts, rows + 1))
+    places, of = _landing(voxels, source, goal)
+    size = abs(np.linalg.det(source.affine) / np.linalg.det(goal.affine))
+    weights = source.share[tuple(voxels.T)][of] * size / len(_POINTS)
+    flat = np.ravel_multi_index(tuple(places.T), goal.parts.shape)
+    touched, which = np.unique(flat, return_inverse=True)
+    shares = np.minimum(np.bincount(which, weights), 1)
+    own = np.array(np.unravel_index(touched, goal.parts.shape))
+    return measure_lesion(tissue, own, shares)
+
+
+def _position(rows: Array, source: Visit, goal: Visit) -> _Row:
+    """Return the middle of some lesions of one visit, in the mm of another."""
+    own = [source.rows[i] for i in rows]
+    volumes = [row["volume_ml"] for row in own]
+    middle = np.average([[row[x] for x in _PLACE + _MNI] for row in own], 0, volumes)
+    middle[:3] = apply_affine(np.linalg.inv(goal.move) @ source.move, middle[:3])
+    return dict(zip(_PLACE + _MNI, middle.tolist(), strict=True))
+
+
+def follow_lesions(visits: Sequence[Visit]) -> Iterator[tuple[int, _Row]]:
+    """Yield each row of these visits, with its status, and the number of its track.
+
+    A visit that lacks a track gets a row too. It measures the tissue where the lesion
+    is when it first appears, or was when it was last seen.
+    """
+    if len(visits) == 1 or not any(visit.rows for visit in visits):
+        yield from enumerate(row | {"status": "present"} for row in visits[0].rows)
+        return
+    grids = list(map(_grid, visits))
+    tracks = _tracks(visits, grids)
+    seen: dict[int, list[int]] = {}
+    for i, own in enumerate(tracks):
+        for track in np.unique(own).tolist():
+            seen.setdefault(track, []).append(i)
+
+    for i, visit in enumerate(visits):
+        for row, track in zip(visit.rows, tracks[i].tolist(), strict=True):
+            is_new = visits[0].time < visit.time == visits[seen[track][0]].time
+            yield track, row | {"status": "new" if is_new else "present"}
+        absent = [track for track, when in seen.items() if i not in when]
+        tissue = _tissue(visit, grids[i])
+        for track in absent:
+            earlier = [j for j in seen[track] if j < i]
+            j = earlier[-1] if earlier else seen[track][0]
+            rows = np.flatnonzero(tracks[j] == track)
+            yield (
+                track,
+                {"scan": visit.scan.name, "volume_ml": 0.0}
+                | _position(rows, visits[j], visit)
+                | _tissue_in_place(rows, grids[j], grids[i], tissue)
+                | {"status": "gone" if earlier else "before"},
+            )
