@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import AFFINE, PLAIN, TIMES, page, save, save_dataset, table
+from helpers import AFFINE, PLAIN, TIMES, page, read, save, save_dataset, table
 from scipy.ndimage import binary_dilation
 
 from dipy_spanreg import process
@@ -58,13 +58,10 @@ def test_what_a_lesion_holds_does_not_reach_its_neighbours(denoiser):
 
 
 @pytest.mark.slow
-def test_lesions_outside_the_mask_or_too_few_to_denoise_are_told():
+def test_lesions_outside_the_mask_are_told():
     scan = Scan(echoes(0), AFFINE, TIMES)
     outside = process(scan, X > 15, lesions=LESION, **PLAIN)
     assert "lesions_outside" in [x.code for x in outside.warnings]
-    for lesions, told in ((LESION, True), (X < 7, False)):
-        result = run(lesions=lesions, denoise="pooled")
-        assert ("lesions_not_denoised" in [x.code for x in result.warnings]) == told
 
 
 def test_a_region_with_too_little_white_matter_has_no_value():
@@ -145,3 +142,37 @@ def test_lesions_that_are_added_need_a_new_fit_only_after_denoising(cohort):
     assert status == 1
     assert "differ in the lesions" in output
     assert "comparable: lesions" in output
+
+
+def test_a_tract_that_is_nearly_all_lesion_has_no_value():
+    tract = LESION | (X == 20) & (Y < 5)
+    row = run(labels=tract, lesions=LESION, white_matter=ALL).regions[0]
+    assert row["wm_n_voxels"] == 5
+    assert np.isnan(row["wm_mwf_mean"])
+
+
+def test_numbered_lesions_given_as_labels_too_are_told():
+    numbers = np.where(LESION, 3, 0) + 8 * ((X == 20) & (Y == 20))
+    result = run(labels=numbers, lesions=numbers)
+    assert "labels_are_lesions" in [x.code for x in result.warnings]
+    assert [x["lesion"] for x in result.lesions] == [3, 8]
+
+
+@pytest.mark.slow
+def test_a_change_in_a_few_lesion_voxels_is_denoised_and_survives():
+    before, after = (run(x, lesions=LESION, denoise="pooled") for x in (0.04, 0.08))
+    gain = after.lesions[0]["mwf"] - before.lesions[0]["mwf"]
+    assert gain == pytest.approx(0.04, rel=0.25)
+    raw = run(0.08, lesions=LESION).fit.mwf[LESION].std()
+    assert after.fit.mwf[LESION].std() < 0.7 * raw
+
+
+@pytest.mark.slow
+def test_the_lesions_files_and_their_pictures(tmp_path):
+    run(lesions=7 * LESION + 9 * (X + Y == 62), white_matter=ALL).save(tmp_path)
+    rows = table(tmp_path / "lesions.tsv")
+    assert list(rows[0]) == list(json.loads(page(tmp_path / "lesions.json")))
+    assert float(rows[0]["rim_mwf"]) > 0.09 > 0.02 > float(rows[0]["mwf"])
+    assert np.array_equal(read(tmp_path / "lesion_numbers.nii.gz") == 7, LESION)
+    assert 'alt="Lesion 7"' in page(tmp_path / "report.html")
+    assert "a margin of 2 mm" in page(tmp_path / "report.html")

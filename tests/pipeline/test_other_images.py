@@ -1,19 +1,21 @@
 """What the pipeline gives to registrations and takes from them, with stand-ins."""
 
+import dataclasses
 from pathlib import Path
 from types import SimpleNamespace
 
 import nibabel as nib
 import numpy as np
 import pytest
-from helpers import PLAIN, TIMES, save
+from helpers import PLAIN, TIMES, read, save, table
 
-from dipy_spanreg import process
+from dipy_spanreg import load_study, process
 from dipy_spanreg.align import StructuralRegistration, TemplateRegistration
 from dipy_spanreg.align.optimise import Transform
 from dipy_spanreg.align.spaces import Template
 from dipy_spanreg.align.volumes import Volume
 from dipy_spanreg.io import Scan
+from dipy_spanreg.pipeline.in_template import maps_in_template
 from dipy_spanreg.relaxometry import epg_kernel
 from dipy_spanreg.sims.scanner import add_rician_noise
 
@@ -155,3 +157,151 @@ def test_only_what_a_changed_image_affects_is_repeated(
     assert status == 0
     assert "reusing the maps" in output
     assert set(steps.done) == repeated
+
+
+def test_each_map_in_the_template_is_that_of_its_name(steps):
+    result = run(space="MNI", white_matter=Y < 5, lesions=LESION)
+    moved = {name: x.get_fdata() for name, x in result.in_template.items()}
+    for name in ("mwf", "iewf", "fwf", "ie_t2"):
+        np.testing.assert_allclose(moved[name], getattr(result.fit, name), atol=1e-4)
+    assert np.array_equal(moved["wm_weight"], result.white_matter)
+    assert np.array_equal(moved["lesions"], LESION)
+
+
+def test_only_white_matter_is_blended_into_its_map_in_the_template(steps):
+    made = run(space="MNI")._made
+    halfway = Transform(nib.affines.from_matvec(np.eye(3), [0, 4, 0]))
+    template = dataclasses.replace(made.registrations.template, _steps=(halfway,))
+    mwf = np.where(Y < 5, 0.12, 0.02)
+    fit = SimpleNamespace(S0=ALL, mwf=mwf, iewf=mwf, fwf=mwf, ie_t2=mwf)
+    moved = maps_in_template(fit, template, Y < 5, None, False)
+    assert moved["wm_weight"].get_fdata()[Y == 5] == pytest.approx(0.5)
+    assert moved["wm_mwf"].get_fdata()[Y == 5] == pytest.approx(0.12)
+
+
+def test_the_row_of_grey_matter_has_no_white_matter(steps, monkeypatch):
+    monkeypatch.setattr(TemplateRegistration, "tissue_labels", lambda _: 1 + (X > 4))
+    result = run(white_matter=ALL)
+    _, white, grey = result.regions
+    own = result.white_matter & (X <= 4)
+    assert white["wm_mwf_median"] == pytest.approx(np.median(result.fit.mwf[own]))
+    assert white["wm_mwf_sd"] == pytest.approx(result.fit.mwf[own].std())
+    assert white["wm_ie_t2_mean"] == pytest.approx(result.fit.ie_t2[own].mean())
+    assert white["wm_fwf_mean"] == pytest.approx(result.fit.fwf[own].mean())
+    assert np.isnan(
+        [grey[x] for x in grey if x.startswith("wm_") and "_n_" not in x]
+    ).all()
+
+
+def test_a_lesion_is_measured_by_its_shares_of_the_voxels(steps):
+    numbers = np.zeros((20, 10, 8), np.int16)  # Its voxels are half as long.
+    numbers[3:6, 2, 1], numbers[14, 7, 5] = 7, 30
+    affine = finer(X).affine
+    result = run(anat=finer(X), lesions=nib.Nifti1Image(numbers, affine))
+    large, small = result.lesions
+    assert [large["lesion"], small["lesion"]] == [7, 30]
+    assert large["volume_ml"] == pytest.approx(3 * 0.256)
+    assert [large[x] for x in "xyz"] == pytest.approx([14, 16, 8])
+    assert (large["n_voxels"], large["purity"]) == (1, 1)
+    assert large["mwf"] == pytest.approx(result.fit.mwf[2, 2, 1])
+    assert small["purity"] == 0.5
+
+
+def test_the_row_of_all_lesions_takes_no_voxel_that_is_under_half_lesion(steps):
+    affine = PLACE @ nib.affines.from_matvec(np.diag([0.25, 1, 1]), [-0.375, 0, 0])
+    mask = np.zeros((40, 10, 8), np.uint8)
+    mask[7:12, 2, 1] = mask[30, 7, 5] = 1
+    result = run(anat=finer(X), lesions=nib.Nifti1Image(mask, affine))
+    assert result.regions[-1]["n_voxels"] == 1
+    assert np.isnan(result.lesions[1]["mwf"])
+    assert result.lesions[1]["volume_ml"] == pytest.approx(0.128)
+
+
+def test_two_atlases_with_one_name_keep_their_own_rows_and_names(steps, tmp_path):
+    for folder, masks in {"a": {"left": X < 5}, "b": {"top": Z > 3}}.items():
+        for name, mask in masks.items():
+            save(tmp_path / folder / f"tracts/{name}.nii", np.uint8(mask), PLACE)
+    rows = run(atlas=[tmp_path / x / "tracts" for x in "ab"]).regions
+    found = [(row["atlas"], row["name"]) for row in rows]
+    assert found == [("tracts", "left"), ("tracts2", "top")]
+
+
+def test_regions_with_one_name_get_keys_of_their_own(steps):
+    rows = run(atlas=image(1 + (X > 4)), label_names={1: "SLF", 2: "SLF"}).regions
+    assert [row["name"] for row in rows] == ["SLF (1)", "SLF (2)"]
+
+
+@pytest.mark.parametrize("labels", [None, Y < 3])
+def test_an_atlas_has_one_file_name_whatever_else_is_given(steps, tmp_path, labels):
+    atlas = save(tmp_path / "JHU.nii", np.uint8(X < 5), PLACE)
+    run(atlas=atlas, labels=labels).save(tmp_path / "out", report=False)
+    assert np.array_equal(read(tmp_path / "out/atlas-JHU.nii.gz"), X < 5)
+    first = X < 5 if labels is None else labels
+    assert np.array_equal(read(tmp_path / "out/labels.nii.gz"), first)
+
+
+def test_the_stored_registration_holds_no_structural_image(steps, tmp_path):
+    face = np.random.default_rng(0).uniform(1, 2, (40, 40, 32))
+    anat = nib.Nifti1Image(face, np.diag([2.0, 2, 2, 1]))
+    run(anat=anat).save(tmp_path, report=False)
+    with np.load(tmp_path / "registrations.npz") as stored:
+        assert max(stored[x].size for x in stored) <= ALL.size
+    restored = load_study(tmp_path).registration("scan", "anat")
+    assert np.array_equal(restored.labels_to_scan(image(X)), X)
+    with pytest.raises(ValueError, match="needs the structural image"):
+        restored.overlay()
+
+
+@pytest.fixture
+def rerun(command, steps):
+    words = [save(Path("mese.nii"), ECHOES, PLACE), "--echo_spacing", 10, "--no_report"]
+    words += ["--mask", save(Path("mask.nii"), np.uint8(ALL), PLACE), "--n_coils", 1]
+    words += ["--slice_profile", "off", "--control_angle", 180, "--method", "nnls"]
+    return lambda line: command(*words, *line.split(), "--out_dir", "out")
+
+
+def test_a_changed_file_of_white_matter_is_noticed(rerun):
+    image(X < 5).to_filename("white.nii")
+    rerun("--white_matter white.nii")
+    image(X < 6).to_filename("white.nii")
+    assert "another --white_matter" in rerun("--white_matter white.nii")[1]
+
+
+def test_lesions_that_move_with_another_anat_need_a_new_denoising(rerun):
+    finer(LESION).to_filename("lesions.nii")
+    line = "--anat anat.nii --lesions lesions.nii --denoise nesma"
+    finer(X).to_filename("anat.nii")
+    rerun(line)
+    finer(Y).to_filename("anat.nii")
+    assert "differ in the lesions" in rerun(line)[1]
+
+
+def test_atlases_that_exchange_their_names_are_noticed(rerun):
+    line = "--atlas SLF_L.nii --atlas SLF_R.nii"
+    for left, right in (X < 3, X > 3), (X > 3, X < 3):
+        image(left).to_filename("SLF_L.nii")
+        image(right).to_filename("SLF_R.nii")
+        _, output = rerun(line)
+    assert "another --atlas" in output
+    assert "reusing the maps" in rerun(f"{line} --force")[1]
+    assert np.array_equal(read("out/atlas-SLFL.nii.gz"), X > 3)
+
+
+def test_lesions_that_are_no_longer_given_are_noticed(rerun):
+    image(LESION).to_filename("lesions.nii")
+    rerun("--labels mask.nii --lesions lesions.nii")
+    assert "Skipping" in rerun("--labels mask.nii --lesions lesions.nii")[1]
+    assert "another --lesions" in rerun("--labels mask.nii")[1]
+    assert "reusing the maps" in rerun("--labels mask.nii --force")[1]
+    assert [x["n_voxels"] for x in table("out/regions.tsv")] == [str(ALL.size)]
+    assert not Path("out/lesions.tsv").exists()
+
+
+def test_a_forced_fit_reuses_the_registrations_of_the_same_voxels(rerun, steps):
+    finer(X).to_filename("anat.nii")
+    rerun("--anat anat.nii --atlas mask.nii")
+    steps.done.clear()
+    assert "Fitted" in rerun("--anat anat.nii --atlas mask.nii --force")[1]
+    assert steps.done == {}
+    rerun("--anat anat.nii --atlas mask.nii --force --drop_late_echoes 2")
+    assert set(steps.done) == {"structural", "segmentation", "template"}

@@ -189,3 +189,13 @@ def test_added_regions_use_the_cache_that_was_named(command, scan, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(Path("usual").absolute()))
     assert "reusing the maps" in command(*flags, "--labels", scan[2])[1]
     assert not Path("usual").exists()
+
+
+@pytest.mark.slow
+def test_saved_settings_drop_the_echoes_that_the_command_did(command, scan):
+    command(*scan, "--drop_echoes", 1, "--drop_late_echoes", 2, "--no_report")
+    for dropped in (0, 1):
+        own = load_scan(scan[0], echo_spacing=10, drop_echoes=dropped)
+        result = process(own, scan[2], settings="spanreg.json")
+        assert result.fit.model.echo_times.tolist() == TIMES[1:-2].tolist()
+        np.testing.assert_allclose(result.fit.mwf, load_fit(".").mwf, atol=1e-6)

@@ -1,0 +1,214 @@
+"""Opening a study, its covariates, and the scans that are taken out of it."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import contents, page, read, record, save, save_dataset, table
+from stored_scans import store_scan
+
+from dipy_spanreg import align, load_scan, load_study
+from dipy_spanreg.study.files import RunFacts, write_cohort_files
+
+FORMATS = Path(__file__).parents[1] / "io"
+BIDS = FORMATS / "format_4_cohort"
+TABLE = "out/cohort_regions.tsv"
+
+
+@pytest.mark.parametrize(
+    ("folder", "count", "has_regions"),
+    [
+        ("format_1", 1, False),
+        ("format_1_cohort/out", 2, False),
+        ("format_2", 1, True),
+        ("format_2_cohort/out", 2, False),
+        ("format_3_cohort/out", 2, True),
+        ("format_3_cohort/out/one", 1, True),
+        ("format_4_cohort/out", 1, True),
+        ("format_4_cohort/out/sub-1/anat", 1, True),
+    ],
+)
+def test_every_release_opens_and_stays_as_it_is(folder, count, has_regions):
+    before, study = contents(FORMATS / folder), load_study(FORMATS / folder)
+    assert len(study.scans) == count
+    assert study.regions.empty != has_regions
+    assert study.regions["mwf_mean"].dtype == float
+    assert study.regions["n_voxels"].dtype == np.int64
+    assert not study.regions.duplicated(["scan", "source", "atlas", "name"]).any()
+    assert study.regions["source"].notna().all()
+    assert study.lesions.empty
+    assert study.excluded.empty
+    scan = study.scans["scan"][0]
+    assert 0.03 < np.nanmean(study.image(scan, "mwf").get_fdata()) < 0.2
+    assert 50 < np.nanmedian(study.image(scan, "ie_t2").get_fdata()) < 120
+    assert contents(FORMATS / folder) == before
+
+
+def test_a_map_is_nan_where_it_is_not_defined_and_a_mask_is_not():
+    study, start = load_study(BIDS / "out"), BIDS / "out/sub-1/anat/sub-1_"
+    fitted = read(f"{start}S0map.nii.gz") > 0
+    assert np.array_equal(np.isfinite(study.image("sub-1", "mwf").dataobj), fitted)
+    has_myelin = read(f"{start}desc-myelin_T2map.nii.gz") > 0
+    assert np.array_equal(study.image("sub-1", "myelin_t2").get_fdata() > 0, has_myelin)
+    assert not (study.image("sub-1", "myelin_t2").get_fdata() == 0).any()
+    white = study.image("sub-1", "white_matter").get_fdata()
+    assert np.array_equal(np.isfinite(study.image("sub-1", "wm_mwf").dataobj), white)
+    labels = study.image("sub-1", "atlas-atlas").get_fdata()
+    assert np.array_equal(labels, read(f"{start}desc-regions_dseg.nii.gz"))
+    with pytest.raises(ValueError, match="no map 'mwf' in MNI space.*--space MNI"):
+        study.image("sub-1", "mwf", "MNI")
+    with pytest.raises(ValueError, match="no scan 'sub-2'"):
+        study.image("sub-2", "mwf")
+
+
+@pytest.mark.slow
+def test_a_stored_registration_places_the_labels_again():
+    study = load_study(BIDS / "out")
+    found = study.registration("sub-1", "template").labels_to_scan(
+        BIDS / "atlas.nii.gz"
+    )
+    assert np.array_equal(found, study.image("sub-1", "labels").dataobj)
+    scan = load_scan(BIDS / "bids/sub-1/anat", echo_spacing=10)
+    arrays = np.load(BIDS / "out/sub-1/anat/sub-1_registrations.npz")
+    restored = align.from_arrays(arrays, scan)
+    assert np.array_equal(restored.labels_to_scan(BIDS / "atlas.nii.gz"), found)
+    with pytest.raises(ValueError, match="with --anat"):
+        study.registration("sub-1", "anat")
+
+
+def test_the_covariates_of_release_0_4_come_from_its_table(tmp_path):
+    out = shutil.copytree(BIDS / "out", tmp_path / "out")
+    titles, *rows = page(out / "cohort_regions.tsv").splitlines()
+    lines = [f"{titles}\tage\tnote", *(f"{row}\t41.5\t'=x" for row in rows)]
+    (out / "cohort_regions.tsv").write_text("\n".join(lines))
+    assert load_study(out).scans.loc[0, ["age", "note"]].tolist() == [41.5, "=x"]
+
+
+def test_names_that_look_like_numbers_or_gaps_stay_names(tmp_path):
+    store_scan(tmp_path, "007", regions={"NA": 0.1, "1": 0.2, "-x": np.nan})
+    study = load_study(tmp_path)
+    assert study.regions["name"].tolist() == ["NA", "1", "-x"]
+    assert study.regions.merge(study.scans)["scan"].tolist() == ["007"] * 3
+
+
+@pytest.mark.parametrize("key", ["space-MNI_mwf", "space-MNI_fit_mask"])
+def test_an_edited_map_stays_out_of_the_mean(tmp_path, key):
+    for name, mwf in {"a": 0.1, "b": 0.2}.items():
+        maps = {"space-MNI_mwf": mwf, "space-MNI_fit_mask": 1}
+        store_scan(tmp_path, name, {k: np.full((2, 2, 2), x) for k, x in maps.items()})
+    save(tmp_path / f"b/{key}.nii.gz", np.full((2, 2, 2), 0.5))
+    write_cohort_files(tmp_path, RunFacts(with_index=False))
+    assert read(tmp_path / "cohort_space-MNI_mwf_mean.nii.gz") == pytest.approx(0.1)
+    with pytest.warns(UserWarning, match="b was left out"):
+        assert "was edited" in load_study(tmp_path).excluded["reason"][0]
+
+
+@pytest.fixture
+def run(command, tmp_path, data):
+    ones = save(tmp_path / "ones.nii", np.ones((4, 4, 1)))
+    flags = ["--labels", ones, "--mask", ones, "--method", "nnls", "--no_report"]
+    names = "sub-1_ses-a", "sub-1_ses-b", "sub-10_ses-a"
+    series = {x: (i + 1) * data[5:9, 5:9, 2:3] for i, x in enumerate(names)}
+    save_dataset(tmp_path / "raw", series)
+    for name in "abc":
+        save(tmp_path / f"{name}.nii", ord(name) * data[5:9, 5:9, 2:3])
+    return lambda line: command(*line.split(), *flags)
+
+
+def exclude(*names):
+    Path("out").mkdir(exist_ok=True)
+    rows = ["scan\treason", *(f"{name}\tmoved <a lot>" for name in names)]
+    Path("out/excluded.tsv").write_text("\n".join(rows))
+
+
+@pytest.mark.slow
+def test_an_excluded_person_leaves_every_file_and_keeps_the_results(run, command):
+    run("raw out participant")
+    before = contents("out/sub-1")
+    exclude("sub-1")
+    status, output = run("raw out participant --force")
+    assert status == 0
+    assert "1 fitted, 0 skipped, 0 failed. 2 excluded" in output
+    assert contents("out/sub-1") == before
+    assert [x["scan"] for x in table(TABLE)] == ["sub-10_ses-a"]
+    command("raw", "out", "group")
+    assert "sub-1_ses-b</th><td>moved &lt;a lot&gt;" in page("out/index.html")
+    assert "1 finished, 0 failed, 2 excluded" in page("out/index.html")
+    with pytest.raises(ValueError, match="left out of the study: moved"):
+        load_study("out").image("sub-1_ses-a", "mwf")
+    exclude()
+    assert len(load_study("out").scans) == 3
+
+
+@pytest.mark.slow
+def test_a_scan_that_was_never_fitted_stays_excluded_without_the_dataset(run):
+    Path("raw/participants.tsv").write_text(
+        "participant_id\tsession_id\tslope\tsite\nsub-1\tses-a\t-1.5E-03\tA\n"
+        "sub-1\tses-b\t7\tA\nsub-10\tses-a\t+2\tn/a\n"
+    )
+    exclude("sub-1_ses-b")
+    assert run("raw out participant --participant_label 10")[0] == 0
+    assert run("raw out participant")[0] == 0
+    assert not Path("out/sub-1/ses-b").exists()
+    assert [x["slope"] for x in table(TABLE)] == ["+2", "-1.5E-03"]
+    assert '"n_scans": 2' in page("out/acquisitions.json")
+    shutil.rmtree("raw")
+    study = load_study(Path("out").rename("moved"))
+    assert study.excluded.to_numpy().tolist() == [["sub-1_ses-b", "moved <a lot>"]]
+    assert study.scans["slope"].tolist() == [2, -0.0015]
+    assert study.scans["site"].isna().tolist() == [True, False]
+
+
+def test_a_name_that_matches_no_scan_stops_the_run_before_any_fit(run):
+    exclude("sub-2")
+    status, output = run("raw out participant")
+    assert status == 1
+    assert "names 'sub-2', which is no scan" in output
+    assert not list(Path("out").glob("sub-*"))
+
+
+def test_a_misspelt_covariate_stops_the_run_before_any_fit(run):
+    Path("raw/participants.tsv").write_text(
+        "participant_id\tgroup\nsub-1\ta\nsub-10\tb"
+    )
+    status, output = run("raw out participant --controls group=a --covariates age")
+    assert status == 1
+    assert "no column 'age'" in output
+    assert not Path("out").exists()
+
+
+@pytest.mark.slow
+def test_a_scan_that_has_left_the_dataset_is_told(run, command):
+    run("raw out participant")
+    assert "no longer has" not in run("raw out participant --participant_label 1")[1]
+    shutil.rmtree("raw/sub-10")
+    assert "no longer has sub-10_ses-a" in command("raw", "out", "group")[1]
+    assert "no longer has sub-10_ses-a" in page("out/index.html")
+
+
+@pytest.mark.slow
+def test_edited_covariates_are_read_also_after_the_dataset_has_moved(run):
+    run("raw out participant")
+    Path("raw").rename("moved")
+    run("moved out participant")
+    Path("moved/participants.tsv").write_text("participant_id\tage\n1\t30\n10\t40")
+    assert load_study("out").scans["age"].tolist() == [40, 30, 30]
+
+
+@pytest.mark.slow
+def test_a_cohort_that_is_not_bids_has_covariates_and_exclusions(run):
+    exclude("c")
+    Path("out/participants.tsv").write_text(
+        "scan,participant_id,group\na,sub-1,HC\nb,sub-2,MS\n"
+    )
+    line = "a.nii b.nii c.nii --echo_spacing 10 --out_dir out --controls group=HC"
+    status, output = run(line)
+    assert status == 0
+    assert "An effect needs 3 people" in output
+    assert "compared by mwf_mean" in output
+    found = [(x["scan"], x["participant_id"], x["group"]) for x in table(TABLE)]
+    assert found == [("a", "sub-1", "HC"), ("b", "sub-2", "MS")]
+    assert table("out/cohort_comparison/regions.tsv")[0]["effect"] == "n/a"
+    assert run("a.nii --echo_spacing 10 --out_dir out")[0] == 0
+    assert record("out/a")["name"] == "a"

@@ -1,0 +1,139 @@
+"""Lesions over the visits of one person, whose head lies elsewhere each time."""
+
+import functools
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import PLAIN, TIMES, contents, page, table
+from nibabel.affines import apply_affine, from_matvec
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
+
+from dipy_spanreg import load_study, process
+from dipy_spanreg.io import Scan
+from dipy_spanreg.relaxometry import epg_kernel
+from dipy_spanreg.study.files import RunFacts, write_cohort_files
+from dipy_spanreg.study.visits import visits_by_person
+
+GRID = from_matvec(4 * np.eye(3), [-42, -46, -38])
+POINTS = apply_affine(GRID, np.moveaxis(np.indices((22, 24, 20)), 0, -1))
+# The middle and the radius of each lesion, in the head's own mm.
+STAYS, COMES, GOES = ((-18, -14, 2), 7), ((18, -14, 2), 7), ((0, -10, -16), 7)
+LEFT, RIGHT, MERGED = ((-10, 18, 2), 5), ((10, 18, 2), 5), ((0, 18, 2), 13)
+VISITS = {
+    "ses-2": {STAYS: 0.03, GOES: 0.03, LEFT: 0.03, RIGHT: 0.03},
+    "ses-10": {STAYS: 0.08, COMES: 0.03, MERGED: 0.03},
+}
+
+
+def pose(degrees, shift):
+    return from_matvec(Rotation.from_euler("xyz", degrees, True).as_matrix(), shift)
+
+
+@functools.cache
+def fluid(person):
+    noise = np.random.default_rng(person).normal(size=(30, 30, 30))
+    return np.clip(8 * ndimage.gaussian_filter(noise, 1.3), 0, 0.8)
+
+
+def fit_visit(out, name, lesions, person=0, head=None, header=None):
+    """The head has the pose `head`, and the header is wrong by `header`."""
+    places = POINTS if head is None else apply_affine(head, POINTS)
+    brain = np.linalg.norm(places / [39, 43, 35], axis=-1) < 1
+    csf = ndimage.map_coordinates(fluid(person), places.T / 4 + 15, order=1).T
+    mwf, mask = np.full(brain.shape, 0.12), np.zeros(brain.shape, bool)
+    for (middle, radius), value in lesions.items():
+        ball = np.linalg.norm(places - middle, axis=-1) < radius
+        mwf[ball], mask[ball] = value, True
+    shares = np.stack([mwf, (1 - mwf) * (1 - csf), (1 - mwf) * csf], axis=-1)
+    clean = 1000 * shares @ epg_kernel(TIMES, [18, 70, 1500], 165).T
+    data = np.abs(clean + np.random.default_rng(0).normal(0, 0.2, clean.shape))
+    scan = Scan(data, GRID if header is None else header @ GRID, TIMES)
+    keywords = {"lesions": mask, "white_matter": brain, "method": "nnls"}
+    process(scan, brain, **keywords | PLAIN).save(out / name, report=False)
+    with open(out / "participants.tsv", "a") as file:
+        file.write(f"{name}\tsub-1\t{name}\n")
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    out = tmp_path_factory.mktemp("visits")
+    (out / "participants.tsv").write_text("scan\tparticipant_id\tsession_id\n")
+    fit_visit(out, "ses-2", VISITS["ses-2"])
+    moved = {
+        "head": pose([6, -4, 8], [2, -1, 1]),
+        "header": pose([0, 0, 90], [300, 0, 0]),
+    }
+    fit_visit(out, "ses-10", VISITS["ses-10"], **moved)
+    fit_visit(out, "ses-11", {STAYS: 0.03}, person=1)
+    return out
+
+
+@pytest.fixture(scope="module")
+def lesions(out):
+    with pytest.warns(UserWarning, match="ses-11 does not match ses-2"):
+        return load_study(out).lesions
+
+
+def track_at(lesions, lesion):
+    first = lesions[lesions["scan"] == "ses-2"]
+    nearest = np.linalg.norm(
+        first[["x", "y", "z"]].to_numpy() - lesion[0], axis=1
+    ).argmin()
+    return lesions[lesions["track"] == first["track"].iloc[nearest]]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("lesion", "statuses", "mwf"),
+    [
+        (STAYS, ["present", "present"], [0.03, 0.08]),
+        (COMES, ["before", "new"], [0.12, 0.03]),
+        (GOES, ["present", "gone"], [0.03, 0.12]),
+        (LEFT, ["present"] * 3, [0.03] * 3),
+    ],
+    ids=["stays", "comes", "goes", "merges"],
+)
+def test_a_track_is_one_place(lesions, lesion, statuses, mwf):
+    rows = track_at(lesions, lesion)
+    assert rows["status"].tolist() == statuses
+    assert rows["mwf"].tolist() == pytest.approx(mwf, abs=0.012)
+    is_absent = rows["status"].isin(["before", "gone"])
+    assert rows["lesion"].isna().equals(is_absent)
+    assert (rows["volume_ml"] == 0).equals(is_absent)
+
+
+@pytest.mark.slow
+def test_another_persons_visit_is_not_linked(lesions):
+    (track,) = lesions["track"][lesions["scan"] == "ses-11"]
+    assert (lesions["track"] == track).sum() == 1
+
+
+@pytest.mark.slow
+def test_the_cohorts_files_have_the_tracks_and_keep_the_registrations(
+    out, lesions, monkeypatch
+):
+    before = contents(out / "ses-2")
+    assert write_cohort_files(out, RunFacts())[1] == {}
+    assert contents(out / "ses-2") == before
+    rows = table(out / "cohort_lesions.tsv")
+    assert [x["status"] for x in rows] == lesions["status"].tolist()
+    index = page(out / "index.html")
+    assert "ses-11 does not match" in index
+    assert [index.count(f'<g class="{x}"') for x in ("white", "new", "lesion")] == [
+        1,
+        1,
+        3,
+    ]
+    monkeypatch.delattr("dipy_spanreg.align.visits.register_visits")
+    with pytest.warns(UserWarning):
+        pd.testing.assert_frame_equal(load_study(out).lesions, lesions)
+
+
+def test_visits_follow_their_dates_or_else_their_numbers():
+    scans = pd.DataFrame({"scan": ["ses-10", "ses-2"], "participant_id": "sub-1"})
+    scans["session_id"] = scans["scan"]
+    assert visits_by_person(scans) == {"sub-1": ["ses-2", "ses-10"]}
+    scans["acq_time"] = ["2020-12-01T10:00:00", "2021-01-05"]
+    assert visits_by_person(scans) == {"sub-1": ["ses-10", "ses-2"]}
