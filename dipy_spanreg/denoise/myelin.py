@@ -49,6 +49,14 @@ def typical_decay(rows: Array) -> TypicalDecay:
     return TypicalDecay(shape, (end - 1) / max(np.log(shape[1] / shape[end]), 0.05))
 
 
+def typical_fast_decay(rows: Array) -> TypicalDecay:
+    """Return the typical one of the faster half: in an adult, that of white matter."""
+    early = np.abs(rows[:, :3]).sum(axis=1)
+    slowness = rows[:, 3:].sum(axis=1) / np.maximum(early, 1e-30)
+    tissue = early > 0.2 * np.median(early)
+    return typical_decay(rows[tissue & (slowness <= np.median(slowness[tissue]))])
+
+
 class Removed(NamedTuple):
     """What a denoiser took from a scan, along the decay of myelin water.
 

@@ -1,13 +1,16 @@
 """A denoiser for echo trains, which learns from the scan alone.
 
-1. Decays are projected on the scan's leading principal components. The next few hold
-   noise alone, with its spatial correlation, and give its local σ.
+1. Decays are projected on the leading principal components of the scan and of what a
+   disease can change in it. The next few hold noise alone, with its spatial
+   correlation, and give its local σ.
 2. Each component is split into four spatial bands. A voxel is then one vector of all
    bands of all components, scaled so that its noise is white.
 3. A mixture of Gaussians is learnt from these vectors, and each voxel gets the Wiener
    filter of its classes. So edges in the strong components guide the weak ones.
-4. Small lesions are too rare to be learnt. So each mixture component gets variants
-   with a lesion: a small ball of lost or gained myelin water.
+4. Lesions are too rare to be learnt. So each mixture component gets variants with a
+   ball of lost or gained myelin water: a small, strong one, and a wide, faint one.
+5. What the filters removed should be noise, whose local mean is near 0. That mean is
+   given back, so a wide change of any kind stays.
 """
 
 import warnings
@@ -27,13 +30,15 @@ from .._types import Array
 from ..preprocess.arrays import decays_at, fortran_order, spread, storage_order
 from ..preprocess.subspace import Subspace, find_subspace
 from .bands import WIDTHS, Smoother, axis_scales
+from .components import principal_axes
 from .denoised import DenoisedScan
 from .mixture import ITERATIONS, Gaussian, expected_noise, learn_mixture
-from .myelin import TypicalDecay, typical_decay
+from .myelin import TypicalDecay, typical_fast_decay
 from .volumes import as_volumes, is_signed
 
-# The constants were chosen on the six kinds of `sims.textured_brain` and on one real
-# slice, for the least MWF error that keeps three quarters of a small lesion's contrast.
+# The constants were chosen on simulated brains and on one real slice, for the least MWF
+# error that keeps three quarters of a small lesion's contrast, and four fifths of a
+# wide, faint loss.
 _SIGNAL = 10  # principal components that are kept
 _NOISE = 8  # further components, which give σ
 _STRONG = 3  # components, which carry the anatomy and pass almost whole
@@ -48,17 +53,22 @@ _PER_CLASS = 1000  # voxels
 _NOISE_WIDTH = 4.0  # voxels, over which σ is taken to be smooth
 _TOO_BRIGHT = 10.0  # times the 99th percentile: such a voxel is left as it is
 _ODD = 4.0  # σ: the RMS of what the components miss, beyond which a decay is left alone
-_ANATOMY = 5  # components, on which a rare tissue may weigh as much as it likes
-_MOST_LEVERAGE = 5.0  # of one decay on the other components, over the mean
-_ROUNDS = 4  # of leaving such decays out
 _RADII = 1.0, 1.5, 2.0  # of a lesion, in voxels
 _T2_RATIOS = 3.6, 5.0  # the main T2 over that of myelin water
 _LESION_SD = 0.15  # of a lesion's change in MWF
 # Odds far above the truth keep its contrast, at little cost in noise.
-_LESION_ODDS = 0.3
+_LESION_ODDS = 0.2
 # The lesion probability is spread to neighbours over this width, and with this gain.
 _RIM_WIDTH = 0.7  # voxels
 _RIM_GAIN = 3.0
+_FAINT_RADII = 2.0, 3.0  # of a faint change, in voxels
+_FAINT_SD = 0.025  # of its MWF
+# One voxel says little of a faint change, so the log odds are averaged over this width,
+_FAINT_WIDTH = 1.4  # voxels
+_MOST_EVIDENCE = 3.0  # each within this limit.
+_FAINT_FROM, _FAINT_SLOPE = -0.6, 10.0  # The mean becomes a probability about here.
+_FAINT_RIM_WIDTH = 1.0  # voxels
+_GIVEN_BACK_WIDTH = 2.8  # voxels
 # The fit follows a pooled decay most closely at this share of the noise that is left,
 _FIT_SHARE = 0.75
 BEST_SNR = 2200.0  # but not beyond the SNR where a real scan's other errors dominate.
@@ -124,21 +134,6 @@ def _band_noise(
     return covariance + 1e-6 * np.eye(len(WIDTHS)), float(np.mean(rests))
 
 
-def _principal_axes(sample: Array, k: int) -> Array:
-    """Return the components of most decays. A few odd ones would each take up one."""
-    most = _MOST_LEVERAGE * k / len(sample)
-    for _ in range(_ROUNDS):
-        energies, axes = np.linalg.eigh(sample.T @ sample)
-        # Beyond the anatomy's own components, a usual decay has little but noise.
-        weak = slice(-k, -min(_ANATOMY, k - 1))
-        sizes = np.maximum(energies[weak], 1e-14 * energies[-1])
-        leverage = ((sample @ axes[:, weak]) ** 2 / sizes).sum(axis=1)
-        if leverage.max() <= most:
-            break
-        sample = sample[leverage <= most]
-    return axes[:, ::-1]
-
-
 def _noise_components(n_echoes: int, subspace: Subspace | None) -> slice:
     """Return those that give σ: the first that are not kept, or a subspace's last."""
     k = kept_components(n_echoes)
@@ -153,10 +148,10 @@ def _components(
 ) -> _Components:
     flat, m = np.flatnonzero(usable), data.shape[3]
     sample = decays_at(data, flat[spread(flat.size, _SAMPLE)]).astype(np.float64)
-    typical, scale = typical_decay(sample), np.abs(sample).max()
+    typical, scale = typical_fast_decay(sample), np.abs(sample).max()
     k, noisy = kept_components(m), _noise_components(m, subspace)
     count = max(k, noisy.stop)
-    basis = _principal_axes(sample, k)
+    basis = principal_axes(sample, k, typical, subspace)
     values = np.empty((count, flat.size), np.float32)
     missed = np.empty(flat.size, np.float32)
 
@@ -196,29 +191,52 @@ def _components(
     )
 
 
-def _lesion_bands(scales: Array) -> Array:
-    """Return the second moments of the bands inside small balls of height 1."""
-    box = np.ones([15 if scale > 0 else 1 for scale in scales], bool)
+def _ball_bands(scales: Array, radii: tuple[float, ...]) -> Array:
+    """Return the second moments of the bands inside balls of height 1."""
+    width = 2 * int(max(radii) * 3.5) + 1
+    box = np.ones([width if scale > 0 else 1 for scale in scales], bool)
     offsets = np.argwhere(box) - np.array(box.shape) // 2
     distance = np.linalg.norm(offsets / np.maximum(scales, 1e-9), axis=1)
+    smoother = Smoother(box, scales)
     inside, bands = [], np.empty((distance.size, len(WIDTHS)))
-    for radius in _RADII:
-        Smoother(box, scales).split((distance <= radius).astype(float), bands)
+    for radius in radii:
+        smoother.split((distance <= radius).astype(float), bands)
         inside.append(bands[distance <= radius])
     rows = np.vstack(inside)
     return rows.T @ rows / len(rows)
 
 
-def _lesion_variants(
+def _ball_covariances(
+    c: _Components, whiten: Array, radii: tuple[float, ...], sd: float
+) -> list[Array]:
+    """Return what balls with this SD of MWF add to a class, for each myelin T2."""
+    across = whiten @ _ball_bands(c.smoother.scales, radii) @ whiten.T
+    axes = c.basis.T / np.linalg.norm(c.basis[:, 0])
+    changes = [sd * c.snr * axes @ c.typical.exchanged(x) for x in _T2_RATIOS]
+    return [np.kron(np.outer(x, x), across) for x in changes]
+
+
+def _variants(
     c: _Components, classes: list[Gaussian], whiten: Array
-) -> list[Gaussian]:
-    across = whiten @ _lesion_bands(c.smoother.scales) @ whiten.T
-    variants = []
-    for ratio in _T2_RATIOS:
-        along = c.basis.T @ c.typical.exchanged(ratio) / np.linalg.norm(c.basis[:, 0])
-        lesion = np.kron(np.outer(along, along), across) * (_LESION_SD * c.snr) ** 2
-        variants += [each.widened(lesion, _LESION_ODDS) for each in classes]
-    return variants
+) -> tuple[list[Gaussian], list[Gaussian]]:
+    """Return the classes with a small lesion in them, and those with a faint change."""
+    lesions = _ball_covariances(c, whiten, _RADII, _LESION_SD)
+    faint = np.mean(_ball_covariances(c, whiten, _FAINT_RADII, _FAINT_SD), axis=0)
+    return (
+        [each.widened(x, _LESION_ODDS) for x in lesions for each in classes],
+        [each.widened(faint, 1.0) for each in classes],
+    )
+
+
+def _with_rim(smoother: Smoother, probability: Array, width: float) -> Array:
+    nearby = np.minimum(_RIM_GAIN * smoother.mean(probability, width), 1.0)
+    return np.maximum(probability, nearby)
+
+
+def _faint_probability(smoother: Smoother, log_odds: Array) -> Array:
+    limited = np.clip(log_odds, -_MOST_EVIDENCE, _MOST_EVIDENCE)
+    evidence = smoother.mean(limited, _FAINT_WIDTH) - _FAINT_FROM
+    return _with_rim(smoother, expit(_FAINT_SLOPE * evidence), _FAINT_RIM_WIDTH)
 
 
 def _noise_left(c: _Components, classes: list[Gaussian], mixing: Array) -> Array:
@@ -261,25 +279,25 @@ def _filter(c: _Components, each: _Each) -> Array:
     size = int(np.clip(count // _PER_CLASS, *_CLASSES))
     sample = vectors(spread(count, _SAMPLE)).astype(np.float64)
     classes = learn_mixture(sample, size, each)
-    variants, is_lesion = (
-        _lesion_variants(c, classes, whiten),
-        np.empty(count, np.float32),
-    )
-    # A voxel's bands are spent once they are read, and make room for its two answers.
-    plain_noise, lesion_noise = bands[:, 0], bands[:, 1]
+    with_lesion, with_faint = _variants(c, classes, whiten)
+    lesion_odds, faint_odds = np.empty((2, count), np.float32)
+    # A voxel's bands are spent once they are read, and make room for its three answers.
+    plain_noise, lesion_noise, faint_noise = bands[:, 0], bands[:, 1], bands[:, 2]
 
     def weigh(rows: slice) -> None:
         z = vectors(rows)
         plain_noise[:, rows], plain = expected_noise(z, classes, mixing)
-        lesion_noise[:, rows], lesion = expected_noise(z, variants, mixing)
-        is_lesion[rows] = expit(lesion - plain)
+        lesion_noise[:, rows], lesion = expected_noise(z, with_lesion, mixing)
+        faint_noise[:, rows], faint = expected_noise(z, with_faint, mixing)
+        lesion_odds[rows], faint_odds[rows] = lesion - plain, faint - plain
 
     each(weigh, _chunks(count))
-    nearby = np.minimum(_RIM_GAIN * c.smoother.mean(is_lesion, _RIM_WIDTH), 1.0)
-    is_lesion = np.maximum(is_lesion, nearby)
+    is_lesion = _with_rim(c.smoother, expit(lesion_odds), _RIM_WIDTH)
+    is_faint = _faint_probability(c.smoother, faint_odds)
     for i in range(k):
-        noise = is_lesion * lesion_noise[i] + (1 - is_lesion) * plain_noise[i]
-        c.signal[i] -= c.sigma * noise
+        noise = is_faint * faint_noise[i] + (1 - is_faint) * plain_noise[i]
+        noise = is_lesion * lesion_noise[i] + (1 - is_lesion) * noise
+        c.signal[i] -= c.sigma * (noise - c.smoother.mean(noise, _GIVEN_BACK_WIDTH))
     return _noise_left(c, classes, mixing)
 
 

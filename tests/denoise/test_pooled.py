@@ -45,7 +45,7 @@ def test_pooling_halves_the_error_and_keeps_lesions(kind):
     scan = brain(kind)
     clean = pooled(scan.data, scan.mask)
     scores = scan.score(fit(scan, clean).mwf)
-    assert scores.error <= 0.62 * scan.score(fit(scan, method="chi2").mwf).error
+    assert scores.error <= 0.64 * scan.score(fit(scan, method="chi2").mwf).error
     assert abs(scores.bias) <= 0.011
     if kind != "infant":
         assert (
