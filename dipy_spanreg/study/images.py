@@ -14,8 +14,9 @@ from ..store.saved import SavedScan
 
 # Images of labels and of shares, in which 0 is a value everywhere.
 _WHOLE_GRID = ("_mask", "_dseg", "_probseg", "flags")
-# A voxel has a value of white matter from this share of it on, after any smoothing.
-_LEAST_WHITE_MATTER = 0.05
+# After smoothing, a voxel with a smaller share of white matter has no value of it. That
+# would be the value of a few voxels some way off, at the edge of the white matter.
+_LEAST_WHITE_MATTER = 0.2
 
 
 def map_key(name: str, space: str | None) -> str:
@@ -73,7 +74,8 @@ def read_values(scan: SavedScan, key: str, fwhm: float | None) -> tuple[Array, A
     else:
         weights = _weights(scan, key, values)
     values, share = smoothed_within(values, weights, sizes, fwhm)
-    defined = share > _LEAST_WHITE_MATTER if key.endswith("wm_mwf") else weights > 0
+    is_spread = fwhm and key.endswith("wm_mwf")
+    defined = share > _LEAST_WHITE_MATTER if is_spread else weights > 0
     values[~defined] = np.nan
     return values, header
 

@@ -61,7 +61,7 @@ _ESTIMATED = {
     "n_coils": "number of coils",
 }
 _DEFAULT_TEMPLATE = (
-    "the MNI152 template (ICBM 2009a, nonlinear and symmetric, in voxels of 2 mm)"
+    "the MNI152 template of ICBM 2009a, nonlinear and symmetric, at 2 mm"
 )
 _DENOISERS = {
     "pooled": "the pooled denoiser of dipy_spanreg, a Wiener filter across space and "
