@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import denoise
 from .._types import Array
+from ..denoise.lesions import keep_lesion_means
 from ..denoise.recognise import subspace_of
 from ..denoise.volumes import is_signed
 from ..preprocess.arrays import decays_at, spread
@@ -93,11 +94,17 @@ def _parts(data: Array) -> list[Array]:
     return [np.asarray(data), *(x for x in maps if x is not None)]
 
 
-def _of_voxels(data: Array, voxels: Array) -> list[Array]:
-    return [values[voxels] for values in _parts(data)]
+def _lesions_denoised(
+    raw: Array, mask: Array, lesions: Array, sizes: Array, recipe: Recipe
+) -> Array:
+    data = _DENOISERS[str(recipe.steps.denoise)](raw, mask, recipe)
+    keep_lesion_means(raw, data, lesions * mask, sizes)
+    return data
 
 
-def _denoised(raw: Array, mask: Array, lesions: Array | None, recipe: Recipe) -> Array:
+def _denoised(
+    raw: Array, mask: Array, lesions: Array | None, sizes: Array, recipe: Recipe
+) -> Array:
     """Denoise other tissue without the lesions, and the lesions with the whole brain.
 
     Lesions alone are too few to learn from, and a change in them would be lost.
@@ -110,7 +117,9 @@ def _denoised(raw: Array, mask: Array, lesions: Array | None, recipe: Recipe) ->
     apart = mask & touched_by_lesions(lesions)
     if apart[mask].all():
         return run(raw, mask, recipe)
-    own = _of_voxels(run(raw, mask, recipe), apart)
+    own = [
+        x[apart] for x in _parts(_lesions_denoised(raw, mask, lesions, sizes, recipe))
+    ]
     data = run(raw, mask & ~apart, recipe)
     for values, of_lesions in zip(_parts(data), own, strict=True):
         values[apart] = of_lesions
@@ -123,6 +132,7 @@ def clean_scan(
     angle: Any,
     mask: Array,
     lesions: Array | None,
+    sizes: Array,
     model: SpanRegT2Model,
     recipe: Recipe,
 ) -> Cleaned:
@@ -134,7 +144,7 @@ def clean_scan(
     data, removed = raw, None
     if steps.denoise:
         logger.info("Denoising: %s.", steps.denoise)
-        data = _denoised(raw, mask, lesions, recipe)
+        data = _denoised(raw, mask, lesions, sizes, recipe)
         removed = denoise.removed(raw, data, mask)
     if steps.gibbs:
         logger.info("Removing Gibbs ringing.")

@@ -72,9 +72,8 @@ def _ready(
 ) -> Prepared:
     """Denoise a scan, which is the last use of its raw echoes."""
     raw, sigma, angle = inputs.scan.data, inputs.sigma, inputs.angle
-    cleaned = clean_scan(
-        raw, sigma, angle, placed.mask, placed.lesions, model, inputs.recipe
-    )
+    (mask, lesions, _), sizes = placed, voxel_sizes(inputs.scan)
+    cleaned = clean_scan(raw, sigma, angle, mask, lesions, sizes, model, inputs.recipe)
     return Prepared(inputs.with_two_echoes(), record, placed, model, cleaned)
 
 

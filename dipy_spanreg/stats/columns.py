@@ -142,8 +142,8 @@ LESION_COLUMNS = {
         for axis, way in _AXES.items()
     },
     "mwf": Column(
-        "The mean MWF of its purest voxels: those that are at least 90 % lesion, or "
-        "else the purest. It is n/a if no voxel is half lesion.",
+        "The mean MWF of its purest voxels: those that it fills whole, or else "
+        "those that it fills most. It is n/a if no voxel is half lesion.",
         "fraction",
     ),
     "ie_t2": Column("The mean T2 of intra- and extracellular water in them.", "ms"),

@@ -11,8 +11,8 @@ from ..preprocess.morphology import bounding_box, grown
 _TOUCHING = np.ones((3, 3, 3), bool)  # Voxels that share a corner are one lesion.
 _MOST_CLASSES = 6
 _GAP = 5.0  # mm: parts of one value that lie further apart are separate lesions
-_PURE = 0.9  # of a voxel is lesion. Without such voxels, the purest one stands in,
-_LEAST_SHARE = 0.5  # if it is at least this much lesion.
+_NEARLY = 0.03  # by which a voxel's share may be under the highest, and count as purest
+_LEAST_SHARE = 0.5  # of a voxel that is measured
 _RIM = 6.0  # mm from a lesion's voxels
 _FEWEST_IN_RIM = 5  # voxels
 
@@ -90,7 +90,7 @@ def measure_lesion(tissue: Tissue, voxels: Array, shares: Array) -> dict[str, An
     """
     shares = shares * tissue.fitted[tuple(voxels)]
     top = shares.max(initial=0)
-    purest = shares >= max(min(_PURE, top), _LEAST_SHARE)
+    purest = shares >= max(top - _NEARLY, _LEAST_SHARE)
     own = tuple(voxels[:, purest])
     ie_t2 = tissue.ie_t2[own]
     rim = _rim(tissue, voxels[:, (shares >= min(0.5, top)) & (shares > 0)])

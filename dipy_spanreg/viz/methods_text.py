@@ -210,8 +210,8 @@ def _tissues(record: Record) -> Iterator[str]:
             how = "each other" if record.has_earlier_denoising else "the whole brain"
             yield f"They were denoised with {how}, and other tissue without them."
         yield (
-            "Each lesion was measured in its voxels that were at least 90 % lesion, or "
-            "else in its purest voxel if that was half lesion."
+            "Each lesion was measured in the voxels that it filled most, if those "
+            "were at least half lesion."
         )
 
 

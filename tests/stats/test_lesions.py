@@ -38,7 +38,7 @@ def test_numbers_are_told_from_classes(values, numbers, classes):
 @pytest.mark.parametrize(
     ("shares", "mwf", "purity", "count"),
     [
-        ([1.0, 0.96, 0.7], 0.015, 0.98, 2),
+        ([1.0, 0.98, 0.9], 0.015, 0.99, 2),
         ([0.6, 0.7, 0.2], 0.02, 0.7, 1),
         ([0.4, 0.3, 0.1], np.nan, np.nan, 0),
     ],
