@@ -2,70 +2,64 @@
 A group difference, and one person's z-scores
 =============================================
 
-Take a simulated study to the template, and leave the inference to nilearn. On the
-command line, ``--space MNI`` writes the same maps. The voxels here are coarse and the
-groups small, to keep the example quick.
+Fit a simulated study, and compare its patients with its controls. On the command line,
+``--space MNI --controls group=control --covariates age`` does the same. The voxels here
+are coarse and the groups small, to keep the example quick.
 """
+
+import os
+import tempfile
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from nilearn import image, plotting
-from nilearn.glm import threshold_stats_img
-from nilearn.glm.second_level import SecondLevelModel
 
-from dipy_spanreg import process, stats
+from dipy_spanreg import load_study, process
 from dipy_spanreg.sims import simulate_head
 
-is_patient = np.array([0, 0, 0, 1, 1, 1])
-maps, masks = [], []
-for person, patient in enumerate(is_patient):
-    head = simulate_head(person, voxel_size=7, myelin_scale=0.6 if patient else 1.0)
-    result = process(head, head.mask, space="MNI")
-    maps.append(result.in_template["mwf"])
-    masks.append(result.in_template["fit_mask"])
-    white = result.regions[0]["wm_mwf_mean"]
-    print(f"{'Patient' if patient else 'Control'}: white matter's MWF is {white:.3f}")
+out = tempfile.TemporaryDirectory()
+people = pd.DataFrame(
+    {
+        "scan": [f"person{i}" for i in range(7)],
+        "group": ["control"] * 4 + ["patient"] * 3,
+        "age": [31, 44, 52, 60, 38, 49, 57],
+    }
+)
+for person, (name, group, _) in enumerate(people.to_numpy()):
+    head = simulate_head(person, voxel_size=6, local_loss=0.6 * (group == "patient"))
+    white = (head.labels == 1).astype(float)  # In a real study, give anat instead.
+    result = process(head, head.mask, white_matter=white, space="MNI")
+    result.save(os.path.join(out.name, name), report=False)
+people.to_csv(os.path.join(out.name, "participants.tsv"), sep="\t", index=False)
 
 # %%
-# Test only where every map is defined. Smooth inside that mask, so that the zeros
-# outside the brain do not leak in.
+# Each voxel is tested over the people who have white matter in it. Where too few do,
+# the maps are NaN.
 
-common = np.all([mask.get_fdata() > 0 for mask in masks], axis=0)
-common_image = image.new_img_like(masks[0], common)
-weight = np.maximum(image.smooth_img(common_image, 12).get_fdata(), 1e-6)
-smooth = []
-for mwf in maps:
-    inside = image.new_img_like(mwf, mwf.get_fdata() * common)
-    values = image.smooth_img(inside, 12).get_fdata() / weight
-    smooth.append(image.new_img_like(mwf, values * common))
-
-design = pd.DataFrame({"patient": is_patient, "intercept": 1})
-model = SecondLevelModel(mask_img=common_image).fit(smooth, design_matrix=design)
-z_map = model.compute_contrast("patient", output_type="z_score")
-found, threshold = threshold_stats_img(
-    z_map, common_image, alpha=0.05, height_control="fdr"
-)
-plotting.plot_stat_map(
-    found,
-    threshold=threshold,
-    symmetric_cbar=True,
-    cut_coords=(-26, -20, 28),
-    title="Patients minus controls (z, FDR 5 %)",
-)
-
-# %%
-# One person's z-scores are that person's distance from the controls' mean, in their SD.
-# With only three controls, that SD is very uncertain. A real study needs dozens.
-
-controls = stats.group_maps((each.get_fdata(), common) for each in smooth[:3])
-scores = np.zeros(common.shape)
-scores[common] = (smooth[-1].get_fdata() - controls.mean)[common] / controls.sd[common]
-plotting.plot_stat_map(
-    image.new_img_like(maps[0], scores),
-    threshold=2,
-    vmax=8,
-    cut_coords=(-26, -20, 28),
-    title="One patient against the controls (z)",
-)
+study = load_study(out.name)
+found = study.compare(controls="group=control", covariates=["age"], fwhm=10)
+maps = {
+    "Patients minus controls": (found.effect, 0.035),
+    "One patient's z-scores": (found.z_scores("person5"), 1.96),
+}
+for title, (values, threshold) in maps.items():
+    shown = image.math_img("np.nan_to_num(x)", x=values)
+    plotting.plot_stat_map(
+        shown, threshold=threshold, cut_coords=(28, -14, 32), title=title
+    )
 plt.show()
+
+# %%
+# These four files hand the study over to FSL's ``randomise``, which needs one mask for
+# everyone. The contrast tests for less myelin water in the patients.
+
+each = [study.image(scan, "wm_mwf", "MNI", fwhm=10) for scan in found.people["scan"]]
+values = np.stack([x.get_fdata() for x in each], axis=-1)
+common = np.isfinite(values).all(axis=-1)
+for name, array in {"wm_mwf": np.nan_to_num(values), "mask": common}.items():
+    image.new_img_like(each[0], array).to_filename(f"{out.name}/{name}.nii.gz")
+is_control, age = found.people["is_control"], found.people["age"]
+np.savetxt(f"{out.name}/design.txt", np.c_[is_control, ~is_control, age - age.mean()])
+np.savetxt(f"{out.name}/contrast.txt", [[1, -1, 0]])
+print(f"{common.sum():,} voxels are white matter in everyone.")

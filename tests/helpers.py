@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -142,3 +143,11 @@ def table(path):
 def contents(folder):
     """The bytes of each visible file below a folder."""
     return {p: p.read_bytes() for p in Path(folder).rglob("[!.]*") if p.is_file()}
+
+
+def assert_valid_bids(folder):
+    """Run the official validator."""
+    validator = shutil.which("bids-validator-deno", path=Path(sys.executable).parent)
+    done = subprocess.run([validator, folder, "--json"], capture_output=True)
+    issues = json.loads(done.stdout)["issues"]["issues"]
+    assert [x for x in issues if x["severity"] == "error"] == []

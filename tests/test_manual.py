@@ -1,16 +1,21 @@
 """Every Python block of the manual runs as written, and its flags exist."""
 
 import re
+import runpy
+import shlex
 from pathlib import Path
 
+import numpy as np
 import pytest
-from helpers import TIMES, save
+from helpers import TIMES, assert_valid_bids, save
 
 from dipy_spanreg import SpanRegT2Model, io
+from dipy_spanreg._warning_codes import WARNINGS
 from dipy_spanreg.sims import brain_phantom
 from dipy_spanreg.workflows.parser import make_parser
 
 ROOT = Path(__file__).parents[1]
+START = "getting_started.md"
 PAGES = {
     x.name: x.read_text("utf-8")
     for x in (ROOT / "README.md", *sorted(ROOT.glob("doc/*.md")))
@@ -19,7 +24,7 @@ PAGES = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", [name for name, x in PAGES.items() if "```python" in x]
+    "name", [name for name, x in PAGES.items() if "```python" in x and name != START]
 )
 def test_the_python_of_a_page(name, tmp_path, monkeypatch):
     """A page may take a scan, its mask and its results for granted."""
@@ -42,9 +47,39 @@ def test_the_commands_use_flags_that_exist():
     assert len(lines) > 10 and set(re.findall(r"--[\w-]+", " ".join(lines))) <= known
 
 
-def test_the_manual_lists_the_code_of_every_warning():
+def test_every_warning_has_a_cause_and_a_remedy():
     source = "".join(x.read_text("utf-8") for x in ROOT.glob("dipy_spanreg/**/*.py"))
-    section = PAGES["outputs.md"].split("## Warnings")[1].split("\n## ")[0]
-    rows = "".join(line for line in section.splitlines() if line.startswith("|"))
     in_source = set(re.findall(r'Notice\(\s*"(\w+)"', source))
-    assert set(re.findall(r"`(\w+)`", rows)) == in_source
+    assert {code for codes in WARNINGS.values() for code in codes} == in_source
+
+
+def test_the_generated_pages_are_up_to_date():
+    for name, text in runpy.run_path(ROOT / "doc/generate.py")["pages"]().items():
+        assert PAGES[name] == text, "Run doc/generate.py."
+
+
+@pytest.mark.slow
+def test_getting_started_leads_to_its_three_findings(command):
+    names = {}
+    for kind, block in re.findall(r"(?s)```(\w+)\n(.*?)```", PAGES[START]):
+        if kind == "python":
+            exec(compile(block, START, "exec"), names)
+        elif block.startswith("dipy_fit_spanreg"):
+            words = shlex.split(block.replace("\\\n", ""))[1:]
+            status, output = command(*words, "--n_jobs", 1)
+            assert status == 0, output
+            assert "WARNING" not in output
+    found, change = names["found"], names["change"].mean()
+    middle = tuple(
+        np.linalg.solve(found.effect.affine, [28, -14, 32, 1])[:3].astype(int)
+    )
+    assert found.effect.dataobj[middle] == pytest.approx(-0.05, abs=0.015)
+    assert abs(np.nanmedian(found.effect.dataobj)) < 0.01
+    assert found.z_scores("sub-5_ses-1").dataobj[middle] < -1.96
+    assert change["sub-7_ses-2"] - change["sub-7_ses-1"] == pytest.approx(
+        0.04, abs=0.012
+    )
+
+    Path("study/excluded.tsv").write_text("scan\treason\nsub-1\tIt moved.\n")
+    assert command("bids", "study", "group")[0] == 0
+    assert_valid_bids("study")

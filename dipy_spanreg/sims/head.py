@@ -32,6 +32,7 @@ _GREY_T2_RATIO = 82.0 / 70.0  # to white matter's
 _CSF_T2 = 1800.0  # ms
 _SCALP_T2 = 60.0  # ms
 _LESION_MWF, _LESION_T2 = 0.04, 130.0  # ms
+_LOSS_MIDDLE, _LOSS_RADIUS = (28.0, -14.0, 32.0), 16.0  # mm, in the template
 _MUSCLE_T2 = 33.0  # ms
 _PEAK_WIDTH = 0.1  # the SD of each peak in ln T2
 _T2_SPREAD = 0.03  # the SD of the main T2 over a brain, relative
@@ -172,6 +173,10 @@ def _voxel_tissues(
     return np.sum([person.tissues(x) for x in places], axis=0) / len(offsets)
 
 
+def _in_local_loss(places: Array) -> Array:
+    return np.linalg.norm(places - _LOSS_MIDDLE, axis=-1) < _LOSS_RADIUS
+
+
 def _peak_index(t2: ArrayLike) -> Array:
     return np.searchsorted(FINE_T2, t2).clip(0, FINE_T2.size - 1)
 
@@ -194,6 +199,8 @@ def simulate_head(
     myelin_scale: float = 1.0,
     atrophy: float = 0.0,
     lesions: float = 0.0,
+    lesion_mwf: float = _LESION_MWF,
+    local_loss: float = 0.0,
     neck: bool = False,
     echo_times: ArrayLike | None = None,
     scanner: Scanner | None = None,
@@ -226,8 +233,13 @@ def simulate_head(
         The ml by which the ventricles and sulci widen, up to 150. The tissue that is
         left keeps its MWF.
     lesions : float
-        The ml of white matter that are lesions, up to 100, with an MWF of 0.04 and a
-        T2 of 130 ms. Both volumes are the template's, which is larger than most heads.
+        The ml of white matter that are lesions, up to 100, with a main T2 of 130 ms.
+        Both volumes are the template's, which is larger than most heads.
+    lesion_mwf : float
+        The MWF of those lesions.
+    local_loss : float
+        The share of its myelin water that white matter has lost within 16 mm of
+        (28, −14, 32) in the template, in the right corona radiata.
     neck : bool
         Add a neck, a face and eyes.
     echo_times : array_like, shape (n_echoes,), optional
@@ -246,6 +258,11 @@ def simulate_head(
         raise ValueError(
             "voxel_size, slab, snr and main_t2 must be above 0, and myelin_scale from "
             f"0 to 2; got {voxel_size}, {slab}, {snr}, {main_t2} and {myelin_scale}."
+        )
+    if not (0 <= lesion_mwf <= 1 and 0 <= local_loss <= 1):
+        raise ValueError(
+            "lesion_mwf and local_loss must be from 0 to 1; got "
+            f"{lesion_mwf} and {local_loss}."
         )
     scanner = scanner or Scanner()
     times = check_echo_times(
@@ -268,15 +285,16 @@ def simulate_head(
     water = shares[:, head] * _DENSITY[:, None]
     white, grey, csf, scalp, lesion, muscle = water
     in_white = myelin_scale * who.myelin(places[head]) * white
+    in_white *= 1 - local_loss * _in_local_loss(places[head])
     in_grey = myelin_scale * _GREY_MWF * grey
     t2 = main_t2 * np.exp(_T2_SPREAD * _smooth(born, places[head]))
     pools = [
-        (in_white + in_grey + _LESION_MWF * lesion, _peak_index(_MYELIN_T2)),
+        (in_white + in_grey + lesion_mwf * lesion, _peak_index(_MYELIN_T2)),
         (white - in_white, _peak_index(t2)),
         (grey - in_grey, _peak_index(_GREY_T2_RATIO * t2)),
         (csf, _peak_index(_CSF_T2)),
         (scalp, _peak_index(_SCALP_T2)),
-        ((1 - _LESION_MWF) * lesion, _peak_index(_LESION_T2)),
+        ((1 - lesion_mwf) * lesion, _peak_index(_LESION_T2)),
         (muscle, _peak_index(_MUSCLE_T2)),
     ]
     pools = [(x, peak) for x, peak in pools if x.any()]

@@ -1,0 +1,312 @@
+"""The cause and the remedy of each code of a `Notice`. The manual lists them."""
+
+from typing import NamedTuple
+
+
+class Advice(NamedTuple):
+    """What a warning means, and what to do."""
+
+    cause: str
+    remedy: str
+
+
+_FILES = {
+    "dicom_conversion": Advice(
+        "dcm2niix reported a problem as it converted the DICOM files.",
+        "Check that the export is complete.",
+    ),
+    "fewer_echoes_than_train": Advice(
+        "The scan has fewer echoes than the EchoTrainLength in its sidecar.",
+        "Check that no echo was lost in the export.",
+    ),
+    "gradient_echo": Advice(
+        "The files say that the scan is a gradient echo, which decays by T2*.",
+        "Do not compare its MWF with that of a spin echo.",
+    ),
+    "late_start": Advice(
+        "The first stored echo is not the first of its train.",
+        "Check that no earlier echo was lost.",
+    ),
+    "outlier_kept": Advice(
+        "A volume does not follow the decay, and --keep_volumes kept it.",
+        "Look at that volume. Leave the flag out if it is no echo.",
+    ),
+    "real_images": Advice(
+        "The files hold the real part of the signal, and not its magnitude.",
+        "Make sure that their phase was corrected.",
+    ),
+    "rescaled_echoes": Advice(
+        "Each echo was scaled to its own maximum, so the decay is lost.",
+        "Export the scan again with one scale for all echoes.",
+    ),
+    "signal_rises": Advice(
+        "The signal does not fall steadily from echo to echo.",
+        "Check that the volumes are one echo train, in order.",
+    ),
+    "times_contradict": Advice(
+        "The sidecar's echo time differs from the first one that you gave.",
+        "Check your times. They were used.",
+    ),
+    "times_from_settings": Advice(
+        "The scan has no echo times, so it got those of the saved settings.",
+        "Check that both scans have one protocol.",
+    ),
+    "times_in_ms": Advice(
+        "The sidecar's echo times are too large for seconds, and were read as ms.",
+        "Check the times in the report.",
+    ),
+    "times_overridden": Advice(
+        "--override_sidecars replaced the echo times of the files.",
+        "Check the times in the report.",
+    ),
+    "unknown_echo_kind": Advice(
+        "The sidecar could mean spin echoes or gradient echoes.",
+        "If they are gradient echoes, add --kernel exponential.",
+    ),
+    "volume_left_out": Advice(
+        "A volume is no echo, such as the scanner's own T2 map, and was left out.",
+        "If it is an echo, add --keep_volumes.",
+    ),
+    "volumes_sorted": Advice(
+        "The volumes were not in the order of their echo times, and were sorted.",
+        "Check the residual in the report.",
+    ),
+}
+_PROTOCOL = {
+    "few_echoes": Advice(
+        "There are too few echoes to tell myelin water from other water.",
+        "Acquire 32 or more. Look at the fitted curves before you use the MWF.",
+    ),
+    "large_lambda": Advice(
+        "The λ set has values that smooth a brain's distribution far too much.",
+        "Use the default set.",
+    ),
+    "late_first_echo": Advice(
+        "Most myelin water has decayed before the first echo.",
+        "Use a protocol whose first echo is at about 10 ms.",
+    ),
+    "no_epg": Advice(
+        "Plain exponentials were fitted, so stimulated echoes can bias the MWF.",
+        "Give evenly spaced echoes, or the train's --echo_spacing.",
+    ),
+    "short_grid": Advice(
+        "The T2 grid starts close to the top of the myelin window.",
+        "Lower the start of --t2_range.",
+    ),
+    "short_train": Advice(
+        "The echo train ends too early to tell myelin water from other water.",
+        "Use a protocol with later echoes.",
+    ),
+}
+_ACQUISITION = {
+    "angle_given_in_2d": Advice(
+        "A flip angle or a B1 map was given for a 2-D scan, which biases its MWF.",
+        "Leave it out, so that the angle is fitted.",
+    ),
+    "missing_first_echo": Advice(
+        "The decays fit better if the first volume is the second echo.",
+        "Give --first_echo, or export the missing echo.",
+    ),
+    "motion": Advice(
+        "The scan has strong ghosts. Motion lowers the MWF.",
+        "Exclude the scan, or take ghosting as a covariate.",
+    ),
+    "other_coils": Advice(
+        "The scan's noise floor differs from that of its study.",
+        "Check that it had the same coil and reconstruction.",
+    ),
+    "other_pulses": Advice(
+        "The scan clearly fits other pulses than those of its study.",
+        "Check its protocol. If that differs, fit it on its own.",
+    ),
+    "reduced_angles": Advice(
+        "The refocusing flip angles are reduced, and the first ones may be larger.",
+        "Give the protocol's angles to --flip_angles.",
+    ),
+    "uncertain_pulses": Advice(
+        "Other pulses fit about as well, and move the mean MWF by over 0.02.",
+        "Give your pulses, or compare only maps that share them.",
+    ),
+}
+_FIT = {
+    "bad_map": Advice(
+        "A given map of σ or of the angle is invalid in many voxels.",
+        "Check that map. Its invalid values were estimated.",
+    ),
+    "below_window": Advice(
+        "Some water has a T2 below the myelin window, and is in no map.",
+        "Lower the start of --myelin_window.",
+    ),
+    "clipped": Advice(
+        "Early echoes were cut off at the largest value that the file can hold.",
+        "Export the scan again with a lower image scale.",
+    ),
+    "cut_off": Advice(
+        "The top of the myelin window runs through a peak of the spectrum.",
+        "Fit the whole study with the window that the warning names.",
+    ),
+    "denoiser_blurs": Advice(
+        "Anatomy shows in what the denoiser removed.",
+        "Compare with a fit that has --denoise off.",
+    ),
+    "grid_edge": Advice(
+        "Water piles up at the shortest T2 of the grid.",
+        "Lower the start of --t2_range, and look at the first echo.",
+    ),
+    "interval_denoiser": Advice(
+        "Intervals do not hold after NESMA, MP-PCA or the removal of ringing.",
+        "Use --denoise pooled, or no denoising.",
+    ),
+    "interval_method": Advice(
+        "After pooling, intervals hold only for SpanReg.",
+        "Use the default method.",
+    ),
+    "interval_profile": Advice(
+        "Intervals leave out the uncertainty of a slice profile.",
+        "Read the range of the mean MWF in the report too.",
+    ),
+    "low_angle": Advice(
+        "The fitted flip angle is very low, or at the end of its range.",
+        "Check that the echoes are in order, and that the first is not missing.",
+    ),
+    "low_rank": Advice(
+        "The echoes vary in too few dimensions to measure myelin water.",
+        "Give the scan without denoising, or reconstruct it at a rank of 8 or more.",
+    ),
+    "low_snr": Advice(
+        "The median SNR is under 60, so single voxels are mostly noise.",
+        "Use --preset brain, and compare the means of regions.",
+    ),
+    "misfit": Advice(
+        "The typical decay is far from its fitted curve, so the MWF is likely wrong.",
+        "Check the cause that the warning names, such as the echo times.",
+    ),
+    "no_report": Advice(
+        "The report could not be drawn. The maps are not affected.",
+        "Run again with --log_level DEBUG to see the cause.",
+    ),
+    "poor_fit": Advice(
+        "Many voxels are fitted poorly.",
+        "Check the echo times and any given maps, and look for motion.",
+    ),
+    "prior_rejected": Advice(
+        "The tissue prior does not explain many voxels.",
+        "Leave --prior out, or give the model a prior for your tissue.",
+    ),
+    "subspace_lost": Advice(
+        "A plain array cannot tell the fit that the scan is a subspace reconstruction.",
+        "Give the result of denoise.pooled to the fit as it is.",
+    ),
+    "unfitted_voxels": Advice(
+        "Some voxels of the mask have no decay, or are not finite.",
+        "Check the mask. Those voxels are 0 in the maps, and in no mean.",
+    ),
+    "unusual_mwf": Advice(
+        "The mean MWF is not that of a brain.",
+        "Check the echo times, --t2_range and --myelin_window.",
+    ),
+}
+_REGIONS = {
+    "anat_not_t1w": Advice(
+        "No white matter was found in the structural image.",
+        "Give a T1-weighted image as --anat, or give --white_matter.",
+    ),
+    "anat_of_other_session": Advice(
+        "The session has no T1-weighted image, so that of another one was used.",
+        "Check that the brain has not changed between the two.",
+    ),
+    "doubtful_structural_registration": Advice(
+        "The scan matches its structural image poorly.",
+        "Look at the overlay. Check that both are of one person.",
+    ),
+    "doubtful_template_registration": Advice(
+        "The scan matches the template poorly.",
+        "Look at the overlay. Check the orientation in the header, and the mask.",
+    ),
+    "labels_are_lesions": Advice(
+        "The regions of --labels are the lesions, which every region leaves out.",
+        "Give the image as --lesions alone, and read lesions.tsv.",
+    ),
+    "lesions_outside": Advice(
+        "None of the given lesions lies in the scan's mask.",
+        "Check that their file is in the space of the scan or of --anat.",
+    ),
+    "little_white_matter": Advice(
+        "Very few voxels are clearly white matter.",
+        "Look at them in the report, and check --anat or --white_matter.",
+    ),
+    "mask_shape": Advice(
+        "The mask that was found does not have the shape of a brain.",
+        "Look at it in the report, and give your own as --mask.",
+    ),
+    "mask_volume": Advice(
+        "The mask that was found is too large or too small for a human brain.",
+        "Look at it in the report, and give your own as --mask.",
+    ),
+    "other_space": Advice(
+        "By its name or its grid, the atlas is in another space than the template.",
+        "Give the T1-weighted image of the atlas's space as --template.",
+    ),
+    "probability_as_labels": Advice(
+        "A label image looks like a probability map.",
+        "Make it a mask by a threshold.",
+    ),
+    "template_without_tissues": Advice(
+        "The template does not match MNI152, so there are no rows of tissues.",
+        "Give a T1-weighted human template.",
+    ),
+    "unused_anat": Advice(
+        "The dataset has a T1-weighted image that was not used.",
+        "Add --anat auto.",
+    ),
+}
+_STUDY = {
+    "controls_lack_covariate": Advice(
+        "The controls do not show the effect of a covariate, such as one site's.",
+        "Leave that covariate out to get those people's z-scores.",
+    ),
+    "groups_differ_in_motion": Advice(
+        "One group has more ghosting or undershoot. Motion lowers the MWF.",
+        "Exclude the worst scans, or take that column as a covariate.",
+    ),
+    "groups_differ_in_protocol": Advice(
+        "The groups have different shares of the scanners or the voxel sizes.",
+        "Take protocol as a covariate, or compare within one protocol.",
+    ),
+    "groups_differ_in_settings": Advice(
+        "The groups were not fitted with the same settings.",
+        "Fit all scans alike, with --force.",
+    ),
+    "groups_differ_in_snr": Advice(
+        "One group has a clearly lower SNR, which changes the MWF.",
+        "Check that the finding stays with scan_snr as a covariate.",
+    ),
+    "no_white_matter": Advice(
+        "No scan has a mask of white matter, so regions are compared as a whole.",
+        "Give --anat or --white_matter. Atrophy lowers the mean of a whole region.",
+    ),
+    "not_comparable": Advice(
+        "The scans differ in their release, denoising or settings, or one is a copy.",
+        "Do what the warning says, which is mostly to fit all scans with --force.",
+    ),
+    "not_in_template": Advice(
+        "Some scans have no white matter in the template's space.",
+        "Repeat their command with --space MNI.",
+    ),
+    "too_few_people": Advice(
+        "A group has fewer than three people.",
+        "Add people. One patient and three controls are enough for z-scores alone.",
+    ),
+    "visits_do_not_match": Advice(
+        "Two visits of one person could not be registered to each other.",
+        "Check that both scans are of that person.",
+    ),
+}
+WARNINGS = {
+    "The files": _FILES,
+    "The protocol": _PROTOCOL,
+    "The acquisition": _ACQUISITION,
+    "The fit": _FIT,
+    "Masks and regions": _REGIONS,
+    "A study": _STUDY,
+}

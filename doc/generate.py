@@ -1,0 +1,78 @@
+"""Write the manual's pages on warnings and on columns from the package's source."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from dipy_spanreg._warning_codes import WARNINGS
+from dipy_spanreg.stats import columns
+
+_NOTE = "<!-- doc/generate.py writes this page. Change the source, and run it. -->"
+_TABLES = {
+    "Regions": (
+        "These are in `regions.tsv` and `Study.regions`.",
+        columns.REGION_COLUMNS,
+    ),
+    "Scans": (
+        "These are in `Study.scans`, before your covariates. `cohort_regions.tsv` and "
+        "`cohort_lesions.tsv` add them to each row.",
+        columns.SCAN_COLUMNS,
+    ),
+    "Lesions": (
+        "These are in `lesions.tsv`. `cohort_lesions.tsv` and `Study.lesions` have the "
+        "last two as well.",
+        columns.LESION_COLUMNS | columns.TRACK_COLUMNS,
+    ),
+    "A comparison": (
+        "These are in `cohort_comparison/regions.tsv` and `Comparison.regions`.",
+        columns.COMPARISON_COLUMNS,
+    ),
+    "Each person's z-scores": (
+        "These are in `cohort_comparison/region_z_scores.tsv` and "
+        "`Comparison.region_z_scores`.",
+        columns.Z_SCORE_COLUMNS,
+    ),
+}
+
+
+def _marked(text: str) -> str:
+    """Set flags and names as code."""
+    return re.sub(r"--\w+|\w+-<label>|\b[a-z]+_\w+", r"`\g<0>`", text)
+
+
+def _warnings() -> Iterator[str]:
+    yield f"# Warnings\n\n{_NOTE}\n"
+    yield (
+        "Each warning has a code that stays the same in later releases. It is in "
+        "`warning_codes` of\n`spanreg.json`, and in Python it is the warning's "
+        '`.code`. Releases before 0.4 stored no codes, so\ntheirs read "other". '
+        "Results of 0.4 may have two codes that no longer arise: "
+        "`lesions_not_denoised`\nand `names_off_by_one`. Fit such a scan again."
+    )
+    for title, codes in WARNINGS.items():
+        yield f"\n## {title}\n\n| Code | Cause | Remedy |\n|---|---|---|"
+        for code, (cause, remedy) in sorted(codes.items()):
+            yield f"| `{code}` | {_marked(cause)} | {_marked(remedy)} |"
+
+
+def _columns() -> Iterator[str]:
+    yield f"# Columns\n\n{_NOTE}\n"
+    yield (
+        "All tables hold fractions and ms, also in a BIDS derivative. A missing value "
+        "is `n/a` in a file,\nand NaN in Python."
+    )
+    for title, (where, table) in _TABLES.items():
+        yield f"\n## {title}\n\n{where}\n\n| Column | Unit | Meaning |\n|---|---|---|"
+        for name, column in table.items():
+            yield f"| `{name}` | {column.unit} | {_marked(column.meaning)} |"
+
+
+def pages() -> dict[str, str]:
+    """Return the text of each page, by its file name."""
+    made = {"warnings.md": _warnings(), "columns.md": _columns()}
+    return {name: "\n".join([*lines, ""]) for name, lines in made.items()}
+
+
+if __name__ == "__main__":
+    for name, text in pages().items():
+        Path(__file__).with_name(name).write_text(text, "utf-8")
