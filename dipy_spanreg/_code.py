@@ -10,7 +10,7 @@ from pathlib import Path
 import platformdirs
 
 # Compiled code lives in these subpackages, and takes its constants from no other.
-COMPILED = ("inverse", "relaxometry", "denoise")
+COMPILED = ("inverse", "relaxometry", "denoise", "align/loops")
 # What a worker runs when it fits a chunk of voxels.
 FITTING = ("inverse", "relaxometry", "reconst")
 

@@ -29,8 +29,8 @@ def _from_nilearn(name: str) -> Volume:
     image = getattr(datasets, f"load_mni152_{name}")(resolution=1)
     fine = Volume(np.asarray(image.dataobj, np.float32), image.affine)
     # Every other voxel is nilearn's own grid of 2 mm.
-    values = fine.blurred_to(FINEST).values[::2, ::2, ::2].copy()
-    return Volume(values, fine.affine @ np.diag([2.0, 2.0, 2.0, 1.0]))
+    shape = (np.array(image.shape) + 1) // 2
+    return fine.sampled(FINEST, np.zeros(3), np.full(3, 2.0), shape)
 
 
 @functools.cache

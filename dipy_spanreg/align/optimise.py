@@ -7,13 +7,13 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from dipy.align.imaffine import AffineRegistration, MutualInformationMetric
-from dipy.align.imwarp import SymmetricDiffeomorphicRegistration
-from dipy.align.metrics import CCMetric
+from dipy.align.imaffine import AffineRegistration
 from dipy.align.transforms import AffineTransform3D, RigidTransform3D
 from nibabel.affines import apply_affine, from_matvec
 
 from .._types import Array
+from .information import MaskedInformation
+from .syn import QuickCorrelation, QuickSyN
 from .volumes import Volume
 
 _SILENT = 0  # DIPY's lowest verbosity
@@ -85,7 +85,7 @@ def fit_linear(
             np.eye(3) / radius, -apply_affine(start, middle) / radius
         )
         search = AffineRegistration(
-            metric=MutualInformationMetric(nbins=_BINS),
+            metric=MaskedInformation(nbins=_BINS),
             level_iters=[_EVALUATIONS],
             sigmas=[0.0],
             factors=[1],
@@ -126,8 +126,8 @@ def fit_warp(fixed: Volume, moving: Volume, affine: Array, size: float) -> Trans
         for count, factor in zip(_SYN_ITERATIONS, (4, 2, 1), strict=True)
         if factor * size <= _SYN_COARSEST or factor == 1
     ]
-    search = SymmetricDiffeomorphicRegistration(
-        CCMetric(3, sigma_diff=_SYN_SMOOTHING / size, radius=_SYN_RADIUS),
+    search = QuickSyN(
+        QuickCorrelation(3, sigma_diff=_SYN_SMOOTHING / size, radius=_SYN_RADIUS),
         level_iters=levels,
         inv_iter=_SYN_INVERSIONS,
     )

@@ -7,6 +7,7 @@ only inside the brain, and only at detail: ventricles, sulci and the edge of the
 from collections.abc import Callable
 
 import numpy as np
+from scipy import ndimage
 
 from .._types import Array
 from .volumes import Volume
@@ -52,8 +53,11 @@ def detail_correlation(
         return 0.0
     # Thick slices blur the scan along one axis, so the other image is averaged alike.
     fine = other.blurred_to(brain.sizes.min())
-    seen = [fine.linear(to_other(brain.points() + x)) for x in brain.eighths()[[0, 7]]]
-    theirs = brain.like(np.mean(seen, axis=0)).coarse(_RESOLUTION).values[inside]
+    held = ndimage.binary_dilation(brain.values > 0)
+    middles, seen = brain.points(held), np.zeros(held.shape, np.float32)
+    for offset in brain.eighths()[[0, 7]]:
+        seen[held] += fine.linear(to_other(middles + offset)) / 2
+    theirs = brain.like(seen).coarse(_RESOLUTION).values[inside]
 
     def smooth(values: Array, sigma: float) -> Array:
         volume = np.zeros(inside.shape, np.float32)

@@ -14,6 +14,7 @@ from .._types import Array, FilePath
 from ..io.geometry import check_extent, has_geometry
 from ..io.read.maps import exact_values, read_map
 from ..preprocess import morphology
+from .filters import gaussian, gaussian_at
 
 ImageSource = FilePath | SpatialImage
 _ALIGNED = 2  # NIfTI's code for a space that has no name
@@ -44,8 +45,9 @@ class Volume(NamedTuple):
         """Return the places in mm of all voxels (x, y, z, 3), or of some (n, 3)."""
         if where is not None:
             return apply_affine(self.affine, np.argwhere(where))
-        indices = np.moveaxis(np.indices(self.values.shape, np.float32), 0, -1)
-        return apply_affine(self.affine, indices)
+        *edges, origin = self.affine[:3].T
+        i, j, k = (x[..., None] for x in np.ix_(*map(np.arange, self.values.shape)))
+        return origin + i * edges[0] + j * edges[1] + k * edges[2]
 
     def _voxels(self, points: Array) -> Array:
         """Return the indices of points of shape (..., 3), as (3, ...)."""
@@ -79,27 +81,27 @@ class Volume(NamedTuple):
 
     def smoothed(self, sigma: float | Array) -> "Volume":
         """Return the image smoothed by a Gaussian of SD `sigma` mm."""
-        values = np.asarray(self.values, np.float32)
-        return self.like(ndimage.gaussian_filter(values, sigma / self.sizes))
+        return self.like(gaussian(self.values, sigma / self.sizes))
+
+    def _blur(self, size: float) -> Array:
+        return 0.4 * np.sqrt(np.maximum(size**2 - self.sizes**2, 0))
 
     def blurred_to(self, size: float) -> "Volume":
         """Return the image at the resolution of voxels of `size` mm, on its grid."""
-        return self.smoothed(0.4 * np.sqrt(np.maximum(size**2 - self.sizes**2, 0)))
+        return self.smoothed(self._blur(size))
 
     def coarse(self, size: float) -> "Volume":
         """Return the same field of view in voxels of `size` mm, if those are larger."""
         old = np.array(self.values.shape)
         shape = np.clip(np.rint(old * self.sizes / size), np.minimum(old, 2), old)
         step = old / shape
-        zoom = from_matvec(np.diag(step), (step - 1) / 2)
-        values = ndimage.affine_transform(
-            self.blurred_to(size).values,
-            zoom,
-            output_shape=tuple(shape.astype(int)),
-            order=1,
-            mode="nearest",
-        )
-        return Volume(values, self.affine @ zoom)
+        return self.sampled(size, (step - 1) / 2, step, shape)
+
+    def sampled(self, size: float, first: Array, step: Array, shape: Array) -> "Volume":
+        """Return `blurred_to` on another grid. `first` and `step` are in voxels."""
+        places = [first[i] + step[i] * np.arange(shape[i]) for i in range(3)]
+        values = gaussian_at(self.values, self._blur(size) / self.sizes, places)
+        return Volume(values, self.affine @ from_matvec(np.diag(step), first))
 
     def cropped(self, where: Array) -> "Volume":
         """Return the smallest box that holds some voxels."""

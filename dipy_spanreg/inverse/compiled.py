@@ -63,20 +63,20 @@ def _explain_failure(dispatcher: Any) -> None:
     dispatcher.compile = compile_or_explain
 
 
-def compiled(function: _F) -> _F:
+def compiled(function: _F, **options: Any) -> _F:
     """Compile a loop that is called from Python, and keep its code on disk.
 
     Its caller allocates the arrays: Numba takes seconds to compile an allocation.
     """
     if getattr(numba.config, "DISABLE_JIT", False):
         return _without_jit(function)
-    dispatcher = _with_cache(function)
+    dispatcher = _with_cache(function, _OPTIONS | options)
     _explain_failure(dispatcher)
     return dispatcher
 
 
-def _with_cache(function: Callable[..., Any]) -> Any:
-    options = _OPTIONS | _if_known("no_cfunc_wrapper", value=True)
+def _with_cache(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    options |= _if_known("no_cfunc_wrapper", value=True)
     options |= _if_known("_nrt", value=False)
     if code_folder() is None:
         return _njit(**options)(function)

@@ -1,0 +1,1 @@
+"""The inner loops of dipy.align, compiled anew for what our registrations need."""

@@ -1,0 +1,96 @@
+"""DIPY's SyN, with quicker versions of the steps that take most of its time.
+
+They give DIPY's results, to rounding.
+"""
+
+import functools
+import weakref
+from typing import Any
+
+import numpy as np
+from dipy.align.imwarp import SymmetricDiffeomorphicRegistration
+from dipy.align.metrics import CCMetric
+
+from .._types import Array
+from .filters import gaussian
+from .loops.fields import compose, fill_lengths, take_away, warp
+
+_SMALL_ERROR = 0.1  # voxels: an inverse that errs by no more is left as it is
+_FIRST_SHARE, _LATER_SHARE = 0.75, 0.5  # of its error that an iteration takes away
+
+
+def _without_shift(affine: Array) -> Array:
+    return affine[:3] * [1.0, 1.0, 1.0, 0.0]
+
+
+def inverse_field(
+    field: Array,
+    to_voxels: Array,
+    sizes: Array,
+    iterations: int,
+    tolerance: float,
+    *,
+    start: Array,
+) -> Array:
+    """Improve a field's inverse by the fixed-point iteration of Chen et al. (2008)."""
+    inverse, errors = np.array(start, order="C"), np.empty(field.shape, field.dtype)
+    lengths, share = np.empty(field.size // 3), _FIRST_SHARE
+    for _ in range(iterations):
+        compose(inverse, field, _without_shift(to_voxels), 1.0, errors)
+        fill_lengths(errors.reshape(-1, 3), sizes, lengths)
+        worst = lengths.max()
+        take_away(
+            errors.reshape(-1, 3), lengths, share * worst, share, inverse.reshape(-1, 3)
+        )
+        if worst <= _SMALL_ERROR or lengths.mean() <= tolerance:
+            break
+        share = _LATER_SHARE
+    return inverse
+
+
+def _warped(half: Any, image: Array, **_: Any) -> Array:
+    """Return `DiffeomorphicMap.transform_inverse`, on the grid of its displacements."""
+    # With a rim of zeros, the image fades out over one voxel, as DIPY's does.
+    padded = np.pad(np.ascontiguousarray(image, np.float32), 1)
+    to_voxels = half.domain_world2grid[:3] + [0, 0, 0, 1]
+    field, grid = np.asarray(half.backward), to_voxels @ half.disp_grid2world
+    result = np.empty(field.shape[:3], np.float32)
+    warp(padded, field, grid, _without_shift(to_voxels), result)
+    return result
+
+
+class QuickSyN(SymmetricDiffeomorphicRegistration):
+    """SyN between 3-D images on one grid, with no affine before it."""
+
+    def _init_optimizer(self, *arguments: Any) -> None:
+        super()._init_optimizer(*arguments)
+        self.invert_vector_field = inverse_field
+        # A proxy makes no cycle, which would keep the fields in memory.
+        for half in self.static_to_ref, self.moving_to_ref:
+            half.transform_inverse = functools.partial(_warped, weakref.proxy(half))
+
+    def update(
+        self, field: Array, step: Array, to_voxels: Array, share: float
+    ) -> tuple[Array, float]:
+        """Return a field followed by a share of a step. DIPY ignores the number."""
+        result = np.empty(field.shape, step.dtype)
+        compose(np.asarray(field), step, _without_shift(to_voxels), share, result)
+        return result, np.nan
+
+
+class QuickCorrelation(CCMetric):
+    """The local cross-correlation of 3-D images."""
+
+    def compute_forward(self) -> Array:
+        """Return the smoothed step of the fixed image."""
+        step, self.energy = self.compute_forward_step(
+            self.gradient_static, self.factors, self.radius
+        )
+        return gaussian(np.asarray(step), np.full(3, self.sigma_diff))
+
+    def compute_backward(self) -> Array:
+        """Return the smoothed step of the moving image."""
+        step, _ = self.compute_backward_step(
+            self.gradient_moving, self.factors, self.radius
+        )
+        return gaussian(np.asarray(step), np.full(3, self.sigma_diff))
