@@ -23,6 +23,7 @@ FORMAT_VERSION = 1
 KINDS = "structural", "template"  # In registrations.npz, each starts its arrays' names.
 _SAME_PLACE = 1e-3  # mm, between the entries of two affines
 _SAME_IMAGE = 1e-4  # relative, between the sums of an image's planes
+_BLANK = 1e-9  # of the largest sum: a blank plane may take this much from rounding
 _DAMAGED = "The stored registration is damaged. Register the scan again."
 _Arrays = dict[str, Array]
 
@@ -114,7 +115,7 @@ def _structural(
     sums, stored = _fingerprint(image), arrays["image_sums"]
     if not (
         sums.shape == stored.shape
-        and np.allclose(sums, stored, _SAME_IMAGE, 0)
+        and np.allclose(sums, stored, _SAME_IMAGE, _BLANK * stored.max())
         and np.allclose(image.affine, arrays["image_affine"], 0, _SAME_PLACE)
     ):
         raise ValueError(
