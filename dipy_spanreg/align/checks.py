@@ -1,9 +1,11 @@
 """Whether a scan can be registered at all. These checks come before any fit."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..io import Scan
 from .contrast import scan_contrast
+from .mni import mni_brain, size_ratio
 from .volumes import Volume, has_geometry
 
 # A thinner slab hardly shows its own tilt. Simulated slabs of 16 mm, the thinnest that
@@ -13,6 +15,8 @@ _FEWEST_SLICES = 4
 # Of the brain along each of the scan's axes: half of its height. Slabs of this much
 # were placed as the whole head was, to about a millimetre.
 _LEAST_BRAIN = 60.0  # mm
+# Of a template's length. MNI152 is a large brain, and this much of it is a newborn's.
+_LEAST_LENGTH = 0.62
 
 
 def is_thin(grid: Volume) -> bool:
@@ -57,9 +61,25 @@ def is_slab(brain: Volume) -> bool:
     return brain_thickness(brain) < _LEAST_BRAIN
 
 
+def refuse_small(brain: Volume, template: Volume) -> None:
+    """Refuse a brain that is far smaller than a template's. A slab is not judged."""
+    inside = brain.values > 0
+    is_cut = np.count_nonzero(inside[1:-1, 1:-1, 1:-1]) < np.count_nonzero(inside)
+    if is_cut and is_slab(brain):
+        return
+    if (share := 1 / size_ratio(brain, template)) < _LEAST_LENGTH:
+        raise ValueError(
+            f"The head is too small for the template: its brain is {share:.0%} as long "
+            f"as the template's, where {_LEAST_LENGTH:.0%} is needed. Check the voxel "
+            "size in the header. For an infant or an animal, give a --template of that "
+            "size, or labels that lie on the scan's own grid."
+        )
+
+
 def refuse_slab(brain: Volume) -> None:
     """Raise the error for too little of a brain, if it is."""
     if is_slab(brain):
+        refuse_small(brain, mni_brain())
         raise ValueError(
             "The scan covers too little of the brain for a template: "
             f"{brain_thickness(brain):.0f} mm, where {_LEAST_BRAIN:.0f} mm are needed. "

@@ -20,6 +20,8 @@ _LEVELS = 8.0, 4.0  # mm: the voxels of the affine's two passes
 _TOP_OF_HEAD = 100.0  # mm below the crown, in which there is no neck
 _HEIGHTS = 0.0, 20.0, -20.0  # mm: a scan may lack the top or the bottom of the brain
 _STRAY = 8.0  # mm outside the template's brain, beyond which is neck, eye or scalp
+CERTAIN = 0.45  # the score from which an affine is right. A wrong one has scored 0.3.
+_SAME_SCORE = 0.02  # Two searches that end in one place differ by less.
 _LOADING = threading.Lock()  # so that threads share one copy of each map
 
 
@@ -71,16 +73,42 @@ class AffineFit(NamedTuple):
     score: float
 
 
-def fit_affine(brain: Volume, template: Volume) -> AffineFit:
-    """Register a brain, which is 0 outside, to a template's."""
+def size_ratio(brain: Volume, template: Volume) -> float:
+    """Return how many times as long a template is as a brain, or a part of one.
+
+    Only their two longest axes count, since a scan may cut the brain along one.
+    """
+    ours, theirs = (
+        np.linalg.eigvalsh(np.cov(x.points(x.values > 0).T))[1:]
+        for x in (brain, template)
+    )
+    return float(np.sqrt(np.min(theirs / ours)))
+
+
+def fit_affine_from(brain: Volume, template: Volume, scale: float) -> AffineFit:
+    """Return `fit_affine`, from starts at which the brain is enlarged by `scale`."""
     goals = [template.middle() + [0, 0, height] for height in _HEIGHTS]
-    starts = pitched_starts(brain.middle(), goals)
+    zoom = np.diag([scale, scale, scale, 1])
+    starts = (x @ zoom for x in pitched_starts(scale * brain.middle(), goals))
     affine = fit_linear(brain, template, starts, _LEVELS[0], rigid=True)
     for size in _LEVELS:
         affine = fit_linear(brain, template, [affine], size, rigid=False)
     near, way = template.like(template.grown(_STRAY)), Transform(affine).forward
     brain = brain.like(brain.values * near.nearest(way(brain.points())))
     return AffineFit(brain, affine, detail_correlation(brain, template, way))
+
+
+def fit_affine(brain: Volume, template: Volume) -> AffineFit:
+    """Register a brain, which is 0 outside, to a template's.
+
+    A small brain can settle in a corner of the template. So a fit that is not certain
+    is repeated from the template's size.
+    """
+    fit = fit_affine_from(brain, template, 1.0)
+    if fit.score >= CERTAIN:
+        return fit
+    resized = fit_affine_from(brain, template, size_ratio(brain, template))
+    return resized if resized.score > fit.score + _SAME_SCORE else fit
 
 
 def below_crown(head: Volume, depths: tuple[float, ...]) -> list[Array]:

@@ -13,10 +13,10 @@ from .._notices import Notice
 from .._types import Array
 from ..io import Scan
 from ..preprocess.arrays import on_grid
-from .checks import check_for_structural, is_slab, refuse_slab
+from .checks import check_for_structural, is_slab, refuse_slab, refuse_small
 from .contrast import lesions_filled, scan_contrast
 from .fractions import voxel_means
-from .mni import FINEST, fit_affine, mni_tissues
+from .mni import CERTAIN, FINEST, fit_affine, fit_affine_from, mni_tissues, size_ratio
 from .optimise import Transform, fit_warp
 from .registration import Registration, announce, judge
 from .spaces import Template, load_template
@@ -27,10 +27,9 @@ from .volumes import ImageSource, Volume, read_volume
 # Scores, set between those of right and of wrong heads in benchmarks/registration.py.
 _DOUBTFUL = 0.25
 _HOPELESS = 0.15
-# A head that is back to front has scored up to 0.3, and a right one as little. So under
-# this score the head is also tried in other orientations,
-_CERTAIN = 0.45
-_CLEARLY_BETTER = 0.1  # and refused if one of them scores this much higher.
+# A head that is back to front has scored up to 0.3, and a right one as little. So one
+# that is not certain is also tried turned, and refused if it scores this much higher.
+_CLEARLY_BETTER = 0.1
 _TURNS = {
     "upside down": (1, 1, -1),
     "back to front": (1, -1, 1),
@@ -165,11 +164,12 @@ class TemplateRegistration(Registration):
         return image
 
 
-def _check_orientation(brain: Volume, template: Volume, score: float) -> None:
+def _check_orientation(brain: Volume, goal: Template, score: float) -> None:
     """Refuse a brain that fits the template clearly better when it is turned over."""
+    scale = 1.0 if goal.to_mni is None else size_ratio(brain, goal.brain)
     for name, signs in _TURNS.items():
         turned = Volume(brain.values, np.diag([*signs, 1]) @ brain.affine)
-        better = fit_affine(turned, template).score
+        better = fit_affine_from(turned, goal.brain, scale).score
         if better > score + _CLEARLY_BETTER:
             raise ValueError(
                 f"The registration to the template failed: its score is {score:.2f}, "
@@ -217,8 +217,9 @@ def register_to_template(
     Raises
     ------
     ValueError
-        If `check_for_template` refuses the scan, the score is hopeless, or the head
-        fits clearly better upside down or back to front.
+        If `check_for_template` refuses the scan, the head is too small for the
+        template, the score is hopeless, or the head fits clearly better upside down or
+        back to front.
 
     Warns
     -----
@@ -274,19 +275,23 @@ def align_to_template(
         desc="Registering", total=3, unit="step", disable=not verbose
     ) as progress:
         goal = load_template(template)
+        if goal.to_mni is not None:  # Otherwise its brain is not known.
+            refuse_small(contrast, goal.brain)
         if structural is not None and is_slab(contrast):
             brain, steps = structural._stripped.brain, structural._steps
             marked = _lesions_of_structural(structural, marked, structural_lesions)
             method = f"through the structural image: {_METHOD}"
             causes = _CAUSES_OF_STRUCTURAL
+            if goal.to_mni is not None:
+                refuse_small(brain, goal.brain)
             if marked is None and template is None:
                 fit = structural._stripped
         progress.update()
         brain = lesions_filled(brain, marked)
         trimmed, affine, score = fit or fit_affine(brain, goal.brain)
         notes = judge(score, _DOUBTFUL, _HOPELESS, causes)
-        if score < _CERTAIN:
-            _check_orientation(brain, goal.brain, score)
+        if score < CERTAIN:
+            _check_orientation(brain, goal, score)
         progress.update()
         size = max(FINEST, float(contrast.sizes.prod() ** (1 / 3)))
         warp = fit_warp(trimmed, goal.brain, affine, size)

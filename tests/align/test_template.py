@@ -12,7 +12,9 @@ from scipy import ndimage
 
 from dipy_spanreg import align
 from dipy_spanreg.align.contrast import scan_contrast
+from dipy_spanreg.align.mni import fit_affine, mni_brain
 from dipy_spanreg.align.spaces import load_template
+from dipy_spanreg.align.volumes import Volume
 from dipy_spanreg.sims import block_atlas, simulate_head
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -234,7 +236,9 @@ def test_a_slab_goes_through_the_structural_image(monkeypatch):
     image, _ = slab.structural(rotation=4, shift=5, voxel_size=4)
     rigid = align.register_to_structural(scan, image)
     rigid.white_matter()
-    monkeypatch.delattr("dipy_spanreg.align.structural.strip_skull")  # It is done once.
+    monkeypatch.delattr(
+        "dipy_spanreg.align.structural.strip_with_scan"
+    )  # It is done once.
     found = align.register_to_template(scan, structural=rigid)
     assert miss(found, slab) < 2
     shares = found.coverage(block_atlas())
@@ -285,6 +289,21 @@ def test_a_phantom_and_a_head_back_to_front_are_refused(head):
     turned = replace(as_scan(head), affine=np.diag([-1, -1, 1, 1]) @ head.affine)
     with pytest.raises(ValueError, match="turned back to front.*header"):
         align.register_to_template(turned)
+
+
+def test_a_childs_brain_finds_the_place_of_the_adults(head):
+    adult, smaller = scan_contrast(as_scan(head)), np.diag([0.6, 0.6, 0.6, 1])
+    child = Volume(adult.values, smaller @ adult.affine)
+    found = apply_affine(fit_affine(child, mni_brain()).affine @ smaller, places(head))
+    misses = np.linalg.norm(found - head.template_points[head.labels == 1], axis=1)
+    assert misses.mean() < 6
+
+
+@pytest.mark.parametrize("scale", [0.55, 0.3])
+def test_a_head_too_small_for_the_template_is_refused_by_that_name(head, scale):
+    scan = replace(as_scan(head), affine=np.diag([scale] * 3 + [1]) @ head.affine)
+    with pytest.raises(ValueError, match="head is too small.*--template"):
+        align.register_to_template(scan)
 
 
 @pytest.mark.parametrize(
