@@ -16,6 +16,8 @@ _CORE_DEPTH = 20.0  # mm; a scalp that was taken for brain is thinner than this
 _CORE_SHARE = 0.97  # of that core is in a brain mask; white matter is under 0.8
 _LEAST_SHARE = 0.6  # of the brain as found is in a brain mask; white matter is 0.4
 _WHITE = 80.0  # the percentile of a brain's brightness that is white matter's
+# Of the median contrast of the brain. A voxel under it is about a fifth CSF or more.
+_WET = 0.7
 _LESION_RIM = 2.5  # mm around a lesion's mask, where voxels hold a part of it
 
 
@@ -52,6 +54,12 @@ def scan_contrast(
             "Give labels on the scan's own grid."
         )
     return grid.like((np.maximum((1 - ratio) ** 2, _FLOOR) * brain).astype(np.float32))
+
+
+def wet_voxels(contrast: Volume) -> Array:
+    """Return the brain's voxels that decay far more slowly than its tissue."""
+    values = contrast.values
+    return (values > 0) & (values <= _WET * np.median(values[values > 0]))
 
 
 def lesions_filled(brain: Volume, lesions: Array | None) -> Volume:

@@ -14,6 +14,7 @@ _BIAS_GRID = 5.0  # mm
 _ROUNDS = 3  # of the gain from the template's white matter, and then from the image's
 _SURE, _LIKELY = 0.9, 0.5  # probabilities of white matter in the template
 _FEWEST_VOXELS = 100  # of white matter
+_DARK = 0.5  # of white matter's brightness: a darker voxel is in a wide ventricle
 # Of the way from grey matter's brightness to white matter's. Between these, a voxel is
 # a mixture. The upper one leaves room for noise, and for diseased white matter.
 _MIXED = 0.2, 0.8
@@ -77,12 +78,15 @@ def _levels(values: Array) -> tuple[float, float]:
     return levels[1], levels[2]
 
 
-def _is_t1_weighted(values: Array, prior: Array) -> bool:
-    """Say whether white matter is the brightest tissue, and holds no bright lesions."""
+def _is_t1_weighted(values: Array, prior: Array, is_wet: Array) -> bool:
+    """Say whether white matter is the brightest tissue, and holds no bright lesions.
+
+    Bright voxels that are wet, as the lesions of a FLAIR are, speak against that.
+    """
     brightest = values >= np.percentile(values, _BRIGHTEST)
     if np.mean(values[prior > _LIKELY] > _VESSELS) > _MOST_SPOTS:
         return False
-    return prior[brightest].mean() > _LEAST_AGREEMENT * prior.mean()
+    return (prior * ~is_wet)[brightest].mean() > _LEAST_AGREEMENT * prior.mean()
 
 
 def _deep_nuclei() -> Volume:
@@ -91,12 +95,16 @@ def _deep_nuclei() -> Volume:
 
 
 def white_fraction(
-    image: Volume, stripped: AffineFit, lesions: Volume | None = None
+    image: Volume,
+    stripped: AffineFit,
+    lesions: Volume | None = None,
+    wet: Volume | None = None,
 ) -> Volume | None:
     """Return each voxel's share of white matter, or None if it is not T1-weighted.
 
     The template says where to measure the coil's gain. After that only the image
-    decides, so that a person's own anatomy is followed.
+    decides, so that a person's own anatomy is followed. `wet` marks what a scan shows
+    to be CSF or lesion, which is no white matter whatever the template has there.
     """
     image = _around(image, stripped.brain)
     inside = (stripped.brain.nearest(image.points()) > 0) & (image.values > 0)
@@ -106,15 +114,17 @@ def white_fraction(
     normal = np.ones(len(points), bool)
     if lesions is not None:
         normal = lesions.nearest(points) == 0
-    sure = normal & (prior > _SURE)
+    is_wet = np.zeros(len(points), bool) if wet is None else wet.nearest(points)
+    sure = normal & ~is_wet & (prior > _SURE)
     if sure.sum() < _FEWEST_VOXELS:
         return None
     values = _without_stripes(image, inside)[inside]
     values /= np.median(values[sure])
     for _ in range(_ROUNDS):
-        typical = np.clip(values[sure], *np.percentile(values[sure], [25, 95]))
-        values /= _smooth_mean(image, voxels[:, sure], typical, voxels)
-    if not _is_t1_weighted(values[normal], prior[normal]):
+        solid = sure & (values > _DARK * np.percentile(values[sure], 75))
+        typical = np.clip(values[solid], *np.percentile(values[solid], [25, 95]))
+        values /= _smooth_mean(image, voxels[:, solid], typical, voxels)
+    if not _is_t1_weighted(values[normal], prior[normal], is_wet[normal]):
         return None
     for _ in range(_ROUNDS):
         bright = (values > np.mean(_levels(values[normal]))) & (values < _VESSELS)

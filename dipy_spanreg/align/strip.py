@@ -1,5 +1,7 @@
 """The brain of a T1-weighted head, and its place in MNI152."""
 
+import contextlib
+
 import numpy as np
 from nibabel.affines import apply_affine
 from scipy import ndimage
@@ -7,6 +9,7 @@ from scipy import ndimage
 from .._types import Array
 from ..preprocess.morphology import closed, fill_holes, grown
 from ..preprocess.outline import Folds, coil_gain, middle_of_head, outline
+from .checks import is_slab
 from .mni import FINEST, AffineFit, below_crown, fit_affine, mni_brain
 from .volumes import Volume
 
@@ -21,6 +24,8 @@ _CORTEX = 4.5  # mm
 _BONE, _DIM = 0.35, 0.6  # of the brain's brightness: between these is CSF or its border
 _CISTERN = 12.0  # mm: the radius of the widest spaces of CSF, which is dark
 _SURELY_BRAIN = 5.0  # mm under the template's surface; an affine seldom errs by more
+# Dice of the brain that is found with the scan's: above doubt, and the least of any use
+_AGREED, _LEAST_OVERLAP = 0.9, 0.75
 
 
 def _outlined(head: Volume) -> Array:
@@ -57,8 +62,42 @@ def strip_skull(head: Volume) -> AffineFit:
     Its outline is found as a scan's is. The template then takes away what lies far
     outside its own brain, and gives back what lies deep in it.
     """
-    template, head = mni_brain(), head.coarse(FINEST)
-    brain, affine, score = fit_affine(masked(head, _outlined(head)), template)
+    head = head.coarse(FINEST)
+    return _placed(head, _outlined(head))
+
+
+def _placed(head: Volume, outlined: Array) -> AffineFit:
+    template = mni_brain()
+    brain, affine, score = fit_affine(masked(head, outlined), template)
     deep = template.like(template.depth() > _SURELY_BRAIN)
     inside = (brain.values > 0) | deep.nearest(apply_affine(affine, head.points()))
     return AffineFit(masked(head, inside), affine, score)
+
+
+def strip_with_scan(head: Volume, scan: Volume) -> AffineFit:
+    """Return `strip_skull`, checked against the brain of a scan in the same space.
+
+    The scan shows the brain whatever the image's contrast. Where the two disagree, its
+    brain is tried too, unless it is a slab.
+    """
+    coarse = head.coarse(FINEST)
+    points = coarse.points()
+    seen, own = scan.contains(points), scan.nearest(points) > 0
+    fits = []
+    with contextlib.suppress(ValueError):  # No brain stands out in the image.
+        stripped = strip_skull(head)
+        found = (stripped.brain.values > 0) & seen
+        dice = 2 * np.sum(found & own) / (found.sum() + own.sum())
+        if dice >= _AGREED:
+            return stripped
+        if dice >= _LEAST_OVERLAP:
+            fits.append(stripped)
+    if not is_slab(scan):
+        fits.append(_placed(coarse, own))
+    if not fits:
+        raise ValueError(
+            "The brain was not found in the structural image: its outline there does "
+            "not match the slab's. Give a T1-weighted image of the whole head, or one "
+            "whose skull was removed."
+        )
+    return max(fits, key=lambda fit: fit.score)

@@ -10,14 +10,15 @@ from .._notices import Notice
 from .._types import Array
 from ..io import Scan
 from .checks import check_for_structural
-from .contrast import scan_contrast
+from .contrast import scan_contrast, wet_voxels
 from .fractions import voxel_means
 from .mni import FINEST, AffineFit, below_crown, pitched_starts
+from .mp2rage import without_noisy_air
 from .optimise import Transform, fit_linear
 from .registration import Registration, announce, judge
 from .scores import detail_correlation
 from .segment import white_fraction
-from .strip import strip_skull
+from .strip import strip_with_scan
 from .volumes import ImageSource, Volume, read_anatomy, read_volume
 
 # Scores, set between those of the right and of wrong images in
@@ -61,17 +62,25 @@ class StructuralRegistration(Registration):
             stripped = self._stripped
         except ValueError:
             return None
-        white = white_fraction(image, stripped, marked)
+        wet = self._moved_scan.like(wet_voxels(self._scan))
+        white = white_fraction(image, stripped, marked, wet)
         return None if white is None else voxel_means(white, self._points)
 
     @property
+    def _moved_scan(self) -> Volume:
+        """The scan's contrast, in the space of the structural image."""
+        return Volume(self._scan.values, self._steps[0].affine @ self._scan.affine)
+
+    @property
     def _stripped(self) -> AffineFit:
-        return self._once("stripped", lambda: strip_skull(self._target))
+        scan = self._moved_scan
+        return self._once("stripped", lambda: strip_with_scan(self._target, scan))
 
 
 def read_structural(image: ImageSource) -> Volume:
     """Read a structural image, at the resolution at which it is used."""
-    return read_anatomy(image, "The structural image").coarse(0.75 * FINEST)
+    head = without_noisy_air(read_anatomy(image, "The structural image"))
+    return head.coarse(0.75 * FINEST)
 
 
 def _fit_rigid(
@@ -100,7 +109,8 @@ def register_to_structural(
     scan : Scan
         A whole head or a slab.
     image : image or path
-        T1-weighted, T2-weighted or FLAIR, with or without skull and neck.
+        T1-weighted (also an MP2RAGE), T2-weighted or FLAIR, with or without skull and
+        neck.
     mask : array_like, shape (x, y, z), optional
         The brain is found from the echoes. A mask of the whole brain trims it, and any
         other mask, such as one of white matter, has no effect.

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._types import Array
+from .contrast import wet_voxels
 from .mni import mni_tissues
 from .volumes import Volume
 
@@ -12,8 +13,6 @@ TISSUES = {1: "white matter", 2: "grey matter"}
 # The least probability of each tissue, averaged over a voxel. The cortex is so thin and
 # variable that a higher one would leave little of it.
 _LEAST_PROBABILITY = 0.95, 0.8
-# Of the median contrast of the brain. A voxel under it is about a fifth CSF or more.
-_LEAST_CONTRAST = 0.7
 
 
 def _labels(probabilities: list[Array]) -> Array:
@@ -30,7 +29,7 @@ def tissue_voxels() -> tuple[Array, Array]:
 def scan_tissues(contrast: Volume, to_mni: Callable[[Array], Array]) -> Array:
     """Return the tissue labels on the grid of a scan's contrast."""
     values = contrast.values
-    solid = values > _LEAST_CONTRAST * np.median(values[values > 0])
+    solid = (values > 0) & ~wet_voxels(contrast)
     places = to_mni(contrast.points(solid) + contrast.eighths()[:, None])
     labels = np.zeros(values.shape, np.uint8)
     labels[solid] = _labels([x.linear(places).mean(axis=0) for x in mni_tissues()])

@@ -19,6 +19,9 @@ from .filters import gaussian, gaussian_at
 ImageSource = FilePath | SpatialImage
 _ALIGNED = 2  # NIfTI's code for a space that has no name
 _FEWEST_SLICES = 8  # of an image to register to
+# Of an image's brightest values. Negative ones beyond this are tissue, as in an MP2RAGE
+# from -0.5 to 0.5, and not noise or the overshoot of resampling.
+_SIGNED = 0.2
 
 
 class Volume(NamedTuple):
@@ -161,7 +164,11 @@ def space_code(source: ImageSource) -> int:
 def read_anatomy(source: ImageSource, what: str) -> Volume:
     """Read an image to register to, as float32 with no value below 0."""
     image = read_volume(source, what)
-    values = np.maximum(image.values.astype(np.float32), 0)
+    values = image.values.astype(np.float32)
+    low, high = np.percentile(values[::3, ::3, ::3], [1, 99])
+    if low < -_SIGNED * high:
+        values[values != 0] -= values.min()  # An exact 0 is outside a mask.
+    values = np.maximum(values, 0)
     if min(values.shape) < _FEWEST_SLICES or values.min() == values.max():
         raise ValueError(
             f"{what} is blank or too thin: its shape is {values.shape}. Give a 3-D "

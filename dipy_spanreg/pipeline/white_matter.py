@@ -48,7 +48,8 @@ def find_white_matter(
             instead = "So no region has a wm_mwf_mean."
         text = (
             "No white matter was found in the structural image: it does not look "
-            f"T1-weighted. {instead} Give a T1-weighted --anat, or --white_matter."
+            f"T1-weighted, or its brain was not found. {instead} Give a T1-weighted "
+            "--anat, or --white_matter."
         )
         warnings.append(Notice("anat_not_t1w", text))
     if shares is None:

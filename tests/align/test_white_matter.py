@@ -104,7 +104,7 @@ def test_another_contrast_gives_no_white_matter(patient, rigid, brightness):
 def test_a_stored_registration_needs_its_image(patient, rigid, t1w, monkeypatch):
     white, scan = rigid.white_matter(), as_scan(patient)
     arrays = align.to_arrays(rigid)
-    monkeypatch.delattr("dipy_spanreg.align.structural.strip_skull")
+    monkeypatch.delattr("dipy_spanreg.align.structural.strip_with_scan")
     again = align.from_arrays(arrays, scan, t1w)
     assert np.array_equal(again.white_matter(), white)
     assert np.array_equal(again.overlay(), rigid.overlay())
