@@ -1,7 +1,6 @@
 """One scan with all that goes with it, read and checked before any step runs."""
 
 import dataclasses
-import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,8 +8,6 @@ from typing import Any
 
 from .._notices import Notice, as_notice
 from .._types import Array
-from ..io.entities import entities_of
-from ..io.find.bids import find_t1w
 from ..io.identity import values_hash
 from ..io.scan import Provenance, Scan, late_echo
 from ..preprocess.acquisition import is_auto
@@ -21,11 +18,11 @@ from ..relaxometry.kernels import is_epg
 from ..store.older import FitInputs
 from ..store.record import DENOISING, AcquisitionRecord, Record, model_record
 from ..store.reopen import quiet_model
+from .anat_choice import choose_structural, has_structural
 from .own_images import Space, map_on_scan
 from .recipe import Recipe, is_path
 from .region_inputs import RegionInputs, read_region_inputs
 
-logger = logging.getLogger(__name__)
 # Raise it when `find_brain` gives other masks, so that studies are told.
 BRAIN_FINDER = 2
 
@@ -151,31 +148,18 @@ def _warnings(scan: Scan, model: SpanRegT2Model, recipe: Recipe) -> tuple[Notice
 def _with_found_anat(scan: Scan, recipe: Recipe) -> tuple[Recipe, list[Notice]]:
     """Look for the T1-weighted image of a BIDS scan: to use it, or to point to it."""
     maps = recipe.maps
+    if is_auto(maps.anat):
+        path, warnings = choose_structural(scan, maps)
+        maps = dataclasses.replace(maps, anat=path)
+        return dataclasses.replace(recipe, maps=maps), warnings
     lacks_own = maps.anat is None and maps.white_matter is None and bool(maps.atlas)
-    if not (is_auto(maps.anat) or lacks_own):
-        return recipe, []
-    path = find_t1w(scan.sources[0]) if scan.sources else None
-    if lacks_own:
+    if lacks_own and has_structural(scan):
         text = (
             "The dataset has a T1-weighted image of this person, which was not used. "
             "With --anat auto, the regions' white matter follows atrophy better."
         )
-        return recipe, [Notice("unused_anat", text)] if path else []
-    if path is None:
-        raise FileNotFoundError(
-            "--anat auto found no image such as sub-01/anat/sub-01_T1w.nii.gz for this "
-            "scan. It needs a BIDS dataset that has one. Give the image's path."
-        )
-    logger.info("The structural image is %s.", path)
-    warnings = []
-    if entities_of(path).session_id != entities_of(scan.sources[0]).session_id:
-        text = (
-            f"This session has no T1-weighted image, so {path.name} was used. Check "
-            "that the brain has not changed between the two."
-        )
-        warnings.append(Notice("anat_of_other_session", text))
-    maps = dataclasses.replace(maps, anat=path)
-    return dataclasses.replace(recipe, maps=maps), warnings
+        return recipe, [Notice("unused_anat", text)]
+    return recipe, []
 
 
 def load_inputs(scan: Scan, recipe: Recipe, **identity: Any) -> Inputs:

@@ -1,10 +1,8 @@
 """The MESE series of a BIDS dataset."""
 
-import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..entities import entities_of
 from ..scan import Series
 from .series import find_series
 
@@ -17,25 +15,6 @@ def is_dataset(path: Path) -> bool:
         (path / "dataset_description.json").exists()
         or any(any(path.glob(p)) for p in _ANAT)
     )
-
-
-def find_t1w(echo: Path) -> Path | None:
-    """Return the T1-weighted image of the person of a BIDS file, if there is one.
-
-    It is the first by name of that session, or else of a later session, or of an
-    earlier one. Phase images, and those with a contrast agent, do not count.
-    """
-    folder, person = echo.parent, entities_of(echo).participant_id
-    home = next((x for x in folder.absolute().parents[:2] if x.name == person), None)
-    if folder.absolute().name != "anat" or home is None:
-        return None
-    others = sorted({*home.glob("anat"), *home.glob("ses-*/anat"), folder.absolute()})
-    own = others.index(folder.absolute())
-    for anat in (folder, *others[own + 1 :], *reversed(others[:own])):
-        for path in sorted(anat.glob("sub-*_T1w.nii*")):
-            if not re.search("_ce-|_part-(?!mag)", path.name):
-                return path
-    return None
 
 
 def find_mese(root: Path, participants: Iterable[str] = ()) -> list[Series]:

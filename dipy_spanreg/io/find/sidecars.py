@@ -82,6 +82,11 @@ def _words(*values: Any) -> set[str]:
     )
 
 
+def sidecar_words(image: Path, keys: tuple[str, ...]) -> set[str]:
+    """Return the words, in capitals, of some fields. Their keys are in lower case."""
+    return _words(*map(_fields(image).get, keys))
+
+
 def _time(value: Any, image: Path) -> float:
     try:
         number = float(str(value).replace(",", "."))

@@ -1,0 +1,194 @@
+"""Which of a person's T1-weighted images --anat auto takes, and why.
+
+A mask is only in the right place on the image that it was drawn on, so the masks decide
+first. Then the image must hold the head, be of the nearest session, and show the scan.
+"""
+
+import logging
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import nibabel as nib
+import numpy as np
+from nibabel.affines import apply_affine, voxel_sizes
+
+from .._notices import Notice
+from .._types import Array
+from ..io.find.structural import Candidate, find_structural
+from ..io.geometry import affine_in_mm, reorder
+from ..io.scan import Scan
+from .recipe import Maps, is_path
+
+logger = logging.getLogger(__name__)
+_HEAD = 100.0  # mm along each axis: a narrower image is a slab
+_THICKEST = 7.0  # mm: thicker slices are a localizer's
+_LESS_COVERAGE = 0.1  # of the scanned head. A smaller difference is neck or face.
+_COARSER = 2.0  # times the volume of the finest voxels
+_OFF_LATTICE = 0.05  # voxels
+
+
+class _Grid(NamedTuple):
+    """Where an image's voxels lie, by its best affine and then by any other."""
+
+    shape: tuple[int, ...]
+    affines: list[Array]
+
+    @property
+    def sizes(self) -> Array:
+        return voxel_sizes(self.affines[0])
+
+
+_UNKNOWN = _Grid((0, 0, 0), [np.diag([1e3, 1e3, 1e3, 1])])  # It loses every comparison.
+
+
+def _grid(source: Any) -> _Grid:
+    """Return the grid of a file or an image, from its header alone."""
+    try:
+        image: Any = nib.load(Path(source).expanduser()) if is_path(source) else source
+        affines = [image.affine]
+        if isinstance(image.header, nib.Nifti1Header) and image.header["qform_code"]:
+            affines.append(image.header.get_qform())  # ITK copies this one to a mask.
+        affines = [affine_in_mm(x, image.header) for x in affines]
+        is_sound = all(np.linalg.matrix_rank(x) == 4 for x in affines)
+    except Exception:  # An array has none. A damaged file is named if it is ever read.
+        return _UNKNOWN
+    return _Grid((*image.shape, 1, 1)[:3], affines) if is_sound else _UNKNOWN
+
+
+def _on_lattice(mask: _Grid, image: _Grid) -> bool:
+    """Say whether a mask's voxels are an image's, even if it is cropped or turned."""
+    if image is _UNKNOWN:
+        return False
+    corners = np.vstack([np.zeros(3), np.eye(3), np.diag(mask.shape)])
+    for affine in image.affines:
+        way = np.linalg.inv(affine) @ mask.affines[0]
+        voxels = apply_affine(way, corners)
+        is_whole = np.abs(voxels - np.rint(voxels)).max() < _OFF_LATTICE
+        if is_whole and np.abs(np.rint(way[:3, :3])).sum() == 3:
+            return True
+    return False
+
+
+def _on_grid(mask: _Grid, image: _Grid) -> bool:
+    values, own = np.broadcast_to(0, mask.shape), mask.affines[0]
+    return any(reorder(values, own, image.shape, x) is not None for x in image.affines)
+
+
+def _holds_head(image: _Grid) -> bool:
+    return (image.sizes * image.shape).min() >= _HEAD and image.sizes.max() <= _THICKEST
+
+
+def _coverage(scan: Scan, image: _Grid) -> float:
+    """Return the share of the scanned head that is in an image, by their headers."""
+    first = np.abs(np.nan_to_num(scan.data[::2, ::2, :, 0]))
+    way = np.linalg.inv(image.affines[0]) @ scan.affine
+    voxels = apply_affine(way, np.argwhere(first >= first.mean()) * [2, 2, 1]) + 0.5
+    return float(np.mean(np.all((voxels >= 0) & (voxels < image.shape), axis=1)))
+
+
+def _masks(scan: Scan, maps: Maps) -> list[_Grid]:
+    """Return the grids of the person's masks that were not drawn on the scan."""
+    own = _Grid(scan.data.shape[:3], [scan.affine])
+    grids = map(_grid, (maps.lesions, maps.white_matter, maps.labels, maps.mask))
+    return [x for x in grids if x is not _UNKNOWN and not _on_lattice(x, own)]
+
+
+class _Test(NamedTuple):
+    """Candidates that score within `slack` of the best stay. Others have the fault."""
+
+    fault: str
+    score: Callable[[Candidate], float]
+    slack: float = 0.0
+
+
+def _tests(
+    scan: Scan, masks: list[_Grid], grids: dict[Candidate, _Grid]
+) -> Iterator[_Test]:
+    """Yield them in order of importance."""
+    elsewhere = "the masks lie on another image's grid"
+    yield _Test(elsewhere, lambda x: sum(_on_lattice(m, grids[x]) for m in masks))
+    yield _Test("it is a localizer", lambda x: not x.is_localizer)
+    yield _Test("it does not hold a whole head", lambda x: _holds_head(grids[x]))
+    yield _Test(elsewhere, lambda x: sum(_on_grid(m, grids[x]) for m in masks))
+    yield _Test("it is of another session", lambda x: -x.session)
+    yield _Test(
+        "it covers less of the scan",
+        lambda x: 1 if x.session else _coverage(scan, grids[x]),
+        _LESS_COVERAGE,
+    )
+    yield _Test(
+        "its voxels are larger",
+        lambda x: -np.log(grids[x].sizes.prod()),
+        np.log(_COARSER),
+    )
+    yield _Test("a T1w image is as good", lambda x: "_UNIT1." not in x.path.name)
+
+
+def _without_agent(
+    grids: dict[Candidate, _Grid], masks: list[_Grid]
+) -> list[Candidate]:
+    """Leave out those with a contrast agent, and refuse if one of them is needed."""
+    plain = [x for x in grids if not x.has_agent]
+    enhanced = [x for x in grids if x.has_agent]
+    if not plain:
+        left_out = "".join(f" {x.path.name} has a contrast agent." for x in enhanced)
+        raise FileNotFoundError(
+            "--anat auto found no image such as sub-01/anat/sub-01_T1w.nii.gz for this "
+            f"scan. It needs a BIDS dataset that has one.{left_out} Give the image's "
+            "path."
+        )
+    for mask in masks:
+        homes = [x for x in grids if _on_lattice(mask, grids[x])]
+        if homes and all(x.has_agent for x in homes):
+            raise ValueError(
+                f"A mask lies on the grid of {homes[0].path.name}, which --anat auto "
+                "does not take, since it has a contrast agent. Give its path as "
+                f"--anat, or register the mask to {plain[0].path.name}."
+            )
+    for each in enhanced:
+        logger.info("%s is not used: it has a contrast agent.", each.path.name)
+    return plain
+
+
+def _warnings(
+    left: list[Candidate], others: list[Candidate], masks: bool
+) -> Iterator[Notice]:
+    name = left[0].path.name
+    if left[0].session:
+        cause = "This session has no T1-weighted image"
+        if any(x.session == 0 for x in others):
+            cause += " that holds the whole head and any masks"
+        yield Notice(
+            "anat_of_other_session",
+            f"{cause}, so {name} was used. Check that the brain has not changed "
+            "between the two.",
+        )
+    if masks and len(left) > 1:
+        yield Notice(
+            "ambiguous_anat",
+            f"{name} was used, but the masks may as well have been drawn on "
+            f"{left[1].path.name}. If they were, give that as --anat.",
+        )
+
+
+def has_structural(scan: Scan) -> bool:
+    """Say whether the scan's dataset has an image that --anat auto could take."""
+    found = find_structural(scan.sources[0]) if scan.sources else []
+    return any(not x.has_agent for x in found)
+
+
+def choose_structural(scan: Scan, maps: Maps) -> tuple[Path, list[Notice]]:
+    """Return the best T1-weighted image of a BIDS scan, and any doubts about it."""
+    found = find_structural(scan.sources[0]) if scan.sources else []
+    grids, masks = {x: _grid(x.path) for x in found}, _masks(scan, maps)
+    left = plain = _without_agent(grids, masks)
+    for fault, score, slack in _tests(scan, masks, grids):
+        scores = {x: score(x) for x in left}
+        left = [x for x in left if scores[x] >= max(scores.values()) - slack]
+        for each in (x for x in scores if x not in left):
+            logger.info("%s is not used: %s.", each.path.name, fault)
+    for each in left[1:]:
+        logger.info("%s is not used: it is as good, but later by name.", each.path.name)
+    logger.info("The structural image is %s.", left[0].path)
+    return left[0].path, list(_warnings(left, plain, bool(masks)))

@@ -1,0 +1,100 @@
+"""Which image --anat auto takes. Only headers and sidecars are read."""
+
+import logging
+
+import nibabel as nib
+import numpy as np
+import pytest
+from helpers import TIMES, save
+from nibabel.affines import from_matvec
+
+from dipy_spanreg import load_scan
+from dipy_spanreg.pipeline.anat_choice import choose_structural
+from dipy_spanreg.pipeline.recipe import Maps
+
+HEAD = np.ones((40, 40, 40), np.uint8)
+
+
+def placed(shift=0.0, size=5.0):
+    return from_matvec(size * np.eye(3), np.add([-100, -100, -100], shift))
+
+
+@pytest.fixture
+def add(tmp_path):
+    def write(name, values=HEAD, affine=None, session="b", **sidecar):
+        path = tmp_path / f"sub-1/ses-{session}/anat/sub-1_ses-{session}_{name}.nii"
+        return save(path, values, placed() if affine is None else affine, **sidecar)
+
+    return write
+
+
+@pytest.fixture
+def choose(tmp_path, data):
+    path = save(tmp_path / "sub-1/ses-b/anat/sub-1_ses-b_MESE.nii", data)
+    scan = load_scan(path, echo_times=TIMES)
+
+    def chosen(**maps):
+        path, warnings = choose_structural(scan, Maps(**maps))
+        return path, [x.code for x in warnings]
+
+    return chosen
+
+
+@pytest.mark.parametrize(
+    ("first", "reason"),
+    [
+        ({"values": HEAD[..., 15:25], "affine": placed([0, 0, 75])}, "whole head"),
+        ({"affine": placed([0, 0, -95])}, "covers less"),
+        ({"values": HEAD[:30, :30, :30], "affine": placed(size=6.8)}, "larger"),
+        ({"SeriesDescription": "AAHead_Scout"}, "localizer"),
+        ({"ContrastBolusIngredient": "GADOLINIUM"}, "contrast agent"),
+    ],
+)
+def test_a_worse_image_is_passed_over(add, choose, caplog, first, reason):
+    add("acq-a_T1w", **first)
+    right = add("acq-b_T1w", ContrastBolusIngredient="NONE")
+    with caplog.at_level(logging.INFO, "dipy_spanreg"):
+        assert choose() == (right, [])
+    assert reason in next(x for x in caplog.messages if "acq-a" in x)
+
+
+def test_an_mp2rage_comes_before_another_session_and_after_a_t1w(add, choose):
+    add("T1w", session="a")
+    uniform = add("UNIT1")
+    assert choose() == (uniform, [])
+    plain = add("run-1_T1w")
+    assert choose() == (plain, [])
+
+
+def test_a_whole_head_of_another_session_comes_before_a_slab(add, choose):
+    add("T1w", HEAD[..., :5])
+    whole = add("T1w", session="a")
+    assert choose() == (whole, ["anat_of_other_session"])
+
+
+@pytest.mark.parametrize("keyword", ["lesions", "white_matter", "labels", "mask"])
+def test_the_masks_grid_decides(add, choose, tmp_path, keyword):
+    first, second = add("run-1_T1w"), add("run-2_T1w", affine=placed(2))
+    assert choose() == (first, [])
+    mask = nib.Nifti1Image(HEAD, placed(2))
+    mask.to_filename(tmp_path / "mask.nii")
+    assert choose(**{keyword: tmp_path / "mask.nii"}) == (second, [])
+    assert choose(**{keyword: mask.slicer[3:9, 4:9, 5:9]}) == (second, [])
+
+
+def test_a_mask_that_fits_two_runs_is_doubted(add, choose):
+    first, _ = add("run-1_T1w"), add("run-2_T1w")
+    assert choose(lesions=nib.load(first)) == (first, ["ambiguous_anat"])
+
+
+def test_a_mask_on_an_image_with_a_contrast_agent_is_refused(add, choose):
+    add("T1w")
+    enhanced = add("ce-gad_T1w", affine=placed(2))
+    with pytest.raises(ValueError, match="ce-gad.*contrast agent.*--anat"):
+        choose(lesions=enhanced)
+
+
+def test_a_damaged_image_of_another_session_does_no_harm(add, choose):
+    add("T1w", session="a").write_bytes(b"")
+    own = add("T1w")
+    assert choose() == (own, [])
