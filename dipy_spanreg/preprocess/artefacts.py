@@ -215,7 +215,7 @@ def survey_artefacts(
     echo_spacing: float | None = None,
 ) -> Artefacts:
     """Return `measure_artefacts` of a scan that was surveyed."""
-    array, times, inside = survey.data, survey.times, survey.inside(mask)
+    array, times, inside = survey.data, survey.times, survey.enough_tissue(mask)
     subspace = find_subspace(array, inside)
     spacing = spacing_if_skipped(times, echo_spacing)
     ghosting, no_ghosting = _ghosting(array, inside, subspace)

@@ -141,7 +141,7 @@ def sample_scan(
 
 def sample_survey(survey: Survey, mask: ArrayLike | None) -> ScanSample:
     """Return `sample_scan` of a scan that was surveyed."""
-    usable, flat, rows = tissue_voxels(survey, survey.inside(mask))
+    usable, flat, rows = tissue_voxels(survey, survey.enough_tissue(mask))
     return ScanSample(
         survey.times,
         rows[spread(len(rows), SINGLE_DECAYS)],

@@ -17,6 +17,7 @@ from .arrays import decays_at, spread
 
 _PAIRS = 2000  # of voxels, whose differences give σ to 3 %
 _LEAST_PAIRS = 150
+_ENOUGH_PAIRS = 1000  # in a mask, for the rest of the scan to be left unread
 _GLANCE = 400  # voxels, which clear most scans
 _APART = 2  # voxels. Interpolation gives next neighbours much the same noise.
 _ECHOES = 8, 96  # the fewest that can show a subspace, and the most of any protocol
@@ -80,6 +81,17 @@ def _pairs(data: Array, mask: Array | None, count: int) -> tuple[Array, Array]:
     return pairs[0], pairs[1]
 
 
+def _enough_tissue(data: Array, mask: Array | None) -> Array | None:
+    """Return the mask, with the scan's bright voxels if it holds too few pairs."""
+    if mask is None or mask.ndim == 0:
+        return mask
+    lines = np.moveaxis(mask, int(np.argmax(mask.shape)), 0)
+    if np.count_nonzero(lines[:-_APART] & lines[_APART:]) >= _ENOUGH_PAIRS:
+        return mask
+    start = np.nan_to_num(np.abs(data[..., 0]), posinf=0)
+    return mask | (start > _BRIGHT * np.percentile(start, 99))
+
+
 def _robust_sd(values: Array) -> Array:
     """Return the SD of each column about 0, which edges and vessels cannot sway."""
     return 1.4826 * np.median(np.abs(values), axis=0)
@@ -124,7 +136,7 @@ def spans_few_dimensions(data: Array, mask: Array, count: int) -> bool:
 
     `find_subspace` misses such a scan if anatomy hides the noise in each of them.
     """
-    rows = _pairs(data, mask, _GLANCE)[0][:, : 2 * count]
+    rows = _pairs(data, _enough_tissue(data, mask), _GLANCE)[0][:, : 2 * count]
     if len(rows) < _LEAST_PAIRS or rows.shape[1] < 2 * count:
         return False
     sizes = np.linalg.svd(rows, compute_uv=False) / np.sqrt(len(rows))
@@ -135,10 +147,12 @@ def spans_few_dimensions(data: Array, mask: Array, count: int) -> bool:
 def find_subspace(data: Array, mask: Array | None = None) -> Subspace | None:
     """Return the subspace of decays, shape (..., n_echoes), or None if they have none.
 
-    It reads a sample of the boolean `mask`, or of the bright voxels.
+    It reads a sample of the boolean `mask`. Without one, or with a small one, it reads
+    the bright voxels: a subspace belongs to the whole scan.
     """
     if data.ndim < 2 or not _ECHOES[0] <= data.shape[-1] <= _ECHOES[1]:
         return None
+    mask = _enough_tissue(data, mask)
     if _fills_all_dimensions(_pairs(data, mask, _GLANCE)[0]):
         return None
     rows, others = _pairs(data, mask, _PAIRS)

@@ -1,5 +1,6 @@
 """What several steps need to know of one scan, each looked for once."""
 
+import contextlib
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +11,10 @@ from ..relaxometry.timing import check_echo_times
 from .arrays import check_data, check_mask
 from .background import count_coils, foreground
 from .clipping import clipped_voxels
+
+# A mask shows the pulses and artefacts of a scan if it has plenty of voxels, or else
+# some and a fair share of the foreground. A small region has too narrow a range of B1.
+_PLENTY, _SOME, _FAIR_SHARE = 10_000, 1000, 0.25
 
 
 class Survey:
@@ -43,3 +48,13 @@ class Survey:
         if mask is None:
             return self.foreground
         return np.atleast_1d(check_mask(mask, self._shape))
+
+    def enough_tissue(self, mask: ArrayLike | None) -> Array:
+        """Return where to measure the scan: a small mask gains the foreground."""
+        inside = self.inside(mask)
+        count = np.count_nonzero(inside)
+        if count < _PLENTY:
+            with contextlib.suppress(ValueError):  # Nothing may stand out.
+                if count < max(_SOME, _FAIR_SHARE * self.foreground.sum()):
+                    return inside | self.foreground
+        return inside

@@ -10,8 +10,9 @@ from helpers import PLAIN, TIMES, page, subspace_magnitudes
 from dipy_spanreg import SpanRegT2Model, assess, denoise, estimate_acquisition, process
 from dipy_spanreg.denoise.recognise import subspace_of
 from dipy_spanreg.io import Scan
-from dipy_spanreg.preprocess import measure_artefacts
+from dipy_spanreg.preprocess import measure_artefacts, sample_scan
 from dipy_spanreg.preprocess.background import count_coils
+from dipy_spanreg.preprocess.survey import Survey
 from dipy_spanreg.sims import Scanner, textured_brain
 
 SPACINGS = {32: 10.0, 48: 8.0, 56: 7.0}
@@ -86,6 +87,30 @@ def test_the_fit_has_the_true_snr_and_warns_of_too_few_dimensions(rank, codes):
     quality = assess(model.fit(reconstructed(brain(), rank)[0], brain().mask))
     assert 200 / 1.5 < quality.numbers["median_snr"] < 300
     assert [x.code for x in quality.warnings] == codes
+
+
+def small_mask(clean):
+    mask = np.zeros_like(clean.mask)
+    mask[22:30, 45:52] = True
+    return mask
+
+
+def test_a_small_mask_does_not_hide_the_subspace():
+    data = reconstructed(brain(), 6)[0]
+    assert SpanRegT2Model(TIMES).fit(data, small_mask(brain())).subspace_rank == 6
+
+
+def test_a_small_mask_hides_neither_the_pulses_nor_motion():
+    scan = textured_brain(n_slices=1, scanner=Scanner(motion=0.3))
+    assert len(sample_scan(scan.data, TIMES, small_mask(scan)).decays) == 1000
+    assert measure_artefacts(scan.data, TIMES, small_mask(scan)).ghosting > 0.025
+
+
+def test_a_small_share_of_the_head_does_not_decide_the_pulses():
+    survey = Survey(np.tile(brain().data, (1, 1, 3, 1)), TIMES)
+    mask = np.zeros(survey.data.shape[:3], bool)
+    mask[20:40, 40:60] = True
+    assert survey.enough_tissue(mask).sum() > 10 * mask.sum()
 
 
 def test_the_subspace_of_one_scan_is_not_used_for_the_next():
