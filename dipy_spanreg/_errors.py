@@ -23,13 +23,13 @@ def is_ours(file: str) -> bool:
 
 def explain(error: BaseException) -> str:
     """Return an error as one message."""
+    if error.args and isinstance(error.args[0], Private):
+        return error.args[0]
     if isinstance(error, MemoryError):
         return "Out of memory. Crop the scan, give a tighter mask, or use more memory."
     if isinstance(error, OSError) and error.strerror:
         where = f" ({error.filename})" if error.filename else ""
         return f"{error.strerror}{where}. Check paths, permissions and free disk space."
-    if error.args and isinstance(error.args[0], Private):
-        return error.args[0]
     if not isinstance(error, (*EXPECTED_ERRORS, CohortError)):
         return from_elsewhere(repr(error))
     frames = traceback.extract_tb(error.__traceback__)

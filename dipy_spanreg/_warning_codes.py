@@ -28,8 +28,8 @@ _FILES = {
         "Check that no earlier echo was lost.",
     ),
     "outlier_kept": Advice(
-        "A volume does not follow the decay, and --keep_volumes kept it.",
-        "Look at that volume. Leave the flag out if it is no echo.",
+        "A volume does not follow the decay, and was kept.",
+        "Look at that volume. If it is no echo, remove it or drop --keep_volumes.",
     ),
     "real_images": Advice(
         "The files hold the real part of the signal, and not its magnitude.",
@@ -227,9 +227,21 @@ _REGIONS = {
         "The regions of --labels are the lesions, which every region leaves out.",
         "Give the image as --lesions alone, and read lesions.tsv.",
     ),
+    "lesion_label_picked": Advice(
+        "The lesions were picked from a segmentation, by its label 77 or 99.",
+        "Check them in the report, or give a mask of the lesions alone.",
+    ),
+    "lesions_not_bright": Advice(
+        "The given lesions are no brighter at late echoes than their neighbours.",
+        "Check that the mask is not flipped, and that it is of this visit.",
+    ),
     "lesions_outside": Advice(
         "None of the given lesions lies in the scan's mask.",
         "Check that their file is in the space of the scan or of --anat.",
+    ),
+    "lesions_shifted": Advice(
+        "The lesion mask fits the scan clearly better when it is shifted.",
+        "Register it to this visit's --anat, or to the scan.",
     ),
     "little_white_matter": Advice(
         "Very few voxels are clearly white matter.",
@@ -243,6 +255,10 @@ _REGIONS = {
         "The mask that was found is too large or too small for a human brain.",
         "Look at it in the report, and give your own as --mask.",
     ),
+    "not_white_matter": Advice(
+        "The given white matter is too large, or has less myelin than its neighbours.",
+        "Give the map of white matter, and not that of another tissue.",
+    ),
     "other_space": Advice(
         "By its name or its grid, the atlas is in another space than the template.",
         "Give the T1-weighted image of the atlas's space as --template.",
@@ -251,9 +267,17 @@ _REGIONS = {
         "A label image looks like a probability map.",
         "Make it a mask by a threshold.",
     ),
+    "probability_as_mask": Advice(
+        "The mask looks like a probability map, and all but its zeros were fitted.",
+        "Make it a mask by a threshold, such as 0.5.",
+    ),
     "template_without_tissues": Advice(
         "The template does not match MNI152, so there are no rows of tissues.",
         "Give a T1-weighted human template.",
+    ),
+    "uncertain_space": Advice(
+        "The header of a mask or of labels does not show clearly where they lie.",
+        "Resample them to the grid of --anat, or give the scan its real affine.",
     ),
     "unused_anat": Advice(
         "The dataset has a T1-weighted image that was not used.",

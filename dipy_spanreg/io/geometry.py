@@ -50,6 +50,20 @@ def stated_affine(header: nib.Nifti1Header) -> Array | None:
     return affine_in_mm(header.get_best_affine(), header)
 
 
+def other_affine(header: Any) -> Array | None:
+    """Return the qform in mm, if the header has one beside an sform that differs."""
+    is_nifti = isinstance(header, nib.Nifti1Header)
+    if not (is_nifti and header["qform_code"] and header["sform_code"]):
+        return None
+    try:
+        qform = affine_in_mm(header.get_qform(), header)
+    except (ValueError, nib.spatialimages.HeaderDataError):
+        return None
+    shape = (*header.get_data_shape(), 1, 1)[:3]
+    is_same = same_grid(shape, affine_in_mm(header.get_sform(), header), shape, qform)
+    return qform if has_geometry(qform) and not is_same else None
+
+
 def has_geometry(affine: Array, header: object = None) -> bool:
     """Say whether an affine can be a scanner's, and is not a placeholder."""
     unit = np.array_equal(affine[:3, :3], np.eye(3)) and abs(affine[:3, 3]).max() <= 1

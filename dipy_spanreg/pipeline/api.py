@@ -1,7 +1,7 @@
 """`process`: the pipeline, as Python calls it."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Unpack
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from .._threads import one_blas_thread
 from .._types import Echoes, FilePath, Image, Numbers
 from ..io.identity import id_of_sums, volume_sums
+from ..io.read.names import is_list_of_names
 from ..io.scan import Provenance, Scan
 from ..preprocess.arrays import check_data
 from ..preprocess.clipping import clipped_voxels
@@ -18,6 +19,7 @@ from ..reconst.keywords import ModelKeywords, show_model_keywords
 from ..reconst.settings import SETTINGS
 from ..relaxometry.timing import check_echo_times
 from ..store.record import Record
+from .array_scans import inspect_echoes, without_masked_voxels
 from .inputs import load_inputs
 from .recipe import make_recipe, read_saved
 from .result import Result
@@ -25,7 +27,7 @@ from .steps import run_steps
 
 _ImageOrPath = FilePath | Image
 _Map = _ImageOrPath | Numbers
-_Names = FilePath | Mapping[int, str] | None
+_Names = FilePath | Mapping[int, str] | Iterable[str] | None
 
 
 def _as_scan(given: Echoes) -> Scan:
@@ -36,7 +38,8 @@ def _as_scan(given: Echoes) -> Scan:
             "load_scan, or make one with io.Scan(data, affine, echo_times)."
         )
     times = check_echo_times(given.echo_times)
-    data, affine = check_data(given.data, times.size), np.asarray(given.affine, float)
+    data = check_data(without_masked_voxels(given.data), times.size)
+    affine = np.asarray(given.affine, float)
     if data.ndim != 4 or affine.shape != (4, 4):
         raise ValueError(
             "A scan has data of shape (x, y, z, n_echoes) and a 4×4 affine; got "
@@ -52,6 +55,9 @@ def _as_scan(given: Echoes) -> Scan:
         known = known._replace(
             scan_id=id_of_sums(sums), echo_sums=sums, origin=None, file_stamp=None
         )
+        if not known.keep_volumes:
+            notes = (*scan.notes, *inspect_echoes(data, times))
+            scan = dataclasses.replace(scan, notes=notes)
         if scan.clipped is None and (clipped := clipped_voxels(data)).any():
             scan = dataclasses.replace(scan, clipped=clipped)
     return dataclasses.replace(
@@ -145,8 +151,9 @@ def process(
         For a scan from a BIDS dataset, "auto" finds it.
     atlas : image, path or list of them, optional
         Regions in the template's space: labels, a 4-D image, or a folder of masks.
-    label_names : path, dict or list of them, optional
-        From each index to its name: for any `labels`, and then for each atlas.
+    label_names : path, dict, DataFrame, list of names, or a list of these, optional
+        From each index to its name: for any `labels`, and then for each atlas. A list
+        of names is in the order of the labels, as nilearn's are.
     lesions : map or False, optional
         A mask, on the scan's grid or in the space of `anat`. Lesions get a row, and
         leave every other. False says that this person has none.
@@ -208,6 +215,8 @@ def process(
     given = {k: x for k, x in (keywords | dict(model)).items() if x is not None}
     if "slice_profile" in model:  # As for the model, None says that there is none.
         given["slice_profile"] = model["slice_profile"]
+    if is_list_of_names(label_names):
+        given["label_names"] = [label_names]
     saved = read_saved(settings)
     scan = _with_saved_echoes(_as_scan(scan), saved)
     assert scan.provenance

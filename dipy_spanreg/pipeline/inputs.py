@@ -188,6 +188,7 @@ def load_inputs(scan: Scan, recipe: Recipe, **identity: Any) -> Inputs:
         "given_maps": given_maps,
         "inputs_sha256": _inputs_hash(scan, sigma, angle, regions),
         "regions_from": regions.sources,
+        "image_spaces": regions.spaces,
         "brain_finder": BRAIN_FINDER if recipe.steps.brain_mask else None,
         "denoising_version": _denoising_version(recipe, regions),
         "acquisition": AcquisitionRecord(_to_estimate(model, recipe.estimated)),

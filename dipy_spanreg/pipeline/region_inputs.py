@@ -1,6 +1,6 @@
 """The images that a scan's mask and regions come from, read and checked."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,25 +11,18 @@ from .._notices import Notice
 from .._types import Array
 from ..io.catalogue import MNI, file_label
 from ..io.identity import values_hash
-from ..io.inspect.labels import label_warnings, stated_space
+from ..io.inspect.labels import is_fsl_grid, label_warnings, stated_space
+from ..io.naming import errors_of
 from ..io.parcellation import Parcellation, from_labels
 from ..io.read.atlases import read_atlas
 from ..io.read.formats import stem
-from ..io.read.labels import read_label_names
 from ..io.read.maps import Map, name_of, read_map
+from ..io.read.names import region_names
 from ..io.scan import Scan
-from ..preprocess.arrays import check_mask
 from ..store.sources import DEFAULT_TEMPLATE, NO_LESIONS, AtlasSource, RegionSources
-from .own_images import (
-    OwnImage,
-    Space,
-    as_image,
-    as_lesions,
-    as_white_matter,
-    check_geometry,
-    is_array,
-    read_own_image,
-)
+from .image_space import Anat, check_geometry
+from .mask_values import as_lesions, as_mask, as_white_matter
+from .own_images import OwnImage, Space, as_image, is_array, read_own_image
 from .recipe import Maps, Recipe, is_path
 
 
@@ -57,6 +50,7 @@ class RegionInputs:
     sets: tuple[RegionSet, ...] = ()
     sources: RegionSources = field(default_factory=RegionSources)
     warnings: tuple[Notice, ...] = ()
+    spaces: Mapping[str, str] = field(default_factory=dict)  # as a record has them
 
     @property
     def has_table(self) -> bool:
@@ -76,12 +70,6 @@ def _with_geometry(name: str, source: Any, reader: Any = read_map) -> Any:
     return reader(source)
 
 
-def _names(source: Any, regions: Parcellation) -> dict[int, str]:
-    if is_path(source):
-        return read_label_names(Path(source).expanduser(), regions.members)
-    return {int(index): str(name) for index, name in dict(source or {}).items()}
-
-
 def _atlas_names(sources: tuple[Any, ...]) -> list[str]:
     """Return each atlas's name: its file's, with a number if two would be alike."""
     names: list[str] = []
@@ -97,8 +85,19 @@ def _atlas_names(sources: tuple[Any, ...]) -> list[str]:
     return names
 
 
-def _space_warnings(atlas: str, template: Any) -> Iterator[Notice]:
-    own = stated_space(atlas)
+def _space_warnings(given: RegionSet, template: Any) -> Iterator[Notice]:
+    assert given.atlas and given.affine is not None
+    atlas, own = given.atlas, stated_space(given.atlas)
+    is_named = own is not None and own.upper() not in ("MNI", "MNI152")
+    on_fsl_grid = is_fsl_grid(given.regions.cells.shape, given.affine)
+    if template is None and on_fsl_grid and not is_named:
+        yield Notice(
+            "other_space",
+            f"The atlas {atlas} is on FSL's grid, so it is likely in the space "
+            f"MNI152NLin6Asym, but the template is {MNI}. That moves small tracts by "
+            "1 to 2 mm. Add --template $FSLDIR/data/standard/MNI152_T1_1mm.nii.gz. If "
+            f"the atlas is in our template's space, put space-{MNI} in its name.",
+        )
     used = MNI if template is None else None
     if is_path(template):
         used = stated_space(Path(template).name)
@@ -115,10 +114,11 @@ def _names_hash(names: Mapping[int, str]) -> str | None:
     return values_hash(repr(names), []) if names else None
 
 
-def _label_set(labels: OwnImage, table: Any) -> RegionSet:
+def _label_set(labels: OwnImage, source: Any, table: Any) -> RegionSet:
     """Return the person's own regions."""
-    regions = from_labels(labels.values)
-    names = _names(table, regions)
+    with errors_of("labels", source):
+        regions = from_labels(labels.values)
+    names = region_names(table, regions)
     if labels.space is Space.SCAN:
         labels = labels._replace(values=regions.labels())
     return RegionSet(
@@ -134,9 +134,10 @@ def _label_set(labels: OwnImage, table: Any) -> RegionSet:
 
 
 def _atlas_set(name: str, source: Any, table: Any) -> RegionSet:
-    atlas = _with_geometry("atlas", source, read_atlas)
+    with errors_of("atlas", source):
+        atlas = _with_geometry("atlas", source, read_atlas)
     check_geometry(atlas.grid, source)
-    given = _names(table, atlas.regions)
+    given = region_names(table, atlas.regions)
     return RegionSet(
         atlas=name,
         space=Space.TEMPLATE,
@@ -151,7 +152,7 @@ def _atlas_set(name: str, source: Any, table: Any) -> RegionSet:
 
 def _region_sets(labels: OwnImage | None, maps: Maps) -> list[RegionSet]:
     tables = iter(maps.label_names)
-    found = [_label_set(labels, next(tables, None))] if labels else []
+    found = [_label_set(labels, maps.labels, next(tables, None))] if labels else []
     for name, source in zip(_atlas_names(maps.atlas), maps.atlas, strict=True):
         atlas = _atlas_set(name, source, next(tables, None))
         if any(x.atlas and x.sha256 == atlas.sha256 for x in found):
@@ -171,9 +172,9 @@ def _lesions_hash(lesions: OwnImage, anat: str | None) -> str:
 def _doubts(sets: list[RegionSet], maps: Maps) -> Iterator[Notice]:
     for each in sets:
         title = "The label image" if each.atlas is None else f"The atlas {each.atlas}"
-        yield from label_warnings(title, each.regions, each.names)
+        yield from label_warnings(title, each.regions)
         if each.atlas:
-            yield from _space_warnings(each.atlas, maps.template)
+            yield from _space_warnings(each, maps.template)
 
 
 def read_region_inputs(scan: Scan, recipe: Recipe) -> RegionInputs:
@@ -183,35 +184,36 @@ def read_region_inputs(scan: Scan, recipe: Recipe) -> RegionInputs:
     whole: dict[str, Map] = {}
     for name in ("anat", "template"):
         if (source := getattr(maps, name)) is not None:
-            whole[name] = image = _with_geometry(name, source)
-            check_geometry(image, source)
-            hashes[name] = values_hash("", [image.values, image.affine])
+            with errors_of(name, source):
+                whole[name] = image = _with_geometry(name, source)
+                check_geometry(image, source)
+                hashes[name] = values_hash("", [image.values, image.affine])
     anat = whole.get("anat")
+    structural = None if anat is None else Anat(anat, maps.anat)
+    read: dict[str, OwnImage] = {}
 
-    def own(name: str) -> OwnImage | None:
+    def own(name: str, meaning: Callable[[OwnImage], OwnImage]) -> OwnImage | None:
         source = getattr(maps, name)
         if source is None:
             return None
         if source is False:
             source = np.zeros(scan.data.shape[:3])
-        return read_own_image(name, source, scan, anat, maps.anat)
+        with errors_of(name, source):
+            read[name] = meaning(read_own_image(name, source, scan, structural))
+        return read[name]
 
-    sets = _region_sets(own("labels"), maps)
+    sets = _region_sets(own("labels", lambda x: x), maps)
     if sets and sets[0].atlas is None:
         hashes |= {"labels": sets[0].sha256, "label_names": sets[0].names_sha256}
     hashes["atlases"] = tuple(
         AtlasSource(x.atlas, x.sha256, x.names_sha256) for x in sets if x.atlas
     )
-    if lesions := own("lesions"):
-        lesions = as_lesions(lesions)
+    if lesions := own("lesions", lambda x: as_lesions(x, scan.affine)):
         hashes["lesions"] = _lesions_hash(lesions, hashes.get("anat"))
         hashes["lesion_numbers"] = values_hash("", [lesions.numbers])
-    if white := own("white_matter"):
-        white = as_white_matter(white)
+    if white := own("white_matter", as_white_matter):
         hashes["white_matter"] = white.sha256
-    mask = own("mask")
-    if mask and mask.space is Space.SCAN:
-        mask = mask._replace(values=check_mask(mask.values, mask.values.shape))
+    mask = own("mask", as_mask)
     if recipe.to_template:
         hashes.setdefault("template", DEFAULT_TEMPLATE)
     if recipe.in_template_space:
@@ -223,5 +225,13 @@ def read_region_inputs(scan: Scan, recipe: Recipe) -> RegionInputs:
         white_matter=white,
         sets=tuple(sets),
         sources=RegionSources(**hashes),
-        warnings=tuple(_doubts(sets, maps)),
+        warnings=(
+            *(x for own in read.values() for x in own.warnings),
+            *_doubts(sets, maps),
+        ),
+        spaces={
+            name: x.evidence.value
+            for name, x in read.items()
+            if getattr(maps, name) is not False
+        },
     )

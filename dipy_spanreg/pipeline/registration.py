@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from .._notices import Notice
 from .._types import Array
+from ..io.naming import errors_of
 from ..io.parcellation import Parcellation
 from ..io.scan import Scan
 from ..preprocess.arrays import check_mask
 from ..store.registrations import Registrations
+from .mask_checks import judge_lesions
 from .own_images import OwnImage, Space, as_image
 from .recipe import Recipe
 from .region_inputs import RegionInputs, RegionSet
@@ -37,6 +40,7 @@ class Placed(NamedTuple):
     mask: Array
     lesions: Array | None  # each voxel's share of them
     registrations: Registrations
+    warnings: tuple[Notice, ...] = ()  # about the lesions
 
 
 def _brought(
@@ -108,13 +112,19 @@ def register_scan(
     if needs_structural or needs_template:
         contrast = _contrast(scan, mask, recipe.steps.brain_mask, has_anat)
     if needs_structural:
-        structural = _to_structural(contrast, regions.anat, verbose)
+        with errors_of("anat", recipe.maps.anat):
+            structural = _to_structural(contrast, regions.anat, verbose)
         known = dataclasses.replace(known, structural=structural)
 
     if known.structural and (given := regions.mask) and given.space is Space.ANAT:
         brought = _brought(known.structural, given.values, given.affine, given.title)
         mask = check_mask(brought, mask.shape)
     lesions = shares_on_scan(regions.lesions, known) if regions.lesions else None
+    doubts: tuple[Notice, ...] = ()
+    if regions.lesions and lesions is not None:
+        doubts = judge_lesions(
+            regions.lesions, lesions, scan, mask, recipe.steps.brain_mask
+        )
     on_anat: Any = None
     if regions.lesions and regions.lesions.space is Space.ANAT:
         on_anat = as_image(regions.lesions.values, regions.lesions.affine)
@@ -136,6 +146,7 @@ def register_scan(
     is_wanted = regions.has_table and regions.white_matter is None
     if known.structural and is_wanted and known.white_matter is None:
         logger.info("Finding white matter in the structural image.")
-        white = known.structural.white_matter(on_anat)
+        with errors_of("anat", recipe.maps.anat):
+            white = known.structural.white_matter(on_anat)
         known = dataclasses.replace(known, white_matter=white)
-    return Placed(mask, lesions, known)
+    return Placed(mask, lesions, known, doubts)

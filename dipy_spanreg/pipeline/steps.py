@@ -72,7 +72,7 @@ def _ready(
 ) -> Prepared:
     """Denoise a scan, which is the last use of its raw echoes."""
     raw, sigma, angle = inputs.scan.data, inputs.sigma, inputs.angle
-    (mask, lesions, _), sizes = placed, voxel_sizes(inputs.scan)
+    mask, lesions, sizes = placed.mask, placed.lesions, voxel_sizes(inputs.scan)
     cleaned = clean_scan(raw, sigma, angle, mask, lesions, sizes, model, inputs.recipe)
     return Prepared(inputs.with_two_echoes(), record, placed, model, cleaned)
 
@@ -129,7 +129,14 @@ def prepare_regions(inputs: Inputs, saved: SavedScan) -> Prepared:
     known = kept_registrations(saved, regions.sources, regions.anat)
     placed = register_scan(inputs.scan, mask, regions, inputs.recipe, known)
 
-    renewed = ("scan_id", "origin", "file_stamp", "given_maps", "regions_from")
+    renewed = (
+        "scan_id",
+        "origin",
+        "file_stamp",
+        "given_maps",
+        "regions_from",
+        "image_spaces",
+    )
     record = dataclasses.replace(
         with_inputs_of(old, planned), **{x: getattr(planned, x) for x in renewed}
     )
@@ -185,7 +192,7 @@ def _with_regions(
 def finish_steps(prepared: Prepared) -> Products:
     """Fit a scan or reopen its fit, and measure its regions."""
     inputs, saved = prepared.inputs, prepared.saved
-    _, lesions, registrations = prepared.placed
+    _, lesions, registrations, doubts = prepared.placed
     given, recipe, sizes = inputs.regions, inputs.recipe, voxel_sizes(inputs.scan)
     fitted = _reopened(prepared, saved) if saved else _fitted(prepared)
     fit = fitted.fit
@@ -196,6 +203,7 @@ def finish_steps(prepared: Prepared) -> Products:
             given.white_matter, fit, sizes, registrations, lesions
         )
     regions = measure_regions(given, fit, sizes, registrations, white, lesions)
+    regions = regions._replace(warnings=(*doubts, *regions.warnings))
     each_lesion = None
     if given.lesions and lesions is not None:
         each_lesion = measure_lesions(

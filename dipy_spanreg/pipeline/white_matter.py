@@ -8,6 +8,7 @@ from .._notices import Notice
 from .._types import Array
 from ..reconst import SpanRegT2Fit
 from ..store.registrations import Registrations
+from .mask_checks import judge_white_matter
 from .own_images import OwnImage
 from .registration import shares_on_scan
 
@@ -56,6 +57,8 @@ def find_white_matter(
         return WhiteMatter(None, None, tuple(warnings))
     from ..align import pure_white_matter
 
+    if given:
+        warnings += judge_white_matter(given, shares, fit, sizes)
     fitted = fit.S0 > 0
     voxels = pure_white_matter(
         shares * fitted,

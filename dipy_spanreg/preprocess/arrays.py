@@ -9,7 +9,7 @@ _Shape = tuple[int, ...]
 
 
 def check_data(data: ArrayLike, n_echoes: int) -> Array:
-    """Return the data as an array, without copying it."""
+    """Return the data as an array, without a copy. What is masked becomes NaN."""
     array = np.asarray(data)
     if array.dtype.kind not in "iufc" or array.size == 0:
         raise ValueError(
@@ -21,6 +21,8 @@ def check_data(data: ArrayLike, n_echoes: int) -> Array:
             f"There are {n_echoes} echo times, but the data have shape {array.shape}. "
             "Give one time for each echo, with the echoes along the last axis."
         )
+    if isinstance(data, np.ma.MaskedArray) and np.ma.is_masked(data):
+        return np.where(np.ma.getmaskarray(data), np.float32("nan"), array)
     return array
 
 
@@ -40,6 +42,10 @@ def on_grid(values: ArrayLike, shape: _Shape, name: str) -> Array:
             f"{name} has shape {array.shape}, but the data's voxels have shape "
             f"{shape}. Give one on the grid of the data."
         )
+    if isinstance(
+        values, np.ma.MaskedArray
+    ):  # In every map, 0 says that there is nothing.
+        array = np.where(np.ma.getmaskarray(values), array.dtype.type(0), array)
     return array.reshape(shape)
 
 

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,8 +12,8 @@ from .._types import Array, FilePath, HasAffine, Numbers, OutputFile, Reference
 from ..io.catalogue import MEASURES, as_volume, geometry_of, get_map
 from ..io.inspect.maps import on_scan_grid
 from ..io.parcellation import from_labels
-from ..io.read.labels import read_label_names
 from ..io.read.maps import name_of, read_exact_map
+from ..io.read.names import region_names
 from ..io.write.files import replace_file
 from ..io.write.tables import table_bytes
 from ..preprocess.arrays import on_grid
@@ -114,7 +114,7 @@ def region_stats(
     labels: Numbers | HasAffine | FilePath,
     reference: Reference | None = None,
     *,
-    names: Mapping[int, str] | str | os.PathLike[str] | None = None,
+    names: Mapping[int, str] | Iterable[str] | FilePath | None = None,
     output_file: OutputFile = None,
 ) -> list[dict[str, Any]]:
     """Return the mean, median and SD of each map in each region.
@@ -128,8 +128,9 @@ def region_stats(
         Whole numbers on the grid of the fit. 0 is no region.
     reference : Scan, image, path or ndarray of shape (4, 4), optional
         The geometry of the fit. An image or a path needs it, to be checked against.
-    names : dict or path, optional
-        From each label to its name, or a table with the columns "index" and "name".
+    names : dict, list, DataFrame or path, optional
+        From each label to its name, a list in the order of the labels, or a table with
+        the columns "index" and "name".
     output_file : str or Path, optional
         Save the rows there as a TSV.
 
@@ -147,10 +148,8 @@ def region_stats(
         found = read_exact_map(labels)
         labels = on_scan_grid(found, name_of(labels), shape, *geometry_of(reference))
     regions = from_labels(on_grid(np.asarray(labels), shape, "The label image"))
-    if isinstance(names, str | os.PathLike):
-        names = read_label_names(Path(names).expanduser(), regions.members)
     voxels = regions.voxels(np.reshape(fit.S0 > 0, shape))
-    rows = region_table(fit, voxels, names or {}).rows
+    rows = region_table(fit, voxels, region_names(names, regions)).rows
     if output_file is not None:
         replace_file(Path(output_file).expanduser(), table_bytes(rows))
     return rows

@@ -91,6 +91,8 @@ class Record:
     given_maps: Mapping[str, str] = field(default_factory=dict)
     inputs_sha256: str | None = None
     regions_from: RegionSources = field(default_factory=RegionSources)
+    # For each image of the person, by its flag: a value of `sources.Evidence`.
+    image_spaces: Mapping[str, str] = field(default_factory=dict)
     brain_finder: int | None = None  # the version of the method that found the mask
     denoising_version: int | None = None  # `DENOISING`, if the maps depend on that
     # What came of it
@@ -203,7 +205,7 @@ def from_json(stored: Mapping[str, Any]) -> Record:
     # A file for --settings needs no more than the settings.
     values: dict[str, Any] = {"kernel_used": "", "echo_times": (), "t2_grid": ()}
     values |= _known_fields(Record, stored)
-    for name in ("versions", "given_maps", "older"):
+    for name in ("versions", "given_maps", "image_spaces", "older"):
         values[name] = dict(stored.get(name, {}))
     options = {k: x for k, x in stored.get("options", {}).items() if x is not None}
     acquisition = _known_fields(AcquisitionRecord, stored.get("acquisition", {}))

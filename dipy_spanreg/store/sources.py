@@ -1,11 +1,23 @@
 """What a scan's regions were made from, and how two such lists differ."""
 
+import enum
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 NO_LESIONS = "none"  # for a person who is known to have none
 DEFAULT_TEMPLATE = "MNI152"
+
+
+class Evidence(enum.StrEnum):
+    """What showed the space of an image of the person. A record holds the value."""
+
+    SCAN = "scan"
+    SCAN_QFORM = "scan_qform"
+    SHAPE = "scan_shape"
+    ANAT = "anat"
+    ANAT_QFORM = "anat_qform"
+    COORDINATES = "anat_coordinates"
 
 
 @dataclass(frozen=True)

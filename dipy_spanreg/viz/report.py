@@ -30,6 +30,7 @@ from ..reconst.voxels import FLAG_MEANINGS, Flag
 from ..stats.columns import WHITE_MATTER_SOURCES
 from ..stats.regions import Regions
 from ..store.record import Record, model_record
+from ..store.sources import Evidence
 from .display import Upright
 from .layers import anatomy_of, late_echo_of
 from .methods_text import methods_text
@@ -43,6 +44,14 @@ _LONGEST_VALUE = 600  # characters of a setting that are shown
 # The room for a picture in pixels, without its colour bar: across the page, and half.
 _WIDE = 1030, 360
 _HALF = 464, 320
+_SPACES: Mapping[str, str] = {
+    Evidence.SCAN: "the scan, whose voxels it has",
+    Evidence.SCAN_QFORM: "the scan, whose voxels it has by the scan's qform",
+    Evidence.SHAPE: "the scan, by its shape alone",
+    Evidence.ANAT: "the structural image, whose voxels it has",
+    Evidence.ANAT_QFORM: "the structural image, whose voxels it has by the qform",
+    Evidence.COORDINATES: "the structural image, by the coordinates in its header",
+}
 
 
 class Labels(NamedTuple):
@@ -184,6 +193,7 @@ def report_page(
         record=record,
         wm_source=WHITE_MATTER_SOURCES.get(record.summary.wm_source or ""),
         mask_text=_mask_text(record),
+        spaces={k: _SPACES.get(x, x) for k, x in record.image_spaces.items()},
         numbers=quality.numbers,
         **pictures,
         regions=_sketches(extras, model.settings),

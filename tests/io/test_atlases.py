@@ -46,23 +46,24 @@ def test_labels_that_single_precision_would_join(tmp_path):
     )
 
 
-@pytest.mark.parametrize(
-    ("first", "background", "warned"),
-    [(1, None, False), (1, "Unclassified", False), (0, None, True), (2, None, True)],
-)
-def test_names_that_are_off_by_one(first, background, warned):
-    names = {first + i: x for i, x in enumerate("abc")} | (
-        {0: background} if background else {}
-    )
-    found = label_warnings("It", from_labels(np.arange(4.0).reshape(2, 2, 1)), names)
-    assert [x.code for x in found] == ["names_off_by_one"][:warned]
+@pytest.mark.parametrize("certain", [1, 100, 255])
+def test_probabilities_that_overshot_in_resampling(certain):
+    values = certain * np.where(CHANCES > 0.9, 1.03, CHANCES)
+    regions = read_atlas(nib.Nifti1Image(values, AFFINE)).regions
+    assert np.array_equal(next(regions.masks()), MASKS[..., 0])
+
+
+@pytest.mark.parametrize("largest", [0.2, 10, 150])
+def test_probabilities_on_an_unclear_scale_are_refused(largest):
+    with pytest.raises(ValueError, match="has values up to"):
+        read_atlas(nib.Nifti1Image(largest * CHANCES, AFFINE))
 
 
 def test_a_probability_map_given_as_labels():
     blocks = np.asarray(block_atlas().dataobj)
     percent = np.rint(100 * gaussian_filter(1.0 * (blocks > 0), 1.5))
-    assert not list(label_warnings("It", from_labels(blocks), {}))
-    (warning,) = label_warnings("It", from_labels(percent), {})
+    assert not list(label_warnings("It", from_labels(blocks)))
+    (warning,) = label_warnings("It", from_labels(percent))
     assert warning.code == "probability_as_labels"
 
 
@@ -92,6 +93,21 @@ def test_an_atlas_of_another_space(inputs, tmp_path, space, template, warned):
     given = {"template": save(tmp_path / template, ones)} if template else {}
     atlas = save(tmp_path / f"space-{space}_dseg.nii", ones)
     assert codes(inputs(atlas=atlas, **given)) == ["other_space"][:warned]
+
+
+@pytest.mark.parametrize(
+    ("name", "has_template", "warned"),
+    [
+        ("JHU.nii", False, True),
+        ("JHU.nii", True, False),
+        ("space-MNI152NLin2009aSym_JHU.nii", False, False),
+    ],
+)
+def test_an_atlas_on_the_grid_of_fsl(inputs, tmp_path, name, has_template, warned):
+    affine = nib.affines.from_matvec(np.diag([-20, 24, 20]), [90, -126, -72])
+    atlas = save(tmp_path / name, np.ones((10, 10, 10)), affine)
+    found = inputs(atlas=atlas, template=atlas if has_template else None)
+    assert codes(found) == ["other_space"][:warned]
 
 
 def test_anat_auto_takes_the_nearest_session(inputs, tmp_path):

@@ -199,3 +199,10 @@ def test_saved_settings_drop_the_echoes_that_the_command_did(command, scan):
         result = process(own, scan[2], settings="spanreg.json")
         assert result.fit.model.echo_times.tolist() == TIMES[1:-2].tolist()
         np.testing.assert_allclose(result.fit.mwf, load_fit(".").mwf, atol=1e-6)
+
+
+def test_label_names_may_be_a_plain_list(data, phantom):
+    scan, labels = Scan(data, AFFINE, TIMES), np.minimum(phantom.labels, 2)
+    names = ["Background", "white", "other"]
+    result = process(scan, labels=labels, label_names=names, method="nnls", **PLAIN)
+    assert [x["name"] for x in result.regions] == names[1:]

@@ -1,7 +1,7 @@
-"""Doubts about a label image, its names and its space."""
+"""Doubts about a label image and its space."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,9 +9,6 @@ from ..._notices import Notice
 from ..._types import Array
 from ..parcellation import Parcellation
 
-_BACKGROUND = re.compile(
-    r"(?i)unclassified|unknown|background|clear label|none|^\W*0?$"
-)
 _MANY_VALUES = 10  # A probability map has at least as many, and
 _SCATTERED = 0.25  # a smaller share of a typical value's neighbours have it too.
 _LEAST_PAIRS = 30  # of neighbours. A region of a few voxels has no inside.
@@ -52,17 +49,7 @@ def _looks_like_probabilities(regions: Parcellation) -> bool:
     return bool(known.any() and np.median(same[known] / pairs[known]) < _SCATTERED)
 
 
-def _name_shift(labels: set[int], names: Mapping[int, str]) -> int:
-    """Return 1 or −1 if the names would all fit the labels with that added, or 0."""
-    named = {i for i, name in names.items() if i or not _BACKGROUND.search(name)}
-    if labels <= named:
-        return 0
-    return next((x for x in (1, -1) if labels <= {i + x for i in named}), 0)
-
-
-def label_warnings(
-    title: str, regions: Parcellation, names: Mapping[int, str]
-) -> Iterator[Notice]:
+def label_warnings(title: str, regions: Parcellation) -> Iterator[Notice]:
     """Yield each doubt about some regions. `title` starts a sentence about them."""
     if _looks_like_probabilities(regions):
         yield Notice(
@@ -71,27 +58,33 @@ def label_warnings(
             "lie scattered, and each was taken for a region. Make it a mask by a "
             "threshold.",
         )
-    labels = set(regions.members)
-    if names and (shift := _name_shift(labels, names)):
-        yield Notice(
-            "names_off_by_one",
-            f"{title} has labels from {min(labels)} to {max(labels)}, and its names "
-            f"run from {min(names)} to {max(names)}. They seem to be off by one, so "
-            f"each region would have its neighbour's name. Add {shift} to each index "
-            "in the table of names.",
-        )
+
+
+def named_space(file_name: str) -> str | None:
+    """Return the space that a file's name states, as BIDS and TemplateFlow do."""
+    found = re.search(r"(?:^|_)(?:space|tpl)-([A-Za-z0-9]+)", file_name)
+    return found[1] if found else None
 
 
 def stated_space(file_name: str) -> str | None:
-    """Return the template that a file's name states, as BIDS and TemplateFlow do."""
-    found = re.search(r"(?:^|_)(?:space|tpl)-([A-Za-z0-9]+)", file_name)
-    return found[1] if found and found[1].lower() not in _OWN_SPACES else None
+    """Return the space that a file's name states, if that is a template's."""
+    space = named_space(file_name)
+    return space if space and space.lower() not in _OWN_SPACES else None
 
 
-def is_mni_grid(shape: tuple[int, ...], affine: Array) -> bool:
-    """Say whether an image has the axes and the corner of a usual grid of MNI152."""
+def _starts_at(shape: tuple[int, ...], affine: Array, corners: tuple) -> bool:
     if np.count_nonzero(np.abs(affine[:3, :3]) > 1e-4) > 3:
         return False
     ends = affine[:3, :3] @ (np.array(shape[:3]) - 1) + affine[:3, 3]
     corner = -np.minimum(affine[:3, 3], ends)
-    return bool((np.abs(corner - _MNI_CORNERS).max(axis=1) <= 1).any())
+    return bool((np.abs(corner - corners).max(axis=1) <= 1).any())
+
+
+def is_mni_grid(shape: tuple[int, ...], affine: Array) -> bool:
+    """Say whether an image has the axes and the corner of a usual grid of MNI152."""
+    return _starts_at(shape, affine, _MNI_CORNERS)
+
+
+def is_fsl_grid(shape: tuple[int, ...], affine: Array) -> bool:
+    """Say whether an image has the axes and the corner of FSL's grid of MNI152."""
+    return _starts_at(shape, affine, _MNI_CORNERS[:1])

@@ -35,7 +35,11 @@ def on_scan_grid(
         if aligned is None and not found.has_unit:
             aligned = reorder(values, affine_in_mm(found.affine, header), shape, affine)
     else:
-        aligned = values if values.shape == shape else None
+        aligned = None
+        if found.affine is not None and header is None and values.ndim == 3:
+            aligned = reorder(values, found.affine, shape, affine)
+        if aligned is None and values.shape == shape:
+            aligned = values
     if aligned is None:
         cause = f"has shape {stored}, and the scan's voxels have shape {shape}"
         if values.shape == shape:

@@ -16,7 +16,10 @@ from .maps import Map, name_of, read_exact_map, read_map
 
 # A voxel is in a tract from this probability on, as in FSL's "thr25" label images.
 _LEAST_PROBABILITY = 0.25
-_CERTAIN = (1.001, 100.001, 255.0)  # as a fraction, in percent and in a byte
+# A probability of 1 as a fraction, in percent and in a byte, and the highest value that
+# each may reach. Resampling overshoots.
+_HIGHEST = {1: 1.5, 100: 125.0, 255: 320.0}
+_CLEARLY_BYTES = 200.0  # Percent of a sharp mask cannot overshoot this far.
 
 
 class Atlas(NamedTuple):
@@ -38,13 +41,18 @@ def _as_mask(values: Array, largest: float, name: str) -> Array:
     found = values[inside]
     if not found.size or found.min() == found.max() >= 1:
         return inside
-    certain = next((x for x in _CERTAIN if largest <= x), None)
-    if certain is None:
+    certain = next((x for x, top in _HIGHEST.items() if largest <= top), None)
+    if certain == 255 and largest < _CLEARLY_BYTES and (found % 1).any():
+        raise ValueError(
+            f"{name} has values up to {largest:g}, which may be percent or bytes. "
+            "Scale its probabilities to 0 to 1."
+        )
+    if certain is None or largest < _LEAST_PROBABILITY * certain:
         raise ValueError(
             f"{name} has values up to {largest:g}, so it holds neither masks nor "
             "probabilities. Make each region a mask by a threshold."
         )
-    return values >= _LEAST_PROBABILITY * round(certain)
+    return values >= _LEAST_PROBABILITY * certain
 
 
 def _from_volumes(volumes: Any, grid: Map, names: dict[int, str], name: str) -> Atlas:

@@ -35,7 +35,7 @@ def _cells(line: str) -> list[str]:
     return [cell.strip() for cell in next(reader)]
 
 
-def _titled_columns(cells: list[str]) -> tuple[int, int] | None:
+def titled_columns(cells: list[str]) -> tuple[int, int] | None:
     """Return the columns of the index and the name, if this row has their titles."""
     titles = [re.sub(r"[\W_]", "", cell.lower()) for cell in cells]
     indices = [titles.index(title) for title in _INDEX_TITLES if title in titles]
@@ -86,7 +86,18 @@ def read_label_names(path: Path, labels: Collection[int] = ()) -> dict[int, str]
     text = read_text(path, has_names=True)
     if text.lstrip().startswith("<"):
         return _xml_names(text, path)
-    return _aal_names(text, labels) or _table_names(text, path)
+    return _aal_names(text, labels) or _without_codes(_table_names(text, path), text)
+
+
+def _without_codes(names: dict[int, str], text: str) -> dict[int, str]:
+    """Drop MRIcron's third column, unless the names need it, as "Area 4" does."""
+    coded = {i: re.fullmatch(r"(\S+)\s+\d+", name) for i, name in names.items()}
+    short = {i: found[1] for i, found in coded.items() if found}
+    is_column = len(short) > 1 and names.keys() - short.keys() <= {0}
+    has_separator = re.search(r'[,;"]|\t.* \d+\s*$', text, re.MULTILINE)
+    if not is_column or has_separator or len(set(short.values())) < len(short):
+        return names
+    return names | short
 
 
 def _table_names(text: str, path: Path) -> dict[int, str]:
@@ -103,7 +114,7 @@ def _table_names(text: str, path: Path) -> dict[int, str]:
         if not (names or titled or any(map(_INDEX.fullmatch, cells))):
             by_spaces = not re.search(r"[\t,;]", line)
             titles = line.split() if by_spaces else cells
-            found = _titled_columns(titles)
+            found = titled_columns(titles)
             if found and (not by_spaces or titles[found[0]].lower() in _INDEX_TITLES):
                 columns, titled = found, not by_spaces
                 spaced = len(titles) if by_spaces and found != (0, 1) else 0

@@ -8,7 +8,7 @@ import numpy as np
 from ..._types import Array
 from ..geometry import has_unit, stated_affine
 from ..limits import reading
-from ..nifti import checked_header, read_array
+from ..nifti import checked_header, read_array, read_header
 from .formats import MATLAB, NIFTI, file_format, why_unreadable
 from .matlab import read_matlab_array
 from .other import affine_of, open_image
@@ -27,6 +27,16 @@ class Map(NamedTuple):
 def name_of(source: Any) -> str:
     """Return what a message calls a path or an image."""
     return "The image" if hasattr(source, "dataobj") else str(source)
+
+
+def header_of(source: Any) -> Any:
+    """Return the header of an image or of a file, or None if it has none."""
+    if hasattr(source, "dataobj"):
+        return source.header
+    path = Path(source).expanduser()
+    if file_format(path) is MATLAB:
+        return None
+    return read_header(path) if file_format(path) is NIFTI else open_image(path).header
 
 
 def _from_image(image: Any) -> Map:

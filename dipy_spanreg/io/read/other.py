@@ -9,7 +9,7 @@ import nibabel as nib
 import numpy as np
 
 from ..._types import Array
-from ..geometry import affine_in_mm
+from ..geometry import affine_in_mm, has_orientation
 from ..limits import check_present, check_size, reading
 from ..scan import Image, Stack
 
@@ -35,6 +35,8 @@ def open_image(path: Path) -> Any:
 
 def affine_of(image: Any) -> Array | None:
     """Return the affine to mm. Without SPM's file beside it, Analyze has none."""
+    if image.affine is None or not has_orientation(image.header):
+        return None
     analyze = isinstance(image, nib.AnalyzeImage) and not isinstance(
         image, nib.Nifti1Pair
     )

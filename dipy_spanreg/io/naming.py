@@ -1,0 +1,31 @@
+"""Errors that say which of the user's files they are about."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from typing import Any
+
+from .._errors import explain
+from .._privacy import Private, for_files
+
+
+@contextlib.contextmanager
+def errors_of(flag: str, source: Any) -> Iterator[None]:
+    """Name this input in an error that its use raises, unless the error does."""
+    is_file = isinstance(source, str | os.PathLike)
+    title = f"--{flag} {source}" if is_file else f"the given {flag}"
+    try:
+        yield
+    except MemoryError as error:
+        text = (
+            f"Out of memory in the work on {title}. Crop that image or resample it to "
+            "larger voxels, or use more memory."
+        )
+        raise MemoryError(Private(text, text)) from error
+    except ValueError as error:
+        cause = explain(error)
+        if source is None or (is_file and os.path.basename(source) in cause):
+            raise
+        start = f"Cannot use {title}."
+        named = Private(f"{start} {cause}", f"{start} {for_files(cause)}")
+        raise ValueError(named) from error

@@ -1,0 +1,48 @@
+"""Echoes that come as an array, checked as those of a file are."""
+
+import numpy as np
+
+from .._notices import Notice
+from .._types import Array
+from ..io.inspect.blanks import blank_volumes
+from ..io.inspect.levels import bright_rows
+from ..io.inspect.outliers import is_rescaled, outlier_volumes
+
+_MOST_SEARCHED = 512  # echoes, among which an outlier is looked for
+
+
+def without_masked_voxels(data: Array) -> Array:
+    """Return a masked array with the voxels that it hides wholly as background."""
+    if not np.ma.isMaskedArray(data):
+        return data
+    hidden = np.ma.getmaskarray(data)
+    outside = hidden.all(axis=-1, keepdims=True)
+    return np.ma.array(
+        np.where(outside, 0, np.ma.getdata(data)), mask=hidden & ~outside
+    )
+
+
+def inspect_echoes(data: Array, times: Array) -> tuple[Notice, ...]:
+    """Refuse echoes that hold no decay, and doubt one that lies off it."""
+    blank = blank_volumes(data)
+    if blank.any() and not blank.all():
+        numbers = ", ".join(str(i + 1) for i in np.flatnonzero(blank))
+        raise ValueError(
+            f"The scan is blank in echo {numbers}, which would bias the MWF. Leave "
+            "that out of its data and its echo times. If the train then has a gap, "
+            "give the Scan its echo_spacing."
+        )
+    if is_rescaled(data):
+        raise ValueError(
+            "Each echo of the scan was scaled to its own maximum, so the decay is "
+            "lost. Give the echoes on one scale."
+        )
+    if times.size > _MOST_SEARCHED:
+        return ()
+    if not (outliers := outlier_volumes(bright_rows(data), times)):
+        return ()
+    text = (
+        f"Echo {outliers[0] + 1} is an outlier: it lies off the decay. It was kept, "
+        "and may bias the MWF. Leave it out of the scan's data and its echo times."
+    )
+    return (Notice("outlier_kept", text),)

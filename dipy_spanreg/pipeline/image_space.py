@@ -1,0 +1,185 @@
+"""The one place that decides which space an image of the person is in.
+
+The head moves between the scan and the structural image, so the same coordinates mean
+two places. A tool keeps the voxels of the image that was drawn on, even when it crops
+them. So the lattice of an image's voxels says whose coordinates it has.
+"""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import nibabel as nib
+import numpy as np
+
+from .._types import Array
+from ..io.geometry import check_extent, has_geometry, other_affine
+from ..io.inspect.labels import is_mni_grid, named_space, stated_space
+from ..io.inspect.maps import OtherGridError, on_scan_grid
+from ..io.lattice import has_parallel_axes, is_on_lattice, on_lattice
+from ..io.read.maps import Map, header_of, name_of
+from ..io.scan import Scan
+from ..store.sources import Evidence
+from .recipe import is_path
+
+_TEMPLATE_CODES = 3  # NIfTI's codes from here on: Talairach, MNI152 and other templates
+_OTHER_CONTRASTS = "flair", "t2w"
+
+
+class Anat(NamedTuple):
+    """The structural image, as far as it tells a space."""
+
+    image: Map
+    source: Any
+
+
+class Located(NamedTuple):
+    """An image on the scan's grid, or in the coordinates of --anat."""
+
+    values: Array
+    affine: Array | None  # None on the scan's grid
+    evidence: Evidence
+    doubt: str | None = None  # It continues a sentence that starts with the image.
+
+
+def check_geometry(image: Map, source: Any) -> None:
+    """Refuse an image that cannot be registered to, or brought to the scan."""
+    if image.affine is None:
+        raise ValueError(
+            f"{name_of(source)} has no real geometry: it states no orientation, as an "
+            "Analyze or a MATLAB file does not. Convert the original to NIfTI or MGZ."
+        )
+    check_extent(image.values.shape, image.affine, name_of(source))
+
+
+def _is_in_mni(image: Map, source: Any) -> bool:
+    """Say whether an image's header, grid or name is that of a template."""
+    if is_path(source) and stated_space(Path(source).name):
+        return True
+    header = header_of(source)
+    if isinstance(header, nib.Nifti1Header) and header["sform_code"] >= _TEMPLATE_CODES:
+        return True
+    return image.affine is not None and is_mni_grid(image.values.shape, image.affine)
+
+
+def _is_placed(image: Map) -> bool:
+    return image.affine is not None and has_geometry(image.affine)
+
+
+def _on_grid_of(image: Map, anat: Map) -> bool:
+    if image.affine is None or anat.affine is None or not _is_placed(anat):
+        return False
+    try:
+        on_scan_grid(image, "", anat.values.shape[:3], anat.affine, None)
+    except ValueError:
+        return False
+    return True
+
+
+def _on_whole_scan(image: Map, title: str, scan: Scan) -> Located:
+    """Take an image that has all the scan's voxels, or raise `OtherGridError`."""
+    shape = scan.data.shape[:3]
+    values = on_scan_grid(image, title, shape, scan.affine, scan.header)
+    is_scan_placed = has_geometry(scan.affine, scan.header)
+    if image.affine is None:
+        return Located(values, None, Evidence.SHAPE)
+    if is_scan_placed or is_on_lattice(image.values, image.affine, scan.affine):
+        return Located(values, None, Evidence.SCAN)
+    doubt = (
+        "has an orientation, and the scan has none. Their voxels were matched in the "
+        "order in which they are stored, so left and right may be swapped."
+    )
+    return Located(values, None, Evidence.SHAPE, doubt if _is_placed(image) else None)
+
+
+def _on_lattice_of_anat(image: Map, anat: Anat) -> Located | None:
+    own, best = image.affine, anat.image.affine
+    if own is None or best is None or not _is_placed(anat.image):
+        return None
+    if is_on_lattice(image.values, own, best):
+        return Located(image.values, own, Evidence.ANAT)
+    qform = other_affine(header_of(anat.source))
+    if qform is not None and is_on_lattice(image.values, own, qform):
+        moved = best @ np.linalg.solve(qform, own)
+        return Located(image.values, moved, Evidence.ANAT_QFORM)
+    return None
+
+
+def _on_lattice_of_scan(image: Map, title: str, scan: Scan) -> Located | None:
+    if image.affine is None or not has_geometry(scan.affine, scan.header):
+        return None
+    ways = {Evidence.SCAN: scan.affine, Evidence.SCAN_QFORM: other_affine(scan.header)}
+    for evidence, affine in ways.items():
+        if affine is None:
+            continue
+        values = on_lattice(image.values, image.affine, scan.data.shape[:3], affine)
+        if values is None:
+            continue
+        if image.values.any() and not values.any():
+            raise ValueError(
+                f"No voxel of {title} lies in the scan. Check that it belongs to it."
+            )
+        return Located(values, None, evidence)
+    return None
+
+
+def _by_coordinates(image: Map, source: Any, scan: Scan, anat: Anat) -> Located:
+    """Trust the header of an image on neither lattice, unless there is a doubt."""
+    assert image.affine is not None and anat.image.affine is not None
+    others = anat.image.affine, np.eye(4)
+    if has_parallel_axes(image.affine, scan.affine) and not any(
+        has_parallel_axes(image.affine, x) for x in others
+    ):
+        raise ValueError(
+            f"{name_of(source)} has the scan's oblique axes but other voxels, so it "
+            "may be in the space of the scan or of --anat. Resample it to the grid of "
+            "the image that it is aligned with."
+        )
+    named = named_space(Path(source).name) if is_path(source) else None
+    anat_name = Path(anat.source).name.lower() if is_path(anat.source) else ""
+    doubt = None
+    if named and named.lower() in _OTHER_CONTRASTS and named.lower() not in anat_name:
+        doubt = (
+            f"is named for the space {named}, and is not on the grid of --anat. It is "
+            "misplaced by any motion of the head between those two images."
+        )
+    elif other_affine(header_of(anat.source)) is not None:
+        doubt = (
+            "is not on the grid of --anat, whose sform and qform differ. It was taken "
+            "to follow the sform, and is misplaced if it follows the qform."
+        )
+    return Located(image.values, image.affine, Evidence.COORDINATES, doubt)
+
+
+def locate(image: Map, source: Any, scan: Scan, anat: Anat | None) -> Located:
+    """Find whether an image is in the space of the scan or of --anat, or refuse it."""
+    title = name_of(source)
+    if anat and _on_grid_of(image, anat.image):
+        return Located(image.values, image.affine, Evidence.ANAT)
+    try:
+        return _on_whole_scan(image, title, scan)
+    except OtherGridError as error:
+        cause = error.args[0]
+    if image.values.ndim > 3:
+        raise ValueError(
+            f"{title} has shape {image.values.shape}. Give one 3-D volume."
+        )
+    # A template's lattice can match another by chance: both have whole millimetres.
+    is_foreign = _is_in_mni(image, source) and not (anat and _is_in_mni(*anat))
+    if not is_foreign:
+        found = _on_lattice_of_anat(image, anat) if anat else None
+        if found := found or _on_lattice_of_scan(image, title, scan):
+            return found
+    if anat is None:
+        raise ValueError(
+            f"{cause} If it was drawn on a structural image, give that as --anat. "
+            "Labels in a template's space go to --atlas. Resample it only if it is "
+            "already aligned with the scan."
+        )
+    check_geometry(image, source)
+    if is_foreign:
+        raise ValueError(
+            f"{title} has the header or the name of a template, and --anat has not. "
+            "Labels in a template's space go to --atlas. If it is in the person's own "
+            "space, resample it to the grid of --anat."
+        )
+    return _by_coordinates(image, source, scan, anat)

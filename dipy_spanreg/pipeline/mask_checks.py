@@ -1,0 +1,112 @@
+"""Whether masks of lesions and of white matter mark such tissue in the scan."""
+
+import numpy as np
+
+from .._notices import Notice
+from .._types import Array
+from ..io.scan import Scan
+from ..preprocess.lesion_contrast import EdgeScores, edge_scores
+from ..preprocess.morphology import grown
+from ..reconst import SpanRegT2Fit
+from .mask_values import HEAVY_LOAD, not_lesions
+from .masking import voxel_sizes
+from .own_images import OwnImage
+
+_IMPOSSIBLE_LOAD = 400.0  # ml: about all the white matter of an adult
+_IMPOSSIBLE_SHARE = 0.3  # of the brain: the same for a child or a slab
+_HEAVY_SHARE = 0.2  # of the fit's mask
+_MANY_PAIRS = 1000  # Fewer are no tissue of a whole brain.
+_BRIGHT = 0.3  # the least score of true lesions
+_CLEARLY_BETTER = 0.05  # the gain in score from a shift
+_LEAST_SHIFT = 1.5  # mm
+# A score's SD is under 1 / √pairs, but pairs share voxels, and many shifts are tried.
+_CHANCE = 3.0
+_LEAST_PAIRS = 100  # With fewer, a faint lesion beside the cortex looks misplaced.
+_MOST_WHITE_MATTER = 900.0  # ml
+_BESIDE = 5.0  # mm around the given white matter, where its neighbours are taken
+_MOST_FREE_WATER = 0.2  # in such a neighbour
+_LEAST_VOXELS = 50  # of white matter, and of its neighbours
+# White matter is doubted with an MWF under this share of its neighbours', less this.
+_LOWER = 0.7, 0.01
+
+
+def _chance(edge: EdgeScores) -> float:
+    return float(_CHANCE / np.sqrt(edge.n_pairs))
+
+
+def _is_dark(edge: EdgeScores) -> bool:
+    return edge.score + _chance(edge) < _BRIGHT
+
+
+def _is_shifted(edge: EdgeScores) -> bool:
+    gain = edge.best_score - edge.score
+    return edge.best_shift >= _LEAST_SHIFT and gain > _CLEARLY_BETTER + _chance(edge)
+
+
+def judge_lesions(
+    given: OwnImage, shares: Array, scan: Scan, mask: Array, is_brain: bool
+) -> tuple[Notice, ...]:
+    """Refuse lesions that are a whole tissue, and doubt those that the scan lacks."""
+    sizes = voxel_sizes(scan)
+    volume = float(shares.sum() * sizes.prod() / 1000)
+    if volume > _IMPOSSIBLE_LOAD:
+        raise not_lesions(given.title, f"it marks {volume:,.0f} ml of the scan")
+    if is_brain and (share := shares[mask].mean()) > _IMPOSSIBLE_SHARE:
+        raise not_lesions(given.title, f"it marks {share:.0%} of the brain")
+    edge = edge_scores(scan.data, shares, sizes)
+    if edge is None or edge.n_pairs < _LEAST_PAIRS:
+        return ()
+    is_large = shares[mask].mean() > _HEAVY_SHARE and edge.n_pairs >= _MANY_PAIRS
+    if (volume > HEAVY_LOAD and _is_dark(edge)) or (is_large and edge.score < -_BRIGHT):
+        problem = f"it marks {volume:,.0f} ml that are not bright at late echoes"
+        raise not_lesions(given.title, problem)
+    advice = (
+        "It may be flipped, or be from a FLAIR or another visit. Look at it in the "
+        "report, and register it to this visit's --anat or to the scan."
+    )
+    if _is_dark(edge):
+        text = (
+            f"{given.label} marks voxels that do not look like lesions: they are no "
+            f"brighter at late echoes than their neighbours. {advice}"
+        )
+        return (Notice("lesions_not_bright", text),)
+    if _is_shifted(edge):
+        text = (
+            f"{given.label} fits the scan's bright lesions clearly better when it is "
+            f"moved by {edge.best_shift:.0f} mm. {advice}"
+        )
+        return (Notice("lesions_shifted", text),)
+    return ()
+
+
+def _why_not_white(shares: Array, fit: SpanRegT2Fit, sizes: Array) -> str | None:
+    fitted = fit.S0 > 0
+    marked = fitted & (shares >= 0.5)
+    if (volume := marked.sum() * sizes.prod() / 1000) > _MOST_WHITE_MATTER:
+        return f"it marks {volume:,.0f} ml"
+    if marked.sum() < _LEAST_VOXELS:
+        return None
+    near = grown(marked, sizes, max(_BESIDE, 1.01 * sizes.min()))
+    beside = near & fitted & (shares < 0.5) & (fit.fwf < _MOST_FREE_WATER)
+    if beside.sum() < _LEAST_VOXELS:
+        return None
+    inside, outside = (float(np.median(fit.mwf[x])) for x in (marked, beside))
+    if inside < _LOWER[0] * outside - _LOWER[1]:
+        return (
+            f"its MWF is {inside:.3f}, and that of the tissue beside it {outside:.3f}"
+        )
+    return None
+
+
+def judge_white_matter(
+    given: OwnImage, shares: Array, fit: SpanRegT2Fit, sizes: Array
+) -> list[Notice]:
+    """Doubt white matter that is too large, or has less myelin than its neighbours."""
+    if (problem := _why_not_white(shares, fit, sizes)) is None:
+        return []
+    text = (
+        f"{given.label} does not look like white matter: {problem}. So wm_mwf_mean is "
+        "likely wrong. Give the map of white matter, which is c2 in SPM and pve_2 in "
+        "FSL's FAST."
+    )
+    return [Notice("not_white_matter", text)]
