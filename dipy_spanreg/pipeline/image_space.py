@@ -12,7 +12,7 @@ import nibabel as nib
 import numpy as np
 
 from .._types import Array
-from ..io.geometry import check_extent, has_geometry, other_affine
+from ..io.geometry import check_extent, has_geometry, other_affine, same_grid
 from ..io.inspect.labels import is_mni_grid, named_space, stated_space
 from ..io.inspect.maps import OtherGridError, on_scan_grid
 from ..io.lattice import has_parallel_axes, is_on_lattice, on_lattice
@@ -104,9 +104,23 @@ def _on_lattice_of_anat(image: Map, anat: Anat) -> Located | None:
     return None
 
 
+def _refuse_copied_affine(image: Map, title: str, scan: Scan) -> None:
+    """Cropping moves an image's corner. Other voxels under one affine are a mistake."""
+    stored, shape = image.values.shape, scan.data.shape[:3]
+    if image.affine is None or not same_grid(shape, scan.affine, shape, image.affine):
+        return
+    if sum(a != b for a, b in zip(stored, shape, strict=False)) > 1:
+        raise ValueError(
+            f"{title} has shape {stored}, and the scan's voxels have shape {shape}, "
+            "but both have one affine. If it was resampled or transposed, give it its "
+            "own affine. If it was cropped, pad it to the scan's shape."
+        )
+
+
 def _on_lattice_of_scan(image: Map, title: str, scan: Scan) -> Located | None:
     if image.affine is None or not has_geometry(scan.affine, scan.header):
         return None
+    _refuse_copied_affine(image, title, scan)
     ways = {Evidence.SCAN: scan.affine, Evidence.SCAN_QFORM: other_affine(scan.header)}
     for evidence, affine in ways.items():
         if affine is None:

@@ -83,6 +83,11 @@ def test_an_image_on_neither_lattice(tmp_path, name, anat, expected):
     assert codes(found) == expected
 
 
+def test_another_shape_under_the_affine_of_the_scan_is_no_crop():
+    with pytest.raises(ValueError, match="both have one affine"):
+        read(labels=nib.Nifti1Image(MARKED[::2, ::2], AFFINE), anat=ANAT)
+
+
 def test_other_voxels_on_the_axes_of_the_scan_are_refused():
     finer = nib.Nifti1Image(MARKED, AFFINE @ np.diag([0.5, 0.5, 0.4, 1]))
     with pytest.raises(ValueError, match="scan's oblique axes"):
