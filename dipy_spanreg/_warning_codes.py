@@ -207,6 +207,10 @@ _FIT = {
     ),
 }
 _REGIONS = {
+    "ambiguous_anat": Advice(
+        "The masks fit several T1-weighted images equally well, so the first was used.",
+        "If they were drawn on another one, give that as --anat.",
+    ),
     "anat_not_t1w": Advice(
         "No white matter was found in the structural image.",
         "Give a T1-weighted image as --anat, or give --white_matter.",

@@ -19,6 +19,8 @@ _CACHE = tempfile.TemporaryDirectory()
 if folder := code_folder():
     os.environ["NUMBA_CACHE_DIR"] = str(folder.parent)
 os.environ.update(XDG_CACHE_HOME=_CACHE.name, MPLBACKEND="agg")
+# The tests run on every core, so threads of BLAS would only compete with them.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 
 @pytest.fixture(autouse=True)

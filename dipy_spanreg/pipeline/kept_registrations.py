@@ -1,5 +1,6 @@
 """Which of a scan's stored registrations a new run can use again."""
 
+import dataclasses
 import logging
 from typing import Any
 
@@ -31,6 +32,14 @@ def registers_alike(old: Record, new: Record) -> bool:
     """Say whether a new fit would register the same voxels as the stored one did."""
     same_scan = old.inputs_sha256 == new.inputs_sha256
     return same_scan and old.brain_finder == new.brain_finder
+
+
+def for_new_fit(kept: Registrations, old: Record, new: Record) -> Registrations:
+    """Leave out another release's white matter, so that a study has one kind of it."""
+    if old.release == new.release or kept.structural is None:
+        return kept
+    # A copy has forgotten the brain that was stripped from the image.
+    return Registrations(dataclasses.replace(kept.structural), kept.template)
 
 
 def kept_registrations(

@@ -30,7 +30,7 @@ from .denoising import Cleaned, clean_scan, raw_snr
 from .fitting import INTERVAL, find_interval, fit_scan, judge_fit, reopen_fit
 from .in_template import maps_in_template
 from .inputs import Inputs
-from .kept_registrations import kept_registrations, registers_alike
+from .kept_registrations import for_new_fit, kept_registrations, registers_alike
 from .lesions import measure_lesions
 from .masking import check_maps, find_mask, judge_mask, survey_of, voxel_sizes
 from .regions import Measured, measure_regions
@@ -91,6 +91,7 @@ def prepare_fit(
     known = Registrations()
     if earlier and registers_alike(earlier.record, planned):
         known = kept_registrations(earlier, regions.sources, regions.anat)
+        known = for_new_fit(known, earlier.record, planned)
     placed = register_scan(scan, mask, regions, recipe, known)
     mask = placed.mask
     logger.info(
