@@ -1,6 +1,7 @@
 """What the benchmarks share: tables, timing, and a scan to run on."""
 
 import argparse
+import contextlib
 import os
 import platform
 import subprocess
@@ -11,6 +12,7 @@ from pathlib import Path
 
 import numba
 import numpy as np
+import psutil
 import scipy
 
 from dipy_spanreg.io import Scan, load_map, load_scan
@@ -48,18 +50,31 @@ def least_seconds(tasks: dict[str, Callable], repeats: int) -> dict[str, float]:
     return best
 
 
+def timed_python(
+    code: str, words: Sequence[str], folder: str, checkout: str | None = None
+) -> tuple[float, float]:
+    """Return the seconds of a program, and its peak MB together with its workers."""
+    env = os.environ | ({"PYTHONPATH": os.path.abspath(checkout)} if checkout else {})
+    start, peak = time.perf_counter(), 0
+    pid = subprocess.Popen(
+        [sys.executable, "-c", code, *words], cwd=folder, env=env
+    ).pid
+    while not (ended := os.wait4(pid, os.WNOHANG))[0]:
+        with contextlib.suppress(psutil.Error):
+            processes = [psutil.Process(pid), *psutil.Process(pid).children(True)]
+            peak = max(peak, sum(x.memory_info().rss for x in processes))
+        time.sleep(0.1)
+    if ended[1]:
+        raise SystemExit("The command failed.")
+    return time.perf_counter() - start, max(peak, ended[2].ru_maxrss * 1024) / 1e6
+
+
 def timed_command(
     words: Sequence[str], folder: str, checkout: str | None = None
 ) -> tuple[float, float]:
-    """Return the seconds and the peak MB of the command, or of another release's."""
-    env = os.environ | ({"PYTHONPATH": os.path.abspath(checkout)} if checkout else {})
+    """Time the command, or another release's, as `timed_python` does."""
     code = "import sys; from dipy_spanreg.workflows.cli import main; sys.exit(main())"
-    line = [sys.executable, "-c", code, *words, "--log_level=ERROR"]
-    start = time.perf_counter()
-    _, status, usage = os.wait4(subprocess.Popen(line, cwd=folder, env=env).pid, 0)
-    if status:
-        raise SystemExit("The command failed.")
-    return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e6
+    return timed_python(code, [*words, "--log_level=ERROR"], folder, checkout)
 
 
 def add_scan_arguments(parser: argparse.ArgumentParser) -> None:

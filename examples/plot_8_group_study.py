@@ -55,9 +55,9 @@ plt.show()
 # everyone. The contrast tests for less myelin water in the patients.
 
 each = [study.image(scan, "wm_mwf", "MNI", fwhm=10) for scan in found.people["scan"]]
-values = np.stack([x.get_fdata() for x in each], axis=-1)
-common = np.isfinite(values).all(axis=-1)
-for name, array in {"wm_mwf": np.nan_to_num(values), "mask": common}.items():
+stacked = np.stack([x.get_fdata() for x in each], axis=-1)
+common = np.isfinite(stacked).all(axis=-1)
+for name, array in {"wm_mwf": np.nan_to_num(stacked), "mask": common}.items():
     image.new_img_like(each[0], array).to_filename(f"{out.name}/{name}.nii.gz")
 is_control, age = found.people["is_control"], found.people["age"]
 np.savetxt(f"{out.name}/design.txt", np.c_[is_control, ~is_control, age - age.mean()])

@@ -90,6 +90,8 @@ def _group_level(selection: Selection, request: Request) -> None:
         raise ValueError(
             f"{run.out_dir} has no results. Run the participant level first."
         )
+    if run.bids_root:
+        describe_derivative(run.bids_root, run.out_dir)
     for name in sorted(set(unfinished) - finished):
         logger.warning("%s has no results.", name)
     if faults:

@@ -56,12 +56,10 @@ def check_question(selection: Selection, request: Request) -> None:
         return
     from ..stats.columns import SCAN_COLUMNS
     from ..stats.design import check_titles, split_controls
-    from ..study.covariates import dataset_covariates, with_own_table
+    from ..study.covariates import Tables
 
-    run, known = selection.run, Covariates({}, {})
-    people = {job.name: selection.known[job.name] for job in run.jobs}
-    if run.bids_root:
-        known = dataset_covariates(run.bids_root, people)
-    titles = [*SCAN_COLUMNS, *with_own_table(run.out_dir, people, known)[1].meanings]
+    run, tables = selection.run, Tables(selection.known)
+    known = tables.of_dataset(run.bids_root) if run.bids_root else Covariates({}, {})
+    titles = [*SCAN_COLUMNS, *tables.with_own(run.out_dir, known).meanings]
     controls, covariates = request.question
     check_titles([split_controls(controls)[0], *covariates], titles)

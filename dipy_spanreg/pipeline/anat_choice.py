@@ -17,6 +17,7 @@ from .._notices import Notice
 from .._types import Array
 from ..io.find.structural import Candidate, find_structural
 from ..io.geometry import affine_in_mm, reorder
+from ..io.lattice import is_on_lattice
 from ..io.scan import Scan
 from .recipe import Maps, is_path
 
@@ -25,7 +26,6 @@ _HEAD = 100.0  # mm along each axis: a narrower image is a slab
 _THICKEST = 7.0  # mm: thicker slices are a localizer's
 _LESS_COVERAGE = 0.1  # of the scanned head. A smaller difference is neck or face.
 _COARSER = 2.0  # times the volume of the finest voxels
-_OFF_LATTICE = 0.05  # voxels
 
 
 class _Grid(NamedTuple):
@@ -60,14 +60,8 @@ def _on_lattice(mask: _Grid, image: _Grid) -> bool:
     """Say whether a mask's voxels are an image's, even if it is cropped or turned."""
     if image is _UNKNOWN:
         return False
-    corners = np.vstack([np.zeros(3), np.eye(3), np.diag(mask.shape)])
-    for affine in image.affines:
-        way = np.linalg.inv(affine) @ mask.affines[0]
-        voxels = apply_affine(way, corners)
-        is_whole = np.abs(voxels - np.rint(voxels)).max() < _OFF_LATTICE
-        if is_whole and np.abs(np.rint(way[:3, :3])).sum() == 3:
-            return True
-    return False
+    values, own = np.broadcast_to(0, mask.shape), mask.affines[0]
+    return any(is_on_lattice(values, own, affine) for affine in image.affines)
 
 
 def _on_grid(mask: _Grid, image: _Grid) -> bool:

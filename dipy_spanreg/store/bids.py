@@ -58,12 +58,12 @@ def _link(root: Path, out_dir: Path) -> str:
 
 
 def linked_dataset(out_dir: Path, people: Iterable[Entities]) -> Path | None:
-    """Return the dataset that a derivative links to, if it is there with its people."""
+    """Return the dataset that a derivative links to, if it has any of its people."""
     with contextlib.suppress(ValueError, OSError, KeyError, TypeError):
         link = read_json(out_dir / _DESCRIPTION)["DatasetLinks"]["raw"]
         root = out_dir.resolve() / unquote(link)
-        if all((root / str(person)).is_dir() for person, _ in people):
-            return root if root.is_dir() else None
+        if any((root / str(person)).is_dir() for person, _ in people):
+            return root
     return None
 
 

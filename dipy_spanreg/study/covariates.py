@@ -1,6 +1,5 @@
 """Each scan's covariates, from a BIDS dataset and from the output folder."""
 
-import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -16,9 +15,9 @@ from ..io.read.participants import (
 from ..stats.columns import COHORT_COLUMNS
 from ..store.roster import Covariates
 
-logger = logging.getLogger(__name__)
 PARTICIPANTS = "participants.tsv"
 _Cells = dict[str, dict[str, str]]
+_People = Mapping[str, Entities]
 
 
 def _joined(
@@ -38,39 +37,18 @@ def _joined(
     return Covariates(cells, meanings)
 
 
-def _tell_absent(path: Path, absent: list[str]) -> None:
-    if absent:
-        logger.warning("%s has no row for %s.", path, ", ".join(sorted(set(absent))))
+def _without(known: Covariates, added: _Cells) -> Covariates:
+    """Leave out the columns that a table replaces."""
+    titles = {title for own in added.values() for title in own}
+
+    def kept(columns: dict[str, Any]) -> dict[str, Any]:
+        return {title: x for title, x in columns.items() if title not in titles}
+
+    cells = {scan: kept(own) for scan, own in known.cells.items()}
+    return Covariates(cells, kept(known.meanings))
 
 
-def _participants(
-    path: Path, people: Mapping[str, Entities], by_scan: bool = False
-) -> _Cells:
-    rows = read_participants(path, by_scan)
-    found = {name: row_of(rows, name, who) for name, who in people.items()}
-    _tell_absent(path, [name for name, row in found.items() if row is None])
-    nobody = dict.fromkeys(next(iter(rows.values()), ()), "")
-    return {name: nobody if row is None else row for name, row in found.items()}
-
-
-def _sessions(
-    root: Path, people: Mapping[str, Entities]
-) -> tuple[_Cells, dict[str, Any]]:
-    """Return each scan's row of its person's sessions.tsv, and what that means."""
-    found: _Cells = {}
-    described = read_column_meanings(root / "sessions.tsv")
-    for person in sorted({str(x) for x, session in people.values() if session}):
-        path = root / person / f"{person}_sessions.tsv"
-        if path.exists():
-            rows = read_sessions(path)
-            described |= read_column_meanings(path)
-            own = {k: x[1] for k, x in people.items() if x[0] == person and x[1]}
-            _tell_absent(path, [x for x in own.values() if x not in rows])
-            found |= {k: rows[x] for k, x in own.items() if x in rows}
-    return found, described
-
-
-def _scan_dates(root: Path, people: Mapping[str, Entities]) -> _Cells:
+def _scan_dates(root: Path, people: _People) -> _Cells:
     """Return the acq_time that the scans.tsv of each scan's session gives it."""
     found = {}
     for name, (person, session) in people.items():
@@ -81,44 +59,63 @@ def _scan_dates(root: Path, people: Mapping[str, Entities]) -> _Cells:
     return found
 
 
-def dataset_covariates(root: Path, people: Mapping[str, Entities]) -> Covariates:
-    """Return the columns of a dataset's participants.tsv and of its sessions."""
-    found, path = Covariates({}, {}), root / PARTICIPANTS
-    if path.exists():
-        described = read_column_meanings(path)
-        found = _joined(found, _participants(path, people), described, "participant")
-    found = _joined(found, *_sessions(root, people), "session")
-    if "acq_time" not in found.meanings:
-        found = _joined(found, _scan_dates(root, people), {}, "scan")
-    return found
+class Tables:
+    """Reads the tables about some scans, and notes which scans each one lacks."""
 
+    def __init__(self, people: _People) -> None:
+        self.people = dict(people)
+        self.lacking: dict[Path, list[str]] = {}
 
-def with_own_table(
-    out_dir: Path, people: Mapping[str, Entities], known: Covariates
-) -> tuple[dict[str, Entities], Covariates]:
-    """Add the participants.tsv of the output folder, whose columns replace others.
+    def _participants(self, path: Path, by_scan: bool) -> _Cells:
+        rows = read_participants(path, by_scan)
+        found = {name: row_of(rows, name, who) for name, who in self.people.items()}
+        self.lacking[path] = [name for name, row in found.items() if row is None]
+        nobody = dict.fromkeys(next(iter(rows.values()), ()), "")
+        return {name: dict(row or nobody) for name, row in found.items()}
 
-    A table by scan may also say whose a scan is, and of which session.
-    """
-    path = out_dir / PARTICIPANTS
-    if not path.exists():
-        return dict(people), known
-    added, named = _participants(path, people, by_scan=True), {}
-    for name, who in people.items():
-        own = added[name] = dict(added[name])
-        stated = (own.pop(title, "") for title in Entities._fields)
-        named[name] = Entities(
-            *(
-                a if a not in ("", "n/a") else b
-                for a, b in zip(stated, who, strict=True)
+    def _sessions(self, root: Path) -> tuple[_Cells, dict[str, Any]]:
+        """Return each scan's row of its person's sessions.tsv, and what that means."""
+        found: _Cells = {}
+        described = read_column_meanings(root / "sessions.tsv")
+        visits: dict[str, dict[str, str]] = {}
+        for name, (person, session) in self.people.items():
+            if person and session:
+                visits.setdefault(person, {})[name] = session
+        for person, own in sorted(visits.items()):
+            path = root / person / f"{person}_sessions.tsv"
+            if path.exists():
+                rows = read_sessions(path)
+                described |= read_column_meanings(path)
+                self.lacking[path] = [name for name, x in own.items() if x not in rows]
+                found |= {name: rows[x] for name, x in own.items() if x in rows}
+        return found, described
+
+    def of_dataset(self, root: Path) -> Covariates:
+        """Return the columns of a dataset's participants.tsv and of its sessions."""
+        found, path = Covariates({}, {}), root / PARTICIPANTS
+        if path.exists():
+            cells, described = (
+                self._participants(path, False),
+                read_column_meanings(path),
             )
-        )
-    titles = {title for own in added.values() for title in own}
-    others = Covariates(
-        {
-            scan: {k: x for k, x in own.items() if k not in titles}
-            for scan, own in known.cells.items()
-        },
-        {k: x for k, x in known.meanings.items() if k not in titles},
-    )
-    return named, _joined(others, added, read_column_meanings(path), "participant")
+            found = _joined(found, cells, described, "participant")
+        found = _joined(found, *self._sessions(root), "session")
+        if "acq_time" not in found.meanings:
+            found = _joined(found, _scan_dates(root, self.people), {}, "scan")
+        return found
+
+    def with_own(self, out_dir: Path, known: Covariates) -> Covariates:
+        """Add the participants.tsv of the output folder, whose columns replace others.
+
+        A table by scan may also say whose a scan is, which then changes `people`.
+        """
+        path = out_dir / PARTICIPANTS
+        if not path.exists():
+            return known
+        added = self._participants(path, True)
+        for name, own in added.items():
+            stated = {title: own.pop(title, "") for title in Entities._fields}
+            stated = {title: x for title, x in stated.items() if x not in ("", "n/a")}
+            self.people[name] = self.people[name]._replace(**stated)
+        described = read_column_meanings(path)
+        return _joined(_without(known, added), added, described, "participant")

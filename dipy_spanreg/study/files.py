@@ -125,6 +125,8 @@ def write_cohort_files(out_dir: Path, run: RunFacts) -> tuple[set[str], dict[str
         study, mean = Study(out_dir, members), None
         for name, reason in members.left_out.items():
             logger.warning("%s was left out of the cohort: %s", name, reason)
+        for path, names in members.lacking.items():
+            logger.warning("%s has no row for %s.", path, ", ".join(names))
         for text in (warnings := _warnings(study, run)):
             logger.warning("%s", text)
 

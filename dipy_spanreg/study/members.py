@@ -1,6 +1,5 @@
 """Which scans of an output folder make up its study, and who each one is."""
 
-import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -10,10 +9,8 @@ from ..store.bids import linked_dataset
 from ..store.roster import Covariates, Roster, read_roster
 from ..store.saved import SavedScan
 from ..store.search import Found, find_scans, whole_scans
-from .covariates import dataset_covariates, with_own_table
+from .covariates import Tables
 from .exclusions import excluded_scans
-
-logger = logging.getLogger(__name__)
 
 
 class Members(NamedTuple):
@@ -25,6 +22,7 @@ class Members(NamedTuple):
     people: dict[str, Entities]  # of all of these
     covariates: Covariates
     roster: Roster  # to be stored
+    lacking: dict[Path, list[str]]  # the scans that each table has no row for
     unreadable: Exception | None  # why the covariates are lacking
 
     def saved(self, scan: str) -> SavedScan:
@@ -58,26 +56,27 @@ def find_members(
     for name, _, record in finished.scans:
         known[name] = Entities(record.participant_id, record.session_id)
 
-    # Only a scan with results needs covariates, and only those are asked for.
+    tables, unreadable = Tables(known), None
+    of_dataset, covariates = stored.covariates, Covariates({}, {})
     fitted = {x.name: known[x.name] for x in finished.scans}
-    of_dataset, covariates, people = stored.covariates, Covariates({}, {}), known
-    unreadable = None
     try:
         if root := dataset or linked_dataset(folder, fitted.values()):
-            of_dataset = dataset_covariates(root, fitted)
-        named, covariates = with_own_table(folder, fitted, of_dataset)
-        people = known | named
+            of_dataset = tables.of_dataset(root)
+        covariates = tables.with_own(folder, of_dataset)
     except (ValueError, OSError) as error:
         unreadable = error
 
-    excluded = excluded_scans(folder, people)
+    excluded = excluded_scans(folder, tables.people)
+    scans = {x.name: x for x in finished.scans if x.name not in excluded}
     kept = {k: x for k, x in known.items() if k in fitted or k in excluded}
+    lacking = {k: [x for x in own if x in scans] for k, own in tables.lacking.items()}
     return Members(
-        scans={x.name: x for x in finished.scans if x.name not in excluded},
+        scans=scans,
         excluded=excluded,
         left_out={k: x for k, x in finished.left_out.items() if k not in excluded},
-        people=people,
+        people=tables.people,
         covariates=covariates,
         roster=Roster(kept, of_dataset),
+        lacking={path: names for path, names in lacking.items() if names},
         unreadable=unreadable,
     )

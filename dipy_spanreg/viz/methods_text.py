@@ -209,6 +209,7 @@ def _tissues(record: Record) -> Iterator[str]:
         if record.options.denoise:
             how = "each other" if record.has_earlier_denoising else "the whole brain"
             yield f"They were denoised with {how}, and other tissue without them."
+    if record.summary.lesion_ml and record.regions_from.lesion_numbers:
         yield (
             "Each lesion was measured in the voxels that it filled most, if those "
             "were at least half lesion."

@@ -8,19 +8,22 @@ import numpy as np
 
 from .. import denoise
 from .._types import Array
+from ..align import register_to_structural, register_to_template
 from ..batch.job import Request
 from ..batch.planning import plan_run
 from ..inverse.code_cache import code_folder, code_is_kept
 from ..io.find.paths import Source
+from ..io.scan import Scan
 from ..preprocess import estimate_acquisition
 from ..reconst.settings import METHODS
 from ..relaxometry import epg_kernel
 from ..relaxometry.timing import check_echo_times
+from ..sims import simulate_head
 from ..store.reopen import quiet_model
 
 logger = logging.getLogger(__name__)
 _TIMES = 10.0 * np.arange(1, 17)  # ms; compiled code serves any protocol
-_HIGHEST_SNR = 5000.0  # that denoising gives
+_HIGHEST_SNR = 10_000.0  # that denoising gives, also to the fit of a small region
 
 
 def _tiny_scan() -> Array:
@@ -28,6 +31,14 @@ def _tiny_scan() -> Array:
     return np.abs(
         decay + np.random.default_rng(0).normal(0, 3, (16, 16, 1, _TIMES.size))
     ).astype(np.float32)
+
+
+def _compile_registration() -> None:
+    head = simulate_head(voxel_size=8)
+    image = head.structural(voxel_size=4)[0]
+    scan = Scan(head.data, head.affine, head.echo_times)
+    register_to_structural(scan, image).white_matter()
+    register_to_template(scan)
 
 
 def _compile_all(request: Request) -> None:
@@ -40,6 +51,7 @@ def _compile_all(request: Request) -> None:
         fit.predict(), fit.mwf_interval()
     estimate_acquisition(data, _TIMES, data[..., 0] > 0)
     denoise.nesma(data)
+    _compile_registration()
     import matplotlib.font_manager  # noqa: F401  # It makes a cache of the fonts.
 
 

@@ -113,7 +113,7 @@ def test_a_rerun_skips_a_cohort_of_format_1(command, tmp_path):
     old = load_fit("out/one")
     assert command("one.nii.gz", *flags, "--force")[0] == 0
     np.testing.assert_allclose(load_fit("out/one").mwf, old.mwf, atol=1e-6)
-    assert record("out/one")["format_version"] == 4 and old.snr.max() < 800
+    assert record("out/one")["format_version"] == 5 and old.snr.max() < 800
 
 
 def test_results_of_format_2_still_open(command, scan):
@@ -132,7 +132,7 @@ def test_results_of_format_2_still_open(command, scan):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format_version": 5}, "Upgrade"),
+        ({"format_version": 6}, "Upgrade"),
         ({"settings": None}, "damaged"),
         ({"settings": {"metod": "dp"}}, "unknown setting 'metod'"),
         ({"settings": {"prior": {"myelin": 3}}}, "wrong form"),

@@ -9,11 +9,13 @@ from scipy.ndimage import distance_transform_edt
 
 from dipy_spanreg import SpanRegT2Model, assess, process
 from dipy_spanreg.io import Scan
+from dipy_spanreg.reconst.fit import raw_sigma
 from dipy_spanreg.relaxometry import epg_kernel
 from dipy_spanreg.sims import brain_phantom, textured_brain
 from dipy_spanreg.sims.scanner import add_rician_noise
 from dipy_spanreg.stats.comparable import settings_groups
 from dipy_spanreg.store.record import model_record
+from dipy_spanreg.store.summary import Summary
 
 QUICK = PLAIN | {"method": "nnls"}
 SIZES = 0.6, 0.9, 5.0
@@ -90,7 +92,7 @@ def test_a_brain_mask_that_is_too_large_is_a_warning_of_the_result():
 )
 def test_scans_that_differ_in_this_are_not_comparable(key, values, name):
     record = model_record(SpanRegT2Model(TIMES))
-    records = [replace(record, summary={key: x}) for x in values]
+    records = [replace(record, summary=Summary(**{key: x})) for x in values]
     assert settings_groups(records).differing == [name]
 
 
@@ -107,11 +109,11 @@ def reconstructed(brain, rank, snr):
 
 @pytest.mark.slow
 def test_thin_lesions_in_a_subspace_reconstruction_get_its_true_sigma(brain):
-    """They are enough to be denoised apart, and too thin to show the subspace."""
+    """Alone, they are too thin to show the subspace."""
     scan, sigma = reconstructed(brain, 8, 200)
     lesions = brain.mask & np.isin(np.indices(brain.mask.shape)[1], [40, 55])
     fit = process(scan, brain.mask, lesions=lesions, denoise="pooled", **QUICK).fit
-    assert np.median(fit.sigma[lesions]) == pytest.approx(sigma, rel=0.3)
+    assert np.median(raw_sigma(fit)[lesions]) == pytest.approx(sigma, rel=0.3)
 
 
 @pytest.mark.slow

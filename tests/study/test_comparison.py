@@ -87,7 +87,8 @@ def test_a_voxel_that_one_person_lacks_is_tested_over_the_others(found):
 def test_regions_are_compared_in_their_white_matter(found):
     rows = found.regions.set_index("name")
     assert rows["effect"]["hit"] == pytest.approx(-0.03, abs=0.003)
-    assert list(rows.index[rows["q"] < 0.05]) == ["hit"]
+    assert rows["q"]["hit"] < 1e-6
+    assert abs(rows["effect"]["spared"]) < 0.003
     assert np.isnan(rows["effect"]["rare"])
     assert rows["n_patients"].tolist() == [6, 6, 0]
     z = found.region_z_scores.set_index(["scan", "name"])["z"]
@@ -125,8 +126,9 @@ def test_smoothing_is_weighted_by_the_share_of_white_matter(tmp_path):
         ndimage.gaussian_filter(x, 6 / 2.3548 / 2, mode="constant")
         for x in (mwf * weight, weight)
     )
-    np.testing.assert_allclose(image[X < 10], total[X < 10] / share[X < 10], rtol=1e-4)
-    assert np.isnan(image[X > 12]).all()
+    enough = share > 0.2
+    assert np.array_equal(np.isfinite(image), enough)
+    np.testing.assert_allclose(image[enough], total[enough] / share[enough], rtol=1e-4)
 
 
 @pytest.mark.parametrize(
