@@ -9,7 +9,14 @@ from typing import NamedTuple
 from .._threads import one_blas_thread
 from ..pipeline.acquisition import StudyEstimate
 from ..pipeline.inputs import Inputs
-from ..pipeline.steps import Prepared, finish_steps, prepare_fit, prepare_regions
+from ..pipeline.steps import (
+    Fitted,
+    Prepared,
+    fit_steps,
+    prepare_fit,
+    prepare_regions,
+    region_steps,
+)
 from ..pipeline.writing import Dataset, planned_files, write_results
 from ..stats.comparable import earlier_denoising
 from ..store.destination import Destination, open_destination
@@ -125,6 +132,12 @@ def _is_alike(old: Record, new: Record) -> bool:
     return old.release == new.release and not differences(old, new)
 
 
+def _fit(started: _Started) -> tuple[Work, Record, Fitted | None]:
+    """Do all that needs the denoised echoes."""
+    work, record, prepared = started
+    return work, record, None if prepared is None else fit_steps(prepared)
+
+
 def run_job(
     job: Job,
     request: Request,
@@ -137,13 +150,13 @@ def run_job(
     """
     dataset = Dataset(job.bids_root, job.series.files) if job.bids_root else None
     with one_blas_thread(), open_destination(job.layout) as destination:
-        work, record, prepared = _start(job, request, destination, study)
-        if prepared is None:
+        work, record, fitted = _fit(_start(job, request, destination, study))
+        if fitted is None:
             return record, work
         # A report that is there must not go on without the new regions.
         report = request.report or (work is Work.REGIONS and "report" in record.files)
         record = write_results(
-            destination, finish_steps(prepared), report, dataset, check
+            destination, region_steps(fitted), report, dataset, check
         )
     logger.info("The results are in %s.", job.layout.folder)
     return record, work

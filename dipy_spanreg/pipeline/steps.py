@@ -1,7 +1,8 @@
 """The steps of one scan, in order. Each takes values, and returns new ones.
 
-`prepare_fit` has those that need the raw echoes, and `finish_steps` the rest. To add
-regions to a finished fit, `prepare_regions` takes the place of the first.
+They come in three parts, so that the echoes which a part needs are freed as it ends:
+`prepare_fit` has the raw echoes, `fit_steps` the denoised ones, and `region_steps` only
+the fit. To add regions to a finished fit, `prepare_regions` takes the first's place.
 """
 
 import dataclasses
@@ -11,6 +12,7 @@ from typing import NamedTuple
 
 from .._notices import Notice, as_notice
 from .._types import Array
+from ..denoise import Removed
 from ..reconst import Quality, SpanRegT2Fit, SpanRegT2Model
 from ..reconst.protocol import check_one_spacing
 from ..store.older import with_inputs_of
@@ -52,10 +54,15 @@ class Prepared(NamedTuple):
     saved: SavedScan | None = None  # a finished fit, which is reused
 
 
-class _Fitted(NamedTuple):
+class Fitted(NamedTuple):
+    """A scan whose regions are still to be measured."""
+
+    inputs: Inputs
     record: Record
+    placed: Placed
     fit: SpanRegT2Fit
-    quality: Quality | None
+    quality: Quality | None  # None for a fit that was reopened
+    removed: Removed | None
     interval: dict[str, Array]
 
 
@@ -147,7 +154,7 @@ def prepare_regions(inputs: Inputs, saved: SavedScan) -> Prepared:
     return prepared._replace(saved=saved)
 
 
-def _fitted(prepared: Prepared) -> _Fitted:
+def _new_fit(prepared: Prepared) -> Fitted:
     inputs, record, placed, model, cleaned, _ = prepared
     fit = fit_scan(
         cleaned, placed.mask, model, inputs.angle, inputs.scan.clipped, inputs.recipe
@@ -159,14 +166,17 @@ def _fitted(prepared: Prepared) -> _Fitted:
     interval, doubts = find_interval(fit, inputs.recipe)
     warnings += _told(doubts)
     record = dataclasses.replace(record, summary=summary, fit_warnings=warnings)
-    return _Fitted(record, fit, quality, interval)
+    return Fitted(inputs, record, placed, fit, quality, cleaned.removed, interval)
 
 
-def _reopened(prepared: Prepared, saved: SavedScan) -> _Fitted:
-    inputs = prepared.inputs
-    fit = reopen_fit(saved, prepared.cleaned, inputs.angle, inputs.recipe)
+def fit_steps(prepared: Prepared) -> Fitted:
+    """Fit a scan, or reopen its finished fit."""
+    inputs, record, placed, _, cleaned, saved = prepared
+    if saved is None:
+        return _new_fit(prepared)
+    fit = reopen_fit(saved, cleaned, inputs.angle, inputs.recipe)
     interval = {key: saved.read_map(key)[0] for key in INTERVAL if saved.has(key)}
-    return _Fitted(prepared.record, fit, None, interval)
+    return Fitted(inputs, record, placed, fit, None, cleaned.removed, interval)
 
 
 def _with_regions(
@@ -190,13 +200,11 @@ def _with_regions(
     )
 
 
-def finish_steps(prepared: Prepared) -> Products:
-    """Fit a scan or reopen its fit, and measure its regions."""
-    inputs, saved = prepared.inputs, prepared.saved
-    _, lesions, registrations, doubts = prepared.placed
+def region_steps(fitted: Fitted) -> Products:
+    """Measure the regions and lesions of a fit, and take its maps to the template."""
+    inputs, fit = fitted.inputs, fitted.fit
+    lesions, registrations = fitted.placed.lesions, fitted.placed.registrations
     given, recipe, sizes = inputs.regions, inputs.recipe, voxel_sizes(inputs.scan)
-    fitted = _reopened(prepared, saved) if saved else _fitted(prepared)
-    fit = fitted.fit
 
     white = WhiteMatter(None, None)
     if given.has_table:
@@ -204,7 +212,7 @@ def finish_steps(prepared: Prepared) -> Products:
             given.white_matter, fit, sizes, registrations, lesions
         )
     regions = measure_regions(given, fit, sizes, registrations, white, lesions)
-    regions = regions._replace(warnings=(*doubts, *regions.warnings))
+    regions = regions._replace(warnings=(*fitted.placed.warnings, *regions.warnings))
     each_lesion = None
     if given.lesions and lesions is not None:
         each_lesion = measure_lesions(
@@ -220,7 +228,7 @@ def finish_steps(prepared: Prepared) -> Products:
         record=_with_regions(fitted.record, regions, registrations),
         fit=fit,
         quality=fitted.quality,
-        removed=prepared.cleaned.removed,
+        removed=fitted.removed,
         interval=fitted.interval,
         registrations=registrations,
         regions=regions,
@@ -231,4 +239,4 @@ def finish_steps(prepared: Prepared) -> Products:
 
 def run_steps(inputs: Inputs) -> Products:
     """Do all that a recipe asks of one scan."""
-    return finish_steps(prepare_fit(inputs, None))
+    return region_steps(fit_steps(prepare_fit(inputs, None)))
