@@ -68,7 +68,9 @@ if __name__ == "__main__":
     flags = sorted(
         {x for action in make_parser()._actions for x in action.option_strings}
     )
-    names = (f"    {json.dumps(k)}: {json.dumps(x)}" for k, x in surface().items())
+    # Some earlier lists have private members, so `surface` still returns those.
+    public = {k: x for k, x in surface().items() if "._" not in k or k.endswith("__")}
+    names = (f"    {json.dumps(k)}: {json.dumps(x)}" for k, x in public.items())
     print(
         f'{{\n  "flags": {json.dumps(flags)},\n  "names": {{',
         ",\n".join(names),
