@@ -18,8 +18,11 @@ GRID = np.diag([2.0, 2.0, 2.0, 1.0])
 _model = functools.cache(lambda: SpanRegT2Model(TIMES))
 
 
-def store_scan(out, name, maps=None, regions=None, summary=None, **fields):
-    """Write out/name. `regions` has the wm_mwf_mean of each tract."""
+def store_scan(out, name, maps=None, regions=None, summary=None, tables=None, **fields):
+    """Write out/name. `regions` has the wm_mwf_mean of each tract.
+
+    `tables` has the rows of any table, by its key.
+    """
     ones = np.ones((2, 2, 2), np.float32)
     maps = {"mwf": 0.1 * ones, "s0": ones, "fit_mask": ones} | (maps or {})
     person, _, session = name.partition("_")
@@ -43,6 +46,9 @@ def store_scan(out, name, maps=None, regions=None, summary=None, **fields):
             ]
             with destination.create("regions") as file:
                 file.write(table_bytes(rows))
+        for key, rows in (tables or {}).items():
+            with destination.create(key) as file:
+                file.write(table_bytes(rows, list(rows[0]) if rows else ["index"]))
         destination.publish(model_record(_model(), **fields))
 
 

@@ -104,6 +104,8 @@ def test_another_contrast_gives_no_white_matter(patient, rigid, brightness):
 def test_a_stored_registration_needs_its_image(patient, rigid, t1w, monkeypatch):
     white, scan = rigid.white_matter(), as_scan(patient)
     arrays = align.to_arrays(rigid)
+    images = [name for name, x in arrays.items() if x.ndim > 2 and x.dtype != bool]
+    assert images == ["scan_values"]  # Any other could show the face.
     monkeypatch.delattr("dipy_spanreg.align.structural.strip_with_scan")
     again = align.from_arrays(arrays, scan, t1w)
     assert np.array_equal(again.white_matter(), white)
@@ -185,6 +187,12 @@ def test_only_pure_voxels_without_csf_are_picked():
 def test_a_disease_with_more_free_water_throughout_is_not_csf():
     white = np.ones((4, 4, 4))
     assert align.pure_white_matter(white, 0.08 * white, SIZES).all()
+
+
+def test_much_csf_does_not_raise_the_limit_of_free_water():
+    free = np.array([0, 0, 0, 0.045, 0.055, 0.5, 0, 0.9, 0]).reshape(-1, 1, 1)
+    own = align.pure_white_matter(np.ones_like(free), free, SIZES)
+    assert np.array_equal(own, free < 0.05)
 
 
 def test_lesions_leave_with_a_margin():

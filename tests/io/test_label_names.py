@@ -38,6 +38,11 @@ def test_a_list_follows_labels_that_are_not_consecutive():
     assert region_names(list("abc"), regions) == {2001: "a", 2002: "b", 2101: "c"}
 
 
+def test_a_list_keeps_its_places_where_the_image_lacks_a_region():
+    regions = from_labels(np.array([1, 3]).reshape(2, 1, 1))
+    assert region_names(["Background", *"abc"], regions) == ABC
+
+
 @pytest.mark.parametrize("names", [["a", "b"], list("abcd"), ["Background", "a", "b"]])
 def test_a_list_of_another_length_is_refused(names):
     with pytest.raises(ValueError, match="Give a dict"):

@@ -66,6 +66,12 @@ def test_an_mp2rage_comes_before_another_session_and_after_a_t1w(add, choose):
     assert choose() == (plain, [])
 
 
+def test_the_nearer_of_two_sessions_comes_before_finer_voxels(add, choose):
+    nearer = add("T1w", HEAD[:30, :30, :30], placed(size=6.8), session="c")
+    add("T1w", session="d")
+    assert choose() == (nearer, ["anat_of_other_session"])
+
+
 def test_a_whole_head_of_another_session_comes_before_a_slab(add, choose):
     add("T1w", HEAD[..., :5])
     whole = add("T1w", session="a")

@@ -167,6 +167,15 @@ def test_a_change_in_a_few_lesion_voxels_is_denoised_and_survives():
     assert after.fit.mwf[LESION].std() < 0.7 * raw
 
 
+def test_a_lesion_gets_back_what_a_denoiser_erased(monkeypatch):
+    def erasing(data, mask, **_):
+        return np.zeros_like(data) + data[mask & ~FLUID].mean(axis=0)
+
+    monkeypatch.setattr("dipy_spanreg.denoise.nesma", erasing)
+    (row,) = run(0.04, lesions=LESION, denoise="nesma", method="nnls").lesions
+    assert row["mwf"] == pytest.approx(0.04, abs=0.015)
+
+
 @pytest.mark.slow
 def test_the_lesions_files_and_their_pictures(tmp_path):
     run(lesions=7 * LESION + 9 * (X + Y == 62), white_matter=ALL).save(tmp_path)

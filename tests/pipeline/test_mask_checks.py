@@ -74,6 +74,15 @@ def test_a_whole_tissue_is_no_lesion():
         judged(~CORTEX)
 
 
+def test_volumes_that_no_person_has():
+    large = Scan(scan_with(120).data, np.diag([12.0, 12, 12, 1]), TIMES)
+    with pytest.raises(ValueError, match=f"marks {1.728 * LESIONS.sum():.0f} ml"):
+        judge_lesions(own(LESIONS), np.float32(LESIONS), large, ALL, False)
+    fit = SimpleNamespace(S0=1.0 * ALL, mwf=0.12 * ALL, fwf=0.0 * X)
+    (found,) = judge_white_matter(own(ALL), ALL, fit, np.full(3, 4.0))
+    assert "it marks 1,024 ml" in found
+
+
 @pytest.mark.parametrize("label", [77, 99])
 def test_the_lesions_of_a_segmentation_are_picked(label):
     found = as_lesions(own(np.select([LESIONS, CORTEX], [label, 3], 2)), 2 * PLACE)

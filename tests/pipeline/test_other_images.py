@@ -1,13 +1,15 @@
 """What the pipeline gives to registrations and takes from them, with stand-ins."""
 
 import dataclasses
+import json
+import pkgutil
 from pathlib import Path
 from types import SimpleNamespace
 
 import nibabel as nib
 import numpy as np
 import pytest
-from helpers import PLAIN, TIMES, read, save, table
+from helpers import PLAIN, TIMES, read, record, save, table
 
 from dipy_spanreg import load_study, process
 from dipy_spanreg.align import StructuralRegistration, TemplateRegistration
@@ -204,7 +206,44 @@ def test_a_lesion_is_measured_by_its_shares_of_the_voxels(steps):
     assert [large[x] for x in "xyz"] == pytest.approx([14, 16, 8])
     assert (large["n_voxels"], large["purity"]) == (1, 1)
     assert large["mwf"] == pytest.approx(result.fit.mwf[2, 2, 1])
+    assert large["fwf"] == pytest.approx(result.fit.fwf[2, 2, 1])
     assert small["purity"] == 0.5
+
+
+def test_a_lesion_follows_the_head_to_the_scan_and_to_the_template(
+    steps, monkeypatch, tmp_path
+):
+    def moving(name, shift, **fields):
+        still = pkgutil.resolve_name(f"dipy_spanreg.align.{name}")
+        way = (Transform(nib.affines.from_matvec(np.eye(3), shift)),)
+        monkeypatch.setattr(
+            f"dipy_spanreg.align.{name}",
+            lambda *a, **k: dataclasses.replace(still(*a, **k), _steps=way, **fields),
+        )
+
+    grid = Volume(np.float32(ALL), PLACE)
+    template = Template(grid, grid, Transform(np.eye(4)), 4)
+    moving("structural.align_to_structural", [0, 8, 0])
+    moving("template.align_to_template", [0, 0, 16], _template=template)
+    monkeypatch.setattr(TemplateRegistration, "tissue_labels", lambda _: None)
+    classes = np.zeros((40, 10, 8), np.int16)  # Its voxels are a quarter as long.
+    classes[7:12, 3, 1], classes[28:32, 8, 1], classes[20:24, 6, 4] = 2, 2, 3
+    affine = PLACE @ nib.affines.from_matvec(np.diag([0.25, 1, 1]), [-0.375, 0, 0])
+    result = run(anat=finer(X), lesions=nib.Nifti1Image(classes, affine), space="MNI")
+    assert [x["class"] for x in result.lesions] == [2, 2, 3]
+    first = result.lesions[0]
+    assert [first[x] for x in "xyz"] == pytest.approx([15, 16, 8])
+    assert [first[f"mni_{x}"] for x in "xyz"] == pytest.approx([15, 16, 24])
+    assert first["mwf"] == pytest.approx(result.fit.mwf[2, 2, 1])
+    result.save(tmp_path, report=False)
+    for name, z in ("lesion_share", 1), ("space-MNI_lesions", 3):
+        shares = read(tmp_path / f"{name}.nii.gz")[:4, 2, z]
+        assert shares == pytest.approx([0, 0.25, 1, 0], abs=0.1)
+
+
+def test_white_matter_ends_with_the_mask(steps):
+    result = process(Scan(ECHOES, PLACE, TIMES), X < 7, white_matter=ALL, **QUICK)
+    assert np.array_equal(result.white_matter, X < 7)
 
 
 def test_the_row_of_all_lesions_takes_no_voxel_that_is_under_half_lesion(steps):
@@ -224,6 +263,11 @@ def test_two_atlases_with_one_name_keep_their_own_rows_and_names(steps, tmp_path
     rows = run(atlas=[tmp_path / x / "tracts" for x in "ab"]).regions
     found = [(row["atlas"], row["name"]) for row in rows]
     assert found == [("tracts", "left"), ("tracts2", "top")]
+
+
+def test_the_names_of_labels_come_before_those_of_an_atlas(steps):
+    rows = run(labels=X < 5, label_names=[{1: "own"}, {1: "SLF"}]).regions
+    assert [row["name"] for row in rows] == ["own", "SLF"]
 
 
 def test_regions_with_one_name_get_keys_of_their_own(steps):
@@ -305,3 +349,33 @@ def test_a_forced_fit_reuses_the_registrations_of_the_same_voxels(rerun, steps):
     assert steps.done == {}
     rerun("--anat anat.nii --atlas mask.nii --force --drop_late_echoes 2")
     assert set(steps.done) == {"structural", "segmentation", "template"}
+
+
+def as_of_release_0_4():
+    stored = record("out")
+    stored["versions"]["dipy_spanreg"] = "0.4.0"
+    for key in ("space-MNI_wm_mwf", "space-MNI_wm_weight"):
+        Path("out", stored["files"].pop(key)["name"]).unlink()
+    Path("out/spanreg.json").write_text(json.dumps(stored))
+
+
+def test_a_scan_of_0_4_gains_its_white_matter_in_the_template_without_a_fit(
+    rerun, steps
+):
+    finer(X).to_filename("anat.nii")
+    rerun("--anat anat.nii --space MNI")
+    as_of_release_0_4()
+    steps.done.clear()
+    assert "reusing the maps" in rerun("--anat anat.nii --space MNI")[1]
+    assert steps.done == {}
+    expected = read("out/mwf.nii.gz") * (WHITE["anat"] == 1)
+    np.testing.assert_allclose(read("out/space-MNI_wm_mwf.nii.gz"), expected, atol=1e-6)
+    assert "Skipping" in rerun("--anat anat.nii --space MNI")[1]
+    rerun("--anat anat.nii --space MNI --force")
+    assert set(steps.done) == {"segmentation"}
+
+
+def test_a_scan_that_has_no_white_matter_to_gain_is_skipped(rerun, monkeypatch):
+    monkeypatch.setattr(TemplateRegistration, "white_matter", lambda _: None)
+    rerun("--space MNI")
+    assert "Skipping" in rerun("--space MNI")[1]

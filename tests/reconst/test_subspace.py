@@ -14,6 +14,7 @@ from dipy_spanreg.preprocess import measure_artefacts, sample_scan
 from dipy_spanreg.preprocess.background import count_coils
 from dipy_spanreg.preprocess.survey import Survey
 from dipy_spanreg.sims import Scanner, textured_brain
+from dipy_spanreg.stats.regional import fit_regions
 
 SPACINGS = {32: 10.0, 48: 8.0, 56: 7.0}
 
@@ -84,9 +85,14 @@ def test_the_preset_does_nearly_as_well_as_with_full_echoes(n_echoes):
 @pytest.mark.parametrize(("rank", "codes"), [(4, ["low_rank"]), (8, [])])
 def test_the_fit_has_the_true_snr_and_warns_of_too_few_dimensions(rank, codes):
     model = SpanRegT2Model(TIMES)
-    quality = assess(model.fit(reconstructed(brain(), rank)[0], brain().mask))
+    fit = model.fit(reconstructed(brain(), rank)[0], brain().mask)
+    quality = assess(fit)
     assert 200 / 1.5 < quality.numbers["median_snr"] < 300
     assert [x.code for x in quality.warnings] == codes
+    # The sum of 25 voxels has five times their SNR, whatever its residual.
+    region = np.flatnonzero(small_mask(brain()) & brain().mask)[:25]
+    expected = 5 * fit.snr.ravel()[region].mean()
+    assert fit_regions(fit, [region]).snr[0] == pytest.approx(expected, rel=0.1)
 
 
 def small_mask(clean):

@@ -24,6 +24,7 @@ def test_a_plain_mask_is_split_into_parts_that_may_touch_at_a_corner():
         (line(40, 7, 0, 0, 2), [2, 7, 40], None),
         (line(1, 0, 1, 0, 0, 2), [1, 2], None),  # One lesion has a narrow gap.
         (line(1, 0, 0, 4, 0, 0, 1), [1, 2, 3], [1, 1, 4]),
+        (line(*range(1, 7), 0, 1), list(range(1, 8)), [1, *range(1, 7)]),
         (line(*range(1, 9), 0, 1), list(range(1, 9)), None),
     ],
 )
@@ -60,3 +61,15 @@ def test_the_rim_is_the_white_matter_within_six_millimetres():
     row = measure_lesion(tissue, np.full((3, 1), 10), np.ones(1))
     assert row["rim_mwf"] == pytest.approx(0.1)
     assert row["rim_n_voxels"] == np.sum(tissue.white & (distance <= 6))
+
+
+def test_what_has_no_value_does_not_count_as_zero():
+    mwf = np.reshape([0, 0.02, 0.04, 0.1, 0.1, 0.1], (6, 1, 1))
+    ie_t2 = np.reshape([0, 0, 90, 70, 70, 70], mwf.shape)
+    tissue = Tissue(mwf, ie_t2, mwf, mwf > 0, mwf == 0.1, SIZES)
+    row = measure_lesion(tissue, np.array(np.nonzero(mwf < 0.1)), np.ones(3))
+    assert [row[x] for x in ("mwf", "ie_t2", "n_voxels")] == pytest.approx(
+        [0.03, 90, 2]
+    )
+    assert row["rim_n_voxels"] == 2
+    assert np.isnan(row["rim_mwf"])

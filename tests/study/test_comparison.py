@@ -7,12 +7,15 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import page, read, table
+import statsmodels.formula.api as smf
+from helpers import page, read, record, table
 from scipy import ndimage, stats
+from statsmodels.stats.multitest import multipletests
 from stored_scans import store_scan, white_matter_maps, write_table
 
 from dipy_spanreg import load_study
 from dipy_spanreg.store.comparison import Question
+from dipy_spanreg.store.sources import RegionSources
 from dipy_spanreg.study.files import RunFacts, write_cohort_files
 
 X, Y, Z = np.indices((20, 12, 12))
@@ -70,6 +73,9 @@ def test_the_maps_agree_with_each_other(found):
     t = (found.effect.get_fdata() / found.se.get_fdata())[8, 0, 0]
     expected = stats.norm.ppf(stats.t.cdf(t, 12 - 3))
     assert found.z.get_fdata()[8, 0, 0] == pytest.approx(expected, rel=1e-4)
+    p = 2 * stats.norm.sf(np.abs(found.z.get_fdata().ravel()))
+    q = multipletests(p, method="fdr_bh")[1]
+    np.testing.assert_allclose(found.q.get_fdata().ravel(), q, rtol=1e-3)
     assert found.control_mean.get_fdata()[LOSS].mean() == pytest.approx(
         0.0973, abs=1e-3
     )
@@ -94,6 +100,67 @@ def test_regions_are_compared_in_their_white_matter(found):
     z = found.region_z_scores.set_index(["scan", "name"])["z"]
     assert z["sub-08_ses-2", "hit"] < -3
     assert abs(z["sub-08_ses-2", "spared"]) < 3
+
+
+def test_the_tables_of_regions_equal_those_of_statsmodels(found):
+    scores, rows = found.region_z_scores, found.regions.set_index("name")
+    own = scores[scores["name"] == "hit"].merge(pd.DataFrame(PEOPLE))
+    fit, hit = smf.ols("value ~ group + age", own).fit(), rows.loc["hit"]
+    ends = fit.conf_int().loc["group[T.MS]"].tolist()
+    assert [hit["ci_low"], hit["ci_high"]] == pytest.approx(ends)
+    # It is the better of the two regions that were tested.
+    assert hit["q"] / fit.pvalues["group[T.MS]"] == pytest.approx(2)
+    assert hit["control_sd"] == pytest.approx(own["value"][:6].std())
+    predicted = smf.ols("value ~ age", own[:6]).fit().get_prediction(own[6:])
+    t = (own["value"][6:] - predicted.predicted_mean) / predicted.se_obs
+    np.testing.assert_allclose(own["z"][6:], stats.norm.ppf(stats.t.cdf(t, 4)))
+
+
+def test_a_voxel_is_compared_after_smoothing_by_6_mm(found, stored):
+    maps = [read(stored / x["scan"] / "space-MNI_wm_mwf.nii.gz") for x in PEOPLE[:6]]
+    expected = ndimage.gaussian_filter(np.mean(maps, axis=0), 6 / 2.3548 / 2)
+    assert found.control_mean.get_fdata()[9, 6, 6] == pytest.approx(expected[9, 6, 6])
+
+
+def test_each_atlas_keeps_its_region_and_lesions_are_no_region(tmp_path):
+    for i, person in enumerate(PEOPLE[3:9]):
+        mwf, loss = 0.1 + i % 3 / 1e3, 0.01 * (i > 2)
+        rows = [
+            {"index": 1, "source": source, "atlas": atlas, "name": name}
+            | {"mwf_mean": 0.05 + i / 1e3, "wm_mwf_mean": white, "wm_n_voxels": count}
+            for source, atlas, name, white, count in [
+                ("atlas", "a", "SLF", mwf - loss, 50),
+                ("atlas", "b", "SLF", mwf - 2 * loss, 50),
+                ("atlas", "b", "cortex", None, 0),
+                ("lesions", None, "lesions", None, 0),
+            ]
+        ]
+        store_scan(tmp_path, person["scan"], tables={"regions": rows})
+    write_table(tmp_path / "participants.tsv", PEOPLE)
+    effects = load_study(tmp_path).compare("group=HC").regions["effect"].tolist()
+    assert effects == pytest.approx([-0.01, -0.02, np.nan], nan_ok=True)
+
+
+def test_white_matter_in_another_template_is_left_out_and_told(out):
+    name, other = "sub-11_ses-2", RegionSources(template="of children")
+    shutil.rmtree(out / name)
+    store_person(out, name, 70, 0.03, 11, regions_from=other)
+    with pytest.warns(UserWarning):
+        found = load_study(out).compare("group=HC")
+    assert {"not_in_template", "not_comparable"} <= {x.code for x in found.warnings}
+    assert found.n.get_fdata().max() == 11
+    with pytest.raises(ValueError, match="no white matter in the template of the"):
+        found.z_scores(name)
+
+
+def test_a_site_that_has_only_patients_is_told_or_refused(out):
+    rows = [x | {"most": "AB"[i > 7], "all": "AB"[i > 5]} for i, x in enumerate(PEOPLE)]
+    write_table(out / "participants.tsv", rows)
+    study = load_study(out)
+    with pytest.warns(UserWarning, match="a category has only patients"):
+        study.compare("group=HC", ["most"])
+    with pytest.raises(ValueError, match="all follows from the group"):
+        study.compare("group=HC", ["all"])
 
 
 def test_each_person_counts_once_with_the_first_visit(found, stored):
@@ -135,13 +202,14 @@ def test_smoothing_is_weighted_by_the_share_of_white_matter(tmp_path):
     ("code", "fields"),
     [
         ("groups_differ_in_motion", {"summary": {"ghosting": 0.02}}),
+        ("groups_differ_in_motion", {"summary": {"undershoot": 0.2}}),
         ("groups_differ_in_snr", {"summary": {"median_snr": 150.0}}),
         ("groups_differ_in_protocol", {"protocol": "another"}),
         ("groups_differ_in_settings", {"denoising_version": 1}),
     ],
 )
 def test_what_can_pass_for_a_loss_is_told(tmp_path, code, fields):
-    usual = {"summary": {"ghosting": 0.0}, "protocol": "one"}
+    usual = {"summary": {"ghosting": 0.0, "undershoot": 0.0}, "protocol": "one"}
     for i, row in enumerate(PEOPLE):
         own = usual | fields if i > 5 else usual
         store_scan(tmp_path, row["scan"], regions={"a": 0.1 + i / 1e3}, **own)
@@ -190,6 +258,39 @@ def test_the_files_follow_the_study_or_are_withdrawn(out, found):
     assert "age is missing" in write_cohort_files(out, ASKED)[1][FOLDER]
 
 
+def test_the_files_follow_a_new_fit_a_new_age_and_a_new_question(tmp_path, monkeypatch):
+    monkeypatch.setattr("dipy_spanreg.viz.panels.png", lambda figure: b"blank")
+    people = pd.DataFrame(PEOPLE[2:9]).assign(y=[10, 12, 11, 13, 7, 9, 6])
+
+    def store(i, **fields):
+        name, value = people.loc[i, ["scan", "y"]]
+        shutil.rmtree(tmp_path / name, ignore_errors=True)
+        store_scan(tmp_path, name, regions={"a": value / 100}, **fields)
+
+    def check(*covariates):
+        people.drop(columns="y").to_csv(tmp_path / "participants.tsv", sep="\t")
+        asked = RunFacts(question=Question("group=HC", covariates), with_index=False)
+        assert write_cohort_files(tmp_path, asked)[1] == {}
+        fit = smf.ols("+".join(["y ~ group", *covariates]), people).fit()
+        (row,) = table(tmp_path / FOLDER / "regions.tsv")
+        expected = fit.params["group[T.MS]"] / 100
+        assert float(row["effect"]) == pytest.approx(expected, rel=1e-4)
+
+    for i in people.index:
+        store(i, denoising_version=1 if i == 0 else None)
+    check()
+    check("age")
+    people.loc[1, "age"] = 20
+    check("age")
+    people.loc[6, "y"] = 2
+    store(6)
+    check("age")
+    text = page(tmp_path / FOLDER / "index.html")
+    assert "3 patients with 4 controls" in text
+    assert "The settings of 1 of the scans differed" in text
+    assert "In each region, a linear model" in text
+
+
 def test_a_stopped_run_leaves_no_stale_comparison(out):
     (out / FOLDER).mkdir()
     stored = {"controls": "group=HC", "covariates": [], "study_sha256": "earlier"}
@@ -203,8 +304,11 @@ def test_a_stopped_run_leaves_no_stale_comparison(out):
 
 def test_mixed_denoising_is_told_with_its_remedy(tmp_path, caplog):
     store_scan(tmp_path, "old", denoising_version=1)
+    older = record(tmp_path / "old") | {"versions": {"dipy_spanreg": "0.4.0"}}
+    (tmp_path / "old/spanreg.json").write_text(json.dumps(older))
     store_scan(tmp_path, "new", denoising_version=2)
     write_cohort_files(tmp_path, RunFacts(with_index=False))
+    assert "fitted by different releases (0.4.0, " in caplog.text
     assert "An earlier release denoised old." in caplog.text
     assert "false difference. Repeat the dipy_fit_spanreg command with --force" in (
         caplog.text
@@ -214,11 +318,15 @@ def test_mixed_denoising_is_told_with_its_remedy(tmp_path, caplog):
 @pytest.mark.slow
 def test_the_index_marks_only_bad_quality_and_shows_the_groups(tmp_path):
     odd = {0: {"median_snr": 60.0}, 1: {"median_snr": 500.0}, 7: {"wm_mwf": 0.05}}
+    # The median is 2 % and the robust SD 0.74 %, so the last two are 3.2 and 3.8 off.
+    ghosts = [1.5] * 5 + [2.0] * 2 + [2.5] * 3 + [4.4, 4.8]
     for i, row in enumerate(PEOPLE):
-        store_scan(tmp_path, row["scan"], summary={"wm_mwf": 0.11} | odd.get(i, {}))
+        usual = {"wm_mwf": 0.11, "ghosting": ghosts[i] / 100}
+        store_scan(tmp_path, row["scan"], summary=usual | odd.get(i, {}))
     write_table(tmp_path / "participants.tsv", PEOPLE)
     write_cohort_files(tmp_path, RunFacts())
     text = page(tmp_path / "index.html")
-    assert text.count('<td class="number outlier">') == 1
+    assert text.count('<td class="number outlier">') == 2
+    assert '<td class="number outlier">4.8%<' in text
     assert '<td class="number outlier">60<' in text
     assert text.count("</span>MS.") == 6

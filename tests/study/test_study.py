@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import contents, page, read, record, save, save_dataset, table
-from stored_scans import store_scan
+from stored_scans import store_scan, white_matter_maps, write_table
 
 from dipy_spanreg import align, load_scan, load_study
 from dipy_spanreg.study.files import RunFacts, write_cohort_files
@@ -102,6 +102,50 @@ def test_an_edited_map_stays_out_of_the_mean(tmp_path, key):
     assert read(tmp_path / "cohort_space-MNI_mwf_mean.nii.gz") == pytest.approx(0.1)
     with pytest.warns(UserWarning, match="b was left out"):
         assert "was edited" in load_study(tmp_path).excluded["reason"][0]
+
+
+@pytest.mark.parametrize(
+    "name", ["space-MNI_wm_mwf.nii.gz", "space-MNI_wm_weight.nii.gz", "lesions.tsv"]
+)
+def test_edited_white_matter_or_lesions_leave_the_study(tmp_path, name):
+    maps = white_matter_maps(np.full((2, 2, 2), 0.1), 1)
+    store_scan(tmp_path, "a", maps, tables={"lesion_table": [{"lesion": 1}]})
+    (tmp_path / "a" / name).write_text("edited")
+    with pytest.warns(UserWarning, match=f"{name} was edited"):
+        assert load_study(tmp_path).scans.empty
+
+
+def test_a_map_in_the_template_is_nan_where_the_scan_does_not_reach(tmp_path):
+    covered = np.indices((2, 2, 2))[0]
+    store_scan(tmp_path, "a", {"space-MNI_mwf": covered, "space-MNI_fit_mask": covered})
+    image = load_study(tmp_path).image("a", "mwf", "MNI")
+    assert np.array_equal(np.isfinite(image.dataobj), covered)
+
+
+def test_dates_come_from_scans_tsv_and_the_own_table_replaces_the_datasets(
+    tmp_path, caplog
+):
+    raw, out = tmp_path / "raw", tmp_path / "out"
+    for name in ("sub-1_ses-a", "sub-2_ses-a"):
+        store_scan(out, name)
+    (raw / "sub-1/ses-a").mkdir(parents=True)
+    dated = {"filename": "anat/x.nii", "acq_time": "2024-01-31"}
+    write_table(raw / "sub-1/ses-a/sub-1_ses-a_scans.tsv", [dated])
+    write_table(raw / "participants.tsv", [{"participant_id": "sub-1", "age": 30}])
+    write_table(out / "participants.tsv", [{"participant_id": "sub-1", "age": 31}])
+    write_cohort_files(out, RunFacts(raw, with_index=False))
+    assert "has no row for sub-2_ses-a" in caplog.text
+    row = load_study(out).scans.loc[0]
+    assert (row["age"], row["acq_time"]) == (31, "2024-01-31")
+
+
+def test_a_visit_stands_for_each_of_its_runs(tmp_path):
+    for visit in ("ses-a", "ses-b"):
+        store_scan(tmp_path, f"sub-1_{visit}_run-1", session_id=visit)
+    rows = [{"participant_id": "sub-1", "session_id": x, "site": x} for x in "ab"]
+    write_table(tmp_path / "participants.tsv", rows)
+    write_table(tmp_path / "excluded.tsv", [{"scan": "sub-1_ses-a", "reason": "moved"}])
+    assert load_study(tmp_path).scans["site"].tolist() == ["b"]
 
 
 @pytest.fixture

@@ -9,6 +9,7 @@ from helpers import PLAIN, TIMES, contents, page, table
 from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
+from stored_scans import store_scan
 
 from dipy_spanreg import load_study, process
 from dipy_spanreg.io import Scan
@@ -29,6 +30,9 @@ VISITS = {
 
 def pose(degrees, shift):
     return from_matvec(Rotation.from_euler("xyz", degrees, True).as_matrix(), shift)
+
+
+HEAD, HEADER = pose([6, -4, 8], [2, -1, 1]), pose([0, 0, 90], [300, 0, 0])
 
 
 @functools.cache
@@ -61,11 +65,7 @@ def out(tmp_path_factory):
     out = tmp_path_factory.mktemp("visits")
     (out / "participants.tsv").write_text("scan\tparticipant_id\tsession_id\n")
     fit_visit(out, "ses-2", VISITS["ses-2"])
-    moved = {
-        "head": pose([6, -4, 8], [2, -1, 1]),
-        "header": pose([0, 0, 90], [300, 0, 0]),
-    }
-    fit_visit(out, "ses-10", VISITS["ses-10"], **moved)
+    fit_visit(out, "ses-10", VISITS["ses-10"], head=HEAD, header=HEADER)
     fit_visit(out, "ses-11", {STAYS: 0.03}, person=1)
     return out
 
@@ -102,6 +102,14 @@ def test_a_track_is_one_place(lesions, lesion, statuses, mwf):
     is_absent = rows["status"].isin(["before", "gone"])
     assert rows["lesion"].isna().equals(is_absent)
     assert (rows["volume_ml"] == 0).equals(is_absent)
+    assert rows["rim_mwf"].tolist() == pytest.approx([0.12] * len(rows), abs=0.012)
+
+
+@pytest.mark.slow
+def test_a_lesion_that_is_gone_has_its_place_in_that_visits_own_mm(lesions):
+    place = apply_affine(HEADER @ np.linalg.inv(HEAD), GOES[0])
+    gone = track_at(lesions, GOES).iloc[-1]
+    assert gone[["x", "y", "z"]].tolist() == pytest.approx(place, abs=2)
 
 
 @pytest.mark.slow
@@ -137,3 +145,60 @@ def test_visits_follow_their_dates_or_else_their_numbers():
     assert visits_by_person(scans) == {"sub-1": ["ses-2", "ses-10"]}
     scans["acq_time"] = ["2020-12-01T10:00:00", "2021-01-05"]
     assert visits_by_person(scans) == {"sub-1": ["ses-10", "ses-2"]}
+
+
+def test_a_date_counts_only_if_every_visit_has_one():
+    scans = pd.DataFrame({"scan": ["a", "b", "c"], "participant_id": "sub-1"})
+    scans["session_id"] = scans["scan"]
+    scans["date"] = ["2024-03-01", "2024-02-01", "2024-01-01"]
+    assert visits_by_person(scans) == {"sub-1": ["c", "b", "a"]}
+    scans.loc[2, "date"] = np.nan
+    assert visits_by_person(scans) == {"sub-1": ["a", "b", "c"]}
+
+
+@pytest.fixture
+def follow(tmp_path, monkeypatch):
+    """Follow one lesion in a row of voxels, given by its span in each named scan."""
+    monkeypatch.setattr(
+        "dipy_spanreg.align.visits.register_visits", lambda *_: (np.eye(4), 1.0)
+    )
+    x = np.indices((20, 1, 1))[0]
+
+    def followed(spans):
+        for name, span in spans.items():
+            maps, tables = dict.fromkeys(("mwf", "ie_t2", "fwf", "s0"), 0.1 + x), {}
+            if span is not None:
+                inside = np.isin(x, span)
+                maps |= {"lesion_numbers": inside, "lesion_share": inside}
+                place = dict.fromkeys(["x", "y", "z", "mni_x", "mni_y", "mni_z"], 0)
+                place["x"] = 2 * np.mean(span or 0)
+                row = {"lesion": 1, "volume_ml": 0.008 * len(span)} | place
+                tables["lesion_table"] = [row] if span else []
+            session = name.split("_")[0]
+            store_scan(
+                tmp_path, f"sub-1_{name}", maps, tables=tables, session_id=session
+            )
+        return load_study(tmp_path).lesions
+
+    return followed
+
+
+@pytest.mark.parametrize(
+    ("spans", "statuses"),
+    [
+        ({"a": [0, 1], "b": range(20)}, "present present"),
+        ({"a": [3], "b": [4]}, "present present"),
+        ({"a": [], "b": [3], "c": [3]}, "before new present"),
+        ({"a_run-1": [], "a_run-2": [3]}, "before present"),
+        ({"a": None, "b": [3]}, "present"),
+    ],
+    ids=["grows", "is a voxel off", "is new once", "one session", "no mask at first"],
+)
+def test_when_a_lesion_is_new(follow, spans, statuses):
+    assert follow(spans)["status"].tolist() == statuses.split()
+
+
+def test_a_lesion_that_is_gone_is_measured_where_it_was_last(follow):
+    rows = follow({"a": [2, 3, 4, 5], "b": [5], "c": []})
+    assert rows["status"][2] == "gone"
+    assert rows["mwf"][2] == pytest.approx(5.1)
