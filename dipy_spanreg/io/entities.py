@@ -3,7 +3,7 @@
 import os
 import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Entities(NamedTuple):
@@ -60,3 +60,9 @@ def entities_of(file: Path) -> Entities:
     if f"{own.participant_id}-".startswith(f"{around.participant_id}-"):
         return Entities(around.participant_id, own.session_id or around.session_id)
     return own
+
+
+def natural_key(text: object) -> list[Any]:
+    """Return a key that puts ses-2 before ses-10."""
+    parts = re.split(r"(\d+)", text if isinstance(text, str) else "")
+    return [int(x) if i % 2 else x.casefold() for i, x in enumerate(parts)]

@@ -9,6 +9,7 @@ from helpers import TIMES, save
 from nibabel.affines import from_matvec
 
 from dipy_spanreg import load_scan
+from dipy_spanreg.io.find.structural import find_structural
 from dipy_spanreg.pipeline.anat_choice import choose_structural
 from dipy_spanreg.pipeline.recipe import Maps
 
@@ -104,3 +105,15 @@ def test_a_damaged_image_of_another_session_does_no_harm(add, choose):
     add("T1w", session="a").write_bytes(b"")
     own = add("T1w")
     assert choose() == (own, [])
+
+
+@pytest.mark.parametrize(
+    ("own", "others", "nearest"),
+    [("2", ["1", "9"], "1"), ("9", ["2", "10"], "10"), ("b", ["a", "c", "d"], "c")],
+)
+def test_sessions_are_near_by_their_numbers(tmp_path, own, others, nearest):
+    for session in others:
+        (folder := tmp_path / f"sub-1/ses-{session}/anat").mkdir(parents=True)
+        (folder / f"sub-1_ses-{session}_T1w.nii").touch()
+    echo = tmp_path / f"sub-1/ses-{own}/anat/sub-1_ses-{own}_echo-1_MESE.nii"
+    assert find_structural(echo)[0].path.name == f"sub-1_ses-{nearest}_T1w.nii"

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from ..entities import entities_of
+from ..entities import entities_of, natural_key
 from .sidecars import sidecar_words
 
 _AGENT_FIELDS = "contrastbolusingredient", "contrastbolusagent"
@@ -17,7 +17,7 @@ class Candidate(NamedTuple):
     """An image that may serve as a scan's structural image."""
 
     path: Path
-    session: int  # 0 for the scan's own, then the later ones, then the earlier ones
+    session: int  # 0 for the scan's own, and then from the nearest on
     has_agent: bool  # whether a contrast agent was given
     is_localizer: bool
 
@@ -33,6 +33,17 @@ def _candidate(path: Path, session: int) -> Candidate:
     return Candidate(path, session, has_agent, localizer is not None)
 
 
+def _nearest_first(folders: set[Path], own: Path) -> list[Path]:
+    """Order sessions by the numbers in their names, or else by their natural order."""
+    keys = {x: natural_key(x.parent.name) for x in folders}
+    ordered = sorted(folders, key=keys.__getitem__, reverse=True)
+    places = {x: i for i, x in enumerate(ordered)}
+    if all(len(x) > 1 and x[0] == keys[own][0] for x in keys.values()):
+        places = {x: key[1] for x, key in keys.items()}
+    # Of two that are equally near, the later comes first.
+    return sorted(ordered, key=lambda x: abs(places[x] - places[own]))
+
+
 def find_structural(echo: Path) -> list[Candidate]:
     """Return the T1w and UNIT1 magnitude images of the person of a BIDS file.
 
@@ -42,9 +53,9 @@ def find_structural(echo: Path) -> list[Candidate]:
     home = next((x for x in folder.absolute().parents[:2] if x.name == person), None)
     if folder.absolute().name != "anat" or home is None:
         return []
-    others = sorted({*home.glob("anat"), *home.glob("ses-*/anat"), folder.absolute()})
-    own = others.index(folder.absolute())
-    folders = folder, *others[own + 1 :], *reversed(others[:own])
+    own = folder.absolute()
+    every = _nearest_first({*home.glob("anat"), *home.glob("ses-*/anat"), own}, own)
+    folders = folder, *(x for x in every if x != own)
     return [
         _candidate(path, session)
         for session, anat in enumerate(folders)
