@@ -235,6 +235,10 @@ _REGIONS = {
         "The lesions were picked from a segmentation, by its label 77 or 99.",
         "Check them in the report, or give a mask of the lesions alone.",
     ),
+    "lesions_are_fluid": Advice(
+        "Most voxels of the lesion mask have the long T2 of CSF.",
+        "Look at the mask in the report, and give one of the lesions alone.",
+    ),
     "lesions_not_bright": Advice(
         "The given lesions are no brighter at late echoes than their neighbours.",
         "Check that the mask is not flipped, and that it is of this visit.",
@@ -262,6 +266,10 @@ _REGIONS = {
     "not_white_matter": Advice(
         "The given white matter is too large, or has less myelin than its neighbours.",
         "Give the map of white matter, and not that of another tissue.",
+    ),
+    "names_missing": Advice(
+        "A table of names has no name for most of its image's regions.",
+        "Check that each `--label_names` follows its own atlas.",
     ),
     "other_space": Advice(
         "By its name or its grid, the atlas is in another space than the template.",
@@ -322,8 +330,12 @@ _STUDY = {
         "Repeat their command with --space MNI.",
     ),
     "too_few_people": Advice(
-        "A group has fewer than three people.",
-        "Add people. One patient and three controls are enough for z-scores alone.",
+        "There are too few people for an effect, or too few controls for z-scores.",
+        "Add people, or use fewer covariates.",
+    ),
+    "visit_order_guessed": Advice(
+        "A person's visits are not numbered, or have dates that could not all be read.",
+        "Give every visit a date such as 2024-01-31, in a column `acq_time`.",
     ),
     "visits_do_not_match": Advice(
         "Two visits of one person could not be registered to each other.",

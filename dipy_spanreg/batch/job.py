@@ -94,7 +94,14 @@ class Job:
             return Path(re.sub(fields, lambda x: values[x[1]], pattern)).expanduser()
 
         paths = filled(own), filled(loose)
-        return next((path for path in paths if path.exists()), paths[0])
+        path = next((path for path in paths if path.exists()), paths[0])
+        odd = set(re.findall(r"\{\w+\}", pattern)) - {f"{{{x}}}" for x in own}
+        if odd and not path.exists():
+            raise ValueError(
+                f"A path has {min(odd)}, which is no field. The fields are "
+                "{subject}, {session}, {name} and {folder}."
+            )
+        return path
 
     def _is_named(self, word: str, out_dir: Path) -> bool:
         """Say whether a word of --without_lesions stands for this scan."""
@@ -133,9 +140,10 @@ class Job:
                 "Correct the flag, or move the file away."
             )
         if not os.path.lexists(maps.lesions):
+            unnamed = ", which does not name it now" if request.without_lesions else ""
             raise FileNotFoundError(
                 f"{maps.lesions} does not exist. Check the path. If {self.name} has no "
-                "lesions, say so with --without_lesions."
+                f"lesions, say so with --without_lesions{unnamed}."
             )
         return maps
 
@@ -168,4 +176,4 @@ class Run:
     is_cohort: bool = False
     # All scans of the study, also those of the participants that other jobs fit.
     study: Callable[[], list[Series]] = list
-    only_summary: bool = False  # the group level of a BIDS App
+    only_summary: bool = False  # the group level, which fits nothing

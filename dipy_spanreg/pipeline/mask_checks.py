@@ -22,6 +22,7 @@ _LEAST_SHIFT = 1.5  # mm
 # A score's SD is under 1 / √pairs, but pairs share voxels, and many shifts are tried.
 _CHANCE = 3.0
 _LEAST_PAIRS = 100  # With fewer, a faint lesion beside the cortex looks misplaced.
+_FLUID_T2 = 400.0  # ms: the mean T2 of a voxel that is half CSF, and twice a lesion's
 _MOST_WHITE_MATTER = 900.0  # ml
 _BESIDE = 5.0  # mm around the given white matter, where its neighbours are taken
 _MOST_FREE_WATER = 0.2  # in such a neighbour
@@ -77,6 +78,21 @@ def judge_lesions(
         )
         return (Notice("lesions_shifted", text),)
     return ()
+
+
+def judge_fitted_lesions(
+    given: OwnImage, shares: Array, fit: SpanRegT2Fit
+) -> list[Notice]:
+    """Doubt lesions that are CSF, which is bright at late echoes too."""
+    t2 = fit.mean_t2[(fit.S0 > 0) & (shares >= 0.5)]
+    if t2.size < _LEAST_VOXELS or np.median(t2) < _FLUID_T2:
+        return []
+    text = (
+        f"{given.label} marks voxels that look like CSF: their mean T2 is typically "
+        f"{np.median(t2):.0f} ms. Look at it in the report, and give a mask of the "
+        "lesions alone."
+    )
+    return [Notice("lesions_are_fluid", text)]
 
 
 def _why_not_white(shares: Array, fit: SpanRegT2Fit, sizes: Array) -> str | None:

@@ -34,6 +34,7 @@ from .in_template import maps_in_template
 from .inputs import Inputs
 from .kept_registrations import for_new_fit, kept_registrations, registers_alike
 from .lesions import measure_lesions
+from .mask_checks import judge_fitted_lesions
 from .masking import check_maps, find_mask, judge_mask, survey_of, voxel_sizes
 from .regions import Measured, measure_regions
 from .registration import Placed, register_scan
@@ -212,12 +213,13 @@ def region_steps(fitted: Fitted) -> Products:
             given.white_matter, fit, sizes, registrations, lesions
         )
     regions = measure_regions(given, fit, sizes, registrations, white, lesions)
-    regions = regions._replace(warnings=(*fitted.placed.warnings, *regions.warnings))
-    each_lesion = None
+    doubts, each_lesion = list(fitted.placed.warnings), None
     if given.lesions and lesions is not None:
+        doubts += judge_fitted_lesions(given.lesions, lesions, fit)
         each_lesion = measure_lesions(
             given.lesions, lesions, fit, white.voxels, inputs.scan.affine, registrations
         )
+    regions = regions._replace(warnings=(*doubts, *regions.warnings))
     in_template = {}
     if recipe.in_template_space and registrations.template:
         in_template = maps_in_template(

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import ndimage
 
 from .._types import Array
-from ..preprocess.morphology import bounding_box, grown
+from ..preprocess.morphology import grown
 
 _TOUCHING = np.ones((3, 3, 3), bool)  # Voxels that share a corner are one lesion.
-_MOST_CLASSES = 6
+_FEW_VALUES = 6
 _GAP = 5.0  # mm: parts of one value that lie further apart are separate lesions
 _NEARLY = 0.03  # by which a voxel's share may be under the highest, and count as purest
 _LEAST_SHARE = 0.5  # of a voxel that is measured
@@ -25,16 +25,13 @@ class Lesions(NamedTuple):
     classes: Array | None = None  # (n,)
 
 
-def _are_classes(values: Array, kinds: Array, sizes: Array) -> bool:
-    """Say whether a mask has few values, of which one marks lesions that lie apart."""
-    if kinds.size > _MOST_CLASSES:
-        return False
-    for kind in kinds:
-        own = values == kind
-        near = grown(own[bounding_box(own)], sizes, _GAP / 2)
-        if ndimage.label(near, _TOUCHING)[1] > 1:
-            return True
-    return False
+def _are_classes(parts: Array, sizes: Array) -> bool:
+    """Say whether values 1 to n mark lesions that lie apart: one of a few, or most."""
+    apart = []
+    for value, box in enumerate(ndimage.find_objects(parts), 1):
+        near = grown(parts[box] == value, sizes, _GAP / 2)
+        apart.append(ndimage.label(near, _TOUCHING)[1] > 1)
+    return sum(apart) > (0 if len(apart) <= _FEW_VALUES else len(apart) / 2)
 
 
 def split_lesions(mask: Array, values: Array | None, sizes: Array) -> Lesions:
@@ -44,8 +41,8 @@ def split_lesions(mask: Array, values: Array | None, sizes: Array) -> Lesions:
         return Lesions(parts, np.arange(1, count + 1))
     inside, parts = values > 0, np.zeros(values.shape, np.int32)
     kinds, which = np.unique(values[inside], return_inverse=True)
-    if not _are_classes(values, kinds, sizes):
-        parts[inside] = which + 1
+    parts[inside] = which + 1
+    if not _are_classes(parts, sizes):
         return Lesions(parts, kinds)
     classes: list[int] = []
     for kind in kinds:

@@ -42,8 +42,8 @@ class Obstacle(enum.Enum):
     )
     OTHER_REGIONS = (
         f"{{folder}} has results that differ in {_INPUTS}: their regions came from "
-        "another --{names}. Give that flag as before, or add --force to replace the "
-        "regions."
+        "another --{names}, or its file has changed. Give it as before, or add --force "
+        "to replace the regions."
     )
     EDITED = (
         "In {folder}, {names} exists, and has changed since it was written. Add "

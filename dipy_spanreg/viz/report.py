@@ -45,11 +45,11 @@ _LONGEST_VALUE = 600  # characters of a setting that are shown
 _WIDE = 1030, 360
 _HALF = 464, 320
 _SPACES: Mapping[str, str] = {
-    Evidence.SCAN: "the scan, whose voxels it has",
-    Evidence.SCAN_QFORM: "the scan, whose voxels it has by the scan's qform",
+    Evidence.SCAN: "the scan, since both have one lattice",
+    Evidence.SCAN_QFORM: "the scan, since it has the lattice of the scan's qform",
     Evidence.SHAPE: "the scan, by its shape alone",
-    Evidence.ANAT: "the structural image, whose voxels it has",
-    Evidence.ANAT_QFORM: "the structural image, whose voxels it has by the qform",
+    Evidence.ANAT: "the structural image, since both have one lattice",
+    Evidence.ANAT_QFORM: "the structural image, since it has its qform's lattice",
     Evidence.COORDINATES: "the structural image, by the coordinates in its header",
 }
 

@@ -26,6 +26,7 @@ def test_a_plain_mask_is_split_into_parts_that_may_touch_at_a_corner():
         (line(1, 0, 0, 4, 0, 0, 1), [1, 2, 3], [1, 1, 4]),
         (line(*range(1, 7), 0, 1), list(range(1, 8)), [1, *range(1, 7)]),
         (line(*range(1, 9), 0, 1), list(range(1, 9)), None),
+        (line(*[*range(1, 8)] * 2), list(range(1, 15)), sorted([*range(1, 8)] * 2)),
     ],
 )
 def test_numbers_are_told_from_classes(values, numbers, classes):

@@ -44,7 +44,8 @@ def _rows(path: Path, column: str, example: str) -> _Rows:
     found = _from_titles(read_text(path, has_names=True), column)
     if found is None:
         raise ValueError(
-            f"{path} has no column {column}. Add it, with values such as {example}."
+            f"{path} has no column {column}. Add it, with values such as {example}, "
+            "and put a tab between the columns."
         )
     separator, text = found
     rows = _quoted_rows(text, separator)
