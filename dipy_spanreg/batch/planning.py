@@ -15,7 +15,7 @@ from ..io.scan import Series
 from ..store.bids import check_derivative
 from ..store.layout import Layout
 from ..store.older import StoredPeaks, has_same_inputs
-from ..store.search import is_in_a_cohort
+from ..store.search import holds_cohort, is_in_a_cohort
 from .folders import Finished, Folders, finished_folders
 from .job import Job, Request, Run, bids_name
 
@@ -32,6 +32,27 @@ def _bids_run(root: Path, out_dir: Source, request: Request, level: str) -> Run:
         layout = Layout(folder, bids_name(series), request.renamed, space)
         jobs.append(Job(layout.entities, series, layout, root))
     return Run(jobs, out, root, True, partial(bids.find_mese, root), level == "group")
+
+
+def is_bids_app(sources: list[Source]) -> bool:
+    """Say whether the inputs have the form: dataset, output folder, level."""
+    return len(sources) == 3 and sources[2] in _LEVELS
+
+
+def names_results(sources: list[Source]) -> bool:
+    """Say whether the inputs are an output folder and the word "group"."""
+    return sources[1:] == ["group"] and not Path("group").exists()
+
+
+def _results_run(out: Path, request: Request) -> Run:
+    """Plan the group level of any cohort, from its results alone."""
+    if request.out_dir:
+        raise ValueError("Name the output folder before 'group', and no --out_dir.")
+    if not holds_cohort(out):
+        raise ValueError(
+            f"{out} holds no cohort's results. Name the output folder before 'group'."
+        )
+    return Run([], out, is_cohort=True, only_summary=True)
 
 
 def _find(sources: list[Source], request: Request) -> list[Series]:
@@ -110,12 +131,19 @@ def plan_run(sources: list[Source], request: Request) -> Run:
     if not sources:
         raise ValueError("No scan was given. Name one, or try --demo.")
     paths, out_dir = [Path(x).expanduser() for x in sources], request.out_dir
-    if len(sources) == 3 and sources[2] in _LEVELS:
+    if names_results(sources):
+        return _results_run(paths[0], request)
+    if is_bids_app(sources):
         if out_dir or not bids.is_dataset(paths[0]):
-            raise ValueError(
+            text = (
                 f"With '{sources[2]}', give the root of a BIDS dataset and then the "
                 "output folder, and no --out_dir."
             )
+            if not out_dir:
+                text = f"{paths[0]} is no BIDS dataset. {text}"
+            if sources[2] == "group":
+                text += f" Without the scans, give only: {paths[1]} group"
+            raise ValueError(text)
         return _bids_run(paths[0], paths[1], request, str(sources[2]))
     roots = [path for path in paths if bids.is_dataset(path)]
     if roots and len(sources) > 1:

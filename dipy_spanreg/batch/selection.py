@@ -38,7 +38,7 @@ def select_scans(run: Run, request: Request) -> Selection:
     if has_file and run.bids_root and request.participants:
         series = {bids_name(each): each for each in run.study()}
     known = {name: each.entities for name, each in series.items()}
-    if not has_file:
+    if not has_file or not run.jobs:
         return Selection(run, known)
     excluded = find_members(run.out_dir, run.bids_root, known).excluded
     for job in run.jobs:
@@ -52,7 +52,7 @@ def select_scans(run: Run, request: Request) -> Selection:
 
 def check_question(selection: Selection, request: Request) -> None:
     """Refuse a misspelt column of a comparison before the first scan is fitted."""
-    if request.question is None:
+    if request.question is None or selection.run.only_summary:
         return
     from ..stats.columns import SCAN_COLUMNS
     from ..stats.design import check_titles, split_controls

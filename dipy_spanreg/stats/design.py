@@ -51,7 +51,7 @@ def _numbers(column: pd.Series) -> pd.Series:
     return pd.to_numeric(column, errors="coerce").astype(float)
 
 
-def find_controls(people: pd.DataFrame, controls: str) -> Array:
+def find_controls(people: pd.DataFrame, controls: str, when: str = "") -> Array:
     """Say which rows are controls, and refuse a word that leaves a group empty."""
     title, value = split_controls(controls)
     column = _whole_column(people, title)
@@ -60,8 +60,9 @@ def find_controls(people: pd.DataFrame, controls: str) -> Array:
     found = ((texts == value) | same_number).to_numpy(bool)
     if not found.any() or found.all():
         raise ValueError(
-            f"{'Everyone' if found.any() else 'Nobody'} has {title}={value}, so there "
-            f"are no two groups. The values are: {', '.join(sorted(set(texts)))}."
+            f"{'Everyone' if found.any() else 'Nobody'} has {title}={value}{when}, so "
+            "there are no two groups. The values are: "
+            f"{', '.join(sorted(set(texts)))}."
         )
     # Such a control would silently count as a patient.
     if odd := set(texts[~found & (texts.str.casefold() == value.casefold())]):
@@ -80,10 +81,12 @@ def _check_categories(column: pd.Series, names: pd.Series) -> None:
                 f"{column.name} holds numbers, but {names[odd].iloc[0]} has "
                 f"{column[odd].iloc[0]!r}. Write a number, with a decimal point."
             )
-    elif len(set(column.str.casefold())) < len(set(column)):
+        return
+    values = column.drop_duplicates()
+    if alike := sorted(values[values.str.casefold().duplicated(keep=False)]):
         raise ValueError(
             f"{column.name} has values that differ only in their case: "
-            f"{', '.join(sorted(set(column)))}. Spell each one way."
+            f"{', '.join(alike)}. Spell each one way."
         )
 
 

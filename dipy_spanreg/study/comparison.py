@@ -20,6 +20,7 @@ from ..stats.design import (
 )
 from ..stats.linear import (
     FEWEST_PEOPLE,
+    LEAST_FREEDOM,
     Deviations,
     Effect,
     deviations,
@@ -30,7 +31,7 @@ from ..store.saved import SavedScan
 from .images import read_values
 from .maps import on_one_template
 from .members import Members
-from .visits import visits_by_person
+from .visits import order_warnings, visits_by_person
 from .voxels import WM_MWF, Voxels, gather_voxels
 
 _KEY = ["source", "atlas", "name"]
@@ -92,7 +93,8 @@ class Comparison:
     ) -> None:
         check_titles([split_controls(controls)[0], *covariates], list(scans))
         people = _one_scan_each(scans, session)
-        self._is_control = find_controls(people, controls)
+        when = "" if session is None else f" at the session {session}"
+        self._is_control = find_controls(people, controls, when)
         check_solvable(people, covariates, self._is_control)
         self._design = covariate_design(people, covariates)
         self._members, self._scans, self._names = members, scans, list(people["scan"])
@@ -111,6 +113,8 @@ class Comparison:
                 "Repeat the command with --space MNI or --atlas."
             )
         self.warnings: list[Notice] = list(self._warnings(own))
+        if session is None:
+            self.warnings += order_warnings(scans)
 
     def __repr__(self) -> str:
         n = int(self._is_control.sum())
@@ -141,8 +145,15 @@ class Comparison:
             yield Notice(
                 "too_few_people",
                 f"An effect needs {FEWEST_PEOPLE} people in each group, and a z-score "
-                f"{FEWEST_PEOPLE} controls. There are {len(controls)} controls and "
-                f"{len(scans) - len(controls)} others, so results are NaN.",
+                f"{FEWEST_PEOPLE} controls. The controls are {len(controls)}, and the "
+                f"others {len(scans) - len(controls)}, so such results are NaN.",
+            )
+        elif len(controls) < (needed := controls.shape[1] + LEAST_FREEDOM):
+            yield Notice(
+                "too_few_people",
+                f"With these covariates a z-score needs {needed} controls, and there "
+                f"are {len(controls)}. So the z-scores are NaN. Use fewer covariates "
+                "to get them.",
             )
         elif np.linalg.matrix_rank(controls) < controls.shape[1]:
             yield Notice(

@@ -1,5 +1,6 @@
 """The folder of a cohort's comparison. It is up to date, or it is empty and says so."""
 
+import contextlib
 import logging
 from collections.abc import Iterator
 from pathlib import Path
@@ -30,6 +31,7 @@ from .table import rows_of, write_table
 
 logger = logging.getLogger(__name__)
 _MAPS = ("effect", "se", "z", "q", "n", "n_controls", "control_mean", "control_sd")
+_TOLD_BY_COHORT = "not_comparable", "visit_order_guessed"
 _TABLES = {"regions": COMPARISON_COLUMNS, "region_z_scores": Z_SCORE_COLUMNS}
 
 
@@ -152,10 +154,17 @@ def _withdraw(out_dir: Path, stored: StoredComparison, reason: str) -> None:
         replace_own_file(folder / name, None)
 
 
+def _compare(study: Study, question: Question) -> Comparison:
+    if study._members.unreadable:
+        raise study._members.unreadable
+    return study._comparison(*question, None, FWHM)
+
+
 def update_comparison(study: Study, asked: Question | None, may_run: bool) -> None:
     """Make the comparison that is `asked` for, or else renew the one that is there.
 
-    Unless it `may_run`, one that is out of date is only removed.
+    Unless it `may_run`, one that is out of date is only removed. A new question that
+    has no answer, as after a misspelling, does not replace the earlier one.
     """
     out_dir, stored = study._folder, read_comparison(study._folder)
     if asked is None and stored is None:
@@ -168,16 +177,22 @@ def update_comparison(study: Study, asked: Question | None, may_run: bool) -> No
         logger.info("The comparison in %s is up to date.", folder / INDEX)
         return
 
+    found = None
+    if may_run and question != stored.question:
+        try:
+            found = _compare(study, question)
+        except Exception:
+            with contextlib.suppress(Exception):  # Its own page then says why.
+                update_comparison(study, None, may_run)
+            raise
     stored = stored._replace(question=question)
     _withdraw(out_dir, stored, "The study has changed, and the run was stopped.")
     if not may_run:
         return
     try:
-        if study._members.unreadable:
-            raise study._members.unreadable
-        found = study._comparison(*question, None, FWHM)
+        found = found or _compare(study, question)
         for text in found.warnings:
-            if text.code != "not_comparable":  # The cohort has told that.
+            if text.code not in _TOLD_BY_COHORT:
                 logger.warning("%s", text)
         stored = stored._replace(study_sha256=None, files=tuple(_file_names(found)))
         write_comparison(out_dir, stored)

@@ -22,6 +22,7 @@ from .maps import COHORT_MAPS, write_cohort_maps
 from .members import find_members
 from .study import Study
 from .table import write_cohort_table, write_table
+from .visits import order_warnings
 
 logger = logging.getLogger(__name__)
 _WAIT = 600  # seconds, for another job that writes these files
@@ -61,6 +62,7 @@ def _noting_failure(name: str, faults: dict[str, str]) -> Iterator[None]:
 def _warnings(study: Study, run: RunFacts) -> list[str]:
     scans = study._members.scans
     found = cohort_warnings({name: x.record for name, x in scans.items()})
+    found += order_warnings(study.scans)
     if run.is_whole_dataset and (gone := [x for x in scans if x not in run.planned]):
         found.append(
             f"The dataset no longer has {', '.join(gone)}, whose results are still in "

@@ -1,5 +1,6 @@
 """Which scans of an output folder make up its study, and who each one is."""
 
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +12,8 @@ from ..store.saved import SavedScan
 from ..store.search import Found, find_scans, whole_scans
 from .covariates import Tables
 from .exclusions import excluded_scans
+
+logger = logging.getLogger(__name__)
 
 
 class Members(NamedTuple):
@@ -62,6 +65,13 @@ def find_members(
     try:
         if root := dataset or linked_dataset(folder, fitted.values()):
             of_dataset = tables.of_dataset(root)
+        elif of_dataset.meanings and not planned:
+            logger.warning(
+                "The BIDS dataset of %s was not found, so its covariates are those of "
+                "the last run. If they have changed, run the group level with the "
+                "dataset's new path.",
+                folder,
+            )
         covariates = tables.with_own(folder, of_dataset)
     except (ValueError, OSError) as error:
         unreadable = error

@@ -18,6 +18,7 @@ from .frames import regions_frame, scans_frame, typed_frame
 from .images import as_image, map_key, read_values
 from .lesions import Followed, follow_study
 from .members import Members, find_members
+from .visits import order_warnings
 
 if TYPE_CHECKING:
     from ..align import Registration
@@ -71,11 +72,14 @@ class Study:
         """One row for each "scan" and "lesion", with its "track" and "status".
 
         A visit at which a track has no lesion gets a row for the tissue in its place.
-        It warns of visits that do not match, whose lesions are not linked.
+        It warns of visits that do not match, whose lesions are not linked, and of
+        visits whose order is a guess.
         """
-        for text in self._followed.warnings:
+        table = self._followed.table
+        measured = self.scans[self.scans["scan"].isin(table["scan"])]
+        for text in (*self._followed.warnings, *order_warnings(measured)):
             warnings.warn(text, stacklevel=2)
-        return self._followed.table
+        return table
 
     @property
     def excluded(self) -> pd.DataFrame:

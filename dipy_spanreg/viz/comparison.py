@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import ndimage
 
 from .._types import Array
+from ..stats.design import split_controls
 from ..store.comparison import Question
 from .display import Upright
 from .pages import render
@@ -113,12 +114,14 @@ def comparison_page(
 ) -> bytes:
     """Return the page. `values` has shape (n_people, n_regions)."""
     rows, ends = _region_rows(regions, values, people)
+    labels = people[split_controls(question.controls)[0]][~people["is_control"]]
     return render(
         "comparison.html",
         question=question,
         absent=None,
         n_controls=int(people["is_control"].sum()),
         n_patients=int((~people["is_control"]).sum()),
+        patients_by_label=labels.value_counts().to_dict(),
         rows=rows,
         ends=ends,
         group=pictures.get("group"),

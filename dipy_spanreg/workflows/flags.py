@@ -37,7 +37,8 @@ GROUPS = (
 BARE = {"interval": "0.9", "signed_free_water": "on"}
 INPUT_HELP = (
     "A 4-D NIfTI, PAR/REC or MATLAB file; one file per echo, as a pattern or a folder; "
-    "a folder of DICOM; several such scans; or the root of a BIDS dataset."
+    "a folder of DICOM; several such scans; or the root of a BIDS dataset. An output "
+    "folder and the word group write that cohort's files again."
 )
 
 

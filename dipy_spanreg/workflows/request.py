@@ -9,6 +9,7 @@ from typing import Any
 
 from .. import _privacy as privacy
 from ..batch.job import Request
+from ..batch.planning import is_bids_app, names_results
 from ..io.find import bids
 from ..io.find.dicom import has_dicom
 from ..io.find.paths import Source, expand, images_in
@@ -58,8 +59,10 @@ def with_hidden_paths(
 ) -> tuple[list[Source], dict[str, Any], bool]:
     """Start a run. If it may read DICOM, hide its paths, and return True with them."""
     privacy.forget()
+    if names_results(sources):  # They may be those of DICOM.
+        return [privacy.hidden_path(sources[0], "<out_dir>"), sources[1]], flags, True
     paths = [Path(source).expanduser() for source in sources]
-    if any(map(bids.is_dataset, paths)):
+    if is_bids_app(sources) or any(map(bids.is_dataset, paths)):
         return sources, flags, False
     with contextlib.suppress(OSError):
         paths = [path for source in sources for path in expand(source)]

@@ -174,7 +174,7 @@ def follow(tmp_path, monkeypatch):
                 place["x"] = 2 * np.mean(span or 0)
                 row = {"lesion": 1, "volume_ml": 0.008 * len(span)} | place
                 tables["lesion_table"] = [row] if span else []
-            session = name.split("_")[0]
+            session = f"ses-{ord(name[0])}"
             store_scan(
                 tmp_path, f"sub-1_{name}", maps, tables=tables, session_id=session
             )
