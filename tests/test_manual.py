@@ -73,10 +73,11 @@ def test_getting_started_leads_to_its_three_findings(command):
     middle = tuple(
         np.linalg.solve(found.effect.affine, [28, -14, 32, 1])[:3].astype(int)
     )
-    assert found.effect.dataobj[middle] == pytest.approx(-0.05, abs=0.015)
+    assert found.effect.dataobj[middle] == pytest.approx(-0.09, abs=0.015)
+    assert found.q.dataobj[middle] < 0.05
     assert abs(np.nanmedian(found.effect.dataobj)) < 0.01
-    assert found.z_scores("sub-5_ses-1").dataobj[middle] < -1.96
-    assert change["sub-7_ses-2"] - change["sub-7_ses-1"] == pytest.approx(
+    assert found.z_scores("sub-6_ses-1").dataobj[middle] < -3
+    assert change["sub-8_ses-2"] - change["sub-8_ses-1"] == pytest.approx(
         0.04, abs=0.012
     )
 
