@@ -1,19 +1,22 @@
 """The pictures of single lesions, for a scan's report."""
 
+import io
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import Normalize
+from matplotlib import colormaps
+from matplotlib.image import imsave
+from scipy import ndimage
 
 from .._types import Array
 from .display import COLOUR_MAP, Upright
-from .panels import black_figure, png
 from .thumbnails import MWF_TOP
 
 _SHOWN = 8  # lesions
 _MARGIN = 14.0  # mm around a lesion
 _SIDE = 120  # pixels of each of the two panels
+_RED = 1, 0.23, 0.19, 1
 
 
 def _picture(grid: Upright, own: Array, anatomy: Array, mwf: Array) -> bytes:
@@ -27,22 +30,12 @@ def _picture(grid: Upright, own: Array, anatomy: Array, mwf: Array) -> bytes:
     steps = np.linspace(middle - half, middle + half, _SIDE)
     x, y = np.rint(steps).astype(int).clip(0, np.subtract(planes[0].shape, 1)).T
     outline, late, fraction = (plane[np.ix_(x, y)].T for plane in planes)
-    figure = black_figure(2 * _SIDE, _SIDE)
-    panels = (
-        (late, "gray", Normalize(0, late.max())),
-        (
-            fraction,
-            COLOUR_MAP,
-            Normalize(0, MWF_TOP),
-        ),
-    )
-    for i, (pixels, colours, scale) in enumerate(panels):
-        axes = figure.add_axes((i / 2, 0, 0.5, 1))
-        axes.imshow(pixels, colours, scale, origin="lower", interpolation="nearest")
-        if outline.any() and not outline.all():
-            axes.contour(outline, [0.5], colors="#ff3b30", linewidths=0.8)
-        axes.set_axis_off()
-    return png(figure)
+    grey = colormaps["gray"](late / max(late.max(), 1e-30))
+    pixels = np.hstack([grey, colormaps[COLOUR_MAP](fraction / MWF_TOP)])
+    pixels[np.tile(ndimage.binary_dilation(outline) & ~outline, 2)] = _RED
+    file = io.BytesIO()
+    imsave(file, pixels, format="png", origin="lower")
+    return file.getvalue()
 
 
 def largest_lesions(
