@@ -9,7 +9,7 @@ import pytest
 from helpers import AFFINE, TIMES, save
 
 from dipy_spanreg import SpanRegT2Model
-from dipy_spanreg.inverse.compiled import code_folder
+from dipy_spanreg.inverse.compiled import _Announcer, code_folder
 from dipy_spanreg.sims import brain_phantom
 from dipy_spanreg.workflows.cli import main
 
@@ -21,6 +21,8 @@ if folder := code_folder():
 os.environ.update(XDG_CACHE_HOME=_CACHE.name, MPLBACKEND="agg")
 # The tests run on every core, so threads of BLAS would only compete with them.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+# Which test compiles first is chance, so none of them gets the notice of that.
+_Announcer.said = True
 
 
 @pytest.fixture(autouse=True)
