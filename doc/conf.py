@@ -18,6 +18,7 @@ exclude_patterns = ["_build", "_templates"]
 default_role = "literal"
 html_theme = "pydata_sphinx_theme"
 html_theme_options = {"header_links_before_dropdown": 4}
+html_context = {"default_mode": "light"}  # Without one, the theme logs an error.
 html_sidebars = {"**": []}
 myst_heading_anchors = 3
 myst_enable_extensions = ["deflist"]
