@@ -7,9 +7,7 @@ from .._types import Array
 from .volumes import Volume
 
 _CORNER = 6  # voxels along each edge of the cubes in which air is looked at
-_BRIGHT_AIR = (
-    0.25  # of the image's range. An MP2RAGE's air has a half, any other's 0.1.
-)
+_BRIGHT_AIR = 0.25  # of the image's range: an MP2RAGE's air has 0.5, any other's 0.1
 _NOISY_AIR = 0.05  # of that range, between neighbours
 _WINDOW = 3  # voxels
 _TISSUE = 0.4  # of the air's roughness: tissue has less

@@ -106,10 +106,8 @@ def _in_turn(tasks: Sequence[Task]) -> Generator[Outcome, None, None]:
 
 def _outcomes(run: Run, request: Request) -> Generator[Outcome, None, None]:
     """Run the scans: on a cluster, in workers, or one after another."""
-    protocols, engine = (
-        Protocols(run.study, run.out_dir, request),
-        request.recipe.engine,
-    )
+    protocols = Protocols(run.study, run.out_dir, request)
+    engine = request.recipe.engine
     tasks = [Task(job, request, protocols) for job in run.jobs]
     if engine.name == "dask" and len(tasks) > 1:
         if reach_files(tasks, run.out_dir):

@@ -25,7 +25,7 @@ from ..store.older import restate
 from ..store.overwriting import check_overwriting
 from ..store.read import with_file_states
 from ..store.record import Record
-from ..store.rerun import Refusal, Work, differences, lacking_files, work_needed
+from ..store.rerun import Refusal, Work, is_same_fit, lacking_files, work_needed
 from ..store.saved import SavedScan
 from ..store.seen import note_seen
 from .job import Job, Request
@@ -122,14 +122,9 @@ def _start(
             if not follows_from_maps(key):
                 destination.carry_over(key)
         return _Started(work, old, prepare_regions(inputs, saved))
-    if not report and old.regions_from == new.regions_from and _is_alike(old, new):
+    if not report and old.regions_from == new.regions_from and is_same_fit(old, new):
         destination.carry_over("report")
     return _Started(work, old, prepare_fit(inputs, study, saved))
-
-
-def _is_alike(old: Record, new: Record) -> bool:
-    """Say whether a new fit gives the maps of the old one."""
-    return old.release == new.release and not differences(old, new)
 
 
 def _fit(started: _Started) -> tuple[Work, Record, Fitted | None]:

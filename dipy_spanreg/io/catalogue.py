@@ -13,7 +13,7 @@ from .._types import Array, Numbers, Reference
 from ..inverse.checks import one_of
 from ..reconst import SpanRegT2Fit
 from ..reconst.settings import Settings
-from .geometry import affine_in_mm, make_header
+from .geometry import affine_in_mm, make_image
 from .nifti import read_header
 
 
@@ -185,10 +185,7 @@ def to_nifti(
         values = as_volume(get_map(fit, name), len(fit.shape))
     else:
         values = as_volume(fit, min(np.ndim(fit), 3))
-    affine, like = geometry_of(reference)
-    header = make_header(values.shape, affine, like)
-    kind = nib.Nifti2Image if isinstance(header, nib.Nifti2Header) else nib.Nifti1Image
-    return kind(values.astype(np.float32), header.get_best_affine(), header)
+    return make_image(values, *geometry_of(reference))
 
 
 def map_keys(settings: Settings) -> list[str]:

@@ -129,3 +129,10 @@ def reorder(values: Array, affine: Array, shape: _Shape, target: Array) -> Array
         if same_grid(shape, target, moved.shape, matrix):
             return moved
     return None
+
+
+def make_image(values: Array, affine: Array, like: Any) -> nib.Nifti1Image:
+    """Return values as an image of float32, with the header of `make_header`."""
+    header = make_header(values.shape, affine, like)
+    kind = nib.Nifti2Image if isinstance(header, nib.Nifti2Header) else nib.Nifti1Image
+    return kind(values.astype(np.float32), header.get_best_affine(), header)

@@ -6,9 +6,7 @@ from .._notices import Notice
 from .._types import Array
 from ..io.inspect.blanks import blank_volumes
 from ..io.inspect.levels import bright_rows
-from ..io.inspect.outliers import is_rescaled, outlier_volumes
-
-_MOST_SEARCHED = 512  # echoes, among which an outlier is looked for
+from ..io.inspect.outliers import MOST_SEARCHED, is_rescaled, outlier_volumes
 
 
 def without_masked_voxels(data: Array) -> Array:
@@ -37,7 +35,7 @@ def inspect_echoes(data: Array, times: Array) -> tuple[Notice, ...]:
             "Each echo of the scan was scaled to its own maximum, so the decay is "
             "lost. Give the echoes on one scale."
         )
-    if times.size > _MOST_SEARCHED:
+    if times.size > MOST_SEARCHED:
         return ()
     if not (outliers := outlier_volumes(bright_rows(data), times)):
         return ()

@@ -42,9 +42,8 @@ def on_grid(values: ArrayLike, shape: _Shape, name: str) -> Array:
             f"{name} has shape {array.shape}, but the data's voxels have shape "
             f"{shape}. Give one on the grid of the data."
         )
-    if isinstance(
-        values, np.ma.MaskedArray
-    ):  # In every map, 0 says that there is nothing.
+    if isinstance(values, np.ma.MaskedArray):
+        # In every map, 0 says that there is nothing.
         array = np.where(np.ma.getmaskarray(values), array.dtype.type(0), array)
     return array.reshape(shape)
 

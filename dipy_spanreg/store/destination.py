@@ -93,11 +93,8 @@ class Destination:
         files = with_file_states(folder / seal, old, replaced).files if old else {}
         earlier = {file.name for file in files.values()} - carried
         ours = earlier - {x.name for x in files.values() if x.state is State.EDITED}
-        for key in (
-            "report",
-            "regions",
-            "lesion_table",
-        ):  # Nothing would take their place.
+        # Nothing would take the place of these.
+        for key in ("report", "regions", "lesion_table"):
             if key in files and key not in self._files:
                 ours.discard(files[key].name)
         ours |= self._interrupted() - carried

@@ -16,14 +16,15 @@ OTHER_FILES = {
     "lesion_table_columns": "lesions.json",
     "registrations": "registrations.npz",
 }
-_OF_REGIONS: tuple[str, ...] = (
+_OF_REGIONS = (
     *OTHER_FILES,
     "labels",
     "tissues",
     "white_matter",
     "lesions",
+    "lesion_numbers",
+    "lesion_share",
 )
-_OF_REGIONS += ("lesion_numbers", "lesion_share")
 
 
 def plain_name(key: str) -> str:

@@ -93,6 +93,11 @@ def differences(old: Record, new: Record) -> list[str]:
     return changed
 
 
+def is_same_fit(old: Record, new: Record) -> bool:
+    """Say whether a new fit gives the maps of the old one."""
+    return old.release == new.release and not differences(old, new)
+
+
 def _other_fit(old: Record, new: Record, changed: list[str]) -> Refusal:
     if old.scan_id in (None, new.scan_id):
         return Refusal(Obstacle.OTHER_FIT, tuple(changed))
@@ -120,8 +125,8 @@ def _has_its_maps(old: Record, new: Record) -> bool:
 def _forced_work(old: Record, new: Record) -> Work:
     """Fit again, unless other regions are all that is asked for."""
     regions = changes_between(old.regions_from, new.regions_from)
-    same_fit = old.release == new.release and not differences(old, new)
-    if same_fit and _has_its_maps(old, new) and (regions.added or regions.replaced):
+    is_reusable = is_same_fit(old, new) and _has_its_maps(old, new)
+    if is_reusable and (regions.added or regions.replaced):
         return Work.REGIONS
     return Work.FIT
 

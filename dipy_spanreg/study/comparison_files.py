@@ -61,11 +61,11 @@ def _write_image(path: Path, image: Any) -> Array:
     return values
 
 
-def _anatomy(study: Study, found: Comparison) -> Array:
-    """Return the template on the grid of the maps."""
+def _anatomy(study: Study, found: Comparison, like: Any) -> Array:
+    """Return the template on the grid of an image."""
     from ..align.volumes import Volume
 
-    grid = Volume(np.zeros(found.n.shape), found.n.affine)
+    grid = Volume(np.zeros(like.shape), like.affine)
     scan = next((k for k, x in found._mapped.items() if x.has("registrations")), None)
     if scan is None:
         return grid.values
@@ -77,7 +77,8 @@ def _write_maps(folder: Path, study: Study, found: Comparison) -> dict[str, Any]
     from ..viz.comparison import Slices
 
     maps = {x: _write_image(folder / f"{x}.nii.gz", getattr(found, x)) for x in _MAPS}
-    slices = Slices(_anatomy(study, found), found.n.affine, maps["z"], maps["n"])
+    like = found.n
+    slices = Slices(_anatomy(study, found, like), like.affine, maps["z"], maps["n"])
     patients = {}
     for name, is_control in found.people[["scan", "is_control"]].to_numpy():
         if name in found._mapped:
@@ -167,9 +168,10 @@ def update_comparison(study: Study, asked: Question | None, may_run: bool) -> No
     has no answer, as after a misspelling, does not replace the earlier one.
     """
     out_dir, stored = study._folder, read_comparison(study._folder)
-    if asked is None and stored is None:
-        return
-    stored = stored or StoredComparison(asked or Question(""))
+    if stored is None:
+        if asked is None:
+            return
+        stored = StoredComparison(asked)
     question, folder = asked or stored.question, out_dir / COMPARISON
     state = _study_hash(study, question)
     is_whole = all((folder / name).exists() for name in (*stored.files, INDEX))

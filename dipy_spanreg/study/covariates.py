@@ -94,11 +94,8 @@ class Tables:
         """Return the columns of a dataset's participants.tsv and of its sessions."""
         found, path = Covariates({}, {}), root / PARTICIPANTS
         if path.exists():
-            cells, described = (
-                self._participants(path, False),
-                read_column_meanings(path),
-            )
-            found = _joined(found, cells, described, "participant")
+            cells = self._participants(path, False)
+            found = _joined(found, cells, read_column_meanings(path), "participant")
         found = _joined(found, *self._sessions(root), "session")
         if "acq_time" not in found.meanings:
             found = _joined(found, _scan_dates(root, self.people), {}, "scan")

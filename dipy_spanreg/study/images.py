@@ -8,7 +8,7 @@ from nibabel.affines import voxel_sizes
 
 from .._types import Array
 from ..io.catalogue import IN_TEMPLATE, MAPS, MNI, map_kind
-from ..io.geometry import affine_in_mm, make_header
+from ..io.geometry import affine_in_mm, make_image
 from ..stats.smoothing import smoothed_within
 from ..store.saved import SavedScan
 
@@ -82,6 +82,4 @@ def read_values(scan: SavedScan, key: str, fwhm: float | None) -> tuple[Array, A
 
 def as_image(values: Array, like: Any) -> nib.Nifti1Image:
     """Return values as an image on the grid of a header, in its space."""
-    header = make_header(values.shape, affine_in_mm(like.get_best_affine(), like), like)
-    kind = nib.Nifti2Image if isinstance(header, nib.Nifti2Header) else nib.Nifti1Image
-    return kind(values.astype(np.float32), header.get_best_affine(), header)
+    return make_image(values, affine_in_mm(like.get_best_affine(), like), like)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._notices import Notice
+from .._threads import one_blas_thread
 from ..io.geometry import affine_in_mm, has_geometry
 from ..stats.columns import LESION_COLUMNS, SCAN_COLUMNS, TRACK_COLUMNS
 from ..store.saved import SavedScan
@@ -52,7 +53,6 @@ class _Mover:
         return self.used[key]
 
     def _found(self, scan: SavedScan, first: SavedScan) -> Move:
-        from .._threads import one_blas_thread
         from ..align.visits import register_visits
 
         logger.info("Registering %s to %s.", scan.name, first.name)

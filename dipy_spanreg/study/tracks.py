@@ -17,9 +17,8 @@ from ..store.saved import SavedScan
 _Row = dict[str, Any]
 _OVERLAP = 0.25  # Two lesions are in one place if this much of either is in the other,
 _NEAREST = 2.5  # or if their middles are within the smaller radius, or this many mm.
-_POINTS = np.array(
-    list(product((np.arange(4) + 0.5) / 4 - 0.5, repeat=3))
-)  # of a voxel
+# Spread over one voxel, about its middle.
+_POINTS = np.array(list(product((np.arange(4) + 0.5) / 4 - 0.5, repeat=3)))
 _PLACE, _MNI = ("x", "y", "z"), ("mni_x", "mni_y", "mni_z")
 
 

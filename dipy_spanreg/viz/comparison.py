@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import ndimage
 
 from .._types import Array
+from ..preprocess.morphology import bounding_box
 from ..stats.design import split_controls
 from ..store.comparison import Question
 from .display import Upright
@@ -43,7 +44,7 @@ class Slices:
     """Draws the maps of a comparison over the template."""
 
     def __init__(self, anatomy: Array, affine: Array, z: Array, n: Array) -> None:
-        (self._box,) = ndimage.find_objects(np.uint8((anatomy > 0) | (n > 0)))
+        self._box = bounding_box((anatomy > 0) | (n > 0))
         self._anatomy, self._z = anatomy[self._box], z[self._box]
         self._grid = Upright(self._anatomy.shape, affine, None)
         cuts = slice_cuts(self._grid, n[self._box] > n.max() / 2, 7)

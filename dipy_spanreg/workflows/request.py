@@ -24,13 +24,14 @@ from .flags import FILE_NAMES, FLAGS
 
 logger = logging.getLogger(__name__)
 # Those that the group level honours.
-_GROUP_FLAGS: tuple[str, ...] = (
+_GROUP_FLAGS = (
     "no_report",
     "n_jobs",
     "cache_dir",
     "skip_bids_validator",
+    "controls",
+    "covariates",
 )
-_GROUP_FLAGS += ("controls", "covariates")
 # The paths that are not filled in for each scan. A job hides those itself.
 _RUN_PATHS = ("out_dir", "settings", "cache_dir", "echo_times", "slice_profile")
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..._types import Array
 from ...relaxometry.timing import MIN_ECHOES
 
+MOST_SEARCHED = 512  # volumes; a longer train is a bench-top's, and has no maps in it
 # These thresholds were set so that no check fires on the real slice, the real phantoms
 # and simulated scans down to an SNR of 25 and a flip angle of 60°, with a margin.
 _NEAR = 4  # echoes that predict the next: two peaks, and the oscillation of each

@@ -21,6 +21,7 @@ from .blanks import blank_volumes, blanks_error
 from .levels import bright_rows, decays_along_last_axis, rises
 from .order import Stated, stated_order
 from .outliers import (
+    MOST_SEARCHED,
     has_several_trains,
     is_no_echo,
     is_rescaled,
@@ -32,7 +33,6 @@ from .timing import Timing
 
 _MOST_REPEATS = 0.25  # of the echoes; with more, the axis holds several trains
 _LEAST_TRAIN = 8  # Fewer evenly spaced echoes may be T2-prepared, and start at 0 ms.
-_MOST_SEARCHED = 512  # volumes; a longer train is a bench-top's, and has no maps in it
 
 
 @dataclass(frozen=True)
@@ -291,7 +291,7 @@ def _echoes(
     known = stated.times if from_files else listed
     if known is not None and known.size == count:
         volumes.sort(known, selection.keep_volumes)
-    if count <= _MOST_SEARCHED:
+    if count <= MOST_SEARCHED:
         _inspect_volumes(volumes, selection, known, from_files)
     kept = known if volumes.times is None else volumes.times
     if not from_files:
