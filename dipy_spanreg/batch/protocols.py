@@ -35,6 +35,7 @@ class Protocols:
         self, study: Callable[[], list[Series]], out_dir: Path, request: Request
     ) -> None:
         self._study, self._request, self._path = study, request, out_dir / ACQUISITIONS
+        self._lock = out_dir / ".spanreg.study.lock"
         self._unsettled: list[Protocol] = []  # estimates that are not stored
 
     def _samples(self, own: Series, survey: Survey) -> Iterator[ScanSample]:
@@ -50,12 +51,18 @@ class Protocols:
                         yield sample_survey(other, None)
                         count += 1
 
+    def remove_leftovers(self) -> None:
+        """Remove the lock file of a killed worker, unless another job holds it."""
+        if self._lock.exists():
+            with contextlib.suppress(OSError), locked(self._lock):
+                pass
+
     def acquisition(
         self, series: Series, survey: Survey, sample: ScanSample, given: dict[str, Any]
     ) -> tuple[Acquisition, int]:
         """With its `series` filled in, this is a `StudyEstimate`."""
         key, times = protocol_key(series), survey.times
-        with locked(self._path.with_name(".spanreg.study.lock"), _WAIT):
+        with locked(self._lock, _WAIT):
             stored = read_protocols(self._path)
             for x in (*stored, *self._unsettled):
                 is_same = x.protocol == key and same_value(x.given, given)

@@ -8,7 +8,7 @@ import os
 import threading
 import time
 import warnings
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Sequence
 
 import joblib
 from joblib.externals.loky.process_executor import TerminatedWorkerError
@@ -48,7 +48,7 @@ def _work(task: Task, threads: int, parent: int) -> Outcome:
 
 def _side_by_side(
     tasks: Sequence[Task], workers: int, threads: int
-) -> Iterator[Outcome]:
+) -> Generator[Outcome, None, None]:
     pool = joblib.Parallel(
         workers,
         backend="loky",
@@ -72,6 +72,15 @@ def _alone(task: Task, workers: int, threads: int) -> Outcome:
     return outcome
 
 
+def _tidy(tasks: Sequence[Task]) -> None:
+    """Remove what the workers of these tasks have left, at whatever step they died."""
+    with contextlib.suppress(OSError):
+        for task in tasks:
+            remove_leftovers(task.job.layout)
+        if tasks:  # The tasks of a run share their protocols.
+            tasks[0].protocols.remove_leftovers()
+
+
 def in_workers(
     tasks: Sequence[Task], workers: int, threads: int
 ) -> Generator[Outcome, None, None]:
@@ -84,9 +93,11 @@ def in_workers(
     try:
         while waiting:
             try:
-                for outcome in _side_by_side(list(waiting.values()), workers, threads):
-                    del waiting[outcome.name]
-                    yield outcome
+                outcomes = _side_by_side(list(waiting.values()), workers, threads)
+                with contextlib.closing(outcomes):  # That ends workers which still run.
+                    for outcome in outcomes:
+                        del waiting[outcome.name]
+                        yield outcome
             except TerminatedWorkerError:
                 running = list(waiting)[:workers]
                 logger.warning(
@@ -95,9 +106,7 @@ def in_workers(
                 )
                 for name in running:
                     outcome = _alone(waiting[name], workers, threads)
-                    remove_leftovers(waiting.pop(name).job.layout)
+                    _tidy([waiting.pop(name)])
                     yield outcome
     finally:
-        for task in waiting.values():  # Ctrl-C has killed their workers.
-            with contextlib.suppress(OSError):
-                remove_leftovers(task.job.layout)
+        _tidy(list(waiting.values()))  # Ctrl-C has killed their workers.

@@ -147,7 +147,8 @@ def _is_of_another_scan(old: Record, new: Record) -> bool:
 
 def remove_leftovers(layout: Layout) -> None:
     """Remove what a killed worker had begun, unless another run is writing there."""
-    if Destination(layout).stage.exists():
+    left = Destination(layout)
+    if left.lock.exists() or left.stage.exists():  # The lock comes first and goes last.
         with contextlib.suppress(OSError):
             with open_destination(layout):
                 pass

@@ -16,7 +16,7 @@ from helpers import MAIN, TIMES, contents, page, read, record, save
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from dipy_spanreg import SpanRegT2Model
-from dipy_spanreg.batch import cluster, resources
+from dipy_spanreg.batch import cluster, resources, workers
 from dipy_spanreg.io.find.series import find_series
 from dipy_spanreg.reconst.engines import Engine
 from dipy_spanreg.sims import brain_phantom
@@ -71,11 +71,11 @@ def test_a_cluster_gets_whole_scans_if_it_reaches_the_files(
     home.mkdir()
     with monkeypatch.context() as patch:
         patch.chdir(home)
-        workers = LocalCluster(
+        local = LocalCluster(
             n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
         )
-    with workers:
-        flags = "--scheduler", workers.scheduler_address
+    with local:
+        flags = "--scheduler", local.scheduler_address
         assert "4 scans on the Dask" in assert_same_run(command, scans, *flags)
         real, here = cluster._sizes, os.getpid()
         monkeypatch.setattr(
@@ -198,7 +198,7 @@ def test_a_scan_that_kills_its_worker_twice_fails_alone(held_run):
 @pytest.mark.slow
 @pytest.mark.parametrize("how", ["Ctrl-C", "kill"])
 def test_no_worker_outlives_a_stopped_run(held_run, how):
-    workers = [worker_of(held_run, name) for name in "ab"]
+    children = [worker_of(held_run, name) for name in "ab"]
     if how == "kill":
         held_run.kill()
     else:
@@ -209,6 +209,47 @@ def test_no_worker_outlives_a_stopped_run(held_run, how):
         assert not list(Path("out").glob("*/.spanreg.*"))
 
     def have_ended():
-        return not any(x.is_running() and x.status() != "zombie" for x in workers)
+        return not any(x.is_running() and x.status() != "zombie" for x in children)
 
     assert wait_for(have_ended)
+
+
+LOCK, STAGE = "a/.spanreg.lock", "a/.spanreg.partial/mwf.nii.gz"
+STUDY_LOCK = ".spanreg.study.lock"
+
+
+def leave(*names):
+    """Make the files that a worker leaves when it is killed."""
+    for name in names:
+        Path("out", name).parent.mkdir(parents=True, exist_ok=True)
+        Path("out", name).touch()
+
+
+def interrupt_workers(command, monkeypatch, left=()):
+    def interrupted(*_):
+        leave(*left)
+        raise KeyboardInterrupt
+        yield
+
+    monkeypatch.setattr(workers, "_side_by_side", interrupted)
+    assert command("a.nii", "b.nii", *FLAGS, "out", "--n_jobs", 2)[0] == 130
+
+
+@posix
+@pytest.mark.parametrize(
+    "left",
+    [[LOCK], [LOCK, STAGE], [LOCK, STAGE, STUDY_LOCK]],
+    ids=["while it starts or tidies", "while it fits", "while it estimates"],
+)
+def test_a_stopped_run_tidies_after_a_worker(command, scans, monkeypatch, left):
+    interrupt_workers(command, monkeypatch, left)
+    assert not Path("out/a").exists()
+    assert not list(Path("out").rglob(".spanreg*"))
+
+
+@posix
+def test_a_stopped_run_leaves_another_runs_files_alone(command, scans, monkeypatch):
+    leave(STAGE)
+    with locked(Path("out", LOCK)), locked(Path("out", STUDY_LOCK)):
+        interrupt_workers(command, monkeypatch)
+        assert all(Path("out", x).exists() for x in (LOCK, STAGE, STUDY_LOCK))
