@@ -12,6 +12,7 @@ from collections.abc import Generator, Sequence
 
 import joblib
 from joblib.externals.loky.process_executor import TerminatedWorkerError
+from tqdm import tqdm
 
 from ..store.destination import remove_leftovers
 from .task import Outcome, Task
@@ -43,6 +44,7 @@ def _work(task: Task, threads: int, parent: int) -> Outcome:
     if os.getpid() == parent:  # joblib cannot start processes everywhere.
         return task.run()
     _end_with(parent)
+    tqdm.set_lock(threading.RLock())  # Its own is a semaphore, which a kill would leak.
     return task.run_in_worker(threads)
 
 

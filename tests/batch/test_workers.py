@@ -12,7 +12,7 @@ import psutil
 import pytest
 from dicom_files import save_classic
 from distributed import LocalCluster
-from helpers import MAIN, TIMES, contents, page, read, record, save
+from helpers import MAIN, TIMES, contents, page, python, read, record, save
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from dipy_spanreg import SpanRegT2Model
@@ -212,6 +212,24 @@ def test_no_worker_outlives_a_stopped_run(held_run, how):
         return not any(x.is_running() and x.status() != "zombie" for x in children)
 
     assert wait_for(have_ended)
+
+
+@posix
+@pytest.mark.slow
+def test_a_worker_that_dies_after_a_progress_bar_leaks_no_semaphore():
+    result = python("""
+import os, tqdm
+from dipy_spanreg.batch import workers
+class Task:
+    def run_in_worker(self, threads):
+        tqdm.tqdm(disable=True)
+        os._exit(1)
+try:
+    list(workers._side_by_side([Task()], 2, 1))
+except workers.TerminatedWorkerError:
+    print("died")
+""")
+    assert (result.stdout, result.stderr) == ("died\n", "")
 
 
 LOCK, STAGE = "a/.spanreg.lock", "a/.spanreg.partial/mwf.nii.gz"
