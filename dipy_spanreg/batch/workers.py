@@ -5,6 +5,7 @@ import functools
 import gc
 import logging
 import os
+import signal
 import threading
 import time
 import warnings
@@ -44,6 +45,7 @@ def _work(task: Task, threads: int, parent: int) -> Outcome:
     if os.getpid() == parent:  # joblib cannot start processes everywhere.
         return task.run()
     _end_with(parent)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The run gets it too, and ends us.
     tqdm.set_lock(threading.RLock())  # Its own is a semaphore, which a kill would leak.
     return task.run_in_worker(threads)
 

@@ -216,6 +216,15 @@ def test_no_worker_outlives_a_stopped_run(held_run, how):
 
 @posix
 @pytest.mark.slow
+def test_a_worker_leaves_ctrl_c_to_its_run(held_run):
+    worker_of(held_run, "a").send_signal(signal.SIGINT)
+    held_run.release()
+    output = held_run.communicate(timeout=120)[0]
+    assert "2 fitted, 0 skipped, 0 failed" in output
+
+
+@posix
+@pytest.mark.slow
 def test_a_worker_that_dies_after_a_progress_bar_leaks_no_semaphore():
     result = python("""
 import os, tqdm
