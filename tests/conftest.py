@@ -1,3 +1,4 @@
+import functools
 import os
 import sys
 import tempfile
@@ -10,6 +11,10 @@ from helpers import AFFINE, TIMES, save
 
 from dipy_spanreg import SpanRegT2Model
 from dipy_spanreg.inverse.compiled import _Announcer, code_folder
+from dipy_spanreg.preprocess import pulse_search
+from dipy_spanreg.preprocess.pulse_choice import Unknowns
+from dipy_spanreg.relaxometry.bank import epg_bank
+from dipy_spanreg.relaxometry.pulses import Pulses
 from dipy_spanreg.sims import brain_phantom
 from dipy_spanreg.workflows.cli import main
 
@@ -30,6 +35,37 @@ def blank_pictures(request, monkeypatch):
     """Pixels are most of a report's time, and only the tests of viz look at them."""
     if "command" in request.fixturenames and request.path.parent.name != "viz":
         monkeypatch.setattr("dipy_spanreg.viz.panels.png", lambda figure: b"blank")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_waiting_for_the_disk():
+    """No test cuts the power."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", lambda file: None)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_kernels():
+    """Every search for pulses starts with the same kernels, so the tests share them."""
+    first = Unknowns(Pulses(), profile=True, control=True, is_2d=False).rough()
+
+    @functools.lru_cache(maxsize=4)
+    def banks_of(*protocol):
+        return {}
+
+    def bank(train, pulses, step):
+        if pulses not in first:
+            return epg_bank(train, pulses, step=step)
+        banks = banks_of(train.spacing, train.t1, step, train.t2.tobytes())
+        key = type(train), train.numbers.tobytes(), pulses
+        if key not in banks:
+            banks[key] = epg_bank(train, pulses, step=step)
+        return banks[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pulse_search, "epg_bank", bank)
+        yield
 
 
 @pytest.fixture(scope="session")
