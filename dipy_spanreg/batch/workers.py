@@ -27,7 +27,6 @@ KILLED = (
 )
 
 
-@functools.cache
 def _end_with(parent: int) -> None:
     """End this worker if its run is killed, so that it frees its scan's lock."""
 
@@ -38,15 +37,21 @@ def _end_with(parent: int) -> None:
 
     if os.getppid() == parent:  # A launcher may stand between them, as on Windows.
         threading.Thread(target=watch, daemon=True).start()
+
+
+@functools.cache
+def _set_up_worker(parent: int) -> None:
+    """Do what a worker needs once, before its first scan."""
+    _end_with(parent)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The run gets it too, and ends us.
+    tqdm.set_lock(threading.RLock())  # Its own is a semaphore, which a kill would leak.
     gc.set_threshold(_NEW_OBJECTS)
 
 
 def _work(task: Task, threads: int, parent: int) -> Outcome:
     if os.getpid() == parent:  # joblib cannot start processes everywhere.
         return task.run()
-    _end_with(parent)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The run gets it too, and ends us.
-    tqdm.set_lock(threading.RLock())  # Its own is a semaphore, which a kill would leak.
+    _set_up_worker(parent)
     return task.run_in_worker(threads)
 
 
