@@ -146,8 +146,10 @@ def contents(folder):
 
 
 def assert_valid_bids(folder):
-    """Run the official validator."""
+    """Run the official validator, and return its report."""
     validator = shutil.which("bids-validator-deno", path=Path(sys.executable).parent)
     done = subprocess.run([validator, folder, "--json"], capture_output=True)
-    issues = json.loads(done.stdout)["issues"]["issues"]
-    assert [x for x in issues if x["severity"] == "error"] == []
+    report = json.loads(done.stdout)
+    assert [x for x in report["issues"]["issues"] if x["severity"] == "error"] == []
+    assert done.returncode == 0
+    return report

@@ -1,13 +1,10 @@
 import csv
 import json
-import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import page, read, save, save_dataset
+from helpers import assert_valid_bids, page, read, save, save_dataset
 
 from dipy_spanreg import load_fit
 
@@ -80,13 +77,10 @@ def test_participants_and_mask_templates(command, dataset, tmp_path, phantom):
 
 @pytest.mark.slow
 def test_the_official_validator_passes_the_derivatives(command, dataset):
-    validator = shutil.which("bids-validator-deno", path=Path(sys.executable).parent)
     flags = ["--interval", 0.9, "--save_predicted", "--participant_label", "02"]
     assert command(dataset, *flags, "--out_dir", "derived")[0] == 0
-    result = subprocess.run([validator, "derived", "--json"], capture_output=True)
-    report = json.loads(result.stdout)
-    assert [x for x in report["issues"]["issues"] if x["severity"] == "error"] == []
-    assert result.returncode == 0 and report["summary"]["totalFiles"] >= 15
+    report = assert_valid_bids("derived")
+    assert report["summary"]["totalFiles"] >= 15
     ignored = Path("derived/.bidsignore").read_text()
     assert not any(suffix in ignored for suffix in ("MWFmap", "T2map", "S0map", "mask"))
 

@@ -1,15 +1,12 @@
 """One coarse head, registered once: its atlases, its white matter and its maps."""
 
 import json
-import shutil
-import subprocess
-import sys
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import page, read, save, table
+from helpers import assert_valid_bids, page, read, save, table
 from nilearn.datasets import load_mni152_brain_mask, load_mni152_template
 from nilearn.maskers import NiftiLabelsMasker
 from scipy.ndimage import binary_dilation
@@ -104,11 +101,7 @@ def test_atlases_are_added_to_a_bids_study_without_a_registration(
         assert words in page(START + "report.html")
     assert "Mask (ml)" in page("out/index.html")
 
-    validator = shutil.which("bids-validator-deno", path=Path(sys.executable).parent)
-    report = json.loads(
-        subprocess.run([validator, "out", "--json"], capture_output=True).stdout
-    )
-    assert [x for x in report["issues"]["issues"] if x["severity"] == "error"] == []
+    assert_valid_bids("out")
     masker = NiftiLabelsMasker(
         START + "desc-tissues_dseg.nii.gz",
         lut=START + "desc-tissues_dseg.tsv",

@@ -3,14 +3,22 @@
 import functools
 import json
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import nibabel as nib
 import numpy as np
 import pytest
-from helpers import TIMES, contents, page, read, record, save, save_dataset, table
+from helpers import (
+    TIMES,
+    assert_valid_bids,
+    contents,
+    page,
+    read,
+    record,
+    save,
+    save_dataset,
+    table,
+)
 from nilearn import plotting
 
 from dipy_spanreg import SpanRegT2Model
@@ -124,11 +132,7 @@ def test_a_bids_study_to_its_table_and_maps(command, tmp_path, monkeypatch):
     index = page("out/index.html")
     assert index.count("<img") == 3 and 'href="cohort_regions.tsv"' in index
 
-    validator = shutil.which("bids-validator-deno", path=Path(sys.executable).parent)
-    report = json.loads(
-        subprocess.run([validator, "out", "--json"], capture_output=True).stdout
-    )
-    assert [x for x in report["issues"]["issues"] if x["severity"] == "error"] == []
+    assert_valid_bids("out")
 
     for path in Path("out").rglob("*_spanreg.json"):  # No scan is left in the template.
         path.unlink()
