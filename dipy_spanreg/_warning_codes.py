@@ -1,343 +1,356 @@
-"""The cause and the remedy of each code of a `Notice`. The manual lists them."""
+"""Every check, by the code of its `Notice`: its outcome, its cause and its remedy."""
 
+import enum
+from functools import partial
 from typing import NamedTuple
 
 
-class Advice(NamedTuple):
-    """What a warning means, and what to do."""
+class Outcome(enum.StrEnum):
+    """What happens when a check finds its fault."""
 
+    CORRECT = "correct"  # The result would be wrong, and we know what is right.
+    STOP = "stop"  # It would be wrong, on clear evidence, and we do not.
+    WARN = "warn"  # It is right but limited, or the evidence is weak.
+
+
+class Check(NamedTuple):
+    """One row of the manual's table."""
+
+    outcome: Outcome
     cause: str
     remedy: str
 
 
+_correct, _stop, _warn = (partial(Check, outcome) for outcome in Outcome)
+
 _FILES = {
-    "dicom_conversion": Advice(
+    "dicom_conversion": _warn(
         "dcm2niix reported a problem as it converted the DICOM files.",
         "Check that the export is complete.",
     ),
-    "fewer_echoes_than_train": Advice(
+    "fewer_echoes_than_train": _warn(
         "The scan has fewer echoes than the EchoTrainLength in its sidecar.",
         "Check that no echo was lost in the export.",
     ),
-    "gradient_echo": Advice(
+    "gradient_echo": _warn(
         "The files say that the scan is a gradient echo, which decays by T2*.",
         "Do not compare its MWF with that of a spin echo.",
     ),
-    "late_start": Advice(
+    "late_start": _warn(
         "The first stored echo is not the first of its train.",
         "Check that no earlier echo was lost.",
     ),
-    "outlier_kept": Advice(
+    "outlier_kept": _warn(
         "A volume does not follow the decay, and was kept.",
         "Look at that volume. If it is no echo, remove it or drop --keep_volumes.",
     ),
-    "real_images": Advice(
+    "real_images": _warn(
         "The files hold the real part of the signal, and not its magnitude.",
         "Make sure that their phase was corrected.",
     ),
-    "rescaled_echoes": Advice(
+    "rescaled_echoes": _stop(
         "Each echo was scaled to its own maximum, so the decay is lost.",
         "Export the scan again with one scale for all echoes.",
     ),
-    "signal_rises": Advice(
+    "signal_rises": _stop(
         "The signal does not fall steadily from echo to echo.",
         "Check that the volumes are one echo train, in order.",
     ),
-    "times_contradict": Advice(
+    "times_contradict": _stop(
         "The sidecar's echo time differs from the first one that you gave.",
         "Check your times. They were used.",
     ),
-    "times_from_settings": Advice(
+    "times_from_settings": _warn(
         "The scan has no echo times, so it got those of the saved settings.",
         "Check that both scans have one protocol.",
     ),
-    "times_in_ms": Advice(
+    "times_in_ms": _correct(
         "The sidecar's echo times are too large for seconds, and were read as ms.",
         "Check the times in the report.",
     ),
-    "times_overridden": Advice(
+    "times_overridden": _warn(
         "--override_sidecars replaced the echo times of the files.",
         "Check the times in the report.",
     ),
-    "unknown_echo_kind": Advice(
+    "unknown_echo_kind": _warn(
         "The sidecar could mean spin echoes or gradient echoes.",
         "If they are gradient echoes, add --kernel exponential.",
     ),
-    "volume_left_out": Advice(
+    "volume_left_out": _correct(
         "A volume is no echo, such as the scanner's own T2 map, and was left out.",
         "If it is an echo, add --keep_volumes.",
     ),
-    "volumes_sorted": Advice(
+    "volumes_sorted": _correct(
         "The volumes were not in the order of their echo times, and were sorted.",
         "Check the residual in the report.",
     ),
 }
 _PROTOCOL = {
-    "few_echoes": Advice(
+    "few_echoes": _warn(
         "There are too few echoes to tell myelin water from other water.",
         "Acquire 32 or more. Look at the fitted curves before you use the MWF.",
     ),
-    "large_lambda": Advice(
+    "large_lambda": _warn(
         "The λ set has values that smooth a brain's distribution far too much.",
         "Use the default set.",
     ),
-    "late_first_echo": Advice(
+    "late_first_echo": _warn(
         "Most myelin water has decayed before the first echo.",
         "Use a protocol whose first echo is at about 10 ms.",
     ),
-    "no_epg": Advice(
+    "no_epg": _warn(
         "Plain exponentials were fitted, so stimulated echoes can bias the MWF.",
         "Give evenly spaced echoes, or the train's --echo_spacing.",
     ),
-    "short_grid": Advice(
+    "short_grid": _warn(
         "The T2 grid starts close to the top of the myelin window.",
         "Lower the start of --t2_range.",
     ),
-    "short_train": Advice(
+    "short_train": _warn(
         "The echo train ends too early to tell myelin water from other water.",
         "Use a protocol with later echoes.",
     ),
 }
 _ACQUISITION = {
-    "angle_given_in_2d": Advice(
+    "angle_given_in_2d": _warn(
         "A flip angle or a B1 map was given for a 2-D scan, which biases its MWF.",
         "Leave it out, so that the angle is fitted.",
     ),
-    "missing_first_echo": Advice(
+    "missing_first_echo": _stop(
         "The decays fit better if the first volume is the second echo.",
         "Give --first_echo, or export the missing echo.",
     ),
-    "motion": Advice(
+    "motion": _warn(
         "The scan has strong ghosts. Motion lowers the MWF.",
         "Exclude the scan, or take ghosting as a covariate.",
     ),
-    "other_coils": Advice(
+    "other_coils": _warn(
         "The scan's noise floor differs from that of its study.",
         "Check that it had the same coil and reconstruction.",
     ),
-    "other_pulses": Advice(
+    "other_pulses": _warn(
         "The scan clearly fits other pulses than those of its study.",
         "Check its protocol. If that differs, fit it on its own.",
     ),
-    "reduced_angles": Advice(
+    "reduced_angles": _warn(
         "The refocusing flip angles are reduced, and the first ones may be larger.",
         "Give the protocol's angles to --flip_angles.",
     ),
-    "uncertain_pulses": Advice(
+    "uncertain_pulses": _warn(
         "Other pulses fit about as well, and move the mean MWF by over 0.02.",
         "Give your pulses, or compare only maps that share them.",
     ),
 }
 _FIT = {
-    "bad_map": Advice(
+    "bad_map": _correct(
         "A given map of σ or of the angle is invalid in many voxels.",
         "Check that map. Its invalid values were estimated.",
     ),
-    "below_window": Advice(
+    "below_window": _warn(
         "Some water has a T2 below the myelin window, and is in no map.",
         "Lower the start of --myelin_window.",
     ),
-    "clipped": Advice(
+    "clipped": _correct(
         "Early echoes were cut off at the largest value that the file can hold.",
         "Export the scan again with a lower image scale.",
     ),
-    "cut_off": Advice(
+    "cut_off": _warn(
         "The top of the myelin window runs through a peak of the spectrum.",
         "Fit the whole study with the window that the warning names.",
     ),
-    "denoiser_blurs": Advice(
+    "denoiser_blurs": _warn(
         "Anatomy shows in what the denoiser removed.",
         "Compare with a fit that has --denoise off.",
     ),
-    "grid_edge": Advice(
+    "grid_edge": _warn(
         "Water piles up at the shortest T2 of the grid.",
         "Lower the start of --t2_range, and look at the first echo.",
     ),
-    "interval_denoiser": Advice(
+    "interval_denoiser": _stop(
         "Intervals do not hold after NESMA, MP-PCA or the removal of ringing.",
         "Use --denoise pooled, or no denoising.",
     ),
-    "interval_method": Advice(
+    "interval_method": _stop(
         "After pooling, intervals hold only for SpanReg.",
         "Use the default method.",
     ),
-    "interval_profile": Advice(
+    "interval_profile": _warn(
         "Intervals leave out the uncertainty of a slice profile.",
         "Read the range of the mean MWF in the report too.",
     ),
-    "low_angle": Advice(
+    "low_angle": _warn(
         "The fitted flip angle is very low, or at the end of its range.",
         "Check that the echoes are in order, and that the first is not missing.",
     ),
-    "low_rank": Advice(
+    "low_rank": _warn(
         "The echoes vary in too few dimensions to measure myelin water.",
         "Give the scan without denoising, or reconstruct it at a rank of 8 or more.",
     ),
-    "low_snr": Advice(
+    "low_snr": _warn(
         "The median SNR is under 60, so single voxels are mostly noise.",
         "Use --preset brain, and compare the means of regions.",
     ),
-    "misfit": Advice(
+    "misfit": _warn(
         "The typical decay is far from its fitted curve, so the MWF is likely wrong.",
         "Check the cause that the warning names, such as the echo times.",
     ),
-    "no_report": Advice(
+    "no_report": _warn(
         "The report could not be drawn. The maps are not affected.",
         "Run again with --log_level DEBUG to see the cause.",
     ),
-    "poor_fit": Advice(
+    "poor_fit": _warn(
         "Many voxels are fitted poorly.",
         "Check the echo times and any given maps, and look for motion.",
     ),
-    "prior_rejected": Advice(
+    "prior_rejected": _warn(
         "The tissue prior does not explain many voxels.",
         "Leave --prior out, or give the model a prior for your tissue.",
     ),
-    "subspace_lost": Advice(
+    "subspace_lost": _warn(
         "A plain array cannot tell the fit that the scan is a subspace reconstruction.",
         "Give the result of denoise.pooled to the fit as it is.",
     ),
-    "unfitted_voxels": Advice(
+    "unfitted_voxels": _correct(
         "Some voxels of the mask have no decay, or are not finite.",
         "Check the mask. Those voxels are 0 in the maps, and in no mean.",
     ),
-    "unusual_mwf": Advice(
+    "unusual_mwf": _warn(
         "The mean MWF is not that of a brain.",
         "Check the echo times, --t2_range and --myelin_window.",
     ),
 }
 _REGIONS = {
-    "ambiguous_anat": Advice(
+    "ambiguous_anat": _warn(
         "The masks fit several T1-weighted images equally well, so the first was used.",
         "If they were drawn on another one, give that as --anat.",
     ),
-    "anat_not_t1w": Advice(
+    "anat_not_t1w": _warn(
         "No white matter was found in the structural image.",
         "Give a T1-weighted image as --anat, or give --white_matter.",
     ),
-    "anat_of_other_session": Advice(
+    "anat_of_other_session": _warn(
         "The session has no T1-weighted image, so that of another one was used.",
         "Check that the brain has not changed between the two.",
     ),
-    "doubtful_structural_registration": Advice(
+    "doubtful_structural_registration": _warn(
         "The scan matches its structural image poorly.",
         "Look at the overlay. Check that both are of one person.",
     ),
-    "doubtful_template_registration": Advice(
+    "doubtful_template_registration": _warn(
         "The scan matches the template poorly.",
         "Look at the overlay. Check the orientation in the header, and the mask.",
     ),
-    "labels_are_lesions": Advice(
+    "labels_are_lesions": _warn(
         "The regions of --labels are the lesions, which every region leaves out.",
         "Give the image as --lesions alone, and read lesions.tsv.",
     ),
-    "lesion_label_picked": Advice(
+    "lesion_label_picked": _correct(
         "The lesions were picked from a segmentation, by its label 77 or 99.",
         "Check them in the report, or give a mask of the lesions alone.",
     ),
-    "lesions_are_fluid": Advice(
+    "lesions_are_fluid": _stop(
         "Most voxels of the lesion mask have the long T2 of CSF.",
         "Look at the mask in the report, and give one of the lesions alone.",
     ),
-    "lesions_not_bright": Advice(
+    "lesions_not_bright": _stop(
         "The given lesions are no brighter at late echoes than their neighbours.",
         "Check that the mask is not flipped, and that it is of this visit.",
     ),
-    "lesions_outside": Advice(
+    "lesions_outside": _warn(
         "None of the given lesions lies in the scan's mask.",
         "Check that their file is in the space of the scan or of --anat.",
     ),
-    "lesions_shifted": Advice(
+    "lesions_shifted": _stop(
         "The lesion mask fits the scan clearly better when it is shifted.",
         "Register it to this visit's --anat, or to the scan.",
     ),
-    "little_white_matter": Advice(
+    "little_white_matter": _warn(
         "Very few voxels are clearly white matter.",
         "Look at them in the report, and check --anat or --white_matter.",
     ),
-    "mask_shape": Advice(
+    "mask_shape": _warn(
         "The mask that was found does not have the shape of a brain.",
         "Look at it in the report, and give your own as --mask.",
     ),
-    "mask_volume": Advice(
+    "mask_volume": _warn(
         "The mask that was found is too large or too small for a human brain.",
         "Look at it in the report, and give your own as --mask.",
     ),
-    "not_white_matter": Advice(
+    "not_white_matter": _stop(
         "The given white matter is too large, or has less myelin than its neighbours.",
         "Give the map of white matter, and not that of another tissue.",
     ),
-    "names_missing": Advice(
+    "names_missing": _warn(
         "A table of names has no name for most of its image's regions.",
         "Check that each `--label_names` follows its own atlas.",
     ),
-    "other_space": Advice(
+    "other_space": _warn(
         "By its name or its grid, the atlas is in another space than the template.",
         "Give the T1-weighted image of the atlas's space as --template.",
     ),
-    "probability_as_labels": Advice(
+    "probability_as_labels": _stop(
         "A label image looks like a probability map.",
         "Make it a mask by a threshold.",
     ),
-    "probability_as_mask": Advice(
-        "The mask looks like a probability map, and all but its zeros were fitted.",
-        "Make it a mask by a threshold, such as 0.5.",
+    "probability_as_mask": _correct(
+        "The mask is a probability map, so the voxels from 0.5 up were fitted.",
+        "For another threshold, give a mask of 0 and 1.",
     ),
-    "template_without_tissues": Advice(
+    "template_without_tissues": _warn(
         "The template does not match MNI152, so there are no rows of tissues.",
         "Give a T1-weighted human template.",
     ),
-    "uncertain_space": Advice(
+    "uncertain_space": _warn(
         "The header of a mask or of labels does not show clearly where they lie.",
         "Resample them to the grid of --anat, or give the scan its real affine.",
     ),
-    "unused_anat": Advice(
+    "unused_anat": _warn(
         "The dataset has a T1-weighted image that was not used.",
         "Add --anat auto.",
     ),
 }
 _STUDY = {
-    "controls_lack_covariate": Advice(
+    "controls_lack_covariate": _warn(
         "The controls do not show the effect of a covariate, such as one site's.",
         "Leave that covariate out to get those people's z-scores.",
     ),
-    "groups_differ_in_motion": Advice(
+    "groups_differ_in_motion": _warn(
         "One group has more ghosting or undershoot. Motion lowers the MWF.",
         "Exclude the worst scans, or take that column as a covariate.",
     ),
-    "groups_differ_in_protocol": Advice(
+    "groups_differ_in_protocol": _warn(
         "The groups have different shares of the scanners or the voxel sizes.",
         "Take protocol as a covariate, or compare within one protocol.",
     ),
-    "groups_differ_in_settings": Advice(
+    "groups_differ_in_settings": _warn(
         "The groups were not fitted with the same settings.",
         "Fit all scans alike, with --force.",
     ),
-    "groups_differ_in_snr": Advice(
+    "groups_differ_in_snr": _warn(
         "One group has a clearly lower SNR, which changes the MWF.",
         "Check that the finding stays with scan_snr as a covariate.",
     ),
-    "no_white_matter": Advice(
+    "no_white_matter": _warn(
         "No scan has a mask of white matter, so regions are compared as a whole.",
         "Give --anat or --white_matter. Atrophy lowers the mean of a whole region.",
     ),
-    "not_comparable": Advice(
+    "not_comparable": _stop(
         "The scans differ in their release, denoising or settings, or one is a copy.",
         "Do what the warning says, which is mostly to fit all scans with --force.",
     ),
-    "not_in_template": Advice(
+    "not_in_template": _warn(
         "Some scans have no white matter in the template's space.",
         "Repeat their command with --space MNI.",
     ),
-    "too_few_people": Advice(
+    "too_few_people": _warn(
         "There are too few people for an effect, or too few controls for z-scores.",
         "Add people, or use fewer covariates.",
     ),
-    "visit_order_guessed": Advice(
+    "visit_order_guessed": _warn(
         "A person's visits are not numbered, or have dates that could not all be read.",
         "Give every visit a date such as 2024-01-31, in a column `acq_time`.",
     ),
-    "visits_do_not_match": Advice(
+    "visits_do_not_match": _warn(
         "Two visits of one person could not be registered to each other.",
         "Check that both scans are of that person.",
     ),
@@ -350,3 +363,5 @@ WARNINGS = {
     "Masks and regions": _REGIONS,
     "A study": _STUDY,
 }
+CHECKS = {code: x for group in WARNINGS.values() for code, x in group.items()}
+STOPS = {code for code, check in CHECKS.items() if check.outcome is Outcome.STOP}

@@ -50,9 +50,9 @@ def _warnings() -> Iterator[str]:
         "`lesions_not_denoised`\nand `names_off_by_one`. Fit such a scan again."
     )
     for title, codes in WARNINGS.items():
-        yield f"\n## {title}\n\n| Code | Cause | Remedy |\n|---|---|---|"
-        for code, (cause, remedy) in sorted(codes.items()):
-            yield f"| `{code}` | {_marked(cause)} | {_marked(remedy)} |"
+        yield f"\n## {title}\n\n| Code | Outcome | Cause | Remedy |\n|---|---|---|---|"
+        for code, (outcome, cause, remedy) in sorted(codes.items()):
+            yield f"| `{code}` | {outcome} | {_marked(cause)} | {_marked(remedy)} |"
 
 
 def _columns() -> Iterator[str]:
