@@ -1,11 +1,15 @@
 """The text of a warning, with the code by which programs know it."""
 
+from collections.abc import Callable, Collection, Iterable
+
+from ._warning_codes import CHECKS, STOPS
+
 
 class Notice(str):
     """One warning: a sentence for people, with a `code` for programs.
 
     It is a `str`. The wording may change between releases, and the code stays. The
-    manual's page on the outputs lists the codes.
+    manual's page on the checks lists the codes.
 
     Attributes
     ----------
@@ -33,3 +37,43 @@ def code_of(text: str) -> str:
 def as_notice(text: str) -> Notice:
     """Return any warning as a `Notice`."""
     return Notice(code_of(text), text)
+
+
+class CheckError(ValueError):
+    """Some checks found that a result would be wrong, so it was not made."""
+
+    codes: tuple[str, ...] = ()
+    picture: Callable[[], bytes] | None = None  # draws the evidence, as PNG
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), self.args, {"codes": self.codes}
+
+
+def known_codes(given: str | Iterable[str]) -> tuple[str, ...]:
+    """Return the codes of --accept, and refuse one that no check has."""
+    text = given if isinstance(given, str) else " ".join(given)
+    codes = set(text.replace(",", " ").split())
+    if unknown := codes - CHECKS.keys():
+        raise ValueError(
+            f"--accept got {min(unknown)!r}, which is not the code of a check. Those "
+            f"that stop are: {', '.join(sorted(STOPS))}."
+        )
+    return tuple(sorted(codes))
+
+
+def stop_unless_accepted(
+    notices: Iterable[Notice],
+    accepted: Collection[str],
+    picture: Callable[[], bytes] | None = None,
+) -> None:
+    """Raise one error for all notices whose outcome is to stop."""
+    stops = [x for x in notices if x.code in STOPS and x.code not in accepted]
+    if not stops:
+        return
+    codes = tuple(dict.fromkeys(x.code for x in stops))
+    error = CheckError(
+        f"{' '.join(stops)} If you know that the result is right, overrule this check "
+        f"with --accept {' '.join(codes)}"
+    )
+    error.codes, error.picture = codes, picture
+    raise error

@@ -28,6 +28,10 @@ _FILES = {
         "dcm2niix reported a problem as it converted the DICOM files.",
         "Check that the export is complete.",
     ),
+    "echoes_swapped": _stop(
+        "The decays fit clearly better if some early echoes are swapped.",
+        "Put the volumes in the order of their echo times.",
+    ),
     "fewer_echoes_than_train": _warn(
         "The scan has fewer echoes than the EchoTrainLength in its sidecar.",
         "Check that no echo was lost in the export.",
@@ -40,8 +44,12 @@ _FILES = {
         "The first stored echo is not the first of its train.",
         "Check that no earlier echo was lost.",
     ),
+    "outlier_echo": _stop(
+        "An echo of an array that was given to process does not follow the decay.",
+        "Leave it out of the data and the echo times.",
+    ),
     "outlier_kept": _warn(
-        "A volume does not follow the decay, and was kept.",
+        "A volume does not follow the decay, and --keep_volumes kept it.",
         "Look at that volume. If it is no echo, remove it or drop --keep_volumes.",
     ),
     "real_images": _warn(
@@ -58,7 +66,7 @@ _FILES = {
     ),
     "times_contradict": _stop(
         "The sidecar's echo time differs from the first one that you gave.",
-        "Check your times. They were used.",
+        "Correct your times, or add --override_sidecars if they are right.",
     ),
     "times_from_settings": _warn(
         "The scan has no echo times, so it got those of the saved settings.",
@@ -151,7 +159,7 @@ _FIT = {
         "Lower the start of --myelin_window.",
     ),
     "clipped": _correct(
-        "Early echoes were cut off at the largest value that the file can hold.",
+        "Early echoes were cut off at a ceiling. Those voxels are in no mean.",
         "Export the scan again with a lower image scale.",
     ),
     "cut_off": _warn(
@@ -165,6 +173,10 @@ _FIT = {
     "grid_edge": _warn(
         "Water piles up at the shortest T2 of the grid.",
         "Lower the start of --t2_range, and look at the first echo.",
+    ),
+    "gross_misfit": _stop(
+        "The typical decay is off its fitted curve by over 4 % and 4 σ at some echo.",
+        "Check the cause that the error names, such as the echo times or the pulses.",
     ),
     "interval_denoiser": _stop(
         "Intervals do not hold after NESMA, MP-PCA or the removal of ringing.",
@@ -183,15 +195,19 @@ _FIT = {
         "Check that the echoes are in order, and that the first is not missing.",
     ),
     "low_rank": _warn(
-        "The echoes vary in too few dimensions to measure myelin water.",
+        "The echoes seem to vary in too few dimensions to measure myelin water.",
         "Give the scan without denoising, or reconstruct it at a rank of 8 or more.",
     ),
     "low_snr": _warn(
         "The median SNR is under 60, so single voxels are mostly noise.",
         "Use --preset brain, and compare the means of regions.",
     ),
+    "main_peak_in_window": _stop(
+        "No window was given, and the default one holds the main peak, as at 7 T.",
+        "Give --myelin_window, with its top in the valley below the main peak.",
+    ),
     "misfit": _warn(
-        "The typical decay is far from its fitted curve, so the MWF is likely wrong.",
+        "The typical decay is far from its fitted curve, which may bias the MWF.",
         "Check the cause that the warning names, such as the echo times.",
     ),
     "no_report": _warn(
@@ -250,7 +266,7 @@ _REGIONS = {
     ),
     "lesions_are_fluid": _stop(
         "Most voxels of the lesion mask have the long T2 of CSF.",
-        "Look at the mask in the report, and give one of the lesions alone.",
+        "Give a mask of the lesions alone.",
     ),
     "lesions_not_bright": _stop(
         "The given lesions are no brighter at late echoes than their neighbours.",
@@ -304,50 +320,75 @@ _REGIONS = {
         "The header of a mask or of labels does not show clearly where they lie.",
         "Resample them to the grid of --anat, or give the scan its real affine.",
     ),
-    "unused_anat": _warn(
-        "The dataset has a T1-weighted image that was not used.",
-        "Add --anat auto.",
-    ),
 }
 _STUDY = {
+    "capped_value": _warn(
+        "An age such as 89+ was counted as 89.",
+        "Give the true age, if you may.",
+    ),
     "controls_lack_covariate": _warn(
         "The controls do not show the effect of a covariate, such as one site's.",
         "Leave that covariate out to get those people's z-scores.",
     ),
     "groups_differ_in_motion": _warn(
-        "One group has more ghosting or undershoot. Motion lowers the MWF.",
-        "Exclude the worst scans, or take that column as a covariate.",
+        "One group has more ghosting. Motion lowers the MWF.",
+        "Exclude the worst scans, or take ghosting as a covariate.",
     ),
     "groups_differ_in_protocol": _warn(
         "The groups have different shares of the scanners or the voxel sizes.",
         "Take protocol as a covariate, or compare within one protocol.",
     ),
     "groups_differ_in_settings": _warn(
-        "The groups were not fitted with the same settings.",
-        "Fit all scans alike, with --force.",
+        "The groups differ in estimated pulses or coils, or in accepted settings.",
+        "Fit all scans in one run, which gives each protocol one acquisition.",
     ),
     "groups_differ_in_snr": _warn(
         "One group has a clearly lower SNR, which changes the MWF.",
         "Check that the finding stays with scan_snr as a covariate.",
+    ),
+    "earlier_method": _warn(
+        "Some results were made by a method that has since been corrected.",
+        "Repeat their command with --force.",
+    ),
+    "lesions_dropped": _stop(
+        "A later mask marks almost none of the lesions of an earlier visit.",
+        "Give a mask of all lesions at that visit, and not only of the new ones.",
+    ),
+    "no_baseline": _correct(
+        "A person's first visit is excluded or missing, so the person was left out.",
+        "Restore that visit, or compare one session.",
     ),
     "no_white_matter": _warn(
         "No scan has a mask of white matter, so regions are compared as a whole.",
         "Give --anat or --white_matter. Atrophy lowers the mean of a whole region.",
     ),
     "not_comparable": _stop(
-        "The scans differ in their release, denoising or settings, or one is a copy.",
-        "Do what the warning says, which is mostly to fit all scans with --force.",
+        "The scans of a comparison differ in method, settings or regions, or one is a "
+        "copy or failed a check.",
+        "Do what the error says, which is mostly to fit all scans with --force.",
     ),
     "not_in_template": _warn(
         "Some scans have no white matter in the template's space.",
         "Repeat their command with --space MNI.",
     ),
+    "scan_file_gone": _warn(
+        "A scan's file is gone while others are there. Its results still count.",
+        "If the scan has left the study, name it in excluded.tsv.",
+    ),
+    "several_protocols": _warn(
+        "The scans differ in their scanner or voxel size, which changes the MWF.",
+        "Check that each group has a like share of each protocol.",
+    ),
+    "several_runs": _warn(
+        "A session has several scans, and the first by name was compared.",
+        "To use another one, name the first in excluded.tsv.",
+    ),
     "too_few_people": _warn(
         "There are too few people for an effect, or too few controls for z-scores.",
         "Add people, or use fewer covariates.",
     ),
-    "visit_order_guessed": _warn(
-        "A person's visits are not numbered, or have dates that could not all be read.",
+    "visit_order_unknown": _stop(
+        "Dates and names do not settle the order of visits. --accept cannot help.",
         "Give every visit a date such as 2024-01-31, in a column `acq_time`.",
     ),
     "visits_do_not_match": _warn(
@@ -365,3 +406,12 @@ WARNINGS = {
 }
 CHECKS = {code: x for group in WARNINGS.values() for code, x in group.items()}
 STOPS = {code for code, check in CHECKS.items() if check.outcome is Outcome.STOP}
+# These follow from the protocol or the command. A cohort shows each of them once.
+OF_WHOLE_STUDY = {
+    *_PROTOCOL,
+    *("gradient_echo", "late_start", "real_images", "unknown_echo_kind"),
+    *("times_from_settings", "times_in_ms", "times_overridden"),
+    *("fewer_echoes_than_train", "volumes_sorted", "interval_profile"),
+    *("angle_given_in_2d", "reduced_angles", "uncertain_pulses"),
+    *("names_missing", "other_space", "template_without_tissues"),
+}

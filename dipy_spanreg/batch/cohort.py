@@ -1,6 +1,7 @@
 """All the scans of a run: one failure does not stop the rest."""
 
 import contextlib
+import dataclasses
 import logging
 from collections import Counter
 from collections.abc import Generator, Iterator, Mapping, Sequence
@@ -13,11 +14,12 @@ from .._privacy import Private, for_files
 from .._threads import usable_cores
 from ..io.write.files import check_writable
 from ..store.bids import describe_derivative
-from ..store.read import read_record
+from ..store.older import is_too_old_to_rerun
+from ..store.raw_scans import is_in_dataset
 from ..store.record import Record
-from ..store.rerun import Work
+from ..store.rerun import RefusalError, Work
+from ..store.search import find_scans, stop_notes
 from .cluster import on_cluster, reach_files
-from .folders import ScanIds
 from .job import Request, Run
 from .one_scan import run_job
 from .protocols import Protocols
@@ -29,17 +31,27 @@ from .workers import in_workers
 logger = logging.getLogger(__name__)
 
 
-def _check_same_scans(run: Run, request: Request) -> None:
-    """Refuse results of other scans than the dataset's, which would swap people."""
+def _check_folder(run: Run, request: Request) -> None:
+    """Refuse a run into results that are too old to recognise, or another dataset's."""
+    own = {job.layout.path("record") for job in run.jobs}
+    scans = [x for x in find_scans(run.out_dir).scans if run.is_cohort or x.path in own]
+    if not run.only_summary and any(is_too_old_to_rerun(x.record) for x in scans):
+        raise RefusalError(
+            f"{run.out_dir} has results of release 0.3 or earlier. They still open, "
+            "but no run can add to them or replace them. Fit all scans into a new "
+            "--out_dir."
+        )
+    if run.bids_root is None or (request.force and not run.only_summary):
+        return
     others = []
-    for job in run.jobs:
-        with contextlib.suppress(ValueError, OSError):
-            record = read_record(job.layout.path("record"))
-            scan_id = ScanIds([record], request.variable).of(job.series)
-            if record.scan_id and scan_id not in (None, record.scan_id):
-                others.append(job.name)
+    for scan in scans:
+        is_ours = is_in_dataset(scan, run.bids_root)
+        if is_ours and not run.only_summary:
+            return  # The job of any scan that has changed says so.
+        if is_ours is False:
+            others.append(scan.name)
     if others:
-        raise ValueError(
+        raise RefusalError(
             f"The results of {', '.join(others)} were made from other scans than "
             f"{run.bids_root} now holds. Check the dataset's path, or run their "
             "participant level again with --force."
@@ -67,7 +79,6 @@ def _write_cohort(
     facts = RunFacts(
         dataset=run.bids_root,
         planned=selection.known,
-        is_whole_dataset=run.bids_root is not None and not request.participants,
         failures=failures,
         with_index=request.report,
         question=request.question,
@@ -79,11 +90,11 @@ def _write_cohort(
 def _group_level(selection: Selection, request: Request) -> None:
     """Write the cohort's files from what the participant level has finished."""
     run = selection.run
-    _check_same_scans(run, request)
+    stopped = stop_notes(run.out_dir)
     unfinished = {
         job.name: "It has no results: the participant level failed, or has not run."
         for job in run.jobs
-        if not job.layout.path("record").exists()
+        if not job.layout.path("record").exists() and job.name not in stopped
     }
     finished, faults = _write_cohort(selection, request, unfinished)
     if not finished:
@@ -156,10 +167,13 @@ def run_cohort(run: Run, request: Request) -> Iterator[tuple[Path, Record]]:
     """Yield the folder and record of each scan that finishes. Raise at the very end."""
     if request.question and not run.is_cohort:
         raise ValueError("--controls compares the scans of a cohort. Give several.")
+    _check_folder(run, request)
     if not run.is_cohort:
         yield run.jobs[0].layout.folder, run_job(run.jobs[0], request)[0]
         return
     check_writable(run.out_dir)
+    recipe = dataclasses.replace(request.recipe, is_of_cohort=True)
+    request = dataclasses.replace(request, recipe=recipe)
     selection = select_scans(run, request)
     check_question(selection, request)
     if run.only_summary:
@@ -170,7 +184,11 @@ def run_cohort(run: Run, request: Request) -> Iterator[tuple[Path, Record]]:
         _run_scans(selection.run, request, done)
     finally:  # Ctrl-C must not leave the table of maps that were replaced.
         failures = {k: x.failure for k, x in sorted(done.items()) if x.failure}
-        _, faults = _write_cohort(selection, request, failures, len(done) < len(jobs))
+        faults: dict[str, str] = {}
+        if not done or not all(x.is_refused for x in done.values()):
+            _, faults = _write_cohort(
+                selection, request, failures, len(done) < len(jobs)
+            )
     for job in jobs:
         if record := done[job.name].record:
             yield job.layout.folder, record

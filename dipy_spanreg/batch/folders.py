@@ -4,16 +4,14 @@ A scan is known by its `scan_id`, a hash of its voxel values. Where it lies matt
 to tell copies apart, and to notice that a file has changed.
 """
 
-import contextlib
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from .._errors import EXPECTED_ERRORS
-from ..io.identity import file_stamp, origin, scan_id
-from ..io.read.stack import read_stack
+from ..io.identity import origin
 from ..io.scan import Series
+from ..store.raw_scans import ScanIds, relative_source
 from ..store.record import RECORD, Record
 from ..store.search import find_scans
 
@@ -35,28 +33,6 @@ def finished_folders(out_dir: Path) -> list[Finished]:
     ]
 
 
-class ScanIds:
-    """The identity of scans. One whose files are as a record saw them is not read."""
-
-    def __init__(self, records: Iterable[Record], variable: str | None) -> None:
-        self._variable = variable
-        self._seen = {
-            (x.origin, x.file_stamp): x.scan_id for x in records if x.file_stamp
-        }
-        self._known: dict[tuple[Path, ...], str | None] = {}
-
-    def of(self, series: Series) -> str | None:
-        """Return a scan's identity, or None if it cannot be read. Its job says why."""
-        if series.files not in self._known:
-            # One MATLAB file may hold several scans.
-            stamp = None if self._variable else file_stamp(series)
-            found = self._seen.get((origin(series), stamp)) if stamp else None
-            with contextlib.suppress(*EXPECTED_ERRORS):
-                found = found or scan_id(read_stack(series, self._variable).data)
-            self._known[series.files] = found
-        return self._known[series.files]
-
-
 class Folders:
     """Gives each scan of a run its folder."""
 
@@ -69,6 +45,7 @@ class Folders:
     def claim(self) -> list[Finished | None]:
         """Return the results that each scan already has. No two share any."""
         origins = list(map(origin, self._found))
+        claimed: dict[int, Finished | None] = dict.fromkeys(range(len(origins)))
 
         def same_scan(i: int, x: Finished) -> bool:
             return (x.record.scan_id or "") == self._ids.of(self._found[i])
@@ -80,6 +57,24 @@ class Folders:
             before = {Path(p).parts[-depth:] for p in x.record.sources}
             return self._found[i].files[0].parts[-depth:] in before
 
+        def same_place(i: int, x: Finished) -> bool:
+            """Say whether it lies where that scan would, once their folder moved."""
+            if self._found[i].dicom or not same_name(i, x, 1):
+                return False
+            if x.record.relative_source == relative_source(
+                self._found[i], x.path.parent
+            ):
+                return True
+            now, before = self._found[i].folder, Path(x.record.sources[0]).parent
+            if before.is_absolute() and not before.exists() and same_name(i, x, 2):
+                return True
+            return any(
+                _step(now, self._found[k].folder)
+                == _step(before, Path(other.record.sources[0]).parent)
+                for k, other in claimed.items()
+                if other and same_name(k, other, 1) and not same_origin(k, other)
+            )
+
         rules: list[Callable[[int, Finished], bool]] = [
             lambda i, x: same_origin(i, x) and same_scan(i, x),
             # Copies of one scan that have moved together keep their own folders.
@@ -87,8 +82,9 @@ class Folders:
             lambda i, x: same_name(i, x, 1) and same_scan(i, x),
             same_scan,
             same_origin,  # Its file has changed, which the rerun will say.
+            same_place,
         ]
-        free, claimed = list(self._finished), dict.fromkeys(range(len(origins)))
+        free = list(self._finished)
         for rule in rules:
             for i in (i for i, x in claimed.items() if x is None):
                 if match := next((x for x in free if rule(i, x)), None):
@@ -117,6 +113,12 @@ class Folders:
             count += 1
             name = f"{stem}_{count}"
         return name
+
+
+def _step(start: Path, end: Path) -> tuple[tuple[str, ...], ...]:
+    """Return two folders without the start that their paths share."""
+    shared = len(os.path.commonprefix([start.parts, end.parts]))
+    return start.parts[shared:], end.parts[shared:]
 
 
 def _names(found: list[Series]) -> tuple[list[str], list[str]]:

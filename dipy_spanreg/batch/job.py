@@ -18,6 +18,7 @@ from ..pipeline.inputs import Inputs, load_inputs
 from ..pipeline.recipe import Maps, Recipe
 from ..store.comparison import Question
 from ..store.layout import Layout
+from ..store.raw_scans import relative_source
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,9 @@ class Request:
         """Read a scan: the echoes that are wanted, or else all of them."""
         steps = self.recipe.steps
         dropped = (0, 0) if all_echoes else (steps.drop_echoes, steps.drop_late_echoes)
-        selection = Selection(*dropped, steps.keep_volumes)
+        selection = Selection(
+            *dropped, steps.keep_volumes or "rescaled_echoes" in self.recipe.accept
+        )
         return read_scan(series, self.timing, selection, self.variable)
 
 
@@ -62,6 +65,7 @@ class Job:
     # Its folder is ours to choose, and holds one scan for good.
     in_cohort: bool = False
     is_new: bool = False  # In a cohort: its folder had no results when the run began.
+    joins_earlier_method: bool = False  # Its cohort has results of one.
 
     def _labels(self, key: str) -> list[str]:
         """Return what may stand for "sub" or "ses" in a pattern, the scan's own first.
@@ -160,6 +164,10 @@ class Job:
         scan = request.read(self.series)
         recipe = dataclasses.replace(request.recipe, maps=maps)
         identity = {"name": self.name, "in_cohort": self.in_cohort}
+        if not (request.hides_paths or self.simulated):
+            identity["relative_source"] = relative_source(
+                self.series, self.layout.folder
+            )
         if self.simulated:
             named = dict.fromkeys(maps.given(), "the simulated one")
             identity |= {"sources": ("a simulated brain",), "given_maps": named}

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+from .._notices import CheckError
+from .._privacy import for_files
 from .._threads import one_blas_thread
 from ..pipeline.acquisition import StudyEstimate
 from ..pipeline.inputs import Inputs
@@ -18,28 +20,28 @@ from ..pipeline.steps import (
     region_steps,
 )
 from ..pipeline.writing import Dataset, planned_files, write_results
-from ..stats.comparable import earlier_denoising
+from ..stats.comparable import earlier_method
 from ..store.destination import Destination, open_destination
 from ..store.layout import follows_from_maps
-from ..store.older import restate
+from ..store.older import with_todays_defaults
 from ..store.overwriting import check_overwriting
 from ..store.read import with_file_states
 from ..store.record import Record
-from ..store.rerun import Refusal, Work, is_same_fit, lacking_files, work_needed
+from ..store.rerun import Obstacle, Refusal, Work, is_same_fit, work_needed
 from ..store.saved import SavedScan
 from ..store.seen import note_seen
+from ..store.stopped import note_stop
 from .job import Job, Request
 
 logger = logging.getLogger(__name__)
 
 
-def _stored_record(destination: Destination, inputs: Inputs) -> Record | None:
-    """Return the record of the results that are there, ready to be compared."""
-    old, path = destination.previous, destination.layout.path("record")
-    if old is None:
-        return None
-    old = restate(path, old, inputs.planned, inputs.fit_inputs)
-    return with_file_states(path, old)
+def _load(job: Job, request: Request, old: Record | None) -> Inputs:
+    """Read a scan. An earlier method's command did not look for --anat unasked."""
+    if old and old.earlier_stages and not (old.regions_from.anat or request.force):
+        recipe = dataclasses.replace(request.recipe, may_find_anat=False)
+        request = dataclasses.replace(request, recipe=recipe)
+    return job.load(request)
 
 
 def _decide(job: Job, old: Record | None, new: Record, force: bool) -> Work:
@@ -51,29 +53,18 @@ def _decide(job: Job, old: Record | None, new: Record, force: bool) -> Work:
             "again, and this scan gets a folder of its own."
         )
     work = work_needed(old, new, force)
-    if old and (old.scan_id == new.scan_id or work is Work.NONE):
-        note_seen(job.layout.path("record"), new)
     if isinstance(work, Refusal):
         raise work.error(folder)
+    if work is Work.NONE:
+        note_seen(job.layout.path("record"), new)
     return work
 
 
-def _log_skip(job: Job, old: Record, new: Record) -> None:
-    if old.release != new.release:
-        lacking = [
-            x for x in lacking_files(old, new).values() if not x.endswith(".json")
-        ]
-        logger.warning(
-            "An older release (%s) made the results in %s%s. The manual's page on "
-            "upgrading says which numbers differ. Add --force to fit the scan again.",
-            *(old.release, job.layout.folder),
-            f", without {', '.join(sorted(lacking))}" if lacking else "",
-        )
-    if old.brain_finder != new.brain_finder:
-        logger.warning(
-            "The brain mask of %s is from an earlier method, and differs from today's.",
-            job.name,
-        )
+def _log_skip(job: Job, old: Record) -> None:
+    if old.earlier_stages and not (
+        job.in_cohort or job.bids_root
+    ):  # A cohort tells once.
+        logger.warning("%s", earlier_method({job.name: old}))
     logger.info("Skipping %s: %s has its results.", job.name, job.layout.folder)
     if job.series.dicom or job.simulated:
         return
@@ -95,7 +86,12 @@ def _start(
     job: Job, request: Request, destination: Destination, study: StudyEstimate | None
 ) -> _Started:
     """Do all that needs the raw echoes. They are freed as this ends."""
-    inputs, layout, report = job.load(request), job.layout, request.report
+    layout, report = job.layout, request.report
+    if job.joins_earlier_method and destination.previous is None:
+        raise Refusal(Obstacle.EARLIER_METHOD, (job.name,)).error(
+            Path("The output folder")
+        )
+    inputs = _load(job, request, destination.previous)
     files = planned_files(inputs, layout, report)
     new = dataclasses.replace(inputs.planned, files=files)
     check_overwriting(
@@ -105,15 +101,15 @@ def _start(
         read=(*inputs.files_read, *job.series.files, *request.text_files),
         is_rerun=True,
     )
-    old = _stored_record(destination, inputs)
+    old = destination.previous
+    if old:
+        old = with_todays_defaults(old, new, request.recipe.model)
+        old = with_file_states(layout.path("record"), old)
     work = _decide(job, old, new, request.force)
-    in_study = study is not None  # A cohort tells of all its scans at once.
     if old is None or destination.previous is None:
         return _Started(work, new, prepare_fit(inputs, study))
-    if work is not Work.FIT and old.has_earlier_denoising and not in_study:
-        logger.warning("%s", earlier_denoising([job.name], is_mixed=False))
     if work is Work.NONE:
-        _log_skip(job, old, new)
+        _log_skip(job, old)
         return _Started(work, old, None)
     stored = dataclasses.replace(destination.previous, files=old.files)
     saved = SavedScan(job.name, layout.path("record"), stored)
@@ -133,6 +129,12 @@ def _fit(started: _Started) -> tuple[Work, Record, Fitted | None]:
     return work, record, None if prepared is None else fit_steps(prepared)
 
 
+def _note_stop(job: Job, error: CheckError) -> None:
+    picture = error.picture() if error.picture else None
+    if path := note_stop(job.layout, for_files(str(error)), picture):
+        logger.warning("The evidence is drawn in %s.", path)
+
+
 def run_job(
     job: Job,
     request: Request,
@@ -145,13 +147,17 @@ def run_job(
     """
     dataset = Dataset(job.bids_root, job.series.files) if job.bids_root else None
     with one_blas_thread(), open_destination(job.layout) as destination:
-        work, record, fitted = _fit(_start(job, request, destination, study))
-        if fitted is None:
-            return record, work
+        try:
+            work, record, fitted = _fit(_start(job, request, destination, study))
+            if fitted is None:
+                return record, work
+            made = region_steps(fitted)
+        except CheckError as error:
+            if destination.previous is None:  # Finished results stay just as they are.
+                _note_stop(job, error)
+            raise
         # A report that is there must not go on without the new regions.
         report = request.report or (work is Work.REGIONS and "report" in record.files)
-        record = write_results(
-            destination, region_steps(fitted), report, dataset, check
-        )
+        record = write_results(destination, made, report, dataset, check)
     logger.info("The results are in %s.", job.layout.folder)
     return record, work

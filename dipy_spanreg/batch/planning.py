@@ -1,11 +1,9 @@
 """From the inputs of a run to its scans, and a folder for the results of each."""
 
-import contextlib
 import dataclasses
 from functools import partial
 from pathlib import Path
 
-from .._errors import EXPECTED_ERRORS
 from .._privacy import hidden_path, hide_patient
 from ..io.catalogue import MNI
 from ..io.find import bids
@@ -14,9 +12,8 @@ from ..io.find.series import find_series
 from ..io.scan import Series
 from ..store.bids import check_derivative
 from ..store.layout import Layout
-from ..store.older import StoredPeaks, has_same_inputs
 from ..store.search import holds_cohort, is_in_a_cohort
-from .folders import Finished, Folders, finished_folders
+from .folders import Folders, finished_folders
 from .job import Job, Request, Run, bids_name
 
 _LEVELS = ("participant", "group")  # of a BIDS App
@@ -67,41 +64,11 @@ def _find(sources: list[Source], request: Request) -> list[Series]:
     return found
 
 
-def _with_scan_ids(
-    finished: list[Finished], found: list[Series], request: Request
-) -> list[Finished]:
-    """Give results that have no `scan_id` that of the scan which they were made of."""
-    unknown = {x.path: x for x in finished if x.record.scan_id is None}
-    peaks = {path: StoredPeaks(path, x.record) for path, x in unknown.items()}
-    known = {}
-    for series in found:
-        if not unknown:
-            break
-        with contextlib.suppress(*EXPECTED_ERRORS):  # Its own job will say why.
-            scan = request.read(series, all_echoes=True)
-            own = [path for path in unknown if peaks[path].are_of(scan.data)]
-            if not own:
-                inputs = Job("", series, Layout(Path())).load(request).fit_inputs()
-                own = [
-                    p
-                    for p, x in unknown.items()
-                    if has_same_inputs(p, x.record, inputs)
-                ]
-            assert scan.provenance
-            for path in own:
-                x = unknown.pop(path)
-                record = dataclasses.replace(x.record, scan_id=scan.provenance.scan_id)
-                known[path] = x._replace(record=record)
-    return [known.get(x.path, x) for x in finished]
-
-
 def _plain_run(found: list[Series], out: Path, request: Request) -> Run:
     """Plan scans that are no BIDS. One alone goes into `out`, unless a cohort is."""
     finished = finished_folders(out)
     is_cohort = len(found) > 1 or any(x.folder and x.record.in_cohort for x in finished)
     may_have_folder = is_cohort or any(x.folder for x in finished)
-    if may_have_folder:
-        finished = _with_scan_ids(finished, found, request)
     folders = Folders(found, finished, request.variable)
     claims = folders.claim() if may_have_folder else [None]
     taken, jobs = {x.folder.casefold() for x in finished}, []

@@ -11,16 +11,19 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import EXPECTED_ERRORS
+from .._notices import as_notice, code_of, stop_unless_accepted
+from .._warning_codes import STOPS
 from ..io.identity import protocol_key
 from ..io.scan import Series
 from ..pipeline.masking import survey_of
+from ..pipeline.stops import accepted_codes, check_echo_order
 from ..preprocess import Acquisition, ScanSample, study_acquisition
 from ..preprocess.estimate import same_protocol_times
 from ..preprocess.sampling import sample_survey
 from ..preprocess.survey import Survey
 from ..store.acquisitions import ACQUISITIONS, Protocol, read_protocols, write_protocols
 from ..store.locks import locked
-from ..store.record import same_value
+from ..store.record import METHOD, same_value
 from .job import Request
 
 logger = logging.getLogger(__name__)
@@ -38,6 +41,14 @@ class Protocols:
         self._lock = out_dir / ".spanreg.study.lock"
         self._unsettled: list[Protocol] = []  # estimates that are not stored
 
+    def _sound_survey(self, series: Series) -> Survey:
+        """Survey another scan, and refuse one whose own job stops for its echoes."""
+        scan, recipe = self._request.read(series), self._request.recipe
+        survey = survey_of(scan)
+        notes = *map(as_notice, scan.notes), *check_echo_order(scan, survey, recipe)
+        stop_unless_accepted(notes, accepted_codes(recipe))
+        return survey
+
     def _samples(self, own: Series, survey: Survey) -> Iterator[ScanSample]:
         """Sample the first scans of a scan's protocol. It is in memory already."""
         key, count = protocol_key(own), 0
@@ -46,7 +57,7 @@ class Protocols:
                 with contextlib.suppress(*EXPECTED_ERRORS):  # Its own job says why.
                     other = survey
                     if series.files != own.files:
-                        other = survey_of(self._request.read(series))
+                        other = self._sound_survey(series)
                     if same_protocol_times(other.times, survey.times):
                         yield sample_survey(other, None)
                         count += 1
@@ -66,7 +77,8 @@ class Protocols:
             stored = read_protocols(self._path)
             for x in (*stored, *self._unsettled):
                 is_same = x.protocol == key and same_value(x.given, given)
-                if is_same and same_protocol_times(x.echo_times, times):
+                is_todays = x.method == METHOD["acquisition"]
+                if is_same and is_todays and same_protocol_times(x.echo_times, times):
                     return x.acquisition, x.n_scans
             logger.info(
                 "Estimating the pulses and coils of this protocol, for all its scans."
@@ -74,8 +86,10 @@ class Protocols:
             samples = list(self._samples(series, survey)) or [sample]
             found = study_acquisition(samples, **given)
             entry = Protocol(key, times.tolist(), given, len(samples), found)
-            if any(len(x.decays) for x in samples):
+            stops = STOPS.difference(accepted_codes(self._request.recipe))
+            is_sound = stops.isdisjoint(map(code_of, found.warnings))
+            if is_sound and any(len(x.decays) for x in samples):
                 write_protocols(self._path, [*stored, entry])
-            else:  # Scans without tissue must not decide for later ones.
+            else:  # Faulty or empty scans must not decide for later ones.
                 self._unsettled.append(entry)
             return found, len(samples)

@@ -30,9 +30,13 @@ def _without(
 
 def select_scans(run: Run, request: Request) -> Selection:
     """Leave out what excluded.tsv names. It must not shape the acquisition either."""
-    from ..study.exclusions import EXCLUDED
-    from ..study.members import find_members
+    from ..study.exclusions import EXCLUDED, check_table_names
+    from ..study.members import find_members, has_earlier_method
 
+    check_table_names(run.out_dir)
+    if not (request.force or run.only_summary) and has_earlier_method(run.out_dir):
+        jobs = [dataclasses.replace(x, joins_earlier_method=True) for x in run.jobs]
+        run = dataclasses.replace(run, jobs=jobs)
     series = {job.name: job.series for job in run.jobs}
     has_file = (run.out_dir / EXCLUDED).exists()
     if has_file and run.bids_root and request.participants:
@@ -61,5 +65,5 @@ def check_question(selection: Selection, request: Request) -> None:
     run, tables = selection.run, Tables(selection.known)
     known = tables.of_dataset(run.bids_root) if run.bids_root else Covariates({}, {})
     titles = [*SCAN_COLUMNS, *tables.with_own(run.out_dir, known).meanings]
-    controls, covariates = request.question
+    controls, covariates, _ = request.question
     check_titles([split_controls(controls)[0], *covariates], titles)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from .. import _privacy as privacy
 from .._errors import explain
 from ..store.record import Record
-from ..store.rerun import Work
+from ..store.rerun import RefusalError, Work
 from .job import Job, Request
 from .messages import Message, kept_messages, naming_scan
 from .one_scan import run_job
@@ -29,6 +29,7 @@ class Outcome(NamedTuple):
     work: Work | None = None
     failure: str | None = None
     messages: tuple[Message, ...] = ()  # that a worker has kept
+    is_refused: bool = False  # by the results that are there
 
 
 def _level() -> int:
@@ -60,7 +61,8 @@ class Task:
                 )
                 reason = explain(error)
                 failure = privacy.Private(reason, privacy.for_files(reason))
-                return Outcome(name, failure=failure)
+                is_refused = isinstance(error, RefusalError)
+                return Outcome(name, failure=failure, is_refused=is_refused)
 
     def run_in_worker(
         self, threads: int, check: Callable[[], None] | None = None

@@ -121,6 +121,7 @@ def process(
     no_distribution: bool | None = None,
     save_predicted: bool | None = None,
     settings: FilePath | None = None,
+    accept: str | Sequence[str] | None = None,
     cache_dir: FilePath | None = None,
     n_jobs: int | None = None,
     engine: str = "joblib",
@@ -148,7 +149,8 @@ def process(
         The person's own regions: on the scan's grid, or in the space of `anat`.
     anat : image or path, optional
         A structural image of the same person. A T1-weighted one gives the white matter.
-        For a scan from a BIDS dataset, "auto" finds it.
+        For a scan from a BIDS dataset, "auto" finds it. That is the default if regions
+        or `space` are asked for, and "off" declines it.
     atlas : image, path or list of them, optional
         Regions in the template's space: labels, a 4-D image, or a folder of masks.
     label_names : path, dict, DataFrame, list of names, or a list of these, optional
@@ -188,6 +190,8 @@ def process(
         The folder or spanreg.json of an earlier run, whose settings apply unless a
         keyword is given. That gives a study one acquisition. The echoes that it dropped
         are dropped, unless `load_scan` has dropped some already.
+    accept : str or list of str, optional
+        The codes of checks that are not to stop the scan. The record keeps them.
     cache_dir : path, optional
         Where tables are kept.
     n_jobs, engine, vox_per_chunk, verbose
@@ -199,6 +203,11 @@ def process(
     Returns
     -------
     Result
+
+    Raises
+    ------
+    ValueError
+        If a check finds that the result would be wrong. Its ``codes`` name the checks.
 
     Examples
     --------

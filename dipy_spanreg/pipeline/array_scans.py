@@ -7,6 +7,7 @@ from .._types import Array
 from ..io.inspect.blanks import blank_volumes
 from ..io.inspect.levels import bright_rows
 from ..io.inspect.outliers import MOST_SEARCHED, is_rescaled, outlier_volumes
+from ..io.inspect.train import rise_warnings
 
 
 def without_masked_voxels(data: Array) -> Array:
@@ -21,7 +22,7 @@ def without_masked_voxels(data: Array) -> Array:
 
 
 def inspect_echoes(data: Array, times: Array) -> tuple[Notice, ...]:
-    """Refuse echoes that hold no decay, and doubt one that lies off it."""
+    """Refuse echoes that hold no decay, and name one that lies off it."""
     blank = blank_volumes(data)
     if blank.any() and not blank.all():
         numbers = ", ".join(str(i + 1) for i in np.flatnonzero(blank))
@@ -38,9 +39,9 @@ def inspect_echoes(data: Array, times: Array) -> tuple[Notice, ...]:
     if times.size > MOST_SEARCHED:
         return ()
     if not (outliers := outlier_volumes(bright_rows(data), times)):
-        return ()
+        return tuple(rise_warnings(data))
     text = (
-        f"Echo {outliers[0] + 1} is an outlier: it lies off the decay. It was kept, "
-        "and may bias the MWF. Leave it out of the scan's data and its echo times."
+        f"Echo {outliers[0] + 1} is an outlier: it lies off the decay, and would "
+        "bias the MWF. Leave it out of the scan's data and its echo times."
     )
-    return (Notice("outlier_kept", text),)
+    return (Notice("outlier_echo", text),)

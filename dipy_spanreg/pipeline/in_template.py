@@ -7,6 +7,7 @@ import numpy as np
 from .._types import Array
 from ..io.catalogue import TEMPLATE_MAPS, get_map
 from ..reconst import SpanRegT2Fit
+from ..reconst.quality import measured_voxels
 
 if TYPE_CHECKING:
     from ..align import TemplateRegistration
@@ -24,7 +25,7 @@ def maps_in_template(
     The MWF of white matter goes there times its mask, and is then divided by the share
     of white matter that arrived. So no other tissue is blended into it.
     """
-    fitted = fit.S0 > 0
+    fitted = measured_voxels(fit)
     maps: dict[str, tuple[Array, Array | None]] = {}
     for key in TEMPLATE_MAPS[:-1]:
         values = get_map(fit, key)

@@ -15,16 +15,12 @@ from ..preprocess.estimate import same_protocol_times
 from ..reconst import SpanRegT2Model
 from ..reconst.protocol import protocol_warnings
 from ..relaxometry.kernels import is_epg
-from ..store.older import FitInputs
-from ..store.record import DENOISING, AcquisitionRecord, Record, model_record
+from ..store.record import AcquisitionRecord, Record, model_record
 from ..store.reopen import quiet_model
 from .anat_choice import choose_structural, has_structural
 from .own_images import Space, map_on_scan
 from .recipe import Recipe, is_path
 from .region_inputs import RegionInputs, read_region_inputs
-
-# Raise it when `find_brain` gives other masks, so that studies are told.
-BRAIN_FINDER = 2
 
 
 @dataclass(frozen=True)
@@ -47,16 +43,6 @@ class Inputs:
         scan = dataclasses.replace(self.scan, data=data, echo_times=times)
         return dataclasses.replace(self, scan=scan)
 
-    def fit_inputs(self) -> FitInputs:
-        """Return the values that an older record is compared with."""
-        scan, sets = self.scan, self.regions.sets
-        mask, key = _given_mask(self.regions)
-        values = FitInputs(scan.data, scan.affine, mask, self.sigma, self.angle, key)
-        if sets and sets[0].space is Space.SCAN:
-            labels, names = sets[0].regions.labels(), sets[0].names
-            values = values._replace(labels=labels, label_names=names)
-        return values
-
 
 def _given_mask(regions: RegionInputs) -> tuple[Array | None, str]:
     """Return a mask on the scan's grid, or else the hashes of one that needs --anat."""
@@ -73,11 +59,6 @@ def _to_estimate(model: SpanRegT2Model, wanted: tuple[str, ...]) -> tuple[str, .
     if model.settings.noise != "gaussian":
         useful.append("n_coils")
     return tuple(name for name in wanted if name in useful)
-
-
-def _denoising_version(recipe: Recipe, regions: RegionInputs) -> int | None:
-    denoiser, has_lesions = recipe.steps.denoise, regions.sources.has_lesions
-    return DENOISING if denoiser == "pooled" or (denoiser and has_lesions) else None
 
 
 def _acquired_times(scan: Scan) -> tuple[float, ...]:
@@ -146,20 +127,18 @@ def _warnings(scan: Scan, model: SpanRegT2Model, recipe: Recipe) -> tuple[Notice
 
 
 def _with_found_anat(scan: Scan, recipe: Recipe) -> tuple[Recipe, list[Notice]]:
-    """Look for the T1-weighted image of a BIDS scan: to use it, or to point to it."""
+    """Find the T1-weighted image of a BIDS scan, on request or for its regions.
+
+    Without it, atrophy reads as a loss of myelin.
+    """
     maps = recipe.maps
-    if is_auto(maps.anat):
-        path, warnings = choose_structural(scan, maps)
-        maps = dataclasses.replace(maps, anat=path)
-        return dataclasses.replace(recipe, maps=maps), warnings
-    lacks_own = maps.anat is None and maps.white_matter is None and bool(maps.atlas)
-    if lacks_own and has_structural(scan):
-        text = (
-            "The dataset has a T1-weighted image of this person, which was not used. "
-            "With --anat auto, the regions' white matter follows atrophy better."
-        )
-        return recipe, [Notice("unused_anat", text)]
-    return recipe, []
+    has_regions = recipe.to_template or maps.given().keys() & {"labels", "lesions"}
+    is_needed = recipe.may_find_anat and has_regions and maps.white_matter is None
+    if not (is_auto(maps.anat) or (is_needed and has_structural(scan))):
+        return recipe, []
+    path, warnings = choose_structural(scan, maps)
+    maps = dataclasses.replace(maps, anat=path)
+    return dataclasses.replace(recipe, maps=maps), warnings
 
 
 def load_inputs(scan: Scan, recipe: Recipe, **identity: Any) -> Inputs:
@@ -189,8 +168,7 @@ def load_inputs(scan: Scan, recipe: Recipe, **identity: Any) -> Inputs:
         "inputs_sha256": _inputs_hash(scan, sigma, angle, regions),
         "regions_from": regions.sources,
         "image_spaces": regions.spaces,
-        "brain_finder": BRAIN_FINDER if recipe.steps.brain_mask else None,
-        "denoising_version": _denoising_version(recipe, regions),
+        "accepted": recipe.accept,
         "acquisition": AcquisitionRecord(_to_estimate(model, recipe.estimated)),
         "fit_warnings": _warnings(scan, model, recipe),
     }

@@ -31,12 +31,15 @@ def _still_valid(
 def registers_alike(old: Record, new: Record) -> bool:
     """Say whether a new fit would register the same voxels as the stored one did."""
     same_scan = old.inputs_sha256 == new.inputs_sha256
-    return same_scan and old.brain_finder == new.brain_finder
+    same_mask = old.options.brain_mask == new.options.brain_mask and (
+        not new.options.brain_mask or old.method["mask"] == new.method["mask"]
+    )
+    return same_scan and same_mask
 
 
 def for_new_fit(kept: Registrations, old: Record, new: Record) -> Registrations:
-    """Leave out another release's white matter, so that a study has one kind of it."""
-    if old.release == new.release or kept.structural is None:
+    """Leave out another method's white matter, so that a study has one kind of it."""
+    if old.method["regions"] == new.method["regions"] or kept.structural is None:
         return kept
     # A copy has forgotten the brain that was stripped from the image.
     return Registrations(dataclasses.replace(kept.structural), kept.template)

@@ -9,6 +9,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
+from .._notices import known_codes
 from ..io.catalogue import MNI
 from ..io.read.profiles import read_profile
 from ..preprocess.acquisition import PLAIN, is_auto
@@ -22,7 +23,7 @@ from ..store.record import Record
 from ..store.steps import OFF, STEPS, Steps
 
 logger = logging.getLogger(__name__)
-MAY_BE_OFF = ("prior", "denoise", "slice_profile")  # For these, "none" means off too.
+MAY_BE_OFF = ("prior", "denoise", "slice_profile", "anat")  # "none" means off too.
 _SWITCH_WORDS = {"on": True, "true": True, OFF: False, "false": False}
 _SPANREG_ONLY = ("lambdas", "relative_lambdas", "dictionary", "n_runs", "seed")
 
@@ -85,6 +86,9 @@ class Recipe:
     in_template_space: bool  # whether the maps are taken there
     engine: Engine
     saved: Record | None = None  # the run whose settings apply
+    accept: tuple[str, ...] = ()  # the codes of checks that are not to stop a scan
+    may_find_anat: bool = True  # unless --anat was given, or is off
+    is_of_cohort: bool = False  # which shows the warnings about the whole study itself
 
     @property
     def to_template(self) -> bool:
@@ -275,7 +279,10 @@ def make_recipe(
     maps = _maps(values)
     _warn_of_idle(given, values)
     for name in sorted(set(saved.given_maps if saved else ()) - set(values)):
-        logger.warning("The saved run had a --%s file, and this one has none.", name)
+        if name != "anat":  # That of a dataset is found again.
+            logger.warning(
+                "The saved run had a --%s file, and this one has none.", name
+            )
     _refuse_conflicts(values, maps)
     steps = STEPS.keys() - maps.given().keys()
     return Recipe(
@@ -286,4 +293,6 @@ def make_recipe(
         in_template_space="space" in values,
         engine=engine,
         saved=saved,
+        accept=known_codes(values.get("accept", ())),
+        may_find_anat="anat" not in merged,
     )

@@ -12,6 +12,7 @@ from ..io.catalogue import ATLAS, MASKS, file_label
 from ..io.parcellation import Parcellation
 from ..preprocess.arrays import label_shares
 from ..reconst import SpanRegT2Fit
+from ..reconst.quality import measured_voxels
 from ..stats.regions import Regions, distinct_names, region_table, white_matter_columns
 from ..store.registrations import Registrations
 from .own_images import as_image
@@ -58,7 +59,7 @@ class _Voxels(NamedTuple):
     """Where regions are measured."""
 
     fit: SpanRegT2Fit
-    usable: Array  # fitted, and not in or near a lesion
+    usable: Array  # fitted, not clipped, and not in or near a lesion
     white: Array | None
 
 
@@ -180,12 +181,12 @@ def measure_regions(
     lesions: Array | None,
 ) -> Measured:
     """Bring each set of regions to the scan, and measure it there."""
-    fitted, template = fit.S0 > 0, registrations.template
-    voxels, masks, lesion_ml = _Voxels(fit, fitted, white.voxels), {}, None
+    measured, template = measured_voxels(fit), registrations.template
+    voxels, masks, lesion_ml = _Voxels(fit, measured, white.voxels), {}, None
     if lesions is not None:
         from ..align.white_matter import lesion_zone
 
-        voxels = voxels._replace(usable=fitted & ~lesion_zone(lesions, sizes))
+        voxels = voxels._replace(usable=measured & ~lesion_zone(lesions, sizes))
         masks["lesions"] = lesions >= 0.5
         lesion_ml = float(lesions[fit.mask].sum() * sizes.prod() / 1000)
     if white.voxels is not None:
@@ -212,7 +213,7 @@ def measure_regions(
         logger.info("The mean MWF of white matter is %.3f.", wm_mwf)
 
     if lesions is not None:
-        everywhere = _Voxels(fit, fitted, None)
+        everywhere = _Voxels(fit, measured, None)
         tables.append(
             _mask_row(everywhere, masks["lesions"], -_LESIONS, "lesions", "lesions")
         )

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from .._errors import explain
 from .._notices import Notice
 from .._types import Array
 from ..io.naming import errors_of
@@ -109,12 +110,18 @@ def register_scan(
     has_anat, verbose = regions.anat is not None, recipe.engine.verbose
     needs_structural = has_anat and known.structural is None
     needs_template = recipe.to_template and known.template is None
-    if needs_structural or needs_template:
-        contrast = _contrast(scan, mask, recipe.steps.brain_mask, has_anat)
-    if needs_structural:
-        with errors_of("anat", recipe.maps.anat):
-            structural = _to_structural(contrast, regions.anat, verbose)
-        known = dataclasses.replace(known, structural=structural)
+    try:
+        if needs_structural or needs_template:
+            contrast = _contrast(scan, mask, recipe.steps.brain_mask, has_anat)
+        if needs_structural:
+            with errors_of("anat", recipe.maps.anat):
+                structural = _to_structural(contrast, regions.anat, verbose)
+            known = dataclasses.replace(known, structural=structural)
+    except ValueError as error:
+        if has_anat and recipe.may_find_anat:
+            advice = "--anat off leaves out the dataset's T1-weighted image."
+            raise ValueError(f"{explain(error)} {advice}") from None
+        raise
 
     if known.structural and (given := regions.mask) and given.space is Space.ANAT:
         brought = _brought(known.structural, given.values, given.affine, given.title)

@@ -11,6 +11,8 @@ from ..reconst import SpanRegT2Fit
 from ..store.destination import open_destination
 from ..store.layout import Layout
 from ..store.overwriting import check_no_cohort, check_overwriting
+from ..store.rerun import Obstacle, Refusal
+from ..store.search import has_cohort_files
 from .writing import Products, planned_files, write_results
 
 if TYPE_CHECKING:
@@ -106,6 +108,12 @@ class Result:
         """
         made, layout = self._made, Layout(Path(out_dir).expanduser())
         names = [x.name for x in planned_files(made.inputs, layout, report).values()]
+        cohort = layout.folder.resolve().parent
+        if not force and has_cohort_files(cohort):
+            from ..study.members import has_earlier_method
+
+            if has_earlier_method(cohort):
+                raise Refusal(Obstacle.EARLIER_METHOD, ("this scan",)).error(cohort)
         with open_destination(layout) as destination:
             check_no_cohort(destination, made.record.name)
             read = made.inputs.files_read

@@ -7,15 +7,17 @@ the fit. To add regions to a finished fit, `prepare_regions` takes the first's p
 
 import dataclasses
 import logging
-from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
-from .._notices import Notice, as_notice
+import numpy as np
+
+from .._notices import stop_unless_accepted
 from .._types import Array
 from ..denoise import Removed
 from ..reconst import Quality, SpanRegT2Fit, SpanRegT2Model
 from ..reconst.protocol import check_one_spacing
-from ..store.older import with_inputs_of
+from ..reconst.quality import measured_voxels
 from ..store.record import Record, RegistrationRecord
 from ..store.registrations import Registrations
 from ..store.reopen import quiet_model
@@ -37,7 +39,16 @@ from .lesions import measure_lesions
 from .mask_checks import judge_fitted_lesions
 from .masking import check_maps, find_mask, judge_mask, survey_of, voxel_sizes
 from .regions import Measured, measure_regions
-from .registration import Placed, register_scan
+from .registration import Placed, register_scan, shares_on_scan
+from .stops import (
+    accepted_codes,
+    check_echo_order,
+    check_fit,
+    enforce,
+    of_decay,
+    of_mask,
+    of_spectrum,
+)
 from .white_matter import WhiteMatter, find_white_matter
 from .writing import Products
 
@@ -67,22 +78,29 @@ class Fitted(NamedTuple):
     interval: dict[str, Array]
 
 
-def _told(warnings: Iterable[str]) -> tuple[Notice, ...]:
-    """Log a step's warnings as soon as they are known, and return them."""
-    notices = tuple(map(as_notice, warnings))
-    for notice in notices:
-        logger.warning("%s", notice)
-    return notices
-
-
 def _ready(
     inputs: Inputs, record: Record, placed: Placed, model: SpanRegT2Model
 ) -> Prepared:
     """Denoise a scan, which is the last use of its raw echoes."""
     raw, sigma, angle = inputs.scan.data, inputs.sigma, inputs.angle
     mask, lesions, sizes = placed.mask, placed.lesions, voxel_sizes(inputs.scan)
+    clipped = inputs.scan.clipped  # A denoiser would spread their error.
+    if clipped is not None and (mask & ~clipped).any():
+        mask = mask & ~clipped
     cleaned = clean_scan(raw, sigma, angle, mask, lesions, sizes, model, inputs.recipe)
+    if clipped is not None and cleaned.data is not raw:
+        np.copyto(cleaned.data, raw, where=(clipped & placed.mask)[..., None])
     return Prepared(inputs.with_two_echoes(), record, placed, model, cleaned)
+
+
+def _registered(inputs: Inputs, mask: Array, known: Registrations) -> Placed:
+    """Register a scan. Wrong regions or lesions stop it here, before any fit."""
+    scan, accepted = inputs.scan, accepted_codes(inputs.recipe)
+    stop_unless_accepted(inputs.regions.warnings, accepted)
+    placed = register_scan(scan, mask, inputs.regions, inputs.recipe, known)
+    picture = partial(of_mask, scan, placed.lesions)
+    stop_unless_accepted(placed.warnings, accepted, picture)
+    return placed
 
 
 def prepare_fit(
@@ -95,27 +113,30 @@ def prepare_fit(
     survey = survey_of(scan)
     mask = find_mask(survey, voxel_sizes(scan), regions.mask, steps.brain_mask)
     check_maps(inputs.sigma, inputs.angle, mask, inputs.model, recipe)
+    checked = partial(enforce, recipe=recipe, picture=partial(of_decay, scan))
+    warnings = checked(planned.fit_warnings)
+    warnings += checked(check_echo_order(scan, survey, recipe))
 
     known = Registrations()
     if earlier and registers_alike(earlier.record, planned):
         known = kept_registrations(earlier, regions.sources, regions.anat)
         known = for_new_fit(known, earlier.record, planned)
-    placed = register_scan(scan, mask, regions, recipe, known)
+    placed = _registered(inputs, mask, known)
     mask = placed.mask
     logger.info(
         "%s: %s voxels, %d echoes from %g to %g ms.",
         *(planned.name, f"{mask.sum():,}", times.size, times[0], times[-1]),
     )
     mask_ml, doubts = judge_mask(scan, mask, steps.brain_mask)
-    warnings = _told([*planned.fit_warnings, *doubts])
+    warnings += checked(doubts)
 
     estimated = planned.acquisition.estimated
     acquired = find_acquisition(scan, survey, mask, inputs.model, estimated, study)
     model = acquired.model
-    warnings += _told(acquired.warnings)
-    warnings += _told(given_angle_warnings(scan, model, inputs.angle, recipe.maps))
+    warnings += checked(acquired.warnings)
+    warnings += checked(given_angle_warnings(scan, model, inputs.angle, recipe.maps))
     artefacts = find_artefacts(survey, mask, model)
-    warnings += _told([*artefacts.warnings, *hidden_rank_warnings(survey, mask)])
+    warnings += checked([*artefacts.warnings, *hidden_rank_warnings(survey, mask)])
     snr = raw_snr(scan.data, inputs.sigma, mask, model) if steps.denoises else None
 
     record = dataclasses.replace(
@@ -136,18 +157,21 @@ def prepare_regions(inputs: Inputs, saved: SavedScan) -> Prepared:
     logger.info("%s: reusing the maps in %s.", planned.name, saved.path.parent)
     mask = saved.read_map("fit_mask")[0] > 0
     known = kept_registrations(saved, regions.sources, regions.anat)
-    placed = register_scan(inputs.scan, mask, regions, inputs.recipe, known)
+    placed = _registered(inputs, mask, known)
 
     renewed = (
         "scan_id",
         "origin",
         "file_stamp",
+        "relative_source",
         "given_maps",
         "regions_from",
         "image_spaces",
     )
     record = dataclasses.replace(
-        with_inputs_of(old, planned), **{x: getattr(planned, x) for x in renewed}
+        old,
+        accepted=tuple(sorted({*old.accepted, *planned.accepted})),
+        **{x: getattr(planned, x) for x in renewed},
     )
     keywords = {**old.settings, "cache_dir": inputs.model.cache_dir}
     model = quiet_model(old.echo_times, keywords)
@@ -163,9 +187,11 @@ def _new_fit(prepared: Prepared) -> Fitted:
     summary, quality = judge_fit(
         fit, record.summary, cleaned.removed, record.acquisition.mwf_shift
     )
-    warnings = record.fit_warnings + _told(quality.warnings)
+    found = check_fit(fit, quality, inputs.recipe) + quality.warnings
+    picture = partial(of_spectrum, fit, quality)
+    warnings = record.fit_warnings + enforce(found, inputs.recipe, picture)
     interval, doubts = find_interval(fit, inputs.recipe)
-    warnings += _told(doubts)
+    warnings += enforce(doubts, inputs.recipe)
     record = dataclasses.replace(record, summary=summary, fit_warnings=warnings)
     return Fitted(inputs, record, placed, fit, quality, cleaned.removed, interval)
 
@@ -193,7 +219,7 @@ def _with_regions(
     return dataclasses.replace(
         record,
         summary=summary,
-        region_warnings=_told(regions.warnings),
+        region_warnings=regions.warnings,
         registrations=tuple(
             RegistrationRecord(x.target, x.method, x.score, x.warnings)
             for x in registrations
@@ -212,6 +238,14 @@ def region_steps(fitted: Fitted) -> Products:
         white = find_white_matter(
             given.white_matter, fit, sizes, registrations, lesions
         )
+    if white.voxels is not None:
+        white = white._replace(voxels=white.voxels & measured_voxels(fit))
+    if own := given.white_matter:
+        stop_unless_accepted(
+            white.warnings,
+            accepted_codes(recipe),
+            lambda: of_mask(inputs.scan, shares_on_scan(own, registrations)),
+        )
     regions = measure_regions(given, fit, sizes, registrations, white, lesions)
     doubts, each_lesion = list(fitted.placed.warnings), None
     if given.lesions and lesions is not None:
@@ -219,7 +253,9 @@ def region_steps(fitted: Fitted) -> Products:
         each_lesion = measure_lesions(
             given.lesions, lesions, fit, white.voxels, inputs.scan.affine, registrations
         )
-    regions = regions._replace(warnings=(*doubts, *regions.warnings))
+    picture = None if lesions is None else partial(of_mask, inputs.scan, lesions)
+    warnings = enforce([*doubts, *regions.warnings], recipe, picture)
+    regions = regions._replace(warnings=warnings)
     in_template = {}
     if recipe.in_template_space and registrations.template:
         in_template = maps_in_template(

@@ -42,7 +42,7 @@ def _cuts_small_peak(settings: Settings, spectrum: Array) -> bool:
     return bool(height > max(2 * valley, _ABOVE_VALLEY * spectrum[:-1].max()))
 
 
-def _valley(settings: Settings, spectrum: Array) -> int | None:
+def valley_below_peak(settings: Settings, spectrum: Array) -> int | None:
     """Return the highest cut-off (ms) that is well clear of the main peak, if any.
 
     Regularisation spreads myelin water upwards, so a lower one loses some of it.
@@ -67,7 +67,7 @@ def cut_off_warnings(settings: Settings, spectrum: Array) -> Iterator[Notice]:
         "The spectrum has no valley below its main peak. Lower --t2_range, and then "
         "put the top of --myelin_window into a valley, if one shows."
     )
-    if (valley := _valley(settings, spectrum)) and valley != top:
+    if (valley := valley_below_peak(settings, spectrum)) and valley != top:
         remedy = (
             f"--myelin_window {low:g} {valley} suits this scan. Use one window for "
             "all scans of a study."

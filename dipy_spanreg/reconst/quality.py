@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._notices import Notice
+from .._notices import Notice, code_of
 from .._types import Array
 from ..denoise.pooling import can_pool
-from .cut_off import cut_off_warnings, share_near
+from .cut_off import cut_off_warnings, share_near, valley_below_peak
 from .fit import SpanRegT2Fit, raw_sigma
 from .misfit import misfit_warnings, residuals
 from .voxels import Flag
@@ -24,6 +24,15 @@ _SOME = 0.05  # of the voxels: a flag that a good scan does not have
 _HANDFUL = 0.005  # of the voxels: so few that are not fitted change no mean
 _UNMAPPED = 0.02  # of the water, below the myelin window: a sixth of a usual MWF
 _PILED_UP = 0.08  # of the water, at the first point of the grid
+# A main peak has most of the tissue's water within this factor of its T2. A phantom of
+# many vials has none, and nor has a scan in which less than this share is tissue.
+_PEAK_WIDTH, _MIN_TISSUE = 1.5, 0.3
+# Of that water, near the top of the window. Brains at 3 T have up to 0.04, a main peak
+# at 52 ms has 0.10, and one at 48 ms has 0.22, which triples grey matter's MWF.
+_MAX_NEAR_CUT_OFF = 0.15
+# The typical residual of an echo, in σ and as a share of the largest echo. A real 2-D
+# phantom reaches about half of each.
+_MAX_MISFIT = 4.0, 0.04
 # The main peak's size, T2 and width, CSF and the flip angle take a dimension each.
 LEAST_RANK = 6
 
@@ -55,6 +64,42 @@ class Quality(NamedTuple):
     snr: Array
 
 
+def measured_voxels(fit: SpanRegT2Fit) -> Array:
+    """Return the voxels that a mean may take: those that are fitted and not clipped."""
+    return (fit.S0 > 0) & (fit.flags & Flag.CLIPPED.value == 0)
+
+
+def main_peak_warnings(fit: SpanRegT2Fit, quality: Quality) -> list[Notice]:
+    """Name a myelin window that clearly takes in the main peak, or a part of it."""
+    settings, t2 = fit.model.settings, fit.model.t2_grid
+    tissue = np.where(t2 <= settings.free_water_t2, quality.spectrum, 0.0)
+    main, top = float(t2[tissue.argmax()]), settings.myelin_window[1]
+    peak = tissue[np.abs(np.log(t2 / main)) < np.log(_PEAK_WIDTH)].sum()
+    if tissue.sum() < _MIN_TISSUE or peak < tissue.sum() / 2:
+        return []
+    if main > top and quality.numbers["cut_off_share"] < _MAX_NEAR_CUT_OFF:
+        return []
+    low = settings.myelin_window[0]
+    valley = valley_below_peak(settings, quality.spectrum)
+    example = f", such as --myelin_window {low:g} {valley}" if valley else ""
+    text = (
+        f"The main peak of the spectrum, at {main:.0f} ms, reaches into the myelin "
+        f"window, which ends at {top:g} ms. That happens at 7 T and in fixed tissue, "
+        "and makes the MWF far too high. Give the whole study a --myelin_window that "
+        f"ends in the valley below that peak{example}."
+    )
+    return [Notice("main_peak_in_window", text)]
+
+
+def gross_misfit_warnings(quality: Quality) -> list[Notice]:
+    """Name a misfit that is far beyond that of any sound scan."""
+    worst = float(np.abs(quality.residual[1]).max())
+    if worst < max(_MAX_MISFIT[0], _MAX_MISFIT[1] * quality.numbers["median_snr"]):
+        return []
+    misfits = (x for x in quality.warnings if code_of(x) == "misfit")
+    return [Notice("gross_misfit", text) for text in misfits]
+
+
 def _warnings(fit: SpanRegT2Fit, n: dict[str, Any], spectrum: Array) -> Iterator[str]:
     settings, t2 = fit.model.settings, fit.model.t2_grid
     share = {flag: n["flags"][flag.name] / n["voxels"] for flag in Flag}
@@ -69,12 +114,13 @@ def _warnings(fit: SpanRegT2Fit, n: dict[str, Any], spectrum: Array) -> Iterator
             "clipped",
             f"{clipped:,} voxels ({share[Flag.CLIPPED]:.0%}) are clipped: their first "
             "echoes were cut off at a ceiling, so their MWF is wrong. They are "
-            "flagged. Export the scan again with a lower image scale.",
+            "flagged, and are in no mean. Export the scan again with a lower image "
+            "scale.",
         )
     denoised = "median_denoised_snr" in n
     snr = n["median_denoised_snr" if denoised else "median_snr"]
     could_pool = not denoised and can_pool(fit.model.echo_times.size, n["fitted"])
-    if snr < _LOW_SNR and share[Flag.CLIPPED] < _MANY:
+    if snr < _LOW_SNR:
         yield Notice(
             "low_snr",
             f"The SNR is low (median {snr:.0f}{' after denoising' * denoised}). A "
@@ -164,7 +210,13 @@ def assess(fit: SpanRegT2Fit, *, raw_snr: float | None = None) -> Quality:
             "No voxel of the mask has a decay to fit: all are empty or not finite. "
             "Check the mask and the scan."
         )
-    chosen = np.flatnonzero(fitted)[:: count // _SAMPLE + 1]
+    measured = measured_voxels(fit)
+    if not measured.any():
+        raise ValueError(
+            "Every voxel of the mask is clipped at a ceiling, so none has a right MWF. "
+            "Export the scan again with a lower image scale."
+        )
+    chosen = np.flatnonzero(measured)[:: int(measured.sum()) // _SAMPLE + 1]
     sample = fit[np.unravel_index(chosen, fit.shape)]
     residual, shares = residuals(sample)
     snr = sample.snr * sample.sigma / raw_sigma(sample)
@@ -173,9 +225,9 @@ def assess(fit: SpanRegT2Fit, *, raw_snr: float | None = None) -> Quality:
         "fitted": count,
         "flagged": int(np.count_nonzero(flags)),
         "suspect": int(np.count_nonzero(flags & ~np.uint16(Flag.SIGNED_FREE_WATER))),
-        "mean_mwf": float(fit.mwf[fitted].mean()),
-        "median_snr": float(np.median(fit.snr[fitted])),
-        "median_angle": float(np.median(fit.refocusing_angle[fitted])),
+        "mean_mwf": float(fit.mwf[measured].mean()),
+        "median_snr": float(np.median(fit.snr[measured])),
+        "median_angle": float(np.median(fit.refocusing_angle[measured])),
         "median_residual": float(np.median(np.sqrt((residual**2).mean(axis=1)))),
         "flags": {f.name: int(np.count_nonzero(flags & f.value)) for f in Flag},
         "snr_counts": fit.snr_counts.tolist(),

@@ -1,15 +1,20 @@
 """Whether the scans of a cohort can be compared, and which of them stand out."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._notices import Notice, known_codes, stop_unless_accepted
 from .._types import Array
+from .._warning_codes import OF_WHOLE_STUDY, STOPS
+from ..preprocess.acquisition import PLAIN
+from ..preprocess.estimate import same_protocol_times
 from ..reconst.settings import SETTINGS
 from ..store.record import Record, same_value
+from ..store.rerun import gain_of_refit
 
 _OUTLYING = 3.5  # robust SDs from the median: the rule of Iglewicz and Hoaglin
 # Options that choose what is written, and change no map.
@@ -44,8 +49,9 @@ def _choices(record: Record) -> dict[str, Any]:
     }
     for flag, hashes in hashes_of.items():  # The start of each hash will do.
         chosen[flag] = "+".join(sorted(x[:8] for x in hashes if x))
-    chosen["brain_mask"] = record.brain_finder
-    chosen["earlier_denoising"] = record.has_earlier_denoising
+    for stage, version in record.method.items():
+        chosen[f"{stage}_method"] = version
+    chosen["labels"] = sources.labels is not None
     chosen["lesions"] = sources.lesions is not None
     chosen["white_matter"] = record.summary.wm_source
     chosen["subspace_rank"] = record.summary.subspace_rank
@@ -112,53 +118,119 @@ def _shared_lesions(records: Mapping[str, Record]) -> Iterator[str]:
         )
 
 
-def earlier_denoising(names: list[str], is_mixed: bool) -> str:
-    """Return the warning of scans whose denoising has since been corrected."""
-    shown = ", ".join(names[:_NAMED]) + (" and others" if names[_NAMED:] else "")
-    mixed = " The other scans were not, so that can make a false difference." * is_mixed
-    return (
-        f"An earlier release denoised {shown}. Its method can erase a part of a local "
-        f"loss of myelin water, and of a lesion's change.{mixed} Repeat the "
-        "dipy_fit_spanreg command with --force: it fits the scans again, and reuses "
-        "their stored registrations."
-    )
+def named(names: Collection[str]) -> str:
+    """Return the first few of some names."""
+    shown, rest = ", ".join(list(names)[:_NAMED]), len(names) - _NAMED
+    return f"{shown} and {rest} more" if rest > 0 else shown
 
 
-def cohort_warnings(records: Mapping[str, Record]) -> list[str]:
-    """Return a sentence for each reason why these named scans are no fair sample."""
-    found = []
-    if differing := settings_groups(list(records.values())).differing:
-        found.append(
-            "The scans differ in their echo times or settings, so their results may "
-            f"not be comparable: {', '.join(differing)}. The column settings_group "
-            "tells them apart."
+def earlier_method(records: Mapping[str, Record]) -> Notice:
+    """Return the warning of scans whose method has since been corrected."""
+    gain = gain_of_refit(records.values())
+    return Notice("earlier_method", f"An earlier method made {named(records)}. {gain}")
+
+
+def failed_checks(record: Record) -> list[str]:
+    """Return the codes of what an earlier release only warned of, and today's mends."""
+    codes = {x.code for x in record.warnings}
+    if not record.earlier_stages:
+        return []
+    return sorted((codes & {*STOPS, "clipped"}).difference(record.accepted))
+
+
+def _unequal_images(records: Collection[Record], flag: str) -> bool:
+    """Say whether some people share one image of regions, and others have another."""
+    people = defaultdict(set)
+    for x in records:
+        if sha256 := getattr(x.regions_from, flag):
+            people[sha256, x.given_maps.get(flag)].add(x.participant_id or id(x))
+    hashes = {sha256 for sha256, _ in people}
+    return len(hashes) > 1 and any(len(x) > 1 for x in people.values())
+
+
+def _differing(records: Collection[Record]) -> list[str]:
+    """Return what was chosen differently. An estimate follows its scan or protocol."""
+    protocols = defaultdict(list)
+    for x in records:
+        protocols[x.protocol].append(x)
+    found = [x for x in settings_groups(list(records)).differing if x not in PLAIN]
+    for own in protocols.values():
+        for name in PLAIN.keys() & settings_groups(own).differing:
+            if not all(name in x.acquisition.estimated for x in own):
+                found.append(name)
+    times = [x.echo_times for x in records]
+    if "echo_times" in found and all(same_protocol_times(x, times[0]) for x in times):
+        found.remove("echo_times")
+    images = (x for x in ("labels", "white_matter") if _unequal_images(records, x))
+    return list(dict.fromkeys([*found, *images]))
+
+
+def _obstacles(records: Mapping[str, Record]) -> Iterator[str]:
+    """Yield each reason why a comparison of these scans would be wrong."""
+    if differing := _differing(records.values()):
+        remedy = "Fit all of them with one command, and --force."
+        if "white_matter" in differing:
+            remedy += (
+                " If some have no T1-weighted image, exclude those, or add --anat off."
+            )
+        yield (
+            "The scans differ in their method, settings or regions, which can make a "
+            f"false difference: {', '.join(differing)}. {remedy}"
         )
-    if len(releases := sorted({x.release for x in records.values()})) > 1:
-        found.append(
-            f"The scans were fitted by different releases ({', '.join(releases)}). The "
-            "manual's page on upgrading says which numbers differ."
+    if failed := {k: codes for k, x in records.items() if (codes := failed_checks(x))}:
+        yield (
+            f"The results of {named(failed)} are from before these checks were acted "
+            f"on: {', '.join(sorted(set().union(*failed.values())))}. Fit them again "
+            "with --force, or exclude them."
         )
-    if earlier := [name for name, x in records.items() if x.has_earlier_denoising]:
-        found.append(earlier_denoising(earlier, len(earlier) < len(records)))
-    if len({x.brain_finder for x in records.values()} - {None}) > 1:
-        found.append(
-            "The scans' brain masks differ, since some are from an earlier method. "
-            "That can move a scan's MWF. Before you compare groups, fit all with "
-            "--force."
-        )
-    if len(protocols := protocol_numbers(records.values())) > 1:
-        found.append(
-            f"The scans are of {len(protocols)} protocols: their scanners or voxel "
-            "sizes differ, and that changes the MWF. Check that each group has a like "
-            "share of each. The column protocol tells them apart."
-        )
-    found += _shared_lesions(records)
+    yield from _shared_lesions(records)
     copies = defaultdict(list)
     for name, record in records.items():
         copies[record.scan_id or name].append(name)
     for names in (x for x in copies.values() if len(x) > 1):
-        found.append(
+        yield (
             f"{' and '.join(names)} hold the same voxel values, so one scan counts "
-            "more than once. Delete the results of the copies."
+            "more than once. Exclude the copies, or delete their results."
         )
+
+
+def comparison_obstacles(records: Mapping[str, Record]) -> list[Notice]:
+    """Return each reason why these named scans cannot be compared."""
+    return [Notice("not_comparable", text) for text in _obstacles(records)]
+
+
+def check_comparable(
+    records: Mapping[str, Record], accept: Iterable[str]
+) -> list[Notice]:
+    """Refuse to compare unlike scans. Return the reasons that were accepted."""
+    found = comparison_obstacles(records)
+    stop_unless_accepted(found, known_codes(accept))
     return found
+
+
+def cohort_warnings(records: Mapping[str, Record]) -> list[Notice]:
+    """Return what limits a comparison of these named scans, and does not stop it."""
+    found = []
+    if earlier := {name: x for name, x in records.items() if x.earlier_stages}:
+        found.append(earlier_method(earlier))
+    if len(protocols := protocol_numbers(records.values())) > 1:
+        text = (
+            f"The scans are of {len(protocols)} protocols: their scanners or voxel "
+            "sizes differ, and that changes the MWF. Check that each group has a like "
+            "share of each. The column protocol tells them apart."
+        )
+        found.append(Notice("several_protocols", text))
+    return found
+
+
+def shared_warnings(records: Mapping[str, Record]) -> list[Notice]:
+    """Return each of the scans' warnings about the whole study once, with its scans."""
+    scans = defaultdict(list)
+    for name, record in records.items():
+        for notice in record.warnings:
+            if notice.code in OF_WHOLE_STUDY:
+                scans[notice].append(name)
+    return [
+        x if len(names) == len(records) else Notice(x.code, f"{named(names)}: {x}")
+        for x, names in scans.items()
+    ]

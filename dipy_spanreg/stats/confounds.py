@@ -13,7 +13,6 @@ from .._types import Array
 # The least differences between the groups' means that are told, if chance does not
 # explain them. Each moves the MWF by about 1 % or more.
 _LEAST_GHOSTING = 0.003
-_LEAST_UNDERSHOOT = 0.03
 _LEAST_SNR = 0.1  # of the SNR itself
 _CHANCE = 0.05
 _OBVIOUS = 4.0  # times such a difference is told even of groups too small for a test
@@ -42,17 +41,14 @@ def _shares_differ(column: pd.Series, is_control: Array) -> bool:
 
 def confound_warnings(people: pd.DataFrame, is_control: Array) -> Iterator[Notice]:
     """Yield a warning for each such difference. `people` are rows of `Study.scans`."""
-    for title, least in (
-        ("ghosting", _LEAST_GHOSTING),
-        ("undershoot", _LEAST_UNDERSHOOT),
-    ):
-        if means := _means_apart(people[title], is_control, least):
-            yield Notice(
-                "groups_differ_in_motion",
-                f"The groups differ in {title}, a sign of motion: {means[0]:.1%} in "
-                f"the controls and {means[1]:.1%} in the others. Motion lowers the "
-                f"MWF. Exclude the worst scans, or add the covariate {title}.",
-            )
+    # Undershoot follows the anatomy too, so it is no measure of motion between groups.
+    if means := _means_apart(people["ghosting"], is_control, _LEAST_GHOSTING):
+        yield Notice(
+            "groups_differ_in_motion",
+            f"The groups differ in ghosting, a sign of motion: {means[0]:.1%} in the "
+            f"controls and {means[1]:.1%} in the others. Motion lowers the MWF. "
+            "Exclude the worst scans, or add the covariate ghosting.",
+        )
     snr = people["scan_snr"]
     if means := _means_apart(snr, is_control, _LEAST_SNR * snr.mean()):
         yield Notice(

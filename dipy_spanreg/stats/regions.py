@@ -18,6 +18,7 @@ from ..io.write.files import replace_file
 from ..io.write.tables import table_bytes
 from ..preprocess.arrays import on_grid
 from ..reconst import SpanRegT2Fit
+from ..reconst.quality import measured_voxels
 from .regional import fit_regions
 
 WHITE_MATTER_MAPS = ("mwf", "ie_t2", "fwf")
@@ -119,7 +120,8 @@ def region_stats(
 ) -> list[dict[str, Any]]:
     """Return the mean, median and SD of each map in each region.
 
-    Only fitted voxels count, and for a mean T2 only those that hold such water.
+    Only voxels that are fitted and not clipped count, and for a mean T2 only those that
+    hold such water.
 
     Parameters
     ----------
@@ -148,7 +150,7 @@ def region_stats(
         found = read_exact_map(labels)
         labels = on_scan_grid(found, name_of(labels), shape, *geometry_of(reference))
     regions = from_labels(on_grid(np.asarray(labels), shape, "The label image"))
-    voxels = regions.voxels(np.reshape(fit.S0 > 0, shape))
+    voxels = regions.voxels(np.reshape(measured_voxels(fit), shape))
     rows = region_table(fit, voxels, region_names(names, regions)).rows
     if output_file is not None:
         replace_file(Path(output_file).expanduser(), table_bytes(rows))

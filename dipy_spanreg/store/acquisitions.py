@@ -10,9 +10,10 @@ from ..io.text import json_bytes, read_json
 from ..io.write.files import replace_file
 from ..preprocess import Acquisition
 from .older import migrate_acquisitions
+from .record import METHOD
 
 ACQUISITIONS = "acquisitions.json"
-_FORMAT_VERSION = 2
+_FORMAT_VERSION = 3
 
 
 class Protocol(NamedTuple):
@@ -23,6 +24,7 @@ class Protocol(NamedTuple):
     given: dict[str, Any]  # the keywords of `study_acquisition`
     n_scans: int  # that it was estimated from
     acquisition: Acquisition
+    method: int = METHOD["acquisition"]
 
 
 def _from_json(entry: dict[str, Any]) -> Protocol:
@@ -34,6 +36,7 @@ def _from_json(entry: dict[str, Any]) -> Protocol:
         entry["given"],
         int(entry["n_scans"]),
         Acquisition(**values | {"warnings": [Notice(*pair) for pair in coded]}),
+        int(entry["method"]),
     )
 
 

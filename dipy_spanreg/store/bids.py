@@ -44,6 +44,7 @@ def _unnamed() -> list[str]:
         "excluded.tsv",
         "visit_registrations.json",
         "*.kept*",
+        "*_spanreg_stopped.*",
         "*_probseg.tsv",
     ]
 

@@ -9,7 +9,7 @@ from .record import is_file_name
 
 COMPARISON = "cohort_comparison"  # the folder
 _NAME = "comparison.json"
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
 
 
 class Question(NamedTuple):
@@ -17,6 +17,7 @@ class Question(NamedTuple):
 
     controls: str
     covariates: tuple[str, ...] = ()
+    accept: tuple[str, ...] = ()  # Format 1 had none.
 
 
 class StoredComparison(NamedTuple):
@@ -36,7 +37,8 @@ def read_comparison(out_dir: Path) -> StoredComparison | None:
     try:
         if stored["format_version"] > _FORMAT_VERSION:
             raise ValueError("a later release wrote it")
-        question = Question(stored["controls"], tuple(stored["covariates"]))
+        lists = stored["covariates"], stored.get("accept", ())
+        question = Question(stored["controls"], *map(tuple, lists))
         files = tuple(filter(is_file_name, stored["files"]))
         return StoredComparison(question, stored["study_sha256"], files)
     except (KeyError, TypeError, ValueError) as error:

@@ -21,6 +21,7 @@ from .layout import Layout
 from .locks import locked
 from .read import read_record, with_file_states
 from .record import Record, State, StoredFile, is_file_name, to_json
+from .stopped import forget_stop
 
 logger = logging.getLogger(__name__)
 
@@ -135,6 +136,7 @@ class Destination:
         for name in (*sorted(new, key=lambda name: name == main), seal):
             os.replace(self.stage / name, folder / name)
         self.moving.unlink()
+        forget_stop(self.layout)
         return record
 
 

@@ -1,42 +1,30 @@
 """All that this release knows of older formats. No other file knows of them.
 
-A record is migrated as it is read, and its file stays as it is. What cannot be said in
-today's terms without the scan waits in the record's `older`, until `restate` has it:
-
-``requested``
-    Settings that were asked for, but were no part of that release's model.
-``synonyms``
-    For a setting, the value that the same flag gives today.
-``inputs_sha256``, ``inputs_with_labels_sha256``
-    The hash of the inputs as formats 1 to 3 took it, without or with the labels.
+A record is migrated as it is read, and its file stays as it is. Its `older` holds what
+today's fields cannot: under "requested", settings that were asked for, but were no part
+of that release's model.
 """
 
 import contextlib
 import csv
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Collection
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from .._types import Array
 from ..io.catalogue import ATLAS, file_label
 from ..io.entities import entities_in_name
-from ..io.identity import path_key, values_hash
-from ..io.nifti import checked_header, read_array
+from ..io.identity import path_key
 from ..io.read.formats import stem
 from ..io.text import read_json, read_text
 from ..io.write.tables import from_cell
 from ..preprocess.acquisition import PLAIN
-from ..preprocess.arrays import spread
 from ..relaxometry.prior import TissuePrior
-from .record import FORMAT_VERSION, RECORD, Record, same_value
+from .record import FORMAT_VERSION, RECORD, Record
 from .sources import NO_LESIONS
 
 _Json = dict[str, Any]
-_SAMPLE = 1000  # voxels
 _ATLAS_MARK = 16  # characters of its hash followed each key of an atlas in format 4
 _UNKNOWN = "other"  # the code of a warning that was stored without one
 # How the warnings began that acquisitions.json has in format 1.
@@ -55,7 +43,6 @@ def _from_1(record: _Json) -> None:
     if "nominal_angle" in record["options"]:
         record["requested"] = {"nominal_angle": record["options"].pop("nominal_angle")}
     if isinstance(settings.get("prior"), dict):
-        record["synonyms"] = {"prior": asdict(TissuePrior())}  # "brain"
         settings["prior"] = asdict(TissuePrior()) | settings["prior"]
     files = [Path(source) for source in record.get("sources", ())]
     if files and files[0].is_absolute():
@@ -71,8 +58,6 @@ def _from_2(record: _Json, path: Path) -> None:
     found = entities_in_name(where.replace("/", "_").replace("\\", "_"))
     record |= {"participant_id": found.participant_id, "session_id": found.session_id}
     record["in_cohort"] = record.get("name") == path.absolute().parent.name
-    if "labels" in record.get("given_maps", ()) and "inputs_sha256" in record:
-        record["inputs_with_labels_sha256"] = record.pop("inputs_sha256")
     options = record["options"]
     if "summary" in record and (options.get("denoise") or options.get("gibbs")):
         summary = record["summary"]
@@ -102,8 +87,9 @@ def _from_3(record: _Json, path: Path) -> None:
     if "flagged" in (summary := record.get("summary", {})):  # Few have two flags.
         corrected = summary["flags"].get("SIGNED_FREE_WATER", 0)
         summary["suspect"] = summary["flagged"] - corrected
-    waiting = "requested", "synonyms", "inputs_sha256", "inputs_with_labels_sha256"
-    record["older"] = {key: record.pop(key) for key in waiting if key in record}
+    record.pop("inputs_sha256", None)
+    if "requested" in record:
+        record["older"] = {"requested": record.pop("requested")}
     hashes = record.get("regions_from", {})
     if "atlas" in hashes:  # There was one at most, and the names were its own.
         mark = hashes["atlas"][:_ATLAS_MARK]
@@ -150,6 +136,17 @@ def _from_4(record: _Json, path: Path) -> None:
     ]
 
 
+def _from_5(record: _Json, version: int) -> None:
+    """Format 5 had versions of two stages. The others follow from the format."""
+    record["method"] = {
+        "mask": record.pop("brain_finder", 2),
+        "acquisition": min(version, 3),
+        "denoising": record.pop("denoising_version", 2),
+        "fit": (1, 2, 2, 3, 3)[version - 1],
+        "regions": (1, 1, 1, 2, 3)[version - 1],
+    }
+
+
 def migrate_record(stored: _Json, path: Path) -> _Json:
     """Return the content of the spanreg.json at `path` in today's format."""
     record, version = dict(stored), stored["format_version"]
@@ -161,13 +158,18 @@ def migrate_record(stored: _Json, path: Path) -> _Json:
         _from_3(record, path)
     if version < 5:
         _from_4(record, path)
+    if version < 6:
+        _from_5(record, version)
     return record | {"format_version": FORMAT_VERSION}
 
 
 def migrate_acquisitions(stored: _Json) -> list[_Json]:
     """Return the protocols of an acquisitions.json in today's format."""
-    if stored["format_version"] >= 2:
+    if stored["format_version"] >= 3:
         return stored["protocols"]
+    protocols = [x | {"method": 3} for x in stored["protocols"]]
+    if stored["format_version"] == 2:
+        return protocols
 
     def code(text: str) -> str:
         codes = (x for start, x in _ACQUISITION_CODES.items() if text.startswith(start))
@@ -175,7 +177,7 @@ def migrate_acquisitions(stored: _Json) -> list[_Json]:
 
     return [
         x | {"warning_codes": list(map(code, x["acquisition"].get("warnings", ())))}
-        for x in stored["protocols"]
+        for x in protocols
     ]
 
 
@@ -225,94 +227,14 @@ def is_older_index(path: Path) -> bool:
     return b"Myelin water cohort" in path.read_bytes()
 
 
-class FitInputs(NamedTuple):
-    """The values that a new run would fit, to compare with an older hash."""
-
-    data: Array
-    affine: Array
-    mask: Array | None  # as given on the scan's grid
-    sigma: Any
-    angle: Any
-    mask_key: str = ""  # the hashes of a mask on a structural image, and of that image
-    labels: Array | None = None  # as given on the scan's grid
-    label_names: Mapping[int, str] | None = None
+def is_too_old_to_rerun(record: Record) -> bool:
+    """Say whether it is of formats 1 to 3, whose inputs we can no longer recognise."""
+    return record.is_of_scan and record.inputs_sha256 is None
 
 
-def _stored_map(path: Path, record: Record, key: str) -> Array | None:
-    with contextlib.suppress(KeyError, ValueError, OSError):
-        file = path.with_name(record.files[key].name)
-        return read_array(file, checked_header(file))
-    return None
-
-
-def has_same_inputs(path: Path, old: Record, inputs: FitInputs) -> bool:
-    """Say whether the record at `path` has an older hash, and one of these inputs."""
-    with_labels = "inputs_with_labels_sha256" in old.older
-    stored = old.older.get(
-        "inputs_with_labels_sha256" if with_labels else "inputs_sha256"
-    )
-    if stored is None:
-        return False
-    names, labels = (inputs.label_names, inputs.labels) if with_labels else ({}, None)
-    text, mask = repr(names or {}), inputs.mask
-    if inputs.mask_key:
-        text, mask = inputs.mask_key, np.zeros(0)
-    elif mask is None:  # That release found one, which today's may not find again.
-        if "mask" in old.given_maps:
-            return False
-        mask = _stored_map(path, old, "fit_mask")
-    maps = inputs.affine, mask, inputs.sigma, inputs.angle, labels
-    return stored == values_hash(text, (*np.moveaxis(inputs.data, -1, 0), *maps))
-
-
-def restate(
-    path: Path, old: Record, new: Record, inputs: Callable[[], FitInputs]
-) -> Record:
-    """Return the record at `path` as today's release would have planned that run."""
-    if not old.older:
+def with_todays_defaults(old: Record, new: Record, given: Collection[str]) -> Record:
+    """Return a record as its command would plan it today, if a default has changed."""
+    name = "signed_free_water"  # It was off by default up to version 3 of the fit.
+    if old.method["fit"] > 3 or name in given or old.settings.get(name):
         return old
-    settings = requested_settings(old)
-    for name, value in old.older.get("synonyms", {}).items():
-        if same_value(value, new.settings[name]):
-            settings[name] = value
-    changes: dict[str, Any] = {"settings": settings}
-    if has_same_inputs(path, old, inputs()):
-        changes["inputs_sha256"] = new.inputs_sha256
-        if "inputs_with_labels_sha256" in old.older:
-            changes["regions_from"] = dataclasses.replace(
-                old.regions_from,
-                labels=new.regions_from.labels,
-                label_names=new.regions_from.label_names,
-            )
-    return dataclasses.replace(old, **changes)
-
-
-def with_inputs_of(old: Record, new: Record) -> Record:
-    """Return a record with today's hash of its inputs, which were found the same."""
-    older = {k: x for k, x in old.older.items() if not k.endswith("_sha256")}
-    return dataclasses.replace(old, inputs_sha256=new.inputs_sha256, older=older)
-
-
-class StoredPeaks:
-    """Knows the scan of a fit without a `scan_id`: SNR times σ is its largest echo."""
-
-    def __init__(self, path: Path, record: Record) -> None:
-        self._shape: tuple[int, ...] | None = None
-        steps = record.options
-        self._echoes = slice(steps.drop_echoes, -steps.drop_late_echoes or None)
-        if steps.denoises:
-            return
-        snr, sigma = (_stored_map(path, record, key) for key in ("snr", "sigma"))
-        if snr is None or sigma is None or snr.shape != sigma.shape:
-            return
-        peaks = snr * sigma
-        flat = np.flatnonzero(peaks > 0)
-        self._where = np.unravel_index(flat[spread(flat.size, _SAMPLE)], peaks.shape)
-        self._shape, self._peaks = peaks.shape, peaks[self._where]
-
-    def are_of(self, data: Array) -> bool:
-        """Say whether they are those of all echoes of a scan, shape (x, y, z, echo)."""
-        if data.shape[:3] != self._shape or not self._peaks.size:
-            return False
-        peaks = data[self._where][:, self._echoes].max(axis=1, initial=0)
-        return bool(np.allclose(peaks, self._peaks, rtol=1e-5, atol=0))
+    return dataclasses.replace(old, settings={**old.settings, name: new.settings[name]})

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from .destination import Destination
+from .rerun import RefusalError
 from .search import holds_cohort
 
 
@@ -31,7 +32,7 @@ def check_overwriting(
     if force:
         return
     if is_rerun and (present := destination.foreign(names)):
-        raise FileExistsError(
+        raise RefusalError(
             f"{folder / present[0]} exists, and is not part of a finished fit. Add "
             "--force to replace it, or choose another --out_dir."
         )

@@ -20,9 +20,10 @@ from .steps import Steps
 from .summary import Summary
 
 RECORD = "spanreg.json"
-FORMAT_VERSION = 5
-# Raise it when pooling, or the denoising of lesions, gives other numbers.
-DENOISING = 2
+FORMAT_VERSION = 6
+# The version of each stage. Raise one when it gives other numbers, and say in
+# `_IMPROVEMENTS` of rerun.py what a user gains by fitting again.
+METHOD = {"mask": 3, "acquisition": 4, "denoising": 3, "fit": 4, "regions": 4}
 _ROUNDING = 1e-9  # Two builds of NumPy agree to 1e-15, and no user types nine digits.
 
 
@@ -75,6 +76,7 @@ class Record:
     kernel_used: str
     echo_times: tuple[float, ...]
     t2_grid: tuple[float, ...]
+    method: Mapping[str, int] = field(default_factory=METHOD.copy)
     # The scan
     name: str = "scan"
     sources: tuple[str, ...] = ()
@@ -83,6 +85,7 @@ class Record:
     scan_id: str | None = None
     origin: str | None = None
     file_stamp: str | None = None
+    relative_source: str | None = None  # its first file, from the folder of its results
     in_cohort: bool = False
     protocol: str | None = None
     acquired_echo_times: tuple[float, ...] = ()
@@ -93,8 +96,7 @@ class Record:
     regions_from: RegionSources = field(default_factory=RegionSources)
     # For each image of the person, by its flag: a value of `sources.Evidence`.
     image_spaces: Mapping[str, str] = field(default_factory=dict)
-    brain_finder: int | None = None  # the version of the method that found the mask
-    denoising_version: int | None = None  # `DENOISING`, if the maps depend on that
+    accepted: tuple[str, ...] = ()  # the codes of --accept
     # What came of it
     acquisition: AcquisitionRecord = field(default_factory=AcquisitionRecord)
     summary: Summary = field(default_factory=Summary)
@@ -126,9 +128,9 @@ class Record:
         return self.summary.voxels > 0
 
     @property
-    def has_earlier_denoising(self) -> bool:
-        """Whether it was denoised in a way that has since been corrected."""
-        return self.denoising_version not in (None, DENOISING)
+    def earlier_stages(self) -> list[str]:
+        """The stages whose method is not today's."""
+        return [stage for stage, x in METHOD.items() if self.method[stage] != x]
 
     def file_names(self, state: State) -> list[str]:
         """Return the names of the files that were found in this state."""
@@ -214,7 +216,9 @@ def from_json(stored: Mapping[str, Any]) -> Record:
     )
     warnings = tuple(Notice(code, text) for code, text in coded)
     count = stored.get("n_fit_warnings", len(warnings))
+    method = stored.get("method", METHOD)
     typed: dict[str, Any] = {
+        "method": {stage: int(method[stage]) for stage in METHOD},
         "options": Steps(**options),
         "regions_from": RegionSources.from_json(stored.get("regions_from", {})),
         "acquisition": AcquisitionRecord(**acquisition),

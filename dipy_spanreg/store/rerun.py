@@ -1,10 +1,10 @@
 """What a scan still needs, from two records alone: the stored and the planned one."""
 
 import enum
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from ..io.catalogue import IN_TEMPLATE
 from ..reconst.settings import SETTINGS
 from .layout import follows_from_maps
 from .record import Record, State, same_value
@@ -13,6 +13,13 @@ from .steps import STEPS
 
 _FORCE = "Add --force to replace them, or choose another --out_dir."
 _INPUTS = "the scan or its maps"
+_IMPROVEMENTS = {  # of each stage, over its earlier methods
+    "mask": "a summary of the brain alone",
+    "acquisition": "pulses and coils that are adopted only on clear evidence",
+    "denoising": "denoising that follows the scan's own noise",
+    "fit": "a fit that corrects ringing and motion, and stops if it would be wrong",
+    "regions": "means without clipped voxels",
+}
 
 
 class Work(enum.Enum):
@@ -53,9 +60,15 @@ class Obstacle(enum.Enum):
         "{folder} lacks {names}. To make it, give the flags of its regions as before, "
         "or add --force."
     )
-    OLDER_AND_DAMAGED = (
-        "{folder} has results of an older release, but {names} is gone. " + _FORCE
+    EARLIER_METHOD = (
+        "{folder} has results of an earlier method, so {names} cannot be added to "
+        "them. Repeat the whole study's command with --force, which fits every scan "
+        "again, or choose another --out_dir."
     )
+
+
+class RefusalError(FileExistsError):
+    """Stored results are in the way, and nothing was changed."""
 
 
 class Refusal(NamedTuple):
@@ -64,10 +77,17 @@ class Refusal(NamedTuple):
     obstacle: Obstacle
     names: tuple[str, ...] = ()
 
-    def error(self, folder: Path) -> FileExistsError:
+    def error(self, folder: Path) -> RefusalError:
         """Return it as the error for a folder."""
         text = self.obstacle.value.format(folder=folder, names=", ".join(self.names))
-        return FileExistsError(text)
+        return RefusalError(text)
+
+
+def gain_of_refit(records: Iterable[Record]) -> str:
+    """Return a sentence on what --force would gain for results of an earlier method."""
+    stages = {stage for record in records for stage in record.earlier_stages}
+    gains = "; ".join(text for stage, text in _IMPROVEMENTS.items() if stage in stages)
+    return f"Repeat the command with --force to fit again, and gain: {gains}."
 
 
 def differences(old: Record, new: Record) -> list[str]:
@@ -95,7 +115,7 @@ def differences(old: Record, new: Record) -> list[str]:
 
 def is_same_fit(old: Record, new: Record) -> bool:
     """Say whether a new fit gives the maps of the old one."""
-    return old.release == new.release and not differences(old, new)
+    return old.method == new.method and not differences(old, new)
 
 
 def _other_fit(old: Record, new: Record, changed: list[str]) -> Refusal:
@@ -103,7 +123,7 @@ def _other_fit(old: Record, new: Record, changed: list[str]) -> Refusal:
         return Refusal(Obstacle.OTHER_FIT, tuple(changed))
     if new.is_bids:
         return Refusal(Obstacle.OTHER_SCAN_IN_DATASET, (new.name,))
-    if old.origin != new.origin:
+    if old.origin != new.origin and not new.in_cohort:
         return Refusal(Obstacle.OTHER_SCAN)
     return Refusal(Obstacle.FILES_CHANGED)
 
@@ -117,9 +137,7 @@ def lacking_files(old: Record, new: Record) -> dict[str, str]:
 def _has_its_maps(old: Record, new: Record) -> bool:
     """Say whether regions and a report can be made without a fit."""
     damaged = [key for key, x in old.files.items() if x.state is not State.INTACT]
-    # Only this release can make a further map that agrees with the others.
-    further = lacking_files(old, new) if old.release == new.release else {}
-    return all(map(follows_from_maps, [*damaged, *further]))
+    return all(map(follows_from_maps, [*damaged, *lacking_files(old, new)]))
 
 
 def _forced_work(old: Record, new: Record) -> Work:
@@ -131,18 +149,15 @@ def _forced_work(old: Record, new: Record) -> Work:
     return Work.FIT
 
 
-def _lacks_white_matter(old: Record, new: Record) -> bool:
-    """Say whether white matter that was found is not yet in the template's space."""
-    is_lacking = IN_TEMPLATE + "wm_mwf" in lacking_files(old, new)
-    return is_lacking and old.summary.wm_source is not None
-
-
-def _older_work(old: Record) -> Work | Refusal:
-    """Leave another release's results alone. A new fit could give other numbers."""
-    for key, file in old.files.items():
-        if file.state is State.MISSING and key != "report":
-            return Refusal(Obstacle.OLDER_AND_DAMAGED, (file.name,))
-    return Work.NONE
+def _earlier_work(old: Record, added: list[str]) -> Work | Refusal:
+    """Leave an earlier method's results alone. Today's would give other numbers."""
+    lost = [
+        x.name
+        for k, x in old.files.items()
+        if k != "report" and x.state is State.MISSING
+    ]
+    names = (*(f"--{flag}" for flag in added), *lost)
+    return Refusal(Obstacle.EARLIER_METHOD, names[:1]) if names else Work.NONE
 
 
 def _completing_work(old: Record, new: Record) -> Work | Refusal:
@@ -181,9 +196,12 @@ def work_needed(old: Record | None, new: Record, force: bool) -> Work | Refusal:
         return Refusal(Obstacle.OTHER_REGIONS, (lost[0],))
     if edited := old.file_names(State.EDITED):
         return Refusal(Obstacle.EDITED, (edited[0],))
-    gains = regions.added or (_lacks_white_matter(old, new) and not regions.left_out)
-    if gains and _has_its_maps(old, new):
+    if old.method != new.method:
+        return _earlier_work(old, regions.added)
+    # The study checks a visit's lesions against the others', and reads this then.
+    is_accepted = "lesions_dropped" in set(new.accepted) - set(old.accepted)
+    if (regions.added or (is_accepted and not regions.left_out)) and _has_its_maps(
+        old, new
+    ):
         return Work.REGIONS
-    if old.release != new.release:
-        return _older_work(old)
     return _completing_work(old, new)

@@ -13,6 +13,7 @@ from .record import RECORD, Record, State
 from .roster import INDEX, ROSTER, TABLE
 from .saved import SavedScan
 from .seen import read_seen_record
+from .stopped import STOPPED
 
 logger = logging.getLogger(__name__)
 _PATTERNS = ("", "sub-*_", "[!.]*/", "sub-*/anat/*_", "sub-*/ses-*/anat/*_")
@@ -47,6 +48,17 @@ def find_scans(out_dir: Path) -> Found:
     return found
 
 
+def stop_notes(out_dir: Path) -> dict[str, Path]:
+    """Return the note of each scan of a cohort that a check has stopped."""
+    paths = sorted(p for start in _PATTERNS[2:] for p in out_dir.glob(start + STOPPED))
+    return {p.name.removesuffix(STOPPED).rstrip("_") or p.parent.name: p for p in paths}
+
+
+def has_cohort_files(folder: Path) -> bool:
+    """Say whether a run has written a cohort's own files into a folder."""
+    return any((folder / name).exists() for name in (INDEX, TABLE, ROSTER))
+
+
 def holds_cohort(out_dir: Path) -> bool:
     """Say whether a run has given the folders of this one to a cohort's scans."""
     below = (x.record for x in find_scans(out_dir).scans if x.path.parent != out_dir)
@@ -56,8 +68,7 @@ def holds_cohort(out_dir: Path) -> bool:
 def is_in_a_cohort(folder: Path) -> bool:
     """Say whether a folder holds one scan of a cohort that has files of its own."""
     own = (x for x in find_scans(folder).scans if x.path == folder / RECORD)
-    above, names = folder.resolve().parent, (INDEX, TABLE, ROSTER)
-    has_files = any((above / name).exists() for name in names)
+    has_files = has_cohort_files(folder.resolve().parent)
     return has_files and any(x.record.in_cohort for x in own)
 
 

@@ -11,7 +11,7 @@ from .read import read_record
 from .record import Record
 
 _LAST_SEEN = ".spanreg.seen"
-_FIELDS = ("scan_id", "origin", "file_stamp")
+_FIELDS = ("scan_id", "origin", "file_stamp", "relative_source")
 
 
 def _path(record: Path) -> Path:

@@ -31,14 +31,19 @@ from .table import rows_of, write_table
 
 logger = logging.getLogger(__name__)
 _MAPS = ("effect", "se", "z", "q", "n", "n_controls", "control_mean", "control_sd")
-_TOLD_BY_COHORT = "not_comparable", "visit_order_guessed"
+_TOLD_BY_COHORT = (
+    "not_comparable",
+    "earlier_method",
+    "several_protocols",
+    "scan_file_gone",
+)
 _TABLES = {"regions": COMPARISON_COLUMNS, "region_z_scores": Z_SCORE_COLUMNS}
 
 
 def _study_hash(study: Study, question: Question) -> str:
     members = study._members
     files = {name: dict(x.record.files) for name, x in members.scans.items()}
-    left_out = members.excluded, members.left_out
+    left_out = members.excluded, members.left_out, members.gone
     facts = __version__, question, files, study.scans.to_dict("list"), left_out
     return values_hash(repr(facts), [])
 
@@ -102,7 +107,7 @@ def _left_out(study: Study, found: Comparison) -> dict[str, str]:
 
 
 def _methods(study: Study, found: Comparison) -> tuple[str, list[str]]:
-    from ..viz.methods_text import study_methods_text
+    from ..viz.methods_text import overruled_codes, study_methods_text
 
     people = found.people
     usual = people["scan"][
@@ -111,6 +116,9 @@ def _methods(study: Study, found: Comparison) -> tuple[str, list[str]]:
     records = [study._members.scans[name].record for name in usual]
     # One with lesions has had every step.
     record = max(records, key=lambda x: x.regions_from.has_lesions)
+    overruled = {x.code for x in found.warnings}.union(
+        *(overruled_codes(study._members.scans[x].record) for x in people["scan"])
+    )
     return study_methods_text(
         record,
         quiet_model(record.echo_times, dict(record.settings)).settings,
@@ -120,6 +128,7 @@ def _methods(study: Study, found: Comparison) -> tuple[str, list[str]]:
         covariates=found._covariates,
         fwhm=found._fwhm if found._mapped else None,
         measure=next(iter(found.regions["measure"]), None),
+        overruled=overruled,
     )
 
 
@@ -158,7 +167,9 @@ def _withdraw(out_dir: Path, stored: StoredComparison, reason: str) -> None:
 def _compare(study: Study, question: Question) -> Comparison:
     if study._members.unreadable:
         raise study._members.unreadable
-    return study._comparison(*question, None, FWHM)
+    return study._comparison(
+        question.controls, question.covariates, None, FWHM, question.accept
+    )
 
 
 def update_comparison(study: Study, asked: Question | None, may_run: bool) -> None:

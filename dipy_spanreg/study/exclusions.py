@@ -1,6 +1,7 @@
 """excluded.tsv: the scans that the user has taken out of a study."""
 
 import difflib
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -8,6 +9,27 @@ from ..io.entities import Entities
 from ..io.read.participants import read_exclusions
 
 EXCLUDED = "excluded.tsv"
+_TABLE_ENDINGS = r"(\.(tsv|csv|txt|xlsx?|ods))*"
+_NEAR_NAMES = {
+    EXCLUDED: r"exclu(de|ded|sions?)([ _-]?(scans|subjects|participants))?",
+    "participants.tsv": "participants?",
+}
+
+
+def check_table_names(out_dir: Path) -> None:
+    """Refuse a table whose name is nearly one that we read, which would be ignored."""
+    names = [x.name for x in out_dir.glob("*") if x.is_file()]
+    for right, stem in _NEAR_NAMES.items():
+        near = [x for x in names if re.fullmatch(stem + _TABLE_ENDINGS, x, re.I)]
+        if (out_dir / right).exists():  # A workbook is then what it was saved from.
+            near = [x for x in near if not x.endswith(("xls", "xlsx", "ods"))]
+            near = [x for x in near if not (out_dir / x).samefile(out_dir / right)]
+        if near:
+            raise ValueError(
+                f"{out_dir / min(near)} would be ignored: only {right} is read. Save "
+                "its rows under that name, with tabs between the columns, and remove "
+                "it."
+            )
 
 
 def _stands_for(word: str, name: str, who: Entities) -> bool:
@@ -20,6 +42,7 @@ def _stands_for(word: str, name: str, who: Entities) -> bool:
 
 def excluded_scans(out_dir: Path, people: Mapping[str, Entities]) -> dict[str, str]:
     """Return the reason for each of a study's scans that is excluded."""
+    check_table_names(out_dir)
     path, found = out_dir / EXCLUDED, dict[str, str]()
     for word, reason in read_exclusions(path) if path.exists() else ():
         # A scan's own name is never taken for another's participant too.

@@ -9,7 +9,7 @@ from pathlib import Path
 from .._errors import explain
 from ..io.entities import Entities
 from ..stats.columns import region_meanings, sidecar_of
-from ..stats.comparable import cohort_warnings
+from ..stats.comparable import cohort_warnings, comparison_obstacles, shared_warnings
 from ..stats.design import split_controls
 from ..store.comparison import COMPARISON, Question, read_comparison
 from ..store.locks import locked
@@ -19,7 +19,7 @@ from .comparison_files import update_comparison
 from .index import write_index
 from .lesions import COLUMNS
 from .maps import COHORT_MAPS, write_cohort_maps
-from .members import find_members
+from .members import find_members, gone_warnings
 from .study import Study
 from .table import write_cohort_table, write_table
 from .visits import order_warnings
@@ -42,7 +42,6 @@ class RunFacts:
 
     dataset: Path | None = None  # the root of a BIDS dataset
     planned: Mapping[str, Entities] = field(default_factory=dict)  # the scans it knows
-    is_whole_dataset: bool = False  # whether those are all of the dataset's
     failures: Mapping[str, str] = field(default_factory=dict)
     with_index: bool = True  # One that exists is never left stale, even without this.
     question: Question | None = None  # of a comparison that it asks for
@@ -59,17 +58,15 @@ def _noting_failure(name: str, faults: dict[str, str]) -> Iterator[None]:
         faults[name] = explain(error)
 
 
-def _warnings(study: Study, run: RunFacts) -> list[str]:
-    scans = study._members.scans
-    found = cohort_warnings({name: x.record for name, x in scans.items()})
-    found += order_warnings(study.scans)
-    if run.is_whole_dataset and (gone := [x for x in scans if x not in run.planned]):
-        found.append(
-            f"The dataset no longer has {', '.join(gone)}, whose results are still in "
-            "the cohort's files. If they have left the study, name them in "
-            "excluded.tsv."
-        )
-    return found
+def _warnings(study: Study) -> list[str]:
+    records = {name: x.record for name, x in study._members.scans.items()}
+    return [
+        *comparison_obstacles(records),
+        *cohort_warnings(records),
+        *shared_warnings(records),
+        *order_warnings(study.scans),
+        *gone_warnings(study._members.gone),
+    ]
 
 
 def _group(study: Study) -> str | None:
@@ -126,10 +123,11 @@ def write_cohort_files(out_dir: Path, run: RunFacts) -> tuple[set[str], dict[str
         members = find_members(out_dir, run.dataset, run.planned)
         study, mean = Study(out_dir, members), None
         for name, reason in members.left_out.items():
-            logger.warning("%s was left out of the cohort: %s", name, reason)
+            if name not in run.failures:
+                logger.warning("%s was left out of the cohort: %s", name, reason)
         for path, names in members.lacking.items():
             logger.warning("%s has no row for %s.", path, ", ".join(names))
-        for text in (warnings := _warnings(study, run)):
+        for text in (warnings := _warnings(study)):
             logger.warning("%s", text)
 
         if members.roster.people or (out_dir / ROSTER).exists():
@@ -143,7 +141,9 @@ def write_cohort_files(out_dir: Path, run: RunFacts) -> tuple[set[str], dict[str
             mean = write_cohort_maps(out_dir, members.scans)
         with _noting_failure(COMPARISON, faults):
             update_comparison(study, run.question, not run.was_stopped)
-        if (run.with_index and members.scans) or (out_dir / INDEX).exists():
+        if (run.with_index and (members.scans or members.left_out)) or (
+            out_dir / INDEX
+        ).exists():
             with _noting_failure(INDEX, faults):
                 write_index(study, run.failures, warnings, _LINKED, mean, _group(study))
     # A page holds no number that the other files lack. Nor does a run fail for a

@@ -9,6 +9,7 @@ from nibabel.affines import voxel_sizes
 from .._types import Array
 from ..io.catalogue import IN_TEMPLATE, MAPS, MNI, map_kind
 from ..io.geometry import affine_in_mm, make_image
+from ..reconst import Flag
 from ..stats.smoothing import smoothed_within
 from ..store.saved import SavedScan
 
@@ -73,6 +74,9 @@ def read_values(scan: SavedScan, key: str, fwhm: float | None) -> tuple[Array, A
         weights = scan.read_map("white_matter")[0]
     else:
         weights = _weights(scan, key, values)
+    if not key.startswith(IN_TEMPLATE) and scan.has("flags"):
+        flags = scan.read_map("flags")[0].astype(int)
+        weights = weights * (flags & Flag.CLIPPED.value == 0)
     values, share = smoothed_within(values, weights, sizes, fwhm)
     is_spread = fwhm and key.endswith("wm_mwf")
     defined = share > _LEAST_WHITE_MATTER if is_spread else weights > 0

@@ -4,6 +4,7 @@ import contextlib
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..io.write.files import is_own_file, replace_own_file
 from ..store.older import is_older_index
 from ..store.roster import INDEX
 from ..store.saved import SavedScan
+from ..store.search import stop_notes
 from .study import Study
 from .visits import visits_by_person
 
@@ -54,7 +56,7 @@ def write_index(
     mean: tuple[Array, Array, Array] | None,
     group: str | None,
 ) -> None:
-    """Write the page. A failure is listed unless the scan has earlier results."""
+    """Write the page."""
     from ..viz.index import Cohort, Entry, index_page
     from ..viz.thumbnails import mean_map_picture
 
@@ -74,11 +76,17 @@ def write_index(
     }
     unfinished = {
         name: for_files(reason)
+        + (" The table has its earlier results." if name in members.scans else "")
         for name, reason in (members.left_out | dict(failures)).items()
-        if name not in members.scans and name not in members.excluded
+        if name not in members.excluded
     }
     cohort = Cohort(
         failures=unfinished,
+        pictures={
+            name: quote(f"./{png.relative_to(folder).as_posix()}", errors="replace")
+            for name, note in stop_notes(folder).items()
+            if (png := note.with_suffix(".png")).exists()
+        },
         excluded=members.excluded,
         warnings=warnings,
         files=[name for name in files if (folder / name).exists()],

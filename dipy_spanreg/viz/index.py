@@ -8,6 +8,7 @@ from urllib.parse import quote
 import numpy as np
 
 from .._types import Array
+from .._warning_codes import OF_WHOLE_STUDY
 from ..preprocess.acquisition import PLAIN
 from ..stats.comparable import outliers, settings_groups
 from ..store.record import Record
@@ -34,7 +35,7 @@ _COLUMNS = {
     "median_angle": _Column("Median flip angle (°)", "{:.1f}", 2.0, -1),
     "median_residual": _Column("Residual / σ", "{:.2f}", 0.05, 1),
     "ghosting": _Column("Ghosting", "{:.1%}", 0.002, 1),
-    "undershoot": _Column("Undershoot", "{:.1%}", 0.02, 1),
+    "undershoot": _Column("Undershoot", "{:.1%}", 0.02),
     "registration": _Column("Registration score", "{:.2f}", 0.05, -1),
     "suspect_share": _Column("Suspect", "{:.1%}", 0.01, 1),
 }
@@ -54,6 +55,7 @@ class Cohort(NamedTuple):
     """What the index shows besides its scans."""
 
     failures: Mapping[str, str]  # each scan's reason
+    pictures: Mapping[str, str]  # the path of a stopped scan's evidence
     excluded: Mapping[str, str]
     warnings: Sequence[str]
     files: Sequence[str]  # that it links to
@@ -87,7 +89,7 @@ def _row(name: str, entry: Entry) -> dict[str, Any]:
             if key in files
         },
         "thumbnail": entry.thumbnail,
-        "warnings": record.warnings,
+        "warnings": [x for x in record.warnings if x.code not in OF_WHOLE_STUDY],
         "acquisition": _acquisition(record.settings),
         "suspect_share": record.summary.suspect / record.summary.voxels,
         "registration": scores[-1] if scores else None,

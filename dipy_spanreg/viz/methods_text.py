@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
+from .._warning_codes import STOPS
 from ..inverse.rules import DP_FACTOR
 from ..preprocess import Acquisition
 from ..reconst.settings import Settings, acquisition_of
@@ -207,7 +208,7 @@ def _tissues(record: Record) -> Iterator[str]:
     if record.summary.lesion_ml:
         yield "Lesions and a margin of 2 mm around them were left out of all regions."
         if record.options.denoise:
-            how = "each other" if record.has_earlier_denoising else "the whole brain"
+            how = "each other" if record.method["denoising"] < 2 else "the whole brain"
             yield f"They were denoised with {how}, and other tissue without them."
     if record.summary.lesion_ml and record.regions_from.lesion_numbers:
         yield (
@@ -223,6 +224,20 @@ def _sentences(record: Record, settings: Settings, rank: int | None) -> Iterator
     yield from _tissues(record)
 
 
+def _overruled(codes: Iterable[str]) -> list[str]:
+    """Return a sentence on the checks that found a fault, and were accepted."""
+    return [
+        f"The check {code} would have stopped the analysis, and was overruled."
+        for code in sorted(STOPS.intersection(codes))
+    ]
+
+
+def overruled_codes(record: Record) -> set[str]:
+    """Return the accepted checks that a scan has failed."""
+    failed = {"lesions_dropped", *(x.code for x in record.warnings)}
+    return failed.intersection(record.accepted)
+
+
 def _with_citations(sentences: Iterable[str]) -> tuple[str, list[str]]:
     text = " ".join(sentences)
     return text, [full for short, full in CITATIONS.items() if short in text]
@@ -235,7 +250,9 @@ def methods_text(
 
     `rank` is that of a subspace reconstruction.
     """
-    return _with_citations(_sentences(record, settings, rank))
+    return _with_citations(
+        [*_sentences(record, settings, rank), *_overruled(overruled_codes(record))]
+    )
 
 
 def study_methods_text(
@@ -248,6 +265,7 @@ def study_methods_text(
     covariates: Sequence[str],
     fwhm: float | None,
     measure: str | None,
+    overruled: Iterable[str] = (),
 ) -> tuple[str, list[str]]:
     """Return the paragraph of a comparison, from the record of a typical scan.
 
@@ -257,6 +275,7 @@ def study_methods_text(
         f"We compared {n_patients} patients with {n_controls} controls, using each "
         "person's first scan. Each scan was processed as follows.",
         *_sentences(record, settings, record.summary.subspace_rank),
+        *_overruled(overruled),
     ]
     if n_unlike:
         sentences.append(

@@ -105,7 +105,8 @@ class RunFlags:
         None, PATH, REGIONS,
         "A structural image of the same person, or auto for the T1w of a BIDS dataset. "
         "A T1-weighted one gives the white matter. Masks and labels may be in its "
-        "space.",
+        f"space. {OFF} declines the dataset's.",
+        shown="auto, if regions or --space are asked for and the dataset has a T1w",
     )  # fmt: skip
     atlas: Any = option(
         None, PATH, REGIONS,
@@ -145,6 +146,11 @@ class RunFlags:
     covariates: Any = option(
         None, TEXTS, REGIONS,
         "Columns that the comparison is adjusted for, such as age sex.",
+    )  # fmt: skip
+    accept: Any = option(
+        None, TEXTS, RUNNING,
+        "The codes of checks that are not to stop a scan or a comparison. The record "
+        "and the methods paragraph keep them.",
     )  # fmt: skip
     no_report: bool = option(
         False, SWITCH, OUTPUT, "Leave out the report, and a cohort's index."

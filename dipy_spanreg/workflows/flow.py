@@ -142,6 +142,7 @@ class SpanRegFlow(Workflow):
         skip_bids_validator: bool = False,
         controls: str | None = None,
         covariates: Sequence[str] | None = None,
+        accept: Sequence[str] | None = None,
     ) -> None:
         """Map myelin water and T2 distributions from multi-echo MRI."""
         # None stands for "not given", which lets a saved setting or a preset apply.

@@ -22,7 +22,7 @@ _COMMON = {
     "mask": "Where to fit. --preset brain finds one itself.",
     "atlas": "Labels in MNI space, for a table of regions.",
     "space": "MNI: also write the maps in MNI space.",
-    "anat": "A T1-weighted image, or auto: own white matter.",
+    "anat": "A T1-weighted image. In BIDS it is found; off declines.",
     "lesions": "A mask of lesions, which leave the other regions.",
     "controls": "Compare the others with these: group=control.",
     "labels": "Labels on the grid of the scan or of --anat.",
@@ -147,6 +147,8 @@ def _add_flag(group: Any, name: str, flag: Option) -> None:
         options["nargs"] = "*" if flag.kind.many else None
     if name in ("labels", "atlas", "label_names"):
         options["action"] = _RegionFlag
+    if name == "accept":
+        options["action"] = "extend"
     spellings = [f"--{name}"]
     if name in ("participant_label", "skip_bids_validator"):
         spellings.append(f"--{name.replace('_', '-')}")  # as BIDS Apps have it

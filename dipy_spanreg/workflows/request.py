@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import _privacy as privacy
+from .._notices import known_codes
 from ..batch.job import Request
 from ..batch.planning import is_bids_app, names_results
 from ..io.find import bids
@@ -31,6 +32,7 @@ _GROUP_FLAGS = (
     "skip_bids_validator",
     "controls",
     "covariates",
+    "accept",
 )
 # The paths that are not filled in for each scan. A job hides those itself.
 _RUN_PATHS = ("out_dir", "settings", "cache_dir", "echo_times", "slice_profile")
@@ -125,7 +127,8 @@ def _question(given: Mapping[str, Any]) -> Question | None:
             raise ValueError("--covariates goes with --controls. Give that too.")
         return None
     titles = (titles,) if isinstance(titles, str) else tuple(titles)
-    return Question(given["controls"], titles)
+    accept = {"not_comparable"}.intersection(known_codes(given.get("accept", ())))
+    return Question(given["controls"], titles, tuple(accept))
 
 
 def make_request(given: Mapping[str, Any], force: bool, hides_paths: bool) -> Request:

@@ -165,8 +165,8 @@ class Timing:
                 Notice(
                     "times_contradict",
                     f"The sidecar's EchoTime of {stored[0]:g} ms contradicts the first "
-                    f"echo time given, {times[0]:g} ms. The times given were used: "
-                    "check them.",
+                    f"echo time given, {times[0]:g} ms. If an echo was lost, give "
+                    "--first_echo. If the sidecar is wrong, add --override_sidecars.",
                 )
             )
         return times

@@ -311,6 +311,15 @@ def _take(data: Array, order: Array) -> Array:
     return data.T[order].T  # This keeps each volume in one piece.
 
 
+def rise_warnings(data: Array) -> list[Notice]:
+    """Name a signal that rises along the echoes."""
+    text = (
+        "The signal does not fall steadily from echo to echo. Check that this is one "
+        "echo train, in order."
+    )
+    return [Notice("signal_rises", text)] if rises(data) else []
+
+
 def _doubts(
     data: Array, times: Array, spacing: float | None, facts: Facts
 ) -> list[Notice]:
@@ -323,14 +332,7 @@ def _doubts(
                 "These are real images. They must be corrected for phase.",
             )
         )
-    if rises(data):
-        notes.append(
-            Notice(
-                "signal_rises",
-                "The signal does not fall steadily from echo to echo. Check that this "
-                "is one echo train, in order.",
-            )
-        )
+    notes += rise_warnings(data)
     if facts.gradient_echo:
         notes.append(
             Notice(

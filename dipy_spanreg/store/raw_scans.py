@@ -1,0 +1,82 @@
+"""Whether the raw scans of finished results are still there, and still the same."""
+
+import contextlib
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from .._errors import EXPECTED_ERRORS
+from ..io.find.bids import find_mese
+from ..io.identity import file_stamp, path_key, scan_id
+from ..io.read.stack import read_stack
+from ..io.scan import Series
+from .record import Record
+from .saved import SavedScan
+
+
+class ScanIds:
+    """The identity of scans. One whose files are as a record saw them is not read."""
+
+    def __init__(self, records: Iterable[Record], variable: str | None) -> None:
+        self._variable = variable
+        self._seen = {x.file_stamp: x.scan_id for x in records if x.file_stamp}
+        self._known: dict[tuple[Path, ...], str | None] = {}
+
+    def of(self, series: Series) -> str | None:
+        """Return a scan's identity, or None if it cannot be read. Its job says why."""
+        if series.files not in self._known:
+            # One MATLAB file may hold several scans.
+            stamp = None if self._variable else file_stamp(series)
+            found = self._seen.get(stamp) if stamp else None
+            with contextlib.suppress(*EXPECTED_ERRORS):
+                found = found or scan_id(read_stack(series, self._variable).data)
+            self._known[series.files] = found
+        return self._known[series.files]
+
+
+def relative_source(series: Series, folder: Path) -> str | None:
+    """Return the path from a folder to a scan. It stays if both move together."""
+    with contextlib.suppress(ValueError):  # They lie on different Windows drives.
+        path = series.folder.resolve() / min(x.name for x in series.files)
+        return Path(os.path.relpath(path, folder.resolve())).as_posix()
+    return None
+
+
+def is_in_dataset(scan: SavedScan, root: Path) -> bool | None:
+    """Say whether a dataset's scan of this name is the one that was fitted.
+
+    None says that it has no such scan to read, or that the record has no identity.
+    """
+    record = scan.record
+    if record.scan_id and record.participant_id:
+        with contextlib.suppress(*EXPECTED_ERRORS):
+            for series in find_mese(root, [record.participant_id]):
+                if series.name == f"{scan.name}_MESE":
+                    found = ScanIds([record], None).of(series)
+                    return None if found is None else found == record.scan_id
+    return None
+
+
+def was_fitted_from(scan: SavedScan, root: Path) -> bool:
+    """Say whether a scan lay in a dataset at this path, or has no known origin."""
+    record = scan.record
+    if record.origin is None or record.scan_id is None:
+        return True
+    folder = root.joinpath(*filter(None, [record.participant_id, record.session_id]))
+    first = min(Path(x).name for x in record.sources)
+    return record.origin == path_key(folder / "anat", first)
+
+
+def is_file_there(scan: SavedScan, root: Path | None) -> bool | None:
+    """Say whether a scan's first file exists. None says that its place is unknown."""
+    record = scan.record
+    if root and record.is_bids:
+        visit = filter(None, [record.participant_id, record.session_id])
+        names = (
+            x.name.split("_") for x in root.joinpath(*visit).glob("anat/*_MESE.nii*")
+        )
+        return any(set(scan.name.split("_")) <= set(words) for words in names)
+    paths = [Path(x) for x in record.sources[:1] if Path(x).is_absolute()]
+    if record.relative_source:
+        paths.append(scan.path.parent / record.relative_source)
+    return any(path.exists() for path in paths) if paths else None
