@@ -102,7 +102,8 @@ def gross_misfit_warnings(quality: Quality) -> list[Notice]:
 
 def _warnings(fit: SpanRegT2Fit, n: dict[str, Any], spectrum: Array) -> Iterator[str]:
     settings, t2 = fit.model.settings, fit.model.t2_grid
-    share = {flag: n["flags"][flag.name] / n["voxels"] for flag in Flag}
+    flags = fit.flags[fit.flags & Flag.CLIPPED.value == 0]  # The others are in no mean.
+    share = {flag: np.count_nonzero(flags & flag.value) / n["voxels"] for flag in Flag}
     low = settings.myelin_window[0]
     if (lost := n["voxels"] - n["fitted"]) > _HANDFUL * n["voxels"]:
         yield Notice(
@@ -112,10 +113,10 @@ def _warnings(fit: SpanRegT2Fit, n: dict[str, Any], spectrum: Array) -> Iterator
     if clipped := n["flags"]["CLIPPED"]:
         yield Notice(
             "clipped",
-            f"{clipped:,} voxels ({share[Flag.CLIPPED]:.0%}) are clipped: their first "
-            "echoes were cut off at a ceiling, so their MWF is wrong. They are "
-            "flagged, and are in no mean. Export the scan again with a lower image "
-            "scale.",
+            f"{clipped:,} voxels ({clipped / n['voxels']:.0%}) are clipped: their "
+            "first echoes were cut off at a ceiling, so their MWF is wrong. They are "
+            "flagged, and are in no mean. To keep them, export the scan again with a "
+            "lower image scale.",
         )
     denoised = "median_denoised_snr" in n
     snr = n["median_denoised_snr" if denoised else "median_snr"]

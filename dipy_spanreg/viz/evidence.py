@@ -27,7 +27,9 @@ def decay_picture(times: Array, decay: Array) -> bytes:
     numbers = np.arange(2, early.size + 1)
     steps.plot(numbers, early[1:] / early[:-1], "o-")
     steps.set(xticks=numbers, xlabel="Volume", title="Signal over the previous echo's")
-    figure.supxlabel("With equal pulses, even echoes lie above odd ones on the right.")
+    figure.supxlabel(
+        "Expected on the right: even volumes above odd ones, by ever less."
+    )
     return _png(figure)
 
 
