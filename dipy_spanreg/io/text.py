@@ -1,44 +1,43 @@
 """Text files, in the encodings that editors and spreadsheets write."""
 
-import codecs
 import json
 import warnings
 from pathlib import Path
 from typing import Any
 
+from charset_normalizer import from_bytes
+
 from .limits import check_present
 
-_MOST_BYTES = 2**26
+_MAX_BYTES = 2**26
+# Among all encodings, that of a short table is often guessed wrongly.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_32", "cp1252"]
 
 
 def read_text(path: Path, *, has_names: bool = False) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32, with or without a mark; else Windows-1252.
+    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252.
 
     The last is a guess. It cannot change a number, but warns if the file `has_names`.
     """
     check_present(path)
     if path.is_dir():
-        raise FileNotFoundError(f"{path} is a folder, and no file. Check the path.")
+        raise FileNotFoundError(f"{path} is a folder, and not a file. Check the path.")
     with open(path, "rb") as file:
-        raw = file.read(_MOST_BYTES + 1)
-    if len(raw) > _MOST_BYTES:
+        raw = file.read(_MAX_BYTES + 1)
+    if len(raw) > _MAX_BYTES:
         raise ValueError(f"{path} is too large for a text file. Check the path.")
-    encoding = json.detect_encoding(raw)
-    if raw.startswith(codecs.BOM_UTF8 * 2):
-        raw = raw.removeprefix(codecs.BOM_UTF8)
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-        if has_names:
-            warnings.warn(
-                f"{path} is not UTF-8, and was read as Windows-1252. If its names look "
-                "wrong, save it as UTF-8.",
-                stacklevel=2,
-            )
-    if "\0" in text.rstrip("\0"):
-        raise ValueError(f"{path} is not a text file. Save it as plain text.")
-    return text.rstrip("\0\x1a")
+    found = from_bytes(
+        raw, cp_isolation=_ENCODINGS, threshold=1, preemptive_behaviour=False
+    ).best()
+    if found is None or "\0" in (text := str(found).rstrip("\0\x1a")):
+        raise ValueError(f"{path} is not a text file. Save it as plain text, in UTF-8.")
+    if has_names and found.encoding == "cp1252":
+        warnings.warn(
+            f"{path} is not UTF-8, and was read as Windows-1252. If its names look "
+            "wrong, save it as UTF-8.",
+            stacklevel=2,
+        )
+    return text.lstrip("\ufeff")
 
 
 def _no_conflicts(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -6,18 +6,25 @@ import unicodedata
 MILLISECONDS = re.compile(r"(?i)(?<![a-z])(ms|msecs?|milliseconds?)(?![a-z])")
 SECONDS = re.compile(r"(?i)(?<![a-z'])(s|secs?|seconds?)(?![a-z])")
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|\.\d+)([eE][+-]?\d+)?")
-_LABEL = re.compile(r"^[^\d=:]*[A-Za-z][^=:]*[=:]")  # as in "TE = " or "echo 1:"
+_LABEL = re.compile(r"^[^\d=:A-Za-z]*[A-Za-z][^=:]*[=:]")  # as in "TE =" or "echo 1:"
 # What a spreadsheet or a script writes for a failed cell: #DIV/0!, #N/A, ####, NaN.
 _FAILED_CELL = re.compile(
     r"(?<![^\s,;\"'])(#[^\s,;#]+[!?]|#(N/?[ADV]|SAKNAS|Н/Д)|Err:\d+)"
     r"(?![^\s,;\"'])|^(?i:nan([\s,;]+nan)*)\s*$|(?<=[\d\"][,;\t])#{2,}(?![^,;\t\"])|^#{2,}(?=[,;\t]\"?\d)"
 )
 _MISSING = re.compile(r"(?i)[+-]?(n/?a|nan|null|none|nil|inf|missing|<na>)")
-_LEAST_TITLED_ROW = 4  # numbers, for a row that starts with its own title
+_MIN_TITLED_ROW = 4  # numbers, for a row that starts with its own title
+_MAX_TEXT = 2**22  # characters: 40 for each echo of the longest train
+_MAX_WORD = 1000
 
 
 def plain_lines(text: str, source: str) -> list[str]:
     """Return the lines without their comments, and with ordinary digits and signs."""
+    if len(text) > _MAX_TEXT or max(map(len, re.split(r"[\s,;|]+", text))) > _MAX_WORD:
+        raise ValueError(
+            f"Cannot read {source}: it has over {_MAX_TEXT:,} characters, or a word of "
+            f"over {_MAX_WORD:,}. Give a file that lists only the numbers."
+        )
     text = unicodedata.normalize("NFKC", text).replace("\ufeff", "").replace("−", "-")
     lines = []
     for line in text.splitlines():
@@ -52,7 +59,7 @@ def number_rows(lines: list[str], separators: str) -> list[list[float]]:
         if row and not odd:
             rows.append(row)
         elif odd and not rows and not line.lstrip("\"' ")[:1].isdigit():
-            if len(row) - len(odd) >= _LEAST_TITLED_ROW and row[: len(odd)] == odd:
+            if len(row) - len(odd) >= _MIN_TITLED_ROW and row[: len(odd)] == odd:
                 rows.append(row[len(odd) :])
         elif odd:
             raise ValueError(f"{odd[0]!r:.40} in the line {line!r:.60} is no number")

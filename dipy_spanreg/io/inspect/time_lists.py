@@ -5,31 +5,35 @@ So the text is read in each way, and the reading that increases and has one time
 each echo is kept.
 """
 
-import csv
 import re
 
 import numpy as np
 
+from ..delimited import find_separator, split_line
 from ..typed_numbers import MILLISECONDS, SECONDS, cells, number_rows, plain_lines
 
 _TIME_TITLE = re.compile(r"(?i)(?<![a-z])(tes?|echo.?times?|times?)(?![a-z])")
 _LONGEST_SECONDS = 20.0  # A larger time is in ms, whatever the title says.
 
 
+def _time_columns(titles: list[str]) -> list[int]:
+    return [i for i, title in enumerate(titles) if _TIME_TITLE.search(title)]
+
+
+def _is_header(titles: list[str]) -> bool:
+    # In "TE, ms" the second cell is a unit, and not a column.
+    return len(_time_columns(titles)) == 1 < sum(bool(cells(x, "")) for x in titles)
+
+
 def _titled_column(lines: list[str]) -> list[str]:
     """Return the one column whose title names a time; without one, all the lines."""
     filled = [line for line in lines if line.strip(",; ")]
-    if any(len(line) > csv.field_size_limit() for line in filled):
-        return lines
-    for separator in "\t;,":
-        rows = [next(csv.reader([line], delimiter=separator)) for line in filled]
-        for i, titles in enumerate(rows[:-1]):
-            named = [k for k, title in enumerate(titles) if _TIME_TITLE.search(title)]
-            # In "TE, ms" the second cell is a unit, and no title.
-            if len(named) == 1 and sum(bool(cells(t, "")) for t in titles) > 1:
-                if all(len(row) == len(titles) for row in rows[i + 1 :]):
-                    return [row[named[0]].strip() for row in rows[i:]]
-                break
+    if found := find_separator(filled[:-1], _is_header):
+        separator, start = found
+        rows = [split_line(line, separator) for line in filled[start:]]
+        if len(set(map(len, rows))) == 1:
+            (column,) = _time_columns(rows[0])
+            return [row[column] for row in rows]
     return lines
 
 

@@ -1,14 +1,15 @@
 """The names of regions."""
 
-import csv
 import re
 import warnings
 from collections.abc import Collection
 from pathlib import Path
 from xml.etree import ElementTree
 
+from ..delimited import find_separator, split_line
 from ..text import read_text
 
+_MAX_LINE = 2000  # characters
 _INDEX = re.compile(r"[+-]?\d+([.,]0*)?")
 # A row of ITK-SNAP: the index, a colour, its opacity, two switches and a quoted name.
 _SNAP = re.compile(r'\s*(\d+)(?:\s+[\d.,]+){6}\s+"(.*)"\s*')
@@ -27,12 +28,14 @@ def _cells(line: str) -> list[str]:
     """Split a line at the separator that follows its first cell."""
     if snap := _SNAP.fullmatch(line):
         return list(snap.groups())
-    after = re.match(r'[ \t]*(?:"[^"]*"|[^\t,;]*)([\t,;])', line)
-    if after is None or re.match(r"\s*\d+ +[^\s,;]", line):
+    found = find_separator(
+        [re.sub(r'"[^"]*"', "text", line)],
+        lambda cells: len(cells) > 1 and not re.search(r"[\t,;]", cells[0]),
+    )
+    if found is None or re.match(r"\s*\d+ +[^\s,;]", line):
         # In a FreeSurfer table, four colour values follow the name.
         return re.sub(r"(\s+\d+){4}\s*$", "", line).strip().split(maxsplit=1)
-    reader = csv.reader([line], delimiter=after[1], skipinitialspace=True)
-    return [cell.strip() for cell in next(reader)]
+    return split_line(line, found[0])
 
 
 def titled_columns(cells: list[str]) -> tuple[int, int] | None:
@@ -47,7 +50,7 @@ def titled_columns(cells: list[str]) -> tuple[int, int] | None:
 
 def _spaced_cells(line: str, count: int) -> list[str]:
     """Split a row of a table whose columns are parted by spaces alone."""
-    cells = next(csv.reader([" ".join(line.split())], delimiter=" "), [])
+    cells = split_line(" ".join(line.split()), " ")
     return [*cells[: count - 1], " ".join(cells[count - 1 :])]
 
 
@@ -86,6 +89,11 @@ def read_label_names(path: Path, labels: Collection[int] = ()) -> dict[int, str]
     text = read_text(path, has_names=True)
     if text.lstrip().startswith("<"):
         return _xml_names(text, path)
+    if any(len(line) > _MAX_LINE for line in text.splitlines()):
+        raise ValueError(
+            f"{path} has a line of over {_MAX_LINE:,} characters. Give a table with an "
+            "index and a name in each row."
+        )
     return _aal_names(text, labels) or _without_codes(_table_names(text, path), text)
 
 

@@ -11,7 +11,7 @@ from ..limits import reading
 from ..nifti import checked_header, read_array, read_header
 from .formats import MATLAB, NIFTI, file_format, why_unreadable
 from .matlab import read_matlab_array
-from .other import affine_of, open_image
+from .other import affine_of, check_data_present, open_image
 
 _EXACT = 2**24  # Single precision holds each whole number below it.
 
@@ -47,6 +47,7 @@ def _read_other(path: Path) -> Map:
     if problem := why_unreadable(path):
         raise ValueError(problem)
     image = open_image(path)
+    check_data_present(image)
     with reading(path, "readable image"):
         found = _from_image(image)
         return found._replace(values=np.array(found.values, np.float32))
@@ -55,6 +56,7 @@ def _read_other(path: Path) -> Map:
 def read_map(source: Any) -> Map:
     """Read a path, or take a nibabel image."""
     if hasattr(source, "dataobj"):
+        check_data_present(source)
         return _from_image(source)
     path = Path(source).expanduser()
     if file_format(path) is MATLAB:

@@ -7,11 +7,30 @@ from typing import Any
 
 import nibabel as nib
 import numpy as np
+from nibabel.arrayproxy import ArrayProxy
+from nibabel.openers import ImageOpener
 
 from ..._types import Array
 from ..geometry import affine_in_mm, has_orientation
-from ..limits import check_present, check_size, reading
+from ..limits import check_present, check_size, reading, truncated
 from ..scan import Image, Stack
+
+_BLOCK = 2**24  # bytes
+
+
+def check_data_present(image: Any) -> None:
+    """Refuse a header that claims more than its file has. nibabel would allocate it."""
+    proxy = image.dataobj
+    if not isinstance(proxy, ArrayProxy) or not isinstance(proxy.file_like, str):
+        return
+    path, shape = Path(proxy.file_like), tuple(map(int, proxy.shape))
+    check_size(path, shape)
+    claimed, held = int(proxy.offset) + math.prod(shape) * proxy.dtype.itemsize, 0
+    with reading(path, "readable image"), ImageOpener(proxy.file_like) as file:
+        while held < claimed and (block := file.read(_BLOCK)):
+            held += len(block)
+    if held < claimed:
+        raise truncated(path, claimed, held)
 
 
 def open_image(path: Path) -> Any:
@@ -67,6 +86,7 @@ def grid(path: Path) -> tuple[tuple[int, ...], Array]:
 def read_other(source: Image, _: str | None = None) -> Stack:
     """Read all volumes of one file."""
     image = open_image(source.path)
+    check_data_present(image)
     with reading(source.path, "readable image"):
         values = np.asanyarray(image.dataobj)
         values = np.abs(values) if values.dtype.kind == "c" else values

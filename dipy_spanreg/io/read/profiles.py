@@ -1,9 +1,9 @@
 """A slice profile in a text file: two rows or two columns of angles."""
 
-import csv
 import re
 from pathlib import Path
 
+from ..delimited import split_line
 from ..text import read_text
 from ..typed_numbers import cells, number_rows, plain_lines
 
@@ -13,7 +13,7 @@ _DECIMAL = re.compile(r"[+-]?\d*[.,]\d+([eE][+-]?\d+)?")
 def _rows(lines: list[str]) -> list[list[float]]:
     """Return the numbers. A comma parts cells only if nothing else does."""
     if any('",' in line or ',"' in line for line in lines):
-        lines = [";".join(row) for row in csv.reader(lines)]
+        lines = [";".join(split_line(line, ",")) for line in lines]
     separators = "" if lines and len(cells(lines[-1], "")) > 1 else ","
     rows = number_rows(lines, separators)
     above = lines[: -len(rows)][-1:]
