@@ -68,11 +68,28 @@ class Parcellation:
         )
 
 
+def whole_numbers(values: Array) -> Array | None:
+    """Return finite values as the whole numbers that they stand for, if they do.
+
+    Floats that nibabel stored as integers come back off by up to half a step of that
+    type, which for a byte is 1/510 of their range. Each is still off by one amount.
+    """
+    if values.dtype.kind != "f":
+        return values
+    stored = np.unique(values[values != 0])
+    error = np.abs(stored - np.rint(stored)).max(initial=0)
+    span = stored.max(initial=0) - stored.min(initial=0)
+    is_rescaled = np.unique(np.rint(stored)).size == stored.size
+    tolerance = span / 500 if span < 256 else 0.25
+    if error > max(0.01, tolerance * is_rescaled):
+        return None
+    return np.rint(values) if error else values
+
+
 def from_labels(values: Array) -> Parcellation:
     """Return the regions of a label image. What is not finite is no region."""
     inside = np.isfinite(values) & (values != 0)
-    whole = np.rint(values[inside].astype(np.float64))
-    if np.abs(values[inside] - whole).max(initial=0) > 0.01:
+    if (whole := whole_numbers(values[inside].astype(np.float64))) is None:
         raise ValueError(
             "Labels must be whole numbers. Resample a label image with nearest-"
             "neighbour interpolation, and make a probability map a mask by a threshold."

@@ -22,7 +22,7 @@ from ..store.sources import Evidence
 from .recipe import is_path
 
 _TEMPLATE_CODES = 3  # NIfTI's codes from here on: Talairach, MNI152 and other templates
-_OTHER_CONTRASTS = "flair", "t2w"
+_OTHER_CONTRASTS = "flair", "t2w", "t2", "pdw"
 
 
 class Anat(NamedTuple):
@@ -91,16 +91,29 @@ def _on_whole_scan(image: Map, title: str, scan: Scan) -> Located:
     return Located(values, None, Evidence.SHAPE, doubt if _is_placed(image) else None)
 
 
-def _on_lattice_of_anat(image: Map, anat: Anat) -> Located | None:
+def _named_for_another(source: Any, anat: Anat) -> str | None:
+    """Warn of a mask of another contrast. A shared grid does not undo any motion."""
+    named = named_space(Path(source).name) if is_path(source) else None
+    anat_name = Path(anat.source).name.lower() if is_path(anat.source) else ""
+    if not named or named.lower() not in _OTHER_CONTRASTS or named.lower() in anat_name:
+        return None
+    return (
+        f"is named for the space {named}. Unless that image was registered to --anat, "
+        "it is misplaced by any motion of the head between the two."
+    )
+
+
+def _on_lattice_of_anat(image: Map, source: Any, anat: Anat) -> Located | None:
     own, best = image.affine, anat.image.affine
     if own is None or best is None or not _is_placed(anat.image):
         return None
+    doubt = _named_for_another(source, anat)
     if is_on_lattice(image.values, own, best):
-        return Located(image.values, own, Evidence.ANAT)
+        return Located(image.values, own, Evidence.ANAT, doubt)
     qform = other_affine(header_of(anat.source))
     if qform is not None and is_on_lattice(image.values, own, qform):
         moved = best @ np.linalg.solve(qform, own)
-        return Located(image.values, moved, Evidence.ANAT_QFORM)
+        return Located(image.values, moved, Evidence.ANAT_QFORM, doubt)
     return None
 
 
@@ -148,15 +161,8 @@ def _by_coordinates(image: Map, source: Any, scan: Scan, anat: Anat) -> Located:
             "may be in the space of the scan or of --anat. Resample it to the grid of "
             "the image that it is aligned with."
         )
-    named = named_space(Path(source).name) if is_path(source) else None
-    anat_name = Path(anat.source).name.lower() if is_path(anat.source) else ""
-    doubt = None
-    if named and named.lower() in _OTHER_CONTRASTS and named.lower() not in anat_name:
-        doubt = (
-            f"is named for the space {named}, and is not on the grid of --anat. It is "
-            "misplaced by any motion of the head between those two images."
-        )
-    elif other_affine(header_of(anat.source)) is not None:
+    doubt = _named_for_another(source, anat)
+    if doubt is None and other_affine(header_of(anat.source)) is not None:
         doubt = (
             "is not on the grid of --anat, whose sform and qform differ. It was taken "
             "to follow the sform, and is misplaced if it follows the qform."
@@ -168,7 +174,8 @@ def locate(image: Map, source: Any, scan: Scan, anat: Anat | None) -> Located:
     """Find whether an image is in the space of the scan or of --anat, or refuse it."""
     title = name_of(source)
     if anat and _on_grid_of(image, anat.image):
-        return Located(image.values, image.affine, Evidence.ANAT)
+        doubt = _named_for_another(source, anat)
+        return Located(image.values, image.affine, Evidence.ANAT, doubt)
     try:
         return _on_whole_scan(image, title, scan)
     except OtherGridError as error:
@@ -180,7 +187,7 @@ def locate(image: Map, source: Any, scan: Scan, anat: Anat | None) -> Located:
     # A template's lattice can match another by chance: both have whole millimetres.
     is_foreign = _is_in_mni(image, source) and not (anat and _is_in_mni(*anat))
     if not is_foreign:
-        found = _on_lattice_of_anat(image, anat) if anat else None
+        found = _on_lattice_of_anat(image, source, anat) if anat else None
         if found := found or _on_lattice_of_scan(image, title, scan):
             return found
     if anat is None:

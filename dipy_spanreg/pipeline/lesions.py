@@ -114,7 +114,7 @@ def measure_lesions(
     """Number the lesions on their own grid, and measure each on the scan's."""
     way = _grid_to_mask(given, affine, registrations)
     to_mm = affine @ np.linalg.inv(way)
-    lesions = split_lesions(given.values, given.numbers, voxel_sizes(to_mm))
+    lesions = split_lesions(given.values, given.numbers, given.has_classes)
     if given.affine is None:
         found = _on_scan(lesions.parts)
     else:

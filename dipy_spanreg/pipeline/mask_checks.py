@@ -62,8 +62,8 @@ def judge_lesions(
         problem = f"it marks {volume:,.0f} ml that are not bright at late echoes"
         raise not_lesions(given.title, problem)
     advice = (
-        "It may be flipped, or be from a FLAIR or another visit. Look at it in the "
-        "report, and register it to this visit's --anat or to the scan."
+        "It may be flipped, or be from a FLAIR or another visit. Register it to this "
+        "visit's --anat or to the scan."
     )
     if _is_dark(edge):
         text = (
@@ -89,8 +89,7 @@ def judge_fitted_lesions(
         return []
     text = (
         f"{given.label} marks voxels that look like CSF: their mean T2 is typically "
-        f"{np.median(t2):.0f} ms. Look at it in the report, and give a mask of the "
-        "lesions alone."
+        f"{np.median(t2):.0f} ms. Give a mask of the lesions alone."
     )
     return [Notice("lesions_are_fluid", text)]
 
@@ -121,8 +120,7 @@ def judge_white_matter(
     if (problem := _why_not_white(shares, fit, sizes)) is None:
         return []
     text = (
-        f"{given.label} does not look like white matter: {problem}. So wm_mwf_mean is "
-        "likely wrong. Give the map of white matter, which is c2 in SPM and pve_2 in "
-        "FSL's FAST."
+        f"{given.label} does not look like white matter: {problem}. Give the map of "
+        "white matter, which is c2 in SPM and pve_2 in FSL's FAST."
     )
     return [Notice("not_white_matter", text)]

@@ -1,37 +1,34 @@
 """What the values of a mask, of lesions and of white matter mean."""
 
+from pathlib import Path
+
 import numpy as np
+from nibabel.affines import voxel_sizes
 
 from .._notices import Notice
 from .._types import Array
+from ..io.inspect.image_kinds import LST_CLASSES, Kind, contents_of
 from ..preprocess.arrays import check_mask
 from .own_images import OwnImage, Space
 
-_CERTAIN = 1.01  # a probability of 1, with rounding
-_MOST_LESION_VOLUME = 0.25  # of the image
+_MAX_LESION_VOLUME = 0.25  # of the image
 HEAVY_LOAD = 250.0  # ml: more than the lesions of nearly any patient
 _LESION_LABELS = 77, 99  # of FreeSurfer and of SAMSEG
 _TISSUE_LABELS = 2, 3, 41, 42  # their white matter and cortex
 _SPARSE = 0.75  # of the numbers up to its largest: the most that a segmentation uses
-_FAINT = 0.25  # of a map's high values
-_MOST_FAINT = 0.15  # of a mask. A brain image that serves as one has fewer such voxels.
-
-
-def _is_graded(values: Array) -> bool:
-    """Say whether neighbours mostly differ, which in numbered lesions they do not."""
-    both = (values[1:] > 0) & (values[:-1] > 0)
-    return 2 * np.count_nonzero(values[1:][both] != values[:-1][both]) > both.sum()
+_FAINT = 0.25  # a probability
+_MAX_FAINT = 0.15  # of a mask. A brain image that serves as one has fewer such voxels.
 
 
 def _lesion_labels(values: Array, voxel_ml: float) -> list[int]:
     """Return the labels of lesions, if this is a segmentation of all tissues."""
     marked = values[values > 0]
-    if marked.size * voxel_ml < HEAVY_LOAD or (marked % 1).any():
+    if marked.size * voxel_ml < HEAVY_LOAD or contents_of(values).kind != Kind.NUMBERS:
         return []
-    labels = np.unique(marked)
+    labels = np.unique(np.rint(marked))
     if labels.size > _SPARSE * labels[-1] or not np.isin(_TISSUE_LABELS, labels).any():
         return []
-    return [] if _is_graded(values) else [x for x in _LESION_LABELS if x in labels]
+    return [x for x in _LESION_LABELS if x in labels]
 
 
 def not_lesions(title: str, problem: str) -> ValueError:
@@ -50,57 +47,85 @@ def as_lesions(image: OwnImage, scan_affine: Array) -> OwnImage:
     affine = scan_affine if image.affine is None else image.affine
     voxel_ml = abs(float(np.linalg.det(affine[:3, :3]))) / 1000
     if picked := _lesion_labels(values, voxel_ml):
-        values = np.isin(values, picked).astype(np.uint8)
+        values = np.isin(np.rint(values), picked).astype(np.uint8)
         text = (
             f"{image.label} is a segmentation of all tissues, as FreeSurfer and SAMSEG "
             f"write. Only its label {' and '.join(map(str, picked))} was taken for "
             "lesions. Check them in the report, or give a mask of the lesions alone."
         )
         image = image.warned(Notice("lesion_label_picked", text))
+    kind, values = contents_of(values, voxel_sizes(affine))
     mask, top = values >= 0.5, values.max()
     may_be_cropped = image.space is Space.ANAT and mask.sum() * voxel_ml < HEAVY_LOAD
-    if mask.mean() > _MOST_LESION_VOLUME and not may_be_cropped:
+    if mask.mean() > _MAX_LESION_VOLUME and not may_be_cropped:
         raise not_lesions(image.title, f"it marks {mask.mean():.0%} of its voxels")
-    if top > _CERTAIN and _is_graded(values):
+    if kind is Kind.GRADED:
         raise not_lesions(image.title, f"its values are graded, up to {top:g}")
+    if kind is Kind.RIMS:
+        problem = (
+            "its values are rims of each other, as in a map of change between visits "
+            "or in a sum of several raters' masks"
+        )
+        raise not_lesions(image.title, problem)
     if 0 < top < 0.5:
         problem = f"its values reach only {top:.2g}, and a lesion starts at 0.5"
         raise not_lesions(image.title, problem)
-    marked = values[mask]
-    is_numbered = top > _CERTAIN and marked.min() < top and not (marked % 1).any()
-    numbers = np.where(mask, values, 0).astype(np.int32) if is_numbered else None
-    return image._replace(values=mask.astype(np.uint8), numbers=numbers)
+    # LST-AI names its image of classes so. With one class, nothing else shows that.
+    is_annotated = "annotated" in Path(image.title).name
+    has_classes = kind is Kind.CLASSES or (
+        kind in (Kind.MASK, Kind.NUMBERS)
+        and top in range(1, LST_CLASSES + 1)
+        and (is_annotated or (kind is Kind.MASK and top > 1))
+    )
+    numbers = None
+    if has_classes or kind is Kind.NUMBERS:
+        numbers = np.where(mask, values, 0).astype(np.int32)
+    return image._replace(
+        values=mask.astype(np.uint8), numbers=numbers, has_classes=has_classes
+    )
 
 
 def as_white_matter(image: OwnImage) -> OwnImage:
     """Return a mask or a probability map as values from 0 to 1."""
-    from ..align.fractions import as_fractions
-
-    try:
-        values = as_fractions(np.nan_to_num(image.values))
-    except ValueError as error:
-        raise ValueError(f"Cannot use {image.title} as white matter. {error}") from None
-    if not values.any():
+    kind, values = contents_of(image.values)
+    if kind not in (Kind.MASK, Kind.PROBABILITIES):
+        raise ValueError(
+            f"Cannot use {image.title} as white matter. It has values from "
+            f"{values.min():g} to {values.max():g}, and is neither a mask nor a "
+            "probability map. Scale it to 0 to 1, or make a mask from the labels."
+        )
+    if not (values > 0).any():
         raise ValueError(f"{image.title} holds no white matter: it is 0 everywhere.")
-    return image._replace(values=values.astype(np.float32))
+    is_mask = kind is Kind.MASK and values.max() > 1
+    shares = values > 0 if is_mask else np.clip(values, 0, 1)
+    return image._replace(values=shares.astype(np.float32))
 
 
-def _faint_share(values: Array, inside: Array) -> float:
-    """Return the share of a mask that is the faint rim of a probability map."""
-    sizes = np.where(inside, np.abs(values, dtype=np.float32), 0)
-    faint = np.where(sizes < _FAINT * np.percentile(sizes[inside], 99), sizes, 0)
-    are_labels = not (faint % 1).any() and not _is_graded(faint)
-    return 0.0 if are_labels else np.count_nonzero(faint) / np.count_nonzero(inside)
+def _probabilities(values: Array) -> Array | None:
+    """Return the probabilities that an image for --mask holds, if it holds any."""
+    kind, values = contents_of(values)
+    if kind is not Kind.GRADED:
+        return values if kind is Kind.PROBABILITIES else None
+    # Smoothed percent or bytes are seldom certain, but have a wide and faint rim.
+    scale = next((x for x in (100, 255) if 0.75 * x <= values.max() <= x), None)
+    if scale and np.mean(values[values > 0] < _FAINT * scale) > _MAX_FAINT:
+        return values / scale
+    return None
 
 
 def as_mask(image: OwnImage) -> OwnImage:
-    """Return where to fit, which is wherever the image is not 0."""
+    """Return where to fit: where the image is not 0, or a probability is from 0.5."""
     inside = check_mask(image.values, image.values.shape)
-    if (share := _faint_share(image.values, inside)) > _MOST_FAINT:
-        text = (
-            f"{image.label} looks like a probability map. Every voxel that is not 0 "
-            f"was fitted, although {share:.0%} of them have a value near 0. Make it a "
-            "mask by a threshold, such as 0.5."
+    shares = _probabilities(image.values)
+    if shares is None or np.array_equal(shares >= 0.5, inside):
+        return image._replace(values=inside) if image.space is Space.SCAN else image
+    if shares.max() < 0.5:
+        raise ValueError(
+            f"Cannot use {image.title} as a mask: its values reach only "
+            f"{shares.max():.2g}, and a probability counts from 0.5. Make it a mask by "
+            "a threshold."
         )
-        image = image.warned(Notice("probability_as_mask", text))
-    return image._replace(values=inside) if image.space is Space.SCAN else image
+    text = f"{image.label} is a probability map, so its voxels from 0.5 up were fitted."
+    inside = np.ascontiguousarray(shares >= 0.5)
+    values = inside if image.space is Space.SCAN else inside.astype(np.uint8)
+    return image._replace(values=values).warned(Notice("probability_as_mask", text))

@@ -36,6 +36,7 @@ class OwnImage(NamedTuple):
     label: str  # in warnings, which are stored
     evidence: Evidence  # of its space
     numbers: Array | None = None  # of a lesion mask that has numbers or classes
+    has_classes: bool = False
     warnings: tuple[Notice, ...] = ()
 
     def warned(self, notice: Notice) -> "OwnImage":

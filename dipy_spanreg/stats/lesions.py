@@ -6,11 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from .._types import Array
+from ..io.inspect.image_kinds import LST_CLASSES, TOUCHING
 from ..preprocess.morphology import grown
 
-_TOUCHING = np.ones((3, 3, 3), bool)  # Voxels that share a corner are one lesion.
-_FEW_VALUES = 6
-_GAP = 5.0  # mm: parts of one value that lie further apart are separate lesions
 _NEARLY = 0.03  # by which a voxel's share may be under the highest, and count as purest
 _LEAST_SHARE = 0.5  # of a voxel that is measured
 _RIM = 6.0  # mm from a lesion's voxels
@@ -25,31 +23,23 @@ class Lesions(NamedTuple):
     classes: Array | None = None  # (n,)
 
 
-def _are_classes(parts: Array, sizes: Array) -> bool:
-    """Say whether values 1 to n mark lesions that lie apart: one of a few, or most."""
-    apart = []
-    for value, box in enumerate(ndimage.find_objects(parts), 1):
-        near = grown(parts[box] == value, sizes, _GAP / 2)
-        apart.append(ndimage.label(near, _TOUCHING)[1] > 1)
-    return sum(apart) > (0 if len(apart) <= _FEW_VALUES else len(apart) / 2)
-
-
-def split_lesions(mask: Array, values: Array | None, sizes: Array) -> Lesions:
-    """Keep the numbers of a mask that has `values`, or else number its parts."""
+def split_lesions(mask: Array, values: Array | None, are_classes: bool) -> Lesions:
+    """Number the connected parts of a mask or of each class, or else keep `values`."""
     if values is None:
-        parts, count = ndimage.label(mask, _TOUCHING)
+        parts, count = ndimage.label(mask, TOUCHING)
         return Lesions(parts, np.arange(1, count + 1))
     inside, parts = values > 0, np.zeros(values.shape, np.int32)
     kinds, which = np.unique(values[inside], return_inverse=True)
-    parts[inside] = which + 1
-    if not _are_classes(parts, sizes):
-        return Lesions(parts, kinds)
+    if not are_classes:  # Up to four numbers may as well be LST-AI's classes.
+        parts[inside] = which + 1
+        return Lesions(parts, kinds, kinds if kinds[-1] <= LST_CLASSES else None)
     classes: list[int] = []
     for kind in kinds:
-        own, count = ndimage.label(values == kind, _TOUCHING)
+        own, count = ndimage.label(values == kind, TOUCHING)
         parts[own > 0] = own[own > 0] + len(classes)
         classes += [kind] * count
-    return Lesions(parts, np.arange(1, len(classes) + 1), np.array(classes))
+    numbers = kinds if len(classes) == kinds.size else np.arange(1, len(classes) + 1)
+    return Lesions(parts, numbers, np.array(classes))
 
 
 class Tissue(NamedTuple):

@@ -83,6 +83,15 @@ def test_an_image_on_neither_lattice(tmp_path, name, anat, expected):
     assert codes(found) == expected
 
 
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [("space-FLAIR_seg.nii", ["uncertain_space"]), ("space-T1w_seg.nii", [])],
+)
+def test_a_shared_grid_does_not_put_a_flair_mask_in_place(tmp_path, name, expected):
+    found = read(lesions=save(tmp_path / name, MARKED, OF_ANAT), anat=ANAT)
+    assert (found.spaces, codes(found)) == ({"lesions": "anat"}, expected)
+
+
 def test_another_shape_under_the_affine_of_the_scan_is_no_crop():
     with pytest.raises(ValueError, match="both have one affine"):
         read(labels=nib.Nifti1Image(MARKED[::2, ::2], AFFINE), anat=ANAT)

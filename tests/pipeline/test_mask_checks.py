@@ -93,9 +93,8 @@ def test_the_lesions_of_a_segmentation_are_picked(label):
 
 @pytest.mark.parametrize("count", [4, 120])
 def test_numbered_lesions_are_no_segmentation(count):
-    numbers = np.zeros(X.size, int)
-    numbers[: 20 * count] = 1 + np.arange(20 * count) // 20
-    numbers = numbers.reshape(X.shape, order="F")
+    numbers = 1 + X // 4 + 10 * (Y // 4) + 100 * (Z // 3)
+    numbers *= (numbers <= count) & (X % 4 < 3) & (Y % 4 < 3) & (Z % 3 < 2)
     assert np.array_equal(as_lesions(own(numbers), 4 * PLACE).numbers, numbers)
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from dipy_spanreg.io.inspect.image_kinds import Kind, contents_of
 from dipy_spanreg.stats.lesions import Tissue, measure_lesion, split_lesions
 
 SIZES = np.ones(3)
@@ -15,14 +16,16 @@ def line(*values):
 def test_a_plain_mask_is_split_into_parts_that_may_touch_at_a_corner():
     mask = np.zeros((5, 5, 5), bool)
     mask[0, 0, 0] = mask[1, 1, 1] = mask[4, 4, 4] = True
-    assert split_lesions(mask, None, SIZES).parts[mask].tolist() == [1, 1, 2]
+    assert split_lesions(mask, None, False).parts[mask].tolist() == [1, 1, 2]
 
 
 @pytest.mark.parametrize(
     ("values", "numbers", "classes"),
     [
         (line(40, 7, 0, 0, 2), [2, 7, 40], None),
-        (line(1, 0, 1, 0, 0, 2), [1, 2], None),  # One lesion has a narrow gap.
+        (line(1, 0, 1, 0, 0, 2), [1, 2], [1, 2]),  # One lesion has a narrow gap.
+        (line(1, 0, 1, 0, 0, 3), [1, 2, 3], [1, 1, 3]),
+        (line(1, 0, 0, 4), [1, 4], [1, 4]),
         (line(1, 0, 0, 4, 0, 0, 1), [1, 2, 3], [1, 1, 4]),
         (line(*range(1, 7), 0, 1), list(range(1, 8)), [1, *range(1, 7)]),
         (line(*range(1, 9), 0, 1), list(range(1, 9)), None),
@@ -30,7 +33,8 @@ def test_a_plain_mask_is_split_into_parts_that_may_touch_at_a_corner():
     ],
 )
 def test_numbers_are_told_from_classes(values, numbers, classes):
-    found = split_lesions(values > 0, values, SIZES)
+    are_classes = contents_of(values, SIZES).kind is Kind.CLASSES
+    found = split_lesions(values > 0, values, are_classes)
     assert found.numbers.tolist() == numbers
     assert classes == (None if found.classes is None else found.classes.tolist())
     kinds = found.numbers if classes is None else found.classes

@@ -1,4 +1,4 @@
-"""Doubts about a label image and its space."""
+"""Warnings about a label image, and the space that it is in."""
 
 import re
 from collections.abc import Iterator
@@ -8,10 +8,8 @@ import numpy as np
 from ..._notices import Notice
 from ..._types import Array
 from ..parcellation import Parcellation
+from .image_kinds import Kind, contents_of
 
-_MANY_VALUES = 10  # A probability map has at least as many, and
-_SCATTERED = 0.25  # a smaller share of a typical value's neighbours have it too.
-_LEAST_PAIRS = 30  # of neighbours. A region of a few voxels has no inside.
 _OWN_SPACES = (
     "t1w",
     "t2w",
@@ -32,30 +30,14 @@ _MNI_CORNERS = (
 )
 
 
-def _looks_like_probabilities(regions: Parcellation) -> bool:
-    """Say whether the voxels of each value lie scattered, and not together."""
-    if regions.overlaps or len(regions.members) < _MANY_VALUES:
-        return False
-    if not 0 < min(regions.members) <= max(regions.members) <= 255:
-        return False
-    pairs, same = np.zeros((2, len(regions.members) + 1))
-    for axis in range(3):
-        cells = np.moveaxis(regions.cells, axis, 0)
-        both = (cells[1:] > 0) & (cells[:-1] > 0)
-        one, other = cells[1:][both], cells[:-1][both]
-        pairs += np.bincount(one, minlength=pairs.size)
-        same += np.bincount(one[one == other], minlength=pairs.size)
-    known = pairs >= _LEAST_PAIRS
-    return bool(known.any() and np.median(same[known] / pairs[known]) < _SCATTERED)
-
-
 def label_warnings(title: str, regions: Parcellation) -> Iterator[Notice]:
-    """Yield each doubt about some regions. `title` starts a sentence about them."""
-    if _looks_like_probabilities(regions):
+    """Yield each warning about some regions. `title` starts a sentence about them."""
+    kind = None if regions.overlaps else contents_of(regions.labels()).kind
+    if kind in (Kind.PROBABILITIES, Kind.GRADED):
         yield Notice(
             "probability_as_labels",
-            f"{title} looks like a probability map: its {len(regions.members)} values "
-            "lie scattered, and each was taken for a region. Make it a mask by a "
+            f"{title} looks like a probability map or an interpolated mask: its "
+            f"{len(regions.members)} values are not regions. Make it a mask by a "
             "threshold.",
         )
 
