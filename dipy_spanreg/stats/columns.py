@@ -98,8 +98,8 @@ SCAN_COLUMNS = {
         "fraction",
     ),
     "undershoot": Column(
-        "The share of the scan's voxels that need negative free water, as ringing and "
-        "motion cause.",
+        "The share of the scan's voxels that need negative free water, as ringing "
+        "causes. It follows the anatomy, so do not use it as a covariate.",
         "fraction",
     ),
     "scan_snr": Column(
@@ -131,8 +131,15 @@ LESION_COLUMNS = {
         "The lesion's number in this scan: the mask's own, or else that of its "
         "connected part. The image lesion_numbers has it too."
     ),
-    "class": _count("The value of its voxels, in a mask that has a few classes."),
-    "volume_ml": Column("Its volume, on the grid of the mask.", "ml"),
+    "class": _count(
+        "The value of its voxels, in a mask that has a few classes. Numbers up to 4 "
+        "may be classes, so they are given here too."
+    ),
+    "volume_ml": Column(
+        "Its volume, on the grid of the mask. It is n/a where another visit shows that "
+        "the scan cuts it off.",
+        "ml",
+    ),
     **{
         axis: Column(f"Its middle in the scan's coordinates, {way}.", "mm")
         for axis, way in _AXES.items()
@@ -168,8 +175,9 @@ TRACK_COLUMNS = {
     ),
     "status": _text(
         "before, at visits before the track has a lesion; new, at the first that has "
-        "one; gone, at later visits without one; and otherwise present. A row that is "
-        "before or gone measures the tissue in the lesion's place."
+        "one; gone, at later visits whose mask no longer marks it; not_covered or "
+        "partly_covered, where the scan lacks all or some of its place; and otherwise "
+        "present. A row without a lesion measures the tissue in the lesion's place."
     ),
 }
 _COMPARED = {title: REGION_COLUMNS[title] for title in ("source", "atlas", "name")} | {

@@ -2,11 +2,14 @@
 
 import difflib
 from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._types import Array
+from .column_checks import check_other_groups, checked_column
+from .column_types import as_text, has_value
 
 _NUMBERED = ("protocol", "settings_group")  # Their numbers name categories.
 
@@ -37,62 +40,29 @@ def check_titles(wanted: Sequence[str], titles: Collection[str]) -> None:
             )
 
 
-def _whole_column(people: pd.DataFrame, title: str) -> pd.Series:
-    column = people[title]
-    if lacking := list(people["scan"][column.isna() | column.isin([np.inf, -np.inf])]):
-        raise ValueError(
-            f"{title} is missing for {', '.join(lacking)}. Add it to participants.tsv, "
-            "or name them in excluded.tsv."
-        )
-    return column
+def find_controls(
+    people: pd.DataFrame, controls: str, when: str = "", meaning: Any = None
+) -> Array:
+    """Say which rows are controls, and refuse a word that leaves a group empty.
 
-
-def _numbers(column: pd.Series) -> pd.Series:
-    return pd.to_numeric(column, errors="coerce").astype(float)
-
-
-def find_controls(people: pd.DataFrame, controls: str, when: str = "") -> Array:
-    """Say which rows are controls, and refuse a word that leaves a group empty."""
+    `meaning` is the column's entry in a BIDS sidecar, whose Levels may name the value.
+    """
     title, value = split_controls(controls)
-    column = _whole_column(people, title)
-    texts = column.map(lambda x: f"{x:g}" if isinstance(x, float) else str(x))
-    same_number = _numbers(column) == _numbers(pd.Series([value]))[0]
-    found = ((texts == value) | same_number).to_numpy(bool)
+    column = checked_column(people, title)
+    found = has_value(column, value, meaning).to_numpy(bool)
     if not found.any() or found.all():
         raise ValueError(
             f"{'Everyone' if found.any() else 'Nobody'} has {title}={value}{when}, so "
             "there are no two groups. The values are: "
-            f"{', '.join(sorted(set(texts)))}."
+            f"{', '.join(sorted(set(map(as_text, column))))}."
         )
-    # Such a control would silently count as a patient.
-    if odd := set(texts[~found & (texts.str.casefold() == value.casefold())]):
-        raise ValueError(
-            f"{title} has both {value!r} and {min(odd)!r}. Spell the group one way."
-        )
+    check_other_groups(people, title, as_text(column[found].iloc[0]))
     return found
-
-
-def _check_categories(column: pd.Series, names: pd.Series) -> None:
-    """Refuse numbers that a slip, or a decimal comma, has turned into text."""
-    with_points = column.str.replace(",", ".")
-    if 2 * _numbers(with_points).notna().sum() > len(column):
-        if (odd := _numbers(column).isna()).any():
-            raise ValueError(
-                f"{column.name} holds numbers, but {names[odd].iloc[0]} has "
-                f"{column[odd].iloc[0]!r}. Write a number, with a decimal point."
-            )
-        return
-    values = column.drop_duplicates()
-    if alike := sorted(values[values.str.casefold().duplicated(keep=False)]):
-        raise ValueError(
-            f"{column.name} has values that differ only in their case: "
-            f"{', '.join(alike)}. Spell each one way."
-        )
 
 
 def _terms(people: pd.DataFrame, title: str) -> Array:
     """Return a number in units of its SD, or a column for each further category."""
-    column = _whole_column(people, title)
+    column = checked_column(people, title)
     if column.nunique() < 2:
         raise ValueError(
             f"{title} is {column.iloc[0]} for everyone, so its effect cannot be "
@@ -101,9 +71,7 @@ def _terms(people: pd.DataFrame, title: str) -> Array:
     if title not in _NUMBERED and pd.api.types.is_numeric_dtype(column):
         values = column.to_numpy(float)
         return ((values - values.mean()) / values.std())[:, None]
-    column = column.astype(str)
-    _check_categories(column, people["scan"])
-    return pd.get_dummies(column, drop_first=True).to_numpy(float)
+    return pd.get_dummies(column.astype(str), drop_first=True).to_numpy(float)
 
 
 def covariate_design(people: pd.DataFrame, covariates: Sequence[str]) -> Array:

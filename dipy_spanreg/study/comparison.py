@@ -28,28 +28,16 @@ from ..stats.linear import (
     z_of,
 )
 from ..store.saved import SavedScan
+from .baselines import choose_scans
+from .frames import absent_frame
 from .images import read_values
+from .lesions import Followed
 from .maps import on_one_template
 from .members import Members
-from .visits import order_warnings, visits_by_person
+from .used_columns import checked_people, column_warnings
 from .voxels import WM_MWF, Voxels, gather_voxels
 
 _KEY = ["source", "atlas", "name"]
-
-
-def _one_scan_each(scans: pd.DataFrame, session: str | int | None) -> pd.DataFrame:
-    """Return each person's first scan, of one session or of any."""
-    if session is not None:
-        label = f"ses-{str(session).removeprefix('ses-')}"
-        known = sorted(set(scans["session_id"].dropna()))
-        if label not in known:
-            raise ValueError(
-                f"No scan has the session {label}. The study has: "
-                f"{', '.join(known) or 'none'}."
-            )
-        scans = scans[scans["session_id"] == label]
-    firsts = [visits[0] for visits in visits_by_person(scans).values()]
-    return scans[scans["scan"].isin(firsts)].reset_index(drop=True)
 
 
 def _region_values(
@@ -86,15 +74,22 @@ class Comparison:
         members: Members,
         scans: pd.DataFrame,
         regions: pd.DataFrame,
+        lesions: Followed,
         controls: str,
         covariates: Sequence[str],
         session: str | int | None,
         fwhm: float | None,
     ) -> None:
-        check_titles([split_controls(controls)[0], *covariates], list(scans))
-        people = _one_scan_each(scans, session)
+        titles, known = [split_controls(controls)[0], *covariates], members.covariates
+        check_titles(titles, list(scans))
+        chosen = choose_scans(scans, absent_frame(members), session)
+        lesions.check_masks(chosen.scans)
+        people = scans[scans["scan"].isin(chosen.scans)].reset_index(drop=True)
+        people = checked_people(people, titles, known)
         when = "" if session is None else f" at the session {session}"
-        self._is_control = find_controls(people, controls, when)
+        meaning = known.meanings.get(titles[0])
+        self._is_control = find_controls(people, controls, when, meaning)
+        self._left_out, self._lesions = chosen.left_out, lesions
         check_solvable(people, covariates, self._is_control)
         self._design = covariate_design(people, covariates)
         self._members, self._scans, self._names = members, scans, list(people["scan"])
@@ -112,9 +107,11 @@ class Comparison:
                 "The study has no regions and no white matter in MNI space to compare. "
                 "Repeat the command with --space MNI or --atlas."
             )
-        self.warnings: list[Notice] = list(self._warnings(own))
-        if session is None:
-            self.warnings += order_warnings(scans)
+        self.warnings: list[Notice] = [
+            *chosen.warnings,
+            *column_warnings(people, titles, known),
+            *self._warnings(own),
+        ]
 
     def __repr__(self) -> str:
         n = int(self._is_control.sum())
@@ -269,6 +266,7 @@ class Comparison:
             Negative where the person has less myelin water.
         """
         table, saved = self._table, self._members.saved(scan)
+        self._lesions.check_masks([scan])
         template = next(iter(self._mapped.values())).record.regions_from.template
         if saved.record.regions_from.template != template or not saved.has(WM_MWF):
             raise ValueError(
@@ -280,7 +278,10 @@ class Comparison:
         # A further visit takes the place of its person's, and is no control.
         own = self._scans[self._scans["scan"] == scan]
         others = ~self.people["participant_id"].isin(own["participant_id"].dropna())
-        everyone = pd.concat([self.people, own], ignore_index=True)
+        everyone = pd.concat(
+            [self._scans[self._scans["scan"].isin(self._names)], own], ignore_index=True
+        )
+        everyone = checked_people(everyone, self._covariates, self._members.covariates)
         kept = (others & self._is_control).to_numpy()
         design = covariate_design(everyone, self._covariates)[np.r_[kept, True]]
         values = read_values(saved, WM_MWF, self._fwhm)[0][table.inside]

@@ -4,45 +4,74 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ..io.cells import is_missing, match_ids
 from ..io.entities import Entities
 from ..io.read.participants import (
     read_column_meanings,
     read_participants,
     read_scan_dates,
     read_sessions,
-    row_of,
+    rows_of_scans,
 )
 from ..stats.columns import COHORT_COLUMNS
 from ..store.roster import Covariates
 
 PARTICIPANTS = "participants.tsv"
+_SHARED_NAME = "SharedName"  # the key, in a column's meaning, of its name in its table
 _Cells = dict[str, dict[str, str]]
 _People = Mapping[str, Entities]
+
+
+def renamed_columns(known: Covariates, title: str) -> list[str]:
+    """Return the columns that got a prefix because they share this name."""
+    return [
+        name
+        for name, meaning in known.meanings.items()
+        if isinstance(meaning, dict) and meaning.get(_SHARED_NAME) == title
+    ]
+
+
+def _renamed(meaning: Any, title: str) -> dict[str, Any]:
+    described = meaning if isinstance(meaning, dict) else {"Description": meaning}
+    return described | {_SHARED_NAME: title}
 
 
 def _joined(
     known: Covariates, added: _Cells, described: Mapping[str, Any], kind: str
 ) -> Covariates:
-    """Add a table's columns. One whose title is taken gets its `kind` as a prefix."""
+    """Add a table's columns. One whose title is taken gets its `kind` as a prefix.
+
+    The earlier column is then also given with its prefix, so that either can be named.
+    """
     meanings, names = dict(known.meanings), {}
-    for title in dict.fromkeys(title for cells in added.values() for title in cells):
-        name = title
+    cells = {scan: dict(own) for scan, own in known.cells.items()}
+    taken = {x.casefold(): x for x in known.meanings}
+    for title in dict.fromkeys(title for own in added.values() for title in own):
+        meaning = described.get(title, {"Description": f"From {kind}s.tsv."})
+        earlier = title if title in COHORT_COLUMNS else taken.get(title.casefold())
+        name = title if earlier is None else f"{kind}_{title}"
         while name in meanings or name in COHORT_COLUMNS:
             name = f"{kind}_{name}"
         names[title] = name
-        meanings[name] = described.get(title, {"Description": f"From {kind}s.tsv."})
-    cells = {scan: dict(own) for scan, own in known.cells.items()}
+        meanings[name] = meaning if earlier is None else _renamed(meaning, earlier)
+        copy = f"participant_{earlier}"
+        if earlier in known.meanings and copy not in meanings | COHORT_COLUMNS:
+            meanings[copy] = _renamed(meanings[earlier], earlier)
+            for own in cells.values():
+                own[copy] = own.get(earlier, "")
     for scan, own in added.items():
         cells.setdefault(scan, {}).update({names[k]: x for k, x in own.items()})
     return Covariates(cells, meanings)
 
 
 def _without(known: Covariates, added: _Cells) -> Covariates:
-    """Leave out the columns that a table replaces."""
-    titles = {title for own in added.values() for title in own}
+    """Leave out the columns that a table replaces, in any case of their names."""
+    titles = {title.casefold() for own in added.values() for title in own}
+    replaced = {x for x in (*known.meanings, *COHORT_COLUMNS) if x.casefold() in titles}
+    replaced |= {x for title in replaced for x in renamed_columns(known, title)}
 
     def kept(columns: dict[str, Any]) -> dict[str, Any]:
-        return {title: x for title, x in columns.items() if title not in titles}
+        return {title: x for title, x in columns.items() if title not in replaced}
 
     cells = {scan: kept(own) for scan, own in known.cells.items()}
     return Covariates(cells, kept(known.meanings))
@@ -68,10 +97,10 @@ class Tables:
 
     def _participants(self, path: Path, by_scan: bool) -> _Cells:
         rows = read_participants(path, by_scan)
-        found = {name: row_of(rows, name, who) for name, who in self.people.items()}
-        self.lacking[path] = [name for name, row in found.items() if row is None]
+        found = rows_of_scans(rows, self.people, path)
+        self.lacking[path] = [name for name in self.people if name not in found]
         nobody = dict.fromkeys(next(iter(rows.values()), ()), "")
-        return {name: dict(row or nobody) for name, row in found.items()}
+        return {name: dict(found.get(name, nobody)) for name in self.people}
 
     def _sessions(self, root: Path) -> tuple[_Cells, dict[str, Any]]:
         """Return each scan's row of its person's sessions.tsv, and what that means."""
@@ -86,8 +115,9 @@ class Tables:
             if path.exists():
                 rows = read_sessions(path)
                 described |= read_column_meanings(path)
-                self.lacking[path] = [name for name, x in own.items() if x not in rows]
-                found |= {name: rows[x] for name, x in own.items() if x in rows}
+                ids = match_ids(set(own.values()), rows, str(path))
+                self.lacking[path] = [name for name, x in own.items() if x not in ids]
+                found |= {name: rows[ids[x]] for name, x in own.items() if x in ids}
         return found, described
 
     def of_dataset(self, root: Path) -> Covariates:
@@ -112,7 +142,7 @@ class Tables:
         added = self._participants(path, True)
         for name, own in added.items():
             stated = {title: own.pop(title, "") for title in Entities._fields}
-            stated = {title: x for title, x in stated.items() if x not in ("", "n/a")}
+            stated = {title: x for title, x in stated.items() if not is_missing(x)}
             self.people[name] = self.people[name]._replace(**stated)
         described = read_column_meanings(path)
         return _joined(_without(known, added), added, described, "participant")

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ..io.write.tables import from_cell
+from ..stats.column_types import typed_column
 from ..stats.columns import REGION_COLUMNS, SCAN_COLUMNS, Column
 from ..stats.comparable import protocol_numbers, settings_groups
 from ..stats.regions import distinct_names
 from ..store.older import todays_row
+from ..store.roster import Covariates
 from ..store.saved import SavedScan
 from .members import Members
-
-_MISSING = ("", "n/a", "na", "nan", "#n/a")  # in a user's table, whatever their case
 
 
 def _column(values: Sequence[Any], kind: type) -> pd.Series:
@@ -40,14 +40,25 @@ def typed_frame(
     )
 
 
-def _covariate(cells: Iterable[str]) -> pd.Series:
-    """Return numbers if every cell that is not missing is one, and else text."""
-    values = [None if x.lower() in _MISSING else x for x in cells]
-    try:
-        is_number = not any("_" in x for x in values if x)  # Python allows 1_000.
-        return _column(values, float if is_number else str)
-    except ValueError:
-        return _column(values, str)
+def _with_covariates(frame: pd.DataFrame, covariates: Covariates) -> pd.DataFrame:
+    """Add the user's columns. This is the one place where their cells get a type."""
+    rows = [covariates.cells.get(scan, {}) for scan in frame["scan"]]
+    own = {
+        title: typed_column(title, [row.get(title, "") for row in rows], meaning)
+        for title, meaning in covariates.meanings.items()
+    }
+    return pd.concat([frame, pd.DataFrame(own)], axis=1)
+
+
+def absent_frame(members: Members) -> pd.DataFrame:
+    """Return the identity and covariates of the scans that are excluded or missing."""
+    rows = [
+        {"scan": name, **who._asdict()}
+        for name, who in members.people.items()
+        if name not in members.scans
+    ]
+    identity = {x: SCAN_COLUMNS[x] for x in ("scan", "participant_id", "session_id")}
+    return _with_covariates(typed_frame(rows, identity), members.covariates)
 
 
 def scans_frame(members: Members) -> pd.DataFrame:
@@ -71,12 +82,7 @@ def scans_frame(members: Members) -> pd.DataFrame:
         }
         for i, (name, _, record) in enumerate(members.scans.values())
     ]
-    cells, titles = members.covariates
-    own = {
-        title: _covariate(cells.get(x, {}).get(title, "") for x in members.scans)
-        for title in titles
-    }
-    return pd.concat([typed_frame(rows, SCAN_COLUMNS), pd.DataFrame(own)], axis=1)
+    return _with_covariates(typed_frame(rows, SCAN_COLUMNS), members.covariates)
 
 
 def regions_frame(scans: Iterable[SavedScan]) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """The lesions of all scans of a study, followed between each person's visits."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,10 +15,13 @@ from ..store.saved import SavedScan
 from ..store.visits import Move
 from .frames import typed_frame
 from .tracks import Visit, follow_lesions
-from .visits import visits_by_person
+from .visits import find_visits
 
 logger = logging.getLogger(__name__)
 COLUMNS = {"scan": SCAN_COLUMNS["scan"]} | LESION_COLUMNS | TRACK_COLUMNS
+_DROPPED = "lesions_dropped"
+_MIN_KEPT = 0.25  # of the earlier lesions, by their number or their volume
+_MANY_LESIONS = 3  # So many do not all vanish. Fewer may, if their MWF has recovered.
 
 
 class Followed(NamedTuple):
@@ -28,6 +31,18 @@ class Followed(NamedTuple):
     moves: dict[str, Move]  # that were used
     unlinked: list[str]  # scans that match no earlier visit of their person
     warnings: list[Notice]
+    unordered: list[Notice]  # why the table lacks a person
+    incomplete: dict[str, Notice]  # the scans whose masks lack the earlier lesions
+
+    def check(self) -> None:
+        """Refuse a table that lacks any person or scan, and say why."""
+        if problems := [*self.unordered, *self.incomplete.values()]:
+            raise ValueError(" ".join(problems))
+
+    def check_masks(self, scans: Iterable[str]) -> None:
+        """Refuse scans whose white matter holds the lesions of an earlier visit."""
+        if problems := [self.incomplete[x] for x in scans if x in self.incomplete]:
+            raise ValueError(" ".join(problems))
 
 
 def _contrast(scan: SavedScan) -> Any:
@@ -97,25 +112,84 @@ def _mismatch(scan: str, first: str) -> Notice:
     )
 
 
+def _has_dropped(earlier: pd.DataFrame, later: pd.DataFrame) -> bool:
+    """Say whether a visit's mask lacks nearly all lesions of one before that it covers.
+
+    What is left of a lesion that was only marked where it grew does not count.
+    """
+    before, after = (
+        x.groupby("track")["volume_ml"].sum(min_count=1).dropna()
+        for x in (earlier, later)
+    )
+    before = before[(before > 0) & before.index.isin(after.index)]
+    is_kept = after[before.index] >= _MIN_KEPT * before
+    if before.empty or max(is_kept.mean(), np.average(is_kept, 0, before)) >= _MIN_KEPT:
+        return False
+    if len(before) >= _MANY_LESIONS:
+        return True
+    gone = later["track"][later["status"] == "gone"]
+    then, now = (x[x["track"].isin(gone)] for x in (earlier, later))
+    return bool(now["mwf"].mean() < (then["mwf"].mean() + now["rim_mwf"].mean()) / 2)
+
+
+def _incomplete_masks(group: list[Visit], table: pd.DataFrame) -> dict[str, Notice]:
+    """Return the scans whose masks seem to mark only what is new."""
+    found, earlier = {}, group[0]
+    for visit in group[1:]:
+        name = visit.scan.name
+        own = (table[table["scan"] == x.scan.name] for x in (earlier, visit))
+        if _DROPPED in getattr(visit.scan.record, "accepted", ()) or not _has_dropped(
+            *own
+        ):
+            earlier = visit
+            continue
+        found[name] = Notice(
+            _DROPPED,
+            f"The lesion mask of {name} marks almost none of the lesions of "
+            f"{earlier.scan.name}, as when it marks only new ones. They would count as "
+            "gone, and as normal white matter. Give a mask of all lesions at that "
+            f"visit. If they have gone, fit that scan with --accept {_DROPPED}.",
+        )
+    return found
+
+
+def _rows(person: str, group: list[Visit], first_track: int) -> list[dict[str, Any]]:
+    return [
+        row | {"track": f"{person}_{first_track + track}"}
+        for track, row in follow_lesions(group)
+    ]
+
+
 def follow_study(
     saved: Mapping[str, SavedScan], scans: pd.DataFrame, stored: Mapping[str, Move]
 ) -> Followed:
     """Follow the lesions of each person. A scan that was given no mask has no part."""
     measured = scans[[saved[name].has("lesion_table") for name in scans["scan"]]]
-    sessions = dict(zip(scans["scan"], scans["session_id"], strict=True))
-    mover, rows, unlinked, warnings = _Mover(stored), [], [], []
-    for person, names in visits_by_person(measured).items() if len(measured) else ():
-        times = [x if isinstance(x := sessions[name], str) else name for name in names]
+    mover, rows = _Mover(stored), []
+    found = Followed(pd.DataFrame(), mover.used, [], [], [], {})
+    for person, own in find_visits(measured).items() if len(measured) else ():
         visits = [
-            Visit(saved[name], _own_rows(saved[name]), times.index(time), np.eye(4))
-            for name, time in zip(names, times, strict=True)
+            Visit(saved[name], _own_rows(saved[name]), time, np.eye(4))
+            for time, runs in enumerate(own.scans.values())
+            for name in runs
         ]
         count = 0
         for group in _linked(visits, mover):
-            found = list(follow_lesions(group))
-            rows += [row | {"track": f"{person}_{count + k + 1}"} for k, row in found]
-            count += len({track for track, _ in found})
+            own_rows = _rows(person, group, count + 1)
+            if own.problem and any(x["status"] in ("new", "gone") for x in own_rows):
+                found.unordered.append(own.problem)
+                continue
+            if len(group) > 1:
+                incomplete = _incomplete_masks(group, typed_frame(own_rows, COLUMNS))
+                found.incomplete.update(incomplete)
+                if incomplete:
+                    whole = [x for x in group if x.scan.name not in incomplete]
+                    own_rows = _rows(person, whole, count + 1)
+            rows += own_rows
+            count += len({row["track"] for row in own_rows})
             if group[0] is not visits[0]:
-                unlinked += [visit.scan.name for visit in group]
-                warnings.append(_mismatch(group[0].scan.name, names[0]))
-    return Followed(typed_frame(rows, COLUMNS), mover.used, unlinked, warnings)
+                found.unlinked.extend(visit.scan.name for visit in group)
+                found.warnings.append(
+                    _mismatch(group[0].scan.name, visits[0].scan.name)
+                )
+    return found._replace(table=typed_frame(rows, COLUMNS))

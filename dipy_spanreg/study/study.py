@@ -18,7 +18,6 @@ from .frames import regions_frame, scans_frame, typed_frame
 from .images import as_image, map_key, read_values
 from .lesions import Followed, follow_study
 from .members import Members, find_members
-from .visits import order_warnings
 
 if TYPE_CHECKING:
     from ..align import Registration
@@ -51,7 +50,10 @@ class Study:
 
     @cached_property
     def _regions(self) -> pd.DataFrame:
-        return regions_frame(self._members.scans.values())
+        lacking = self._followed.incomplete
+        return regions_frame(
+            x for name, x in self._members.scans.items() if name not in lacking
+        )
 
     @cached_property
     def _followed(self) -> Followed:
@@ -64,7 +66,13 @@ class Study:
 
     @property
     def regions(self) -> pd.DataFrame:
-        """One row for each "scan", "source", "atlas" and "name" of a region."""
+        """One row for each "scan", "source", "atlas" and "name" of a region.
+
+        A scan whose lesion mask lacks the earlier visit's lesions has no rows, with a
+        warning, since those would count as normal white matter.
+        """
+        for text in self._followed.incomplete.values():
+            warnings.warn(text, stacklevel=2)
         return self._regions
 
     @property
@@ -72,14 +80,18 @@ class Study:
         """One row for each "scan" and "lesion", with its "track" and "status".
 
         A visit at which a track has no lesion gets a row for the tissue in its place.
-        It warns of visits that do not match, whose lesions are not linked, and of
-        visits whose order is a guess.
+        It warns of visits that do not match, whose lesions are not linked.
+
+        Raises
+        ------
+        ValueError
+            If a status depends on an order of visits that is not known, or if a mask
+            lacks nearly all lesions of the visit before.
         """
-        table = self._followed.table
-        measured = self.scans[self.scans["scan"].isin(table["scan"])]
-        for text in (*self._followed.warnings, *order_warnings(measured)):
+        self._followed.check()
+        for text in self._followed.warnings:
             warnings.warn(text, stacklevel=2)
-        return table
+        return self._followed.table
 
     @property
     def excluded(self) -> pd.DataFrame:
@@ -119,6 +131,8 @@ class Study:
         Nifti1Image
             Of float32. Masks, shares and labels are 0 outside, and never NaN.
         """
+        if name == "wm_mwf":
+            self._followed.check_masks([scan])
         return as_image(
             *read_values(self._members.saved(scan), map_key(name, space), fwhm)
         )
@@ -172,7 +186,8 @@ class Study:
             Columns of `scans`. Numbers get a slope, and texts are categories. You may
             add columns to `scans` first.
         session : str, optional
-            Such as "ses-2". By default, each person's first visit.
+            Such as "ses-2". By default, each person's first visit. A person whose
+            first visit is excluded or missing is then left out, with a warning.
         fwhm : float or None
             The width in mm of the smoothing within white matter.
 
@@ -183,7 +198,8 @@ class Study:
         Raises
         ------
         ValueError
-            If a column is unknown, a value is missing, or the design cannot be solved.
+            If a column is unknown, a value is missing or ambiguous, the order of
+            visits is not known, or the design cannot be solved.
 
         Warns
         -----
@@ -203,7 +219,7 @@ class Study:
         fwhm: float | None,
     ) -> Comparison:
         titles = [covariates] if isinstance(covariates, str) else list(covariates)
-        tables = self.scans.copy(), self.regions
+        tables = self.scans.copy(), self._regions, self._followed
         return Comparison(self._members, *tables, controls, titles, session, fwhm)
 
 

@@ -19,6 +19,8 @@ _OVERLAP = 0.25  # Two lesions are in one place if this much of either is in the
 _NEAREST = 2.5  # or if their middles are within the smaller radius, or this many mm.
 # Spread over one voxel, about its middle.
 _POINTS = np.array(list(product((np.arange(4) + 0.5) / 4 - 0.5, repeat=3)))
+_COVERED = 0.9  # A scan covers a lesion if it holds this share of it,
+_NOT_COVERED = 0.1  # and does not if it holds less than this.
 _PLACE, _MNI = ("x", "y", "z"), ("mni_x", "mni_y", "mni_z")
 
 
@@ -34,6 +36,7 @@ class Visit(NamedTuple):
 class _Grid(NamedTuple):
     parts: Array  # in each voxel, 1 more than the row of its lesion, or else 0
     share: Array
+    covered: Array  # the voxels that were fitted, or that the mask marks
     affine: Array  # from voxels to the mm of the first visit
 
 
@@ -43,7 +46,8 @@ def _grid(visit: Visit) -> _Grid:
     known = np.array([row["lesion"] for row in visit.rows], np.float32)
     parts[numbers > 0] = np.searchsorted(known, numbers[numbers > 0]) + 1
     affine = visit.move @ affine_in_mm(header.get_best_affine(), header)
-    return _Grid(parts, visit.scan.read_map("lesion_share")[0], affine)
+    share, s0 = (visit.scan.read_map(x)[0] for x in ("lesion_share", "s0"))
+    return _Grid(parts, share, (s0 > 0) | (share > 0), affine)
 
 
 def _landing(voxels: Array, source: _Grid, goal: _Grid) -> tuple[Array, Array]:
@@ -89,7 +93,7 @@ def _tracks(visits: Sequence[Visit], grids: Sequence[_Grid]) -> list[Array]:
     for i, j in combinations(range(len(visits)), 2):
         same = _same_place(visits[i], visits[j], grids[i], grids[j])
         pairs.append(np.argwhere(same) + [starts[i], starts[j]])
-    links = np.concatenate(pairs)
+    links = np.concatenate(pairs).astype(np.int32)  # SciPy 1.11 fails on int64.
     graph = coo_array((np.ones(len(links)), links.T), (starts[-1], starts[-1]))
     return np.split(csgraph.connected_components(graph, False)[1], starts[1:-1])
 
@@ -126,6 +130,36 @@ def _position(rows: Array, source: Visit, goal: Visit) -> _Row:
     return dict(zip(_PLACE + _MNI, middle.tolist(), strict=True))
 
 
+def _coverage(rows: Array, visit: Visit, source: _Grid, goal: _Grid) -> float:
+    """Return the share of some lesions of one visit that a visit's scan covers."""
+    voxels = np.argwhere(np.isin(source.parts, rows + 1))
+    if not voxels.size:  # A mask on the structural image reaches beyond a slab.
+        voxels = apply_affine(np.linalg.inv(source.affine), _middles(visit)[0][rows])
+    places = _landing(voxels, source, goal)[0]
+    return goal.covered[tuple(places.T)].sum() / (len(voxels) * len(_POINTS))
+
+
+def _statuses(
+    visits: Sequence[Visit], grids: Sequence[_Grid], rows: Sequence[Array]
+) -> list[str]:
+    """Return one track's status at each visit. `rows` has its lesions at each."""
+    seen = [i for i, own in enumerate(rows) if own.size]
+    found: list[str] = []
+    for i, grid in enumerate(grids):
+        shares = [_coverage(rows[j], visits[j], grids[j], grid) for j in seen]
+        if max(shares) < _NOT_COVERED:
+            found.append("not_covered")
+        elif min(shares) < _COVERED:
+            found.append("partly_covered")
+        elif i not in seen:
+            found.append("gone" if seen[0] < i else "before")
+        else:
+            absent = [visits[j].time for j, x in enumerate(found) if x == "before"]
+            is_new = absent and absent[0] < visits[i].time == visits[seen[0]].time
+            found.append("new" if is_new else "present")
+    return found
+
+
 def follow_lesions(visits: Sequence[Visit]) -> Iterator[tuple[int, _Row]]:
     """Yield each row of these visits, with its status, and the number of its track.
 
@@ -137,25 +171,35 @@ def follow_lesions(visits: Sequence[Visit]) -> Iterator[tuple[int, _Row]]:
         return
     grids = list(map(_grid, visits))
     tracks = _tracks(visits, grids)
-    seen: dict[int, list[int]] = {}
-    for i, own in enumerate(tracks):
-        for track in np.unique(own).tolist():
-            seen.setdefault(track, []).append(i)
+    rows = [
+        [np.flatnonzero(own == track) for own in tracks]
+        for track in np.unique(np.concatenate(tracks))
+    ]
+    statuses = [_statuses(visits, grids, own) for own in rows]
 
     for i, visit in enumerate(visits):
+        # A mask on the scan's own grid ends where the scan does.
+        is_cut = not visit.scan.record.image_spaces.get("lesions", "").startswith(
+            "anat"
+        )
         for row, track in zip(visit.rows, tracks[i].tolist(), strict=True):
-            is_new = visits[0].time < visit.time == visits[seen[track][0]].time
-            yield track, row | {"status": "new" if is_new else "present"}
-        absent = [track for track, when in seen.items() if i not in when]
+            status = statuses[track][i]
+            volume = {"volume_ml": np.nan} if is_cut and "covered" in status else {}
+            yield track, row | volume | {"status": status}
         tissue = _tissue(visit, grids[i])
-        for track in absent:
-            earlier = [j for j in seen[track] if j < i]
-            j = earlier[-1] if earlier else seen[track][0]
-            rows = np.flatnonzero(tracks[j] == track)
+        for track, own in enumerate(rows):
+            if own[i].size:
+                continue
+            seen = [j for j, x in enumerate(own) if x.size]
+            j, status = (
+                max((x for x in seen if x < i), default=seen[0]),
+                statuses[track][i],
+            )
+            volume = {"volume_ml": np.nan if "covered" in status else 0.0}
             yield (
                 track,
-                {"scan": visit.scan.name, "volume_ml": 0.0}
-                | _position(rows, visits[j], visit)
-                | _tissue_in_place(rows, grids[j], grids[i], tissue)
-                | {"status": "gone" if earlier else "before"},
+                {"scan": visit.scan.name, "status": status}
+                | volume
+                | _position(own[j], visits[j], visit)
+                | _tissue_in_place(own[j], grids[j], grids[i], tissue),
             )

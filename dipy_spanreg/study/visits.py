@@ -1,71 +1,140 @@
-"""Each person's scans, in the order of their visits."""
+"""Each person's visits: their order where it is known, and which one is the first."""
 
-from collections.abc import Iterator
-from typing import Any
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from itertools import combinations
+from typing import NamedTuple
 
 import pandas as pd
 
 from .._notices import Notice
 from ..io.entities import natural_key
+from ..io.visit_order import (
+    DATE_COLUMNS,
+    Readings,
+    days_between,
+    order_of_dates,
+    order_of_names,
+    read_dates,
+    session_dates,
+)
+from ..stats.column_types import as_text
 
-# The columns that may date a scan, the most exact first.
-_DATES = ("session_acq_time", "acq_time", "session_date", "scan_date", "date")
-
-
-def _date_of(cell: object) -> str:
-    return f"{cell:.0f}" if isinstance(cell, float) else str(cell)  # as in 20240131
-
-
-def _dates(own: pd.DataFrame) -> pd.Series | None:
-    """Return the dates of one person's scans, if a column has one for each."""
-    for title in (x for x in _DATES if x in own and len(own) > 1):
-        cells = own[title].map(_date_of)
-        dates = pd.to_datetime(cells, errors="coerce", format="ISO8601", utc=True)
-        if dates.notna().all():
-            return dates
-    return None
-
-
-def _in_order(own: pd.DataFrame) -> pd.DataFrame:
-    """Order one person's scans by their dates, and without those by their names."""
-    keys: list[tuple[Any, ...]] = [
-        (natural_key(session), natural_key(scan), scan)
-        for session, scan in zip(own["session_id"], own["scan"], strict=True)
-    ]
-    if (dates := _dates(own)) is not None:
-        keys = [(date, *key) for date, key in zip(dates, keys, strict=True)]
-    return own.iloc[sorted(range(len(keys)), key=keys.__getitem__)]
+_RUN = re.compile(r"_(run|acq|rec)-[^_]+|_run\d+")
+_MAX_DAYS = 60 * 365  # between two visits. Beyond that, one date is a placeholder.
+_LAST_SHIFTED_YEAR = 1925  # of dates that were anonymised, as BIDS asks
+_MAX_PEOPLE_A_DAY = 3
+_ASK = (
+    "Give every visit its true or shifted date, such as 2024-01-31, in a column "
+    "acq_time of sessions.tsv or participants.tsv."
+)
 
 
-def _by_person(scans: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    people = scans["participant_id"].where(
-        scans["participant_id"].notna(), scans["scan"]
+class Visits(NamedTuple):
+    """One person's visits, each by its session or else by its scan's name."""
+
+    scans: dict[str, list[str]]  # of each visit, in order as far as that is known
+    is_first_known: bool
+    problem: Notice | None  # why the order is not known in full
+
+
+class _Dates:
+    """One column of dates."""
+
+    def __init__(self, cells: pd.Series, people: Mapping[str, str]) -> None:
+        self.title, self.texts = cells.name, cells.dropna().astype(object).map(as_text)
+        readings = read_dates(self.texts)
+        self._readings = {
+            k: readings[x] for k, x in self.texts.items() if x in readings
+        }
+        days = {(people[k], min(x.values()).date()) for k, x in self._readings.items()}
+        self._people_a_day = Counter(day for _, day in days)
+        self._n_people = len({person for person, _ in days})
+
+    def _is_real_day(self, date: datetime) -> bool:
+        """Say whether a day was not blanked, which keeps the clock of other days."""
+        count = self._people_a_day[date.date()]
+        is_shared = count > _MAX_PEOPLE_A_DAY or 1 < count == self._n_people
+        is_placeholder = date.year <= _LAST_SHIFTED_YEAR or date.month == date.day == 1
+        return not (is_shared or is_placeholder)
+
+    def order(self, first: str, second: str) -> int:
+        """Return 1 if the first scan is surely earlier, −1 if later, and else 0."""
+        a, b = (self._readings.get(x, {}) for x in (first, second))
+        days = days_between(a, b)
+        if days != {0}:
+            return order_of_dates(a, b) if all(abs(x) < _MAX_DAYS for x in days) else 0
+        start, end = min(a.values()), min(b.values())
+        has_clocks = all(":" in self.texts[x] for x in (first, second))
+        if not (has_clocks and self._is_real_day(end)):
+            return 0
+        return (start < end) - (start > end)
+
+
+def _visits(
+    person: str,
+    scans: dict[str, list[str]],
+    columns: list[_Dates],
+    named_dates: Mapping[str, Readings],
+) -> Visits:
+    """Order visits by their dates and their names, which must not disagree."""
+    n_later, problems = dict.fromkeys(scans, 0), []
+    for a, b in combinations(scans, 2):
+        by_name, own = order_of_names(a, b, named_dates), (scans[a][0], scans[b][0])
+        dates = next((x for x in columns if x.order(*own)), None)
+        by_date = dates.order(*own) if dates else 0
+        if dates and by_name == -by_date:
+            problems.append(
+                f"The names and the dates of {person} give different orders: "
+                f"{dates.title} is {dates.texts[own[0]]} for {a}, and "
+                f"{dates.texts[own[1]]} for {b}. Correct the dates or the names."
+            )
+        elif by_date or by_name:
+            n_later[a if (by_date or by_name) > 0 else b] += 1
+        else:
+            problems.append(
+                f"Neither the names nor any dates show whether {a} or {b} of {person} "
+                f"came first. {_ASK}"
+            )
+    if len(set(n_later.values())) < len(scans):
+        problems.append(f"The visits of {person} have no one order. {_ASK}")
+    return Visits(
+        {x: scans[x] for x in sorted(scans, key=n_later.__getitem__, reverse=True)},
+        max(n_later.values()) == len(scans) - 1,
+        Notice("visit_order_unknown", problems[0]) if problems else None,
     )
-    return {str(person): _in_order(own) for person, own in scans.groupby(people)}
+
+
+def find_visits(scans: pd.DataFrame) -> dict[str, Visits]:
+    """Return each person's visits. A scan without a participant is its own person."""
+    table = scans.set_index("scan")
+    people, sessions = {}, dict[str, dict[str, list[str]]]()
+    for scan in sorted(table.index, key=lambda x: (natural_key(x), x)):
+        person, session = (table[x][scan] for x in ("participant_id", "session_id"))
+        people[scan] = person if isinstance(person, str) else scan
+        visit = session if isinstance(session, str) else _RUN.sub("", scan)
+        sessions.setdefault(people[scan], {}).setdefault(visit, []).append(scan)
+    titles = {re.sub(r"\W", "_", str(x).lower()): x for x in table}
+    columns = [_Dates(table[titles[x]], people) for x in DATE_COLUMNS if x in titles]
+    named = session_dates({visit for own in sessions.values() for visit in own})
+    return {k: _visits(k, own, columns, named) for k, own in sessions.items()}
 
 
 def visits_by_person(scans: pd.DataFrame) -> dict[str, list[str]]:
-    """Return each person's scans. A scan without a participant is its own person."""
-    return {person: list(own["scan"]) for person, own in _by_person(scans).items()}
+    """Return the scans, in order, of each person whose order of visits is known."""
+    return {
+        person: [scan for runs in own.scans.values() for scan in runs]
+        for person, own in find_visits(scans).items()
+        if own.problem is None
+    }
 
 
 def order_warnings(scans: pd.DataFrame) -> Iterator[Notice]:
-    """Doubt visits that have names such as pre and post, or dates that went unused."""
-    guessed = {}
-    for person, own in _by_person(scans).items():
-        sessions = own["session_id"]
-        names = list(dict.fromkeys(sessions.where(sessions.notna(), own["scan"])))
-        if len(names) < 2 or _dates(own) is not None:
-            continue
-        are_numbered = len({tuple(natural_key(x)[::2]) for x in names}) == 1
-        if not are_numbered or own.filter(_DATES).notna().any(axis=None):
-            guessed[person] = names
-    if guessed:
-        yield Notice(
-            "visit_order_guessed",
-            f"The visits of {', '.join(guessed)} were ordered by their names, such as "
-            f"{' before '.join(next(iter(guessed.values())))}. The order decides which "
-            "visit is compared, and which lesions are new. Give every visit a date "
-            "such as 2024-01-31, in a column acq_time of participants.tsv or "
-            "sessions.tsv.",
-        )
+    """Yield one warning if the order of any person's visits is not known."""
+    unknown = {k: x.problem for k, x in find_visits(scans).items() if x.problem}
+    if unknown:
+        first, *others = unknown
+        more = f" Likewise for {', '.join(others)}." if others else ""
+        yield Notice("visit_order_unknown", unknown[first] + more)

@@ -107,13 +107,53 @@ def test_a_damaged_image_of_another_session_does_no_harm(add, choose):
     assert choose() == (own, [])
 
 
+def nearest_session(root, own, others):
+    for session in [own, *others]:
+        (folder := root / f"sub-1/ses-{session}/anat").mkdir(parents=True)
+        if session != own:
+            (folder / f"sub-1_ses-{session}_T1w.nii").touch()
+    echo = root / f"sub-1/ses-{own}/anat/sub-1_ses-{own}_echo-1_MESE.nii"
+    return find_structural(echo)[0].path.parents[1].name.removeprefix("ses-")
+
+
 @pytest.mark.parametrize(
-    ("own", "others", "nearest"),
-    [("2", ["1", "9"], "1"), ("9", ["2", "10"], "10"), ("b", ["a", "c", "d"], "c")],
+    ("own", "nearest", "other"),
+    [
+        ("2", "1", "9"),
+        ("9", "10", "2"),
+        ("b", "c", "a"),
+        ("20240103", "20231228", "20240903"),
+        ("01032024", "12282023", "09032024"),
+        ("240103", "231228", "240903"),
+        ("03Jan2024", "28Dec2023", "03Sep2024"),
+        ("month1", "week2", "month3"),
+        ("week1", "baseline", "year1"),
+    ],
 )
-def test_sessions_are_near_by_their_numbers(tmp_path, own, others, nearest):
-    for session in others:
-        (folder := tmp_path / f"sub-1/ses-{session}/anat").mkdir(parents=True)
-        (folder / f"sub-1_ses-{session}_T1w.nii").touch()
-    echo = tmp_path / f"sub-1/ses-{own}/anat/sub-1_ses-{own}_echo-1_MESE.nii"
-    assert find_structural(echo)[0].path.name == f"sub-1_ses-{nearest}_T1w.nii"
+def test_sessions_are_near_by_their_names(tmp_path, own, nearest, other):
+    assert nearest_session(tmp_path, own, [nearest, other]) == nearest
+
+
+def test_sessions_are_near_by_their_dates(tmp_path):
+    (tmp_path / "sub-1").mkdir()
+    rows = "session_id\tacq_time\n1\t2023-12-28\n2\t2024-01-03\n3\t2024-09-03"
+    (tmp_path / "sub-1/sub-1_sessions.tsv").write_text(rows)
+    assert nearest_session(tmp_path, "02", ["01", "03"]) == "01"
+
+
+@pytest.mark.parametrize(
+    ("name", "sidecar", "has_agent"),
+    [
+        ("T1w", {"ContrastBolusAgent": "Gadovist 1.0"}, True),
+        ("T1w", {"ContrastBolusAgent": "Dotarem, no reaction"}, True),
+        ("T1w", {"ContrastBolusIngredient": "NONE", "ContrastBolusAgent": "Gd"}, True),
+        ("ce-gad_T1w", {"ContrastBolusIngredient": "NONE"}, True),
+        ("ce-NONE_T1w", {}, False),
+        ("ce-nocontrast_T1w", {}, False),
+        ("T1w", {"ContrastBolusAgent": "No contrast"}, False),
+        ("T1w", {"ContrastBolusAgent": ["N/A", 0.0, ""]}, False),
+    ],
+)
+def test_an_agent_is_known_by_its_whole_value(add, name, sidecar, has_agent):
+    path = add(name, **sidecar)
+    assert find_structural(path)[0].has_agent == has_agent

@@ -112,7 +112,7 @@ def test_where_the_people_left_confound_the_group_there_is_no_effect():
         (list("aaaabbbb"), "x follows from the group and age"),
         (list("abcdefgh"), "With x, the design has 10 terms for 8 people"),
         ([*"1234567", "3,5"], "s7 has '3,5'"),
-        (list("FMFMFMFf"), "differ only in their case"),
+        (list("FMFMFMFf"), "s7 has 'f'"),
     ],
 )
 def test_a_covariate_that_cannot_be_used_is_named(values, cause):

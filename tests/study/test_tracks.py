@@ -15,7 +15,6 @@ from dipy_spanreg import load_study, process
 from dipy_spanreg.io import Scan
 from dipy_spanreg.relaxometry import epg_kernel
 from dipy_spanreg.study.files import RunFacts, write_cohort_files
-from dipy_spanreg.study.visits import visits_by_person
 
 GRID = from_matvec(4 * np.eye(3), [-42, -46, -38])
 POINTS = apply_affine(GRID, np.moveaxis(np.indices((22, 24, 20)), 0, -1))
@@ -137,23 +136,6 @@ def test_the_cohorts_files_have_the_tracks_and_keep_the_registrations(
     monkeypatch.delattr("dipy_spanreg.align.visits.register_visits")
     with pytest.warns(UserWarning):
         pd.testing.assert_frame_equal(load_study(out).lesions, lesions)
-
-
-def test_visits_follow_their_dates_or_else_their_numbers():
-    scans = pd.DataFrame({"scan": ["ses-10", "ses-2"], "participant_id": "sub-1"})
-    scans["session_id"] = scans["scan"]
-    assert visits_by_person(scans) == {"sub-1": ["ses-2", "ses-10"]}
-    scans["acq_time"] = ["2020-12-01T10:00:00", "2021-01-05"]
-    assert visits_by_person(scans) == {"sub-1": ["ses-10", "ses-2"]}
-
-
-def test_a_date_counts_only_if_every_visit_has_one():
-    scans = pd.DataFrame({"scan": ["a", "b", "c"], "participant_id": "sub-1"})
-    scans["session_id"] = scans["scan"]
-    scans["date"] = ["2024-03-01", "2024-02-01", "2024-01-01"]
-    assert visits_by_person(scans) == {"sub-1": ["c", "b", "a"]}
-    scans.loc[2, "date"] = np.nan
-    assert visits_by_person(scans) == {"sub-1": ["a", "b", "c"]}
 
 
 @pytest.fixture

@@ -82,9 +82,9 @@ def _words(*values: Any) -> set[str]:
     )
 
 
-def sidecar_words(image: Path, keys: tuple[str, ...]) -> set[str]:
-    """Return the words, in capitals, of some fields. Their keys are in lower case."""
-    return _words(*map(_fields(image).get, keys))
+def sidecar_values(image: Path, keys: tuple[str, ...]) -> list[str]:
+    """Return the values of some fields, as text. Their keys are in lower case."""
+    return [str(x) for x in _flat(list(map(_fields(image).get, keys)))]
 
 
 def _time(value: Any, image: Path) -> float:

@@ -5,11 +5,25 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+from ..cells import match_ids
 from ..entities import entities_of, natural_key
-from .sidecars import sidecar_words
+from ..read.participants import read_scan_dates, read_sessions
+from ..visit_order import (
+    DATE_COLUMNS,
+    Readings,
+    days_between,
+    days_of_name,
+    read_dates,
+    session_dates,
+)
+from .sidecars import sidecar_values
 
 _AGENT_FIELDS = "contrastbolusingredient", "contrastbolusagent"
-_NO_AGENT = {"NONE", "NO", "0"}
+# A whole value, in lower case and without its spaces and signs.
+_NO_AGENT = re.compile(
+    r"|0+|n|na|nil|null|false|off|native?|plain|unenhanced|notapplicable"
+    r"|(none|non|no|without|pre)(contrast|agent|contrastagent|enhanced|gad|gd|ce)?"
+)
 _NAME_FIELDS = "seriesdescription", "protocolname"
 
 
@@ -23,25 +37,58 @@ class Candidate(NamedTuple):
 
 
 def _candidate(path: Path, session: int) -> Candidate:
-    agents: set[str] = set()
-    names = set(re.findall("_acq-([A-Za-z0-9]+)", path.name))
+    agents, names = (re.findall(f"_{x}-([^_.]+)", path.name) for x in ("ce", "acq"))
     with contextlib.suppress(ValueError, OSError):  # Its name must then do.
-        agents = sidecar_words(path, _AGENT_FIELDS)
-        names |= sidecar_words(path, _NAME_FIELDS)
-    has_agent = "_ce-" in path.name or bool(agents and not agents & _NO_AGENT)
+        agents += sidecar_values(path, _AGENT_FIELDS)
+        names += sidecar_values(path, _NAME_FIELDS)
+    plain = (re.sub(r"[\W_]", "", x.lower()) for x in agents)
+    has_agent = not all(map(_NO_AGENT.fullmatch, plain))
     localizer = re.search("locali[sz]er|scout|survey", " ".join(names).lower())
     return Candidate(path, session, has_agent, localizer is not None)
 
 
-def _nearest_first(folders: set[Path], own: Path) -> list[Path]:
-    """Order sessions by the numbers in their names, or else by their natural order."""
-    keys = {x: natural_key(x.parent.name) for x in folders}
-    ordered = sorted(folders, key=keys.__getitem__, reverse=True)
-    places = {x: i for i, x in enumerate(ordered)}
-    if all(len(x) > 1 and x[0] == keys[own][0] for x in keys.values()):
-        places = {x: key[1] for x, key in keys.items()}
+def _stated_dates(home: Path, sessions: list[str]) -> dict[str, Readings]:
+    """Return the dates that a person's sessions.tsv or scans.tsv give the sessions."""
+    texts = {}
+    for session in sessions:
+        with contextlib.suppress(ValueError, OSError):
+            path = home / session / f"{home.name}_{session}_scans.tsv"
+            texts[session] = min(read_scan_dates(path))
+    with contextlib.suppress(ValueError, OSError):
+        rows = read_sessions(home / f"{home.name}_sessions.tsv")
+        for session, row in match_ids(sessions, rows, "").items():
+            cells = {title.lower(): x for title, x in rows[row].items()}
+            if dated := [cells[x] for x in DATE_COLUMNS if x in cells]:
+                texts[session] = dated[0]
+    dates = read_dates(texts.values())
+    return {session: dates[x] for session, x in texts.items() if x in dates}
+
+
+def _offsets(home: Path, sessions: list[str], own: str) -> list[float]:
+    """Return how much later each session is than one, in days or else in visits."""
+    # The other people's sessions show whether the day or the month comes first.
+    everyones = {x.name for x in home.parent.glob("sub-*/ses-*")}
+    for dates in (_stated_dates(home, sessions), session_dates(everyones)):
+        days = [days_between(dates.get(own, {}), dates.get(x, {})) for x in sessions]
+        if all(days) and any(map(any, days)):
+            return [max(x, key=abs) for x in days]  # The largest is the safest.
+    keys = list(map(natural_key, sessions))
+    places = [x for x in map(days_of_name, sessions) if x is not None]
+    if len(places) < len(sessions):
+        are_numbered = all(len(x) > 1 and x[0] == keys[0][0] for x in keys)
+        places = [x[1] if are_numbered else i for i, x in enumerate(keys)]
+    return [x - places[sessions.index(own)] for x in places]
+
+
+def _nearest_first(folders: set[Path], own: Path, home: Path) -> list[Path]:
+    """Order the anat folders of a person's sessions by their distance in time."""
+    ordered = sorted(folders, key=lambda x: natural_key(x.parent.name))
+    if len(ordered) < 3:
+        return ordered
+    offsets = _offsets(home, [x.parent.name for x in ordered], own.parent.name)
     # Of two that are equally near, the later comes first.
-    return sorted(ordered, key=lambda x: abs(places[x] - places[own]))
+    keys = {x: (abs(days), -days) for x, days in zip(ordered, offsets, strict=True)}
+    return sorted(ordered, key=keys.__getitem__)
 
 
 def find_structural(echo: Path) -> list[Candidate]:
@@ -54,8 +101,8 @@ def find_structural(echo: Path) -> list[Candidate]:
     if folder.absolute().name != "anat" or home is None:
         return []
     own = folder.absolute()
-    every = _nearest_first({*home.glob("anat"), *home.glob("ses-*/anat"), own}, own)
-    folders = folder, *(x for x in every if x != own)
+    every = {*home.glob("anat"), *home.glob("ses-*/anat"), own}
+    folders = folder, *(x for x in _nearest_first(every, own, home) if x != own)
     return [
         _candidate(path, session)
         for session, anat in enumerate(folders)

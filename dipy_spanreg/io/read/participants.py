@@ -1,71 +1,48 @@
 """The tables about people: participants, sessions, scans and exclusions."""
 
-import csv
-import io
 import logging
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from ..cells import clean_cell, is_missing, match_ids, with_prefix
+from ..delimited import find_separator, split_rows
 from ..entities import Entities
 from ..text import read_json, read_text
 
 logger = logging.getLogger(__name__)
 _PERSON = "participant_id"
-_Rows = list[list[str]]
 
 
-def _from_titles(text: str, column: str) -> tuple[str, str] | None:
-    """Return the separator, also a spreadsheet's, and the text from the titles on."""
-    lines = re.split(r"\r\n?|\n", text)
-    for separator in "\t;,":
-        for i, line in enumerate(lines):
-            if column in (x.strip('" ').lower() for x in line.split(separator)):
-                return separator, "\n".join(lines[i:])
-    return None
+def _lines(path: Path) -> list[str]:
+    return re.split(r"\r\n?|\n", read_text(path, has_names=True))
 
 
-def _quoted_rows(text: str, separator: str) -> _Rows | None:
-    """Return the rows, unless a quote is left open or has swallowed other cells."""
-    try:
-        rows = list(csv.reader(io.StringIO(text), delimiter=separator, strict=True))
-    except csv.Error:
-        return None
-    for row in rows:
-        joined = [cell for cell in row if separator in cell]
-        if joined and (len(row) < len(rows[0]) or any("\n" in x for x in joined)):
-            return None
-    return rows
+def _header(lines: list[str], column: str) -> tuple[str, int] | None:
+    """Return the separator, and the index of the line that names a column."""
+    return find_separator(
+        lines, lambda cells: column in (clean_cell(x).strip('"').lower() for x in cells)
+    )
 
 
-def _rows(path: Path, column: str, example: str) -> _Rows:
+def _rows(path: Path, lines: list[str], column: str, example: str) -> list[list[str]]:
     """Return the titles and the rows below them."""
-    found = _from_titles(read_text(path, has_names=True), column)
-    if found is None:
+    if (found := _header(lines, column)) is None:
         raise ValueError(
             f"{path} has no column {column}. Add it, with values such as {example}, "
             "and put a tab between the columns."
         )
-    separator, text = found
-    rows = _quoted_rows(text, separator)
-    if rows is None and separator != "\t":
-        raise ValueError(
-            f'{path} has a stray quote ("), so its cells cannot be told apart. Remove '
-            "it, or save the table with tabs."
-        )
-    if rows is None:  # Each tab then ends a cell, and a stray quote is text.
-        lines = (line.split("\t") for line in text.split("\n"))
-        rows = [[re.sub(r'^"([^"]*)"$', r"\1", x) for x in line] for line in lines]
-    rows = [[cell.strip() for cell in row] for row in rows]
-    return [row for row in rows if any(row)]
+    separator, start = found
+    rows = split_rows(lines[start:], separator, str(path))
+    return [row for cells in rows if any(row := list(map(clean_cell, cells)))]
 
 
 def _labelled_rows(
-    path: Path, column: str, start: str
+    path: Path, lines: list[str], column: str, start: str
 ) -> Iterator[tuple[str, dict[str, str]]]:
     """Yield each row's ID in `column`, with this `start`, and its other cells."""
-    titles, *rows = _rows(path, column, f"{start or 'sub-'}01")
+    titles, *rows = _rows(path, lines, column, f"{start or 'sub-'}01")
     key = [title.lower() for title in titles].index(column)
     if len(named := list(filter(None, titles))) > len(set(named)):
         raise ValueError(f"Two columns of {path} have one title. Rename one.")
@@ -91,7 +68,7 @@ def _labelled_rows(
             )
         whole = [*row, *[""] * len(titles)]
         cells = {x: cell for x, cell in zip(titles, whole, strict=False) if x}
-        yield start + cells.pop(titles[key]).removeprefix(start), cells
+        yield with_prefix(cells.pop(titles[key]), start), cells
 
 
 def _by_label(
@@ -110,9 +87,9 @@ def _by_label(
 def _with_session(name: str, cells: dict[str, str]) -> tuple[str, dict[str, str]]:
     title = next((x for x in cells if x.lower() == "session_id"), "")
     session = cells.pop(title, "")
-    if session in ("", "n/a"):
+    if is_missing(session):
         return name, cells
-    return f"{name}_ses-{session.removeprefix('ses-')}", cells
+    return f"{name}_{with_prefix(session, 'ses-')}", cells
 
 
 def read_participants(path: Path, by_scan: bool = False) -> dict[str, dict[str, str]]:
@@ -120,43 +97,65 @@ def read_participants(path: Path, by_scan: bool = False) -> dict[str, dict[str, 
 
     With `by_scan`, a table that has a column "scan" gives them under that.
     """
-    text = read_text(path)
-    if by_scan and (_from_titles(text, "scan") or not _from_titles(text, _PERSON)):
-        return _by_label(path, _labelled_rows(path, "scan", ""))
-    rows = _labelled_rows(path, _PERSON, "sub-")
+    lines = _lines(path)
+    if by_scan and (_header(lines, "scan") or not _header(lines, _PERSON)):
+        return _by_label(path, _labelled_rows(path, lines, "scan", ""))
+    rows = _labelled_rows(path, lines, _PERSON, "sub-")
     return _by_label(path, (_with_session(*row) for row in rows))
+
+
+def rows_of_scans(
+    rows: Mapping[str, dict[str, str]], people: Mapping[str, Entities], path: Path
+) -> dict[str, dict[str, str]]:
+    """Return each scan's row of `read_participants`: its own, its visit's or person's.
+
+    A scan that has none is left out.
+    """
+    visits: dict[str, list[str]] = {}
+    for name in (x for x in rows if "_ses-" in x):
+        visits.setdefault(name.partition("_ses-")[0], []).append(name)
+    only_visit = {k: x[0] for k, x in visits.items() if len(x) == 1}
+    names = {
+        scan: [scan, f"{person}_{session}", str(person)]
+        for scan, (person, session) in people.items()
+    }
+    wanted = {name for own in names.values() for name in own}
+    matched = match_ids(wanted, rows.keys() | only_visit.keys(), str(path))
+    found = {}
+    for scan, own in names.items():
+        listed = [matched[x] for x in own if x in matched]
+        if people[scan].session_id is None:
+            listed += [only_visit[x] for x in listed if x in only_visit]
+        if name := next((x for x in listed if x in rows), ""):
+            found[scan] = rows[name]
+    return found
 
 
 def row_of(
     rows: Mapping[str, dict[str, str]], scan: str, who: Entities
 ) -> dict[str, str] | None:
-    """Return a scan's row of `read_participants`: its own, its visit's or person's."""
-    person, session = who
-    names = [scan, f"{person}_{session}", str(person)]
-    visits = [] if session else [x for x in rows if x.startswith(f"{person}_ses-")]
-    if len(visits) == 1:
-        names += visits
-    return next((rows[name] for name in names if name in rows), None)
+    """Return one scan's row."""
+    return rows_of_scans(rows, {scan: who}, Path("participants.tsv")).get(scan)
 
 
 def read_sessions(path: Path) -> dict[str, dict[str, str]]:
     """Return each session's other columns, under an ID such as "ses-a"."""
-    return _by_label(path, _labelled_rows(path, "session_id", "ses-"))
+    return _by_label(path, _labelled_rows(path, _lines(path), "session_id", "ses-"))
 
 
 def read_scan_dates(path: Path) -> list[str]:
     """Return the times of acquisition that a session's scans.tsv states."""
-    dates = (x.get("acq_time", "") for _, x in _labelled_rows(path, "filename", ""))
-    return [date for date in dates if date not in ("", "n/a")]
+    rows = _labelled_rows(path, _lines(path), "filename", "")
+    return [date for _, x in rows if not is_missing(date := x.get("acq_time", ""))]
 
 
 def read_exclusions(path: Path) -> list[tuple[str, str]]:
     """Return each name of a table with the columns scan and reason, and its reason."""
-    if not read_text(path).strip():
+    if not "".join(lines := _lines(path)).strip():
         return []
     return [
         (name, next((x for k, x in cells.items() if k.lower() == "reason"), ""))
-        for name, cells in _labelled_rows(path, "scan", "")
+        for name, cells in _labelled_rows(path, lines, "scan", "")
     ]
 
 
