@@ -8,6 +8,7 @@ from nibabel.affines import apply_affine, voxel_sizes
 
 from .._types import Array
 from ..reconst import SpanRegT2Fit
+from ..reconst.quality import measured_voxels
 from ..stats.lesions import Lesions, Tissue, measure_lesion, split_lesions
 from ..store.registrations import Registrations
 from .own_images import OwnImage
@@ -120,7 +121,8 @@ def measure_lesions(
     else:
         found = _sampled(lesions.parts, share > 0, way)
 
-    tissue = Tissue(fit.mwf, fit.ie_t2, fit.fwf, fit.S0 > 0, white, voxel_sizes(affine))
+    measured = measured_voxels(fit)
+    tissue = Tissue(fit.mwf, fit.ie_t2, fit.fwf, measured, white, voxel_sizes(affine))
     rows = _geometry(lesions, to_mm, registrations)
     for part, row in enumerate(rows, 1):
         own = found.parts == part

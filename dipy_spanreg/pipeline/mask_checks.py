@@ -8,6 +8,7 @@ from ..io.scan import Scan
 from ..preprocess.lesion_contrast import EdgeScores, edge_scores
 from ..preprocess.morphology import grown
 from ..reconst import SpanRegT2Fit
+from ..reconst.quality import measured_voxels
 from .mask_values import HEAVY_LOAD, not_lesions
 from .masking import voxel_sizes
 from .own_images import OwnImage
@@ -84,7 +85,7 @@ def judge_fitted_lesions(
     given: OwnImage, shares: Array, fit: SpanRegT2Fit
 ) -> list[Notice]:
     """Doubt lesions that are CSF, which is bright at late echoes too."""
-    t2 = fit.mean_t2[(fit.S0 > 0) & (shares >= 0.5)]
+    t2 = fit.mean_t2[measured_voxels(fit) & (shares >= 0.5)]
     if t2.size < _LEAST_VOXELS or np.median(t2) < _FLUID_T2:
         return []
     text = (
@@ -95,7 +96,7 @@ def judge_fitted_lesions(
 
 
 def _why_not_white(shares: Array, fit: SpanRegT2Fit, sizes: Array) -> str | None:
-    fitted = fit.S0 > 0
+    fitted = measured_voxels(fit)
     marked = fitted & (shares >= 0.5)
     if (volume := marked.sum() * sizes.prod() / 1000) > _MOST_WHITE_MATTER:
         return f"it marks {volume:,.0f} ml"

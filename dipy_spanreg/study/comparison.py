@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._notices import Notice
 from .._types import Array
-from ..stats.comparable import cohort_warnings
+from ..stats.comparable import check_comparable, cohort_warnings
 from ..stats.confounds import confound_warnings
 from ..stats.design import (
     check_solvable,
@@ -33,7 +33,7 @@ from .frames import absent_frame
 from .images import read_values
 from .lesions import Followed
 from .maps import on_one_template
-from .members import Members
+from .members import Members, gone_warnings
 from .used_columns import checked_people, column_warnings
 from .voxels import WM_MWF, Voxels, gather_voxels
 
@@ -79,6 +79,7 @@ class Comparison:
         covariates: Sequence[str],
         session: str | int | None,
         fwhm: float | None,
+        accept: Sequence[str] = (),
     ) -> None:
         titles, known = [split_controls(controls)[0], *covariates], members.covariates
         check_titles(titles, list(scans))
@@ -98,6 +99,8 @@ class Comparison:
 
         self._keys, self._values = _region_values(regions, self._names)
         own = {name: members.scans[name] for name in self._names}
+        self._records, self._accept = {k: x.record for k, x in own.items()}, accept
+        accepted = check_comparable(self._records, accept)
         self._mapped = on_one_template(own, WM_MWF)
         self._voxels = None
         if self._mapped:
@@ -108,6 +111,7 @@ class Comparison:
                 "Repeat the command with --space MNI or --atlas."
             )
         self.warnings: list[Notice] = [
+            *accepted,
             *chosen.warnings,
             *column_warnings(people, titles, known),
             *self._warnings(own),
@@ -122,8 +126,8 @@ class Comparison:
 
     def _warnings(self, scans: dict[str, SavedScan]) -> Iterator[Notice]:
         yield from confound_warnings(self.people, self._is_control)
-        for text in cohort_warnings({name: x.record for name, x in scans.items()}):
-            yield Notice("not_comparable", text)
+        yield from cohort_warnings(self._records)
+        yield from gone_warnings([x for x in scans if x in self._members.gone])
         if self._mapped and (others := [x for x in scans if x not in self._mapped]):
             yield Notice(
                 "not_in_template",
@@ -275,6 +279,7 @@ class Comparison:
             )
         if scan in self._names:
             return table.image(self._deviations.z(self._names.index(scan)))
+        check_comparable(self._records | {scan: saved.record}, self._accept)
         # A further visit takes the place of its person's, and is no control.
         own = self._scans[self._scans["scan"] == scan]
         others = ~self.people["participant_id"].isin(own["participant_id"].dropna())

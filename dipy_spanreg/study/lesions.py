@@ -138,9 +138,7 @@ def _incomplete_masks(group: list[Visit], table: pd.DataFrame) -> dict[str, Noti
     for visit in group[1:]:
         name = visit.scan.name
         own = (table[table["scan"] == x.scan.name] for x in (earlier, visit))
-        if _DROPPED in getattr(visit.scan.record, "accepted", ()) or not _has_dropped(
-            *own
-        ):
+        if _DROPPED in visit.scan.record.accepted or not _has_dropped(*own):
             earlier = visit
             continue
         found[name] = Notice(
@@ -148,7 +146,8 @@ def _incomplete_masks(group: list[Visit], table: pd.DataFrame) -> dict[str, Noti
             f"The lesion mask of {name} marks almost none of the lesions of "
             f"{earlier.scan.name}, as when it marks only new ones. They would count as "
             "gone, and as normal white matter. Give a mask of all lesions at that "
-            f"visit. If they have gone, fit that scan with --accept {_DROPPED}.",
+            "visit. If they have gone, repeat the command that fitted that scan with "
+            f"--accept {_DROPPED}.",
         )
     return found
 

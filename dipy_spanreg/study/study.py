@@ -172,6 +172,8 @@ class Study:
         covariates: Sequence[str] = (),
         session: str | int | None = None,
         fwhm: float | None = FWHM,
+        *,
+        accept: Sequence[str] = (),
     ) -> Comparison:
         """Compare everyone else with the controls, in each voxel and in each region.
 
@@ -190,6 +192,8 @@ class Study:
             first visit is excluded or missing is then left out, with a warning.
         fwhm : float or None
             The width in mm of the smoothing within white matter.
+        accept : list of str
+            The codes of checks that are not to stop it, such as "not_comparable".
 
         Returns
         -------
@@ -206,7 +210,7 @@ class Study:
         UserWarning
             For each of the result's `warnings`.
         """
-        found = self._comparison(controls, covariates, session, fwhm)
+        found = self._comparison(controls, covariates, session, fwhm, accept)
         for text in found.warnings:
             warnings.warn(text, stacklevel=2)
         return found
@@ -217,10 +221,13 @@ class Study:
         covariates: Sequence[str],
         session: str | int | None,
         fwhm: float | None,
+        accept: Sequence[str] = (),
     ) -> Comparison:
         titles = [covariates] if isinstance(covariates, str) else list(covariates)
         tables = self.scans.copy(), self._regions, self._followed
-        return Comparison(self._members, *tables, controls, titles, session, fwhm)
+        return Comparison(
+            self._members, *tables, controls, titles, session, fwhm, accept
+        )
 
 
 def load_study(folder: FilePath) -> Study:

@@ -13,6 +13,7 @@ from .._types import Array
 from ..io.geometry import affine_in_mm
 from ..stats.lesions import Tissue, measure_lesion
 from ..store.saved import SavedScan
+from .images import read_values
 
 _Row = dict[str, Any]
 _OVERLAP = 0.25  # Two lesions are in one place if this much of either is in the other,
@@ -99,13 +100,12 @@ def _tracks(visits: Sequence[Visit], grids: Sequence[_Grid]) -> list[Array]:
 
 
 def _tissue(visit: Visit, grid: _Grid) -> Tissue:
-    mwf, ie_t2, fwf, s0 = (
-        visit.scan.read_map(x)[0] for x in ("mwf", "ie_t2", "fwf", "s0")
-    )
+    mwf, ie_t2, fwf = (visit.scan.read_map(x)[0] for x in ("mwf", "ie_t2", "fwf"))
+    measured = np.isfinite(read_values(visit.scan, "mwf", None)[0])
     white = None
     if visit.scan.has("white_matter"):
         white = visit.scan.read_map("white_matter")[0] > 0
-    return Tissue(mwf, ie_t2, fwf, s0 > 0, white, voxel_sizes(grid.affine))
+    return Tissue(mwf, ie_t2, fwf, measured, white, voxel_sizes(grid.affine))
 
 
 def _tissue_in_place(rows: Array, source: _Grid, goal: _Grid, tissue: Tissue) -> _Row:

@@ -78,7 +78,7 @@ def test_volumes_that_no_person_has():
     large = Scan(scan_with(120).data, np.diag([12.0, 12, 12, 1]), TIMES)
     with pytest.raises(ValueError, match=f"marks {1.728 * LESIONS.sum():.0f} ml"):
         judge_lesions(own(LESIONS), np.float32(LESIONS), large, ALL, False)
-    fit = SimpleNamespace(S0=1.0 * ALL, mwf=0.12 * ALL, fwf=0.0 * X)
+    fit = SimpleNamespace(flags=0 * X, S0=1.0 * ALL, mwf=0.12 * ALL, fwf=0.0 * X)
     (found,) = judge_white_matter(own(ALL), ALL, fit, np.full(3, 4.0))
     assert "it marks 1,024 ml" in found
 
@@ -122,18 +122,21 @@ def test_a_probability_map_as_the_mask(values, expected):
     ids=["white", "a part of it", "grey"],
 )
 def test_grey_matter_as_white(marked, expected):
-    fit = SimpleNamespace(S0=1.0 * ALL, mwf=np.where(CORTEX, 0.03, 0.12), fwf=0.0 * X)
+    fit = SimpleNamespace(
+        flags=0 * X, S0=1.0 * ALL, mwf=np.where(CORTEX, 0.03, 0.12), fwf=0.0 * X
+    )
     found = judge_white_matter(own(marked), marked, fit, np.diag(PLACE)[:3])
     assert codes(found) == expected
 
 
-def test_the_result_has_the_warnings_and_the_space(tmp_path):
+def test_the_result_has_the_accepted_checks_and_the_space(tmp_path):
     grey = np.exp(-TIMES / 85)
     white = 0.85 * np.exp(-TIMES / 70) + 0.15 * np.exp(-TIMES / 15)
     noise = np.random.default_rng(0).normal(0, 2, (*X.shape, 32))
     scan = Scan(1000 * np.where(CORTEX[..., None], grey, white) + noise, PLACE, TIMES)
     lesions = save(tmp_path / "lesions.nii", np.uint8(LESIONS), PLACE)
     quick = PLAIN | {"method": "nnls", "refocusing_angle": 180}
+    quick["accept"] = ["lesions_not_bright", "not_white_matter"]
     result = process(scan, Z == 5, lesions=lesions, white_matter=CORTEX, **quick)
     assert "lesions_not_bright" in codes(result.warnings)
     assert "not_white_matter" in codes(result.warnings)

@@ -90,6 +90,11 @@ def test_a_mask_of_only_the_new_lesions_stops(visit, tmp_path, earlier, later):
         study.compare("session_id=ses-1", session=2)
 
 
+def test_the_user_may_state_that_all_lesions_have_gone(visit, tmp_path):
+    visit(1, [A, B, C]), visit(2, [], accepted=("lesions_dropped",))
+    assert last_track(tmp_path) == (["present", "gone"], [0.032, 0])
+
+
 @pytest.mark.parametrize(("earlier", "later"), [([A, B, C], [A, B]), ([B], [A])])
 def test_a_lesion_may_go(visit, tmp_path, earlier, later):
     visit(1, earlier), visit(2, later)
