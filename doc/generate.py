@@ -8,6 +8,33 @@ from dipy_spanreg._warning_codes import WARNINGS
 from dipy_spanreg.stats import columns
 
 _NOTE = "<!-- doc/generate.py writes this page. Change the source, and run it. -->"
+_CHECKS = """\
+Each check has one of three outcomes.
+
+| Outcome | When | What happens |
+|---|---|---|
+| correct | The result would be wrong, and we know what is right. | It is corrected, and a warning says so. |
+| stop | There is clear evidence that it would be wrong. | The scan or the comparison gives no result, and the exit status is 1. |
+| warn | It is right but limited, or the evidence is weak. | You get the result, and a warning. |
+
+A stopped scan leaves its reason in `spanreg_stopped.txt`, and a picture of the evidence beside it,
+unless its folder has earlier results. The rest of a cohort goes on, and the index lists the scan. In
+Python, `process` and `Study.compare` raise a `ValueError` that has the `codes`. `SpanRegT2Model.fit`,
+`assess` and `load_scan` only warn.
+
+What you state stands. A `--myelin_window`, given or saved, never stops a scan, and nor does the misfit
+of `--kernel exponential`. `--keep_volumes` overrules the checks of the echoes' order and scale.
+`--accept CODE`, or `accept=` in Python, overrules any other stop. The record and the methods paragraph
+then say so. Saved settings do not pass it on.
+
+No check finds every fault. A lost first echo shows only in the stimulated echoes, so it passes at
+flip angles near 180°, and can pass for a reduced control angle. Lost and swapped echoes are looked for
+in scans of 15 echoes or more.
+
+A code stays the same in later releases. It is in `warning_codes` of `spanreg.json`, and in Python it
+is the warning's `.code`. Releases before 0.4 stored no codes, so theirs read "other". Older results may
+have codes that no longer arise: `unused_anat`, `lesions_not_denoised` and `names_off_by_one`. Fit such a
+scan again."""  # noqa: E501
 _TABLES = {
     "Regions": (
         "These are in `regions.tsv` and `Study.regions`.",
@@ -41,14 +68,8 @@ def _marked(text: str) -> str:
 
 
 def _warnings() -> Iterator[str]:
-    yield f"# Warnings\n\n{_NOTE}\n"
-    yield (
-        "Each warning has a code that stays the same in later releases. It is in "
-        "`warning_codes` of\n`spanreg.json`, and in Python it is the warning's "
-        '`.code`. Releases before 0.4 stored no codes, so\ntheirs read "other". '
-        "Results of 0.4 may have two codes that no longer arise: "
-        "`lesions_not_denoised`\nand `names_off_by_one`. Fit such a scan again."
-    )
+    yield f"# Checks and warnings\n\n{_NOTE}\n"
+    yield _CHECKS
     for title, codes in WARNINGS.items():
         yield f"\n## {title}\n\n| Code | Outcome | Cause | Remedy |\n|---|---|---|---|"
         for code, (outcome, cause, remedy) in sorted(codes.items()):

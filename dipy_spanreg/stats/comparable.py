@@ -174,8 +174,8 @@ def _obstacles(records: Mapping[str, Record]) -> Iterator[str]:
                 " If some have no T1-weighted image, exclude those, or add --anat off."
             )
         yield (
-            "The scans differ in their method, settings or regions, which can make a "
-            f"false difference: {', '.join(differing)}. {remedy}"
+            "The scans differ in their method, settings or regions, so they are not "
+            f"comparable: {', '.join(differing)}. {remedy}"
         )
     if failed := {k: codes for k, x in records.items() if (codes := failed_checks(x))}:
         yield (

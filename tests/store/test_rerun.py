@@ -6,7 +6,13 @@ import pytest
 from helpers import TIMES
 
 from dipy_spanreg import SpanRegT2Model
-from dipy_spanreg.store.record import AcquisitionRecord, State, StoredFile, model_record
+from dipy_spanreg.store.record import (
+    METHOD,
+    AcquisitionRecord,
+    State,
+    StoredFile,
+    model_record,
+)
 from dipy_spanreg.store.rerun import Obstacle, Refusal, Work, work_needed
 from dipy_spanreg.store.sources import AtlasSource, RegionSources
 from dipy_spanreg.store.steps import Steps
@@ -21,7 +27,7 @@ BASE = model_record(
     regions_from=RegionSources(labels="a"),
     files=FILES,
 )
-OLDER = {"versions": {"dipy_spanreg": "0.0.1"}}
+OLDER = {"method": METHOD | {"regions": 1}}
 OTHER = {"scan_id": "bob", "inputs_sha256": "others"}
 NO_PENALTY = {name: x for name, x in BASE.settings.items() if name != "penalty"}
 
@@ -160,12 +166,30 @@ CASES = {
     "an edited map": (found("mwf", State.EDITED), {}, refusal("EDITED", "mwf"), FIT),
     "older": (OLDER, {}, NONE, FIT),
     "older, without a new map": (OLDER | without("snr"), {}, NONE, FIT),
-    "older, with regions added": (OLDER, ATLAS, REGIONS, FIT),
+    "older, with regions added": (
+        OLDER,
+        ATLAS,
+        refusal("EARLIER_METHOD", "--atlas"),
+        FIT,
+    ),
+    "another release": (
+        {"versions": {"dipy_spanreg": "0.0.1"}},
+        ATLAS,
+        REGIONS,
+        REGIONS,
+    ),
+    "a check of the scan accepted": ({}, {"accepted": ("echoes_swapped",)}, NONE, FIT),
+    "a check of the study accepted": (
+        {},
+        {"accepted": ("lesions_dropped",)},
+        REGIONS,
+        FIT,
+    ),
     "older, with a lost report": (OLDER | gone("report"), {}, NONE, FIT),
     "older, with a lost map": (
         OLDER | gone("snr"),
         {},
-        refusal("OLDER_AND_DAMAGED", "snr"),
+        refusal("EARLIER_METHOD", "snr"),
         FIT,
     ),
 }

@@ -6,7 +6,7 @@ import pytest
 from helpers import TIMES
 
 from dipy_spanreg import SpanRegT2Model
-from dipy_spanreg.store.record import RegistrationRecord, model_record
+from dipy_spanreg.store.record import METHOD, RegistrationRecord, model_record
 from dipy_spanreg.store.sources import RegionSources
 from dipy_spanreg.store.steps import Steps
 from dipy_spanreg.store.summary import Summary
@@ -28,7 +28,7 @@ CASES = [
     (LESIONS, ["Lesions"]),
     (LESIONS | NESMA, ["Lesions", "NESMA", "denoised with the whole brain"]),
     (
-        LESIONS | NESMA | {"denoising_version": 1},
+        LESIONS | NESMA | {"method": METHOD | {"denoising": 1}},
         ["Lesions", "NESMA", "denoised with each other"],
     ),
     ({"summary": Summary(wm_source="anat")}, ["T1-weighted", "95 % white matter"]),
