@@ -376,7 +376,7 @@ _STUDY = {
         "If the scan has left the study, name it in excluded.tsv.",
     ),
     "several_protocols": _warn(
-        "The scans differ in their scanner or voxel size, which changes the MWF.",
+        "The scans differ in scanner, voxel size, or estimated pulses or coils.",
         "Check that each group has a like share of each protocol.",
     ),
     "several_runs": _warn(

@@ -23,7 +23,7 @@ Python, `process` and `Study.compare` raise a `ValueError` that has the `codes`.
 `assess` and `load_scan` only warn.
 
 What you state stands. A `--myelin_window`, given or saved, never stops a scan, and nor does the misfit
-of `--kernel exponential`. `--keep_volumes` overrules the checks of the echoes' order and scale.
+of a kernel or of pulses that you gave. `--keep_volumes` overrules the checks of the echoes' order and scale.
 `--accept CODE`, or `accept=` in Python, overrules any other stop. The record and the methods paragraph
 then say so. Saved settings do not pass it on.
 

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import logging
 from collections import Counter
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Collection, Generator, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from tqdm import tqdm
@@ -68,6 +68,7 @@ def _write_cohort(
     selection: Selection,
     request: Request,
     failures: Mapping[str, str],
+    stopped: Collection[str] = (),
     was_stopped: bool = False,
 ) -> tuple[set[str], dict[str, str]]:
     """Return the scans that have results, and why any cohort file is not whole."""
@@ -80,6 +81,7 @@ def _write_cohort(
         dataset=run.bids_root,
         planned=selection.known,
         failures=failures,
+        stopped=stopped,
         with_index=request.report,
         question=request.question,
         was_stopped=was_stopped,
@@ -186,8 +188,9 @@ def run_cohort(run: Run, request: Request) -> Iterator[tuple[Path, Record]]:
         failures = {k: x.failure for k, x in sorted(done.items()) if x.failure}
         faults: dict[str, str] = {}
         if not done or not all(x.is_refused for x in done.values()):
+            stopped = {k for k, x in done.items() if x.is_stopped}
             _, faults = _write_cohort(
-                selection, request, failures, len(done) < len(jobs)
+                selection, request, failures, stopped, len(done) < len(jobs)
             )
     for job in jobs:
         if record := done[job.name].record:

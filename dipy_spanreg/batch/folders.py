@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 from ..io.identity import origin
 from ..io.scan import Series
-from ..store.raw_scans import ScanIds, relative_source
+from ..store.raw_scans import ScanIds, is_file_there, relative_source
 from ..store.record import RECORD, Record
+from ..store.saved import SavedScan
 from ..store.search import find_scans
 
 
@@ -62,9 +63,11 @@ class Folders:
             if self._found[i].dicom or not same_name(i, x, 1):
                 return False
             if x.record.relative_source == relative_source(
-                self._found[i], x.path.parent
+                self._found[i].files, x.path.parent
             ):
                 return True
+            if is_file_there(SavedScan(*x), None):
+                return False
             now, before = self._found[i].folder, Path(x.record.sources[0]).parent
             if before.is_absolute() and not before.exists() and same_name(i, x, 2):
                 return True
@@ -72,7 +75,7 @@ class Folders:
                 _step(now, self._found[k].folder)
                 == _step(before, Path(other.record.sources[0]).parent)
                 for k, other in claimed.items()
-                if other and same_name(k, other, 1) and not same_origin(k, other)
+                if other and same_name(k, other, 1)
             )
 
         rules: list[Callable[[int, Finished], bool]] = [

@@ -12,7 +12,11 @@ from .._privacy import hidden_path
 from ..io.inspect.timing import Timing
 from ..io.inspect.train import Selection
 from ..io.load import read_scan
-from ..io.read.participants import read_participants, row_of
+from ..io.read.participants import (
+    read_column_meanings,
+    read_participants,
+    rows_of_scans,
+)
 from ..io.scan import Scan, Series
 from ..pipeline.inputs import Inputs, load_inputs
 from ..pipeline.recipe import Maps, Recipe
@@ -120,15 +124,23 @@ class Job:
                 f"column=value after --without_lesions needs {path}. Write it, or name "
                 "the scans instead."
             )
+        from ..stats.column_types import has_value, typed_column  # It imports pandas.
+
         title, _, value = word.partition("=")
         rows = read_participants(path, by_scan=self.bids_root is None)
-        cells = row_of(rows, self.name, self.series.entities) or {}
+        cells = rows_of_scans(rows, {self.name: self.series.entities}, path).get(
+            self.name, {}
+        )
         if title not in cells:
             raise ValueError(
                 f"{path} has no {title} of {person or self.name}, which "
                 "--without_lesions asks for. Correct one of them."
             )
-        return cells[title] == value
+        meaning = read_column_meanings(path).get(title)
+        column = typed_column(
+            title, [x.get(title, "") for x in (cells, *rows.values())], meaning
+        )
+        return bool(has_value(column.rename(title), value, meaning)[0])
 
     def _with_own_lesions(self, maps: Maps, request: Request) -> Maps:
         """Only the user's word says that there are none, and never a missing file."""
@@ -166,7 +178,7 @@ class Job:
         identity = {"name": self.name, "in_cohort": self.in_cohort}
         if not (request.hides_paths or self.simulated):
             identity["relative_source"] = relative_source(
-                self.series, self.layout.folder
+                self.series.files, self.layout.folder
             )
         if self.simulated:
             named = dict.fromkeys(maps.given(), "the simulated one")

@@ -20,7 +20,7 @@ from ..pipeline.steps import (
     region_steps,
 )
 from ..pipeline.writing import Dataset, planned_files, write_results
-from ..stats.comparable import earlier_method
+from ..stats.comparable import cohort_warnings
 from ..store.destination import Destination, open_destination
 from ..store.layout import follows_from_maps
 from ..store.older import with_todays_defaults
@@ -61,10 +61,9 @@ def _decide(job: Job, old: Record | None, new: Record, force: bool) -> Work:
 
 
 def _log_skip(job: Job, old: Record) -> None:
-    if old.earlier_stages and not (
-        job.in_cohort or job.bids_root
-    ):  # A cohort tells once.
-        logger.warning("%s", earlier_method({job.name: old}))
+    if not (job.in_cohort or job.bids_root):  # A cohort tells of all its scans at once.
+        for notice in cohort_warnings({job.name: old}):
+            logger.warning("%s", notice)
     logger.info("Skipping %s: %s has its results.", job.name, job.layout.folder)
     if job.series.dicom or job.simulated:
         return

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from .. import _privacy as privacy
 from .._errors import explain
+from .._notices import CheckError
 from ..store.record import Record
 from ..store.rerun import RefusalError, Work
 from .job import Job, Request
@@ -30,6 +31,7 @@ class Outcome(NamedTuple):
     failure: str | None = None
     messages: tuple[Message, ...] = ()  # that a worker has kept
     is_refused: bool = False  # by the results that are there
+    is_stopped: bool = False  # by a check
 
 
 def _level() -> int:
@@ -61,8 +63,12 @@ class Task:
                 )
                 reason = explain(error)
                 failure = privacy.Private(reason, privacy.for_files(reason))
-                is_refused = isinstance(error, RefusalError)
-                return Outcome(name, failure=failure, is_refused=is_refused)
+                return Outcome(
+                    name,
+                    failure=failure,
+                    is_refused=isinstance(error, RefusalError),
+                    is_stopped=isinstance(error, CheckError),
+                )
 
     def run_in_worker(
         self, threads: int, check: Callable[[], None] | None = None

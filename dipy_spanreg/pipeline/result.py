@@ -1,5 +1,6 @@
 """What `process` returns."""
 
+import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from ..reconst import SpanRegT2Fit
 from ..store.destination import open_destination
 from ..store.layout import Layout
 from ..store.overwriting import check_no_cohort, check_overwriting
+from ..store.raw_scans import relative_source
 from ..store.rerun import Obstacle, Refusal
 from ..store.search import has_cohort_files
 from .writing import Products, planned_files, write_results
@@ -108,6 +110,12 @@ class Result:
         """
         made, layout = self._made, Layout(Path(out_dir).expanduser())
         names = [x.name for x in planned_files(made.inputs, layout, report).values()]
+        scan = made.inputs.scan
+        if made.record.origin and scan.provenance and not scan.provenance.is_dicom:
+            files = made.inputs.files_read[: len(scan.sources)]
+            path = relative_source(files, layout.folder)
+            record = dataclasses.replace(made.record, relative_source=path)
+            made = dataclasses.replace(made, record=record)
         cohort = layout.folder.resolve().parent
         if not force and has_cohort_files(cohort):
             from ..study.members import has_earlier_method

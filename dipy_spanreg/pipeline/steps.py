@@ -133,7 +133,8 @@ def prepare_fit(
     estimated = planned.acquisition.estimated
     acquired = find_acquisition(scan, survey, mask, inputs.model, estimated, study)
     model = acquired.model
-    warnings += checked(acquired.warnings)
+    told = {x.code for x in warnings}  # The search for pulses finds a lost echo too.
+    warnings += checked(x for x in acquired.warnings if x.code not in told)
     warnings += checked(given_angle_warnings(scan, model, inputs.angle, recipe.maps))
     artefacts = find_artefacts(survey, mask, model)
     warnings += checked([*artefacts.warnings, *hidden_rank_warnings(survey, mask)])

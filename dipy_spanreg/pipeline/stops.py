@@ -50,7 +50,10 @@ def check_fit(fit: SpanRegT2Fit, quality: Quality, recipe: Recipe) -> list[Notic
     found = []
     if "myelin_window" not in recipe.model:
         found += main_peak_warnings(fit, quality)
-    if is_epg(recipe.model.get("kernel", "epg")):
+    stated = {"kernel", "flip_angles", "refocusing_angle", "b1"}
+    stated &= {*recipe.model, *recipe.maps.given()}
+    is_estimated = {"slice_profile", "control_angle"} <= set(recipe.estimated)
+    if is_estimated and not stated and recipe.steps.refocusing_angle is None:
         found += gross_misfit_warnings(quality)
     return found
 

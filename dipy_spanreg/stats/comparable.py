@@ -124,12 +124,6 @@ def named(names: Collection[str]) -> str:
     return f"{shown} and {rest} more" if rest > 0 else shown
 
 
-def earlier_method(records: Mapping[str, Record]) -> Notice:
-    """Return the warning of scans whose method has since been corrected."""
-    gain = gain_of_refit(records.values())
-    return Notice("earlier_method", f"An earlier method made {named(records)}. {gain}")
-
-
 def failed_checks(record: Record) -> list[str]:
     """Return the codes of what an earlier release only warned of, and today's mends."""
     codes = {x.code for x in record.warnings}
@@ -174,8 +168,8 @@ def _obstacles(records: Mapping[str, Record]) -> Iterator[str]:
                 " If some have no T1-weighted image, exclude those, or add --anat off."
             )
         yield (
-            "The scans differ in their method, settings or regions, so they are not "
-            f"comparable: {', '.join(differing)}. {remedy}"
+            "The scans differ in their method, settings or regions, so their results "
+            f"may not be comparable: {', '.join(differing)}. {remedy}"
         )
     if failed := {k: codes for k, x in records.items() if (codes := failed_checks(x))}:
         yield (
@@ -209,18 +203,29 @@ def check_comparable(
 
 
 def cohort_warnings(records: Mapping[str, Record]) -> list[Notice]:
-    """Return what limits a comparison of these named scans, and does not stop it."""
-    found = []
-    if earlier := {name: x for name, x in records.items() if x.earlier_stages}:
-        found.append(earlier_method(earlier))
-    if len(protocols := protocol_numbers(records.values())) > 1:
-        text = (
+    """Return the warning of those named scans whose method has since been corrected."""
+    earlier = {name: x for name, x in records.items() if x.earlier_stages}
+    text = f"An earlier method made {named(earlier)}. {gain_of_refit(earlier.values())}"
+    return [Notice("earlier_method", text)] if earlier else []
+
+
+def protocol_warnings(records: Collection[Record]) -> Iterator[Notice]:
+    """Warn of several protocols, or of several estimates of one."""
+    if len(protocols := protocol_numbers(records)) > 1:
+        yield Notice(
+            "several_protocols",
             f"The scans are of {len(protocols)} protocols: their scanners or voxel "
             "sizes differ, and that changes the MWF. Check that each group has a like "
-            "share of each. The column protocol tells them apart."
+            "share of each. The column protocol tells them apart.",
         )
-        found.append(Notice("several_protocols", text))
-    return found
+    differing = settings_groups(list(records)).differing
+    if names := [x for x in differing if x in PLAIN and x not in _differing(records)]:
+        yield Notice(
+            "several_protocols",
+            "The scans differ in their pulses or coils, so their results may not be "
+            f"comparable: {', '.join(names)}. The column settings_group tells them "
+            "apart.",
+        )
 
 
 def shared_warnings(records: Mapping[str, Record]) -> list[Notice]:

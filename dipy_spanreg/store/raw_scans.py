@@ -34,10 +34,11 @@ class ScanIds:
         return self._known[series.files]
 
 
-def relative_source(series: Series, folder: Path) -> str | None:
+def relative_source(files: Iterable[Path], folder: Path) -> str | None:
     """Return the path from a folder to a scan. It stays if both move together."""
     with contextlib.suppress(ValueError):  # They lie on different Windows drives.
-        path = series.folder.resolve() / min(x.name for x in series.files)
+        first = min(files, key=lambda x: x.name)
+        path = first.parent.resolve() / first.name
         return Path(os.path.relpath(path, folder.resolve())).as_posix()
     return None
 

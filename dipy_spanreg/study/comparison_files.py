@@ -34,7 +34,6 @@ _MAPS = ("effect", "se", "z", "q", "n", "n_controls", "control_mean", "control_s
 _TOLD_BY_COHORT = (
     "not_comparable",
     "earlier_method",
-    "several_protocols",
     "scan_file_gone",
 )
 _TABLES = {"regions": COMPARISON_COLUMNS, "region_z_scores": Z_SCORE_COLUMNS}
@@ -44,7 +43,8 @@ def _study_hash(study: Study, question: Question) -> str:
     members = study._members
     files = {name: dict(x.record.files) for name, x in members.scans.items()}
     left_out = members.excluded, members.left_out, members.gone
-    facts = __version__, question, files, study.scans.to_dict("list"), left_out
+    who = members.covariates, members.people
+    facts = __version__, question, files, study.scans.to_dict("list"), left_out, who
     return values_hash(repr(facts), [])
 
 
@@ -95,14 +95,13 @@ def _write_maps(folder: Path, study: Study, found: Comparison) -> dict[str, Any]
 
 def _left_out(study: Study, found: Comparison) -> dict[str, str]:
     members = study._members
-    further = sorted(set(members.scans) - set(found.people["scan"]))
     return (
         {
             name: f"Excluded: {x or 'no reason given'}"
             for name, x in members.excluded.items()
         }
         | {name: for_files(x) for name, x in members.left_out.items()}
-        | dict.fromkeys(further, "Only each person's first scan is compared.")
+        | found._left_out
     )
 
 
@@ -129,6 +128,8 @@ def _methods(study: Study, found: Comparison) -> tuple[str, list[str]]:
         fwhm=found._fwhm if found._mapped else None,
         measure=next(iter(found.regions["measure"]), None),
         overruled=overruled,
+        sessions=set(people["session_id"].fillna("")),
+        lacks_baselines=any(x.code == "no_baseline" for x in found.warnings),
     )
 
 

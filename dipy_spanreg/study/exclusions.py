@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
+from ..io.cells import match_ids, with_prefix
 from ..io.entities import Entities
 from ..io.read.participants import read_exclusions
 
@@ -48,6 +49,10 @@ def excluded_scans(out_dir: Path, people: Mapping[str, Entities]) -> dict[str, s
         # A scan's own name is never taken for another's participant too.
         named = [word] if word in people and people[word][0] != word else None
         named = named or [k for k, x in people.items() if _stands_for(word, k, x)]
+        if not named:  # A spreadsheet may have stripped its zeros.
+            known = {person for person, _ in people.values() if person}
+            ids = match_ids(known, [with_prefix(word, "sub-")], str(path))
+            named = [k for k, x in people.items() if x.participant_id in ids]
         if not named:
             near = difflib.get_close_matches(word, people, 3, 0)
             raise ValueError(

@@ -2,14 +2,20 @@
 
 import contextlib
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from .._errors import explain
+from .._privacy import for_files
 from ..io.entities import Entities
 from ..stats.columns import region_meanings, sidecar_of
-from ..stats.comparable import cohort_warnings, comparison_obstacles, shared_warnings
+from ..stats.comparable import (
+    cohort_warnings,
+    comparison_obstacles,
+    protocol_warnings,
+    shared_warnings,
+)
 from ..stats.design import split_controls
 from ..store.comparison import COMPARISON, Question, read_comparison
 from ..store.locks import locked
@@ -43,6 +49,7 @@ class RunFacts:
     dataset: Path | None = None  # the root of a BIDS dataset
     planned: Mapping[str, Entities] = field(default_factory=dict)  # the scans it knows
     failures: Mapping[str, str] = field(default_factory=dict)
+    stopped: Collection[str] = ()  # those of them that a check stopped
     with_index: bool = True  # One that exists is never left stale, even without this.
     question: Question | None = None  # of a comparison that it asks for
     was_stopped: bool = False
@@ -63,6 +70,7 @@ def _warnings(study: Study) -> list[str]:
     return [
         *comparison_obstacles(records),
         *cohort_warnings(records),
+        *protocol_warnings(records.values()),
         *shared_warnings(records),
         *order_warnings(study.scans),
         *gone_warnings(study._members.gone),
@@ -80,11 +88,11 @@ def _group(study: Study) -> str | None:
 def _write_regions(study: Study) -> None:
     members, path = study._members, study._folder / TABLE
     meanings = region_meanings(set(study.scans["wm_source"]))
-    write_cohort_table(path, study.regions, meanings, study.scans, members.covariates)
-    if study.regions.empty:
+    write_cohort_table(path, study._regions, meanings, study.scans, members.covariates)
+    if study._regions.empty:
         return
     logger.info("The regions of all scans are in %s.", path)
-    if without := sorted(set(members.scans) - set(study.regions["scan"])):
+    if without := sorted(set(members.scans) - set(study._regions["scan"])):
         logger.warning("%s lacks scans without regions: %s.", TABLE, ", ".join(without))
     if members.unreadable:  # The table is written first, so that no stale one stays.
         raise members.unreadable
@@ -110,6 +118,7 @@ def _write_lesions(study: Study) -> list[str]:
             "release measured their lesions.",
             *(_LESIONS, ", ".join(without)),
         )
+    found.check()  # The other people's rows are written first.
     return list(found.warnings)
 
 
@@ -137,6 +146,8 @@ def write_cohort_files(out_dir: Path, run: RunFacts) -> tuple[set[str], dict[str
             _write_regions(study)
         with _noting_failure(_LESIONS, faults):
             warnings += _write_lesions(study)
+        if _LESIONS in faults:
+            warnings.append(for_files(faults[_LESIONS]))
         with _noting_failure(COHORT_MAPS["mean"], faults):
             mean = write_cohort_maps(out_dir, members.scans)
         with _noting_failure(COMPARISON, faults):
@@ -145,7 +156,12 @@ def write_cohort_files(out_dir: Path, run: RunFacts) -> tuple[set[str], dict[str
             out_dir / INDEX
         ).exists():
             with _noting_failure(INDEX, faults):
-                write_index(study, run.failures, warnings, _LINKED, mean, _group(study))
+                failures = {
+                    name: reason
+                    for name, reason in run.failures.items()
+                    if name in run.stopped or name not in members.scans
+                }
+                write_index(study, failures, warnings, _LINKED, mean, _group(study))
     # A page holds no number that the other files lack. Nor does a run fail for a
     # comparison that only an earlier one asked for.
     for name in (INDEX, *([] if run.question else [COMPARISON])):

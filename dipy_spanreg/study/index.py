@@ -11,6 +11,7 @@ import numpy as np
 from .._privacy import for_files
 from .._types import Array
 from ..io.write.files import is_own_file, replace_own_file
+from ..stats.column_types import as_text
 from ..store.older import is_older_index
 from ..store.roster import INDEX
 from ..store.saved import SavedScan
@@ -64,13 +65,15 @@ def write_index(
     path = folder / INDEX
     if path.exists() and not (is_own_file(path) or is_older_index(path)):
         raise FileExistsError("another page has that name")
-    cells = members.covariates.cells
+    scans, groups = study.scans.set_index("scan"), {}
+    if group in scans:
+        groups = scans[group].dropna().astype(object).map(as_text).to_dict()
     entries = {
         name: Entry(
             x.record,
             x.path.parent.relative_to(folder).as_posix(),
             _thumbnail(x),
-            cells.get(name, {}).get(group or "", ""),
+            groups.get(name, ""),
         )
         for name, x in members.scans.items()
     }

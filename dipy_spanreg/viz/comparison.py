@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from .._types import Array
 from ..preprocess.morphology import bounding_box
+from ..stats.column_types import as_text
 from ..stats.design import split_controls
 from ..store.comparison import Question
 from .display import Upright
@@ -122,7 +123,7 @@ def comparison_page(
         absent=None,
         n_controls=int(people["is_control"].sum()),
         n_patients=int((~people["is_control"]).sum()),
-        patients_by_label=labels.value_counts().to_dict(),
+        patients_by_label=labels.astype(object).map(as_text).value_counts().to_dict(),
         rows=rows,
         ends=ends,
         group=pictures.get("group"),

@@ -1,6 +1,6 @@
 """A methods paragraph that says what was done to one scan, and its citations."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from .._warning_codes import STOPS
 from ..inverse.rules import DP_FACTOR
@@ -266,14 +266,21 @@ def study_methods_text(
     fwhm: float | None,
     measure: str | None,
     overruled: Iterable[str] = (),
+    sessions: Collection[str] = (),
+    lacks_baselines: bool = False,
 ) -> tuple[str, list[str]]:
     """Return the paragraph of a comparison, from the record of a typical scan.
 
     `n_unlike` scans had other settings. Without `fwhm`, no voxel was compared.
     """
+    which = "each person's first visit."
+    if len(sessions) == 1 and min(sessions):
+        which = f"each person, from the session {min(sessions)}."
+    if lacks_baselines:
+        which += " People who lacked that visit were left out."
     sentences = [
-        f"We compared {n_patients} patients with {n_controls} controls, using each "
-        "person's first scan. Each scan was processed as follows.",
+        f"We compared {n_patients} patients with {n_controls} controls, using one scan "
+        f"of {which} Each scan was processed as follows.",
         *_sentences(record, settings, record.summary.subspace_rank),
         *_overruled(overruled),
     ]

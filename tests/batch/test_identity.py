@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from helpers import contents, page, read, record, save, save_dataset, table
 
-from dipy_spanreg import load_fit
+from dipy_spanreg import load_fit, load_study
 from dipy_spanreg.io.read import nifti
 
 FIXTURES = Path(__file__).parents[1] / "io"
@@ -161,6 +161,7 @@ def test_copies_are_named_and_a_backup_is_not_counted(study):
 def test_the_table_and_index_never_go_stale(study):
     scans = study.add("a.nii", 1), study.add("b.nii", 2)
     study.run(*scans, *study.labels), study.with_index()
+    study.run(*scans, *study.labels)
     assert study.run(*scans, *study.labels, "--t1", 900)[0] == 1
     assert list(study.rows()) == study.indexed() == ["a", "b"]
     assert "Failed" not in page(study.out / "index.html")
@@ -216,36 +217,18 @@ def test_rounding_is_no_difference(study):
     assert study.run("a.nii", "--t1", 1000.001)[0] == 1
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("release", ["format_1_cohort", "format_2_cohort"])
-def test_older_cohorts_are_known_after_a_move(command, tmp_path, release, data):
+@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("force", [[], ["--force"]])
+def test_a_run_into_a_cohort_of_0_3_or_earlier_is_refused(
+    command, tmp_path, version, force
+):
     """Each was written once, by its release, and without reports."""
-    shutil.copytree(FIXTURES / release, tmp_path, dirs_exist_ok=True)
-    flags = ["--echo_spacing", 10, "--out_dir", "out"]
-    if release == "format_2_cohort":
-        flags += ["--gibbs"]
-    Path("moved").mkdir()
-    for name in ("one.nii.gz", "two.nii.gz"):
-        Path(name).rename(f"moved/{name}")
+    shutil.copytree(FIXTURES / f"format_{version}_cohort", tmp_path, dirs_exist_ok=True)
     before = contents("out")
-    status, output = command("moved/*.gz", *flags)
-    assert status == 0 and "2 skipped" in output and "report.html" in output
-    other = save(tmp_path / "one.nii.gz", data[5:9, 5:9, 2:3])
-    assert command(other, *flags, "--force", "--no_report")[0] == 0
-    assert before.items() <= contents("out").items()
-    Path("out/two/fwf.nii.gz").unlink()
-    status, output = command("moved/*.gz", *flags)
-    assert status == 1 and "fwf.nii.gz is gone" in output
-    old = load_fit("out/one").mwf
-    assert command("moved/*.gz", *flags, "--force", "--no_report")[0] == 0
-    np.testing.assert_allclose(load_fit("out/one").mwf, old, atol=1e-6)
-
-
-def test_an_older_fit_is_known_under_another_mask(command, tmp_path):
-    shutil.copytree(FIXTURES / "format_1_cohort", tmp_path, dirs_exist_ok=True)
-    flags = ["--sigma", 3, *QUICK, "--out_dir", "out"]
-    status, output = command("one.nii.gz", "two.nii.gz", *flags)
-    assert status == 1 and output.count("differ in sigma") == 2
+    for out in ("out", "out/one"):
+        status, output = command("one.nii.gz", *QUICK, *force, "--out_dir", out)
+        assert status == 1 and "new --out_dir" in output and contents("out") == before
+    assert load_study("out").scans["scan"].tolist() == ["one", "two"]
 
 
 @pytest.mark.slow
@@ -277,6 +260,7 @@ def test_any_sequence_of_steps(study, tmp_path, monkeypatch, seed):
         files[person] = study.add(free_path(), person)
     run([1, 2], 1000, False)
     study.with_index()
+    run([1, 2], 1000, False)
     for _ in range(12):
         step = rng.choice(["add", "move", "rerun", "refuse", "force", "move results"])
         some = rng.sample(list(files), rng.randint(1, len(files)))

@@ -9,6 +9,7 @@ import pytest
 from helpers import contents, page, read, record, save, save_dataset
 
 from dipy_spanreg.sims import Scanner, brain_phantom
+from dipy_spanreg.store.acquisitions import read_protocols
 
 SPACING = ["--echo_spacing", 10, "--no_report", "--out_dir", "out"]
 
@@ -40,8 +41,10 @@ def test_together_apart_and_later(command, tmp_path):
     before = {k: x for k, x in contents("all").items() if k.suffix == ".gz"}
     save_dataset(raw, {"sub-1": reduced(120, 3)})
     status, output = command(raw, "all", "participant", "--no_report", "--force")
-    assert status == 0 and before.items() <= contents("all").items()
-    assert control_angle("all", 1) == angle and "clearly fits other pulses" in output
+    assert status == 1 and before.items() <= contents("all").items()
+    assert "clearly fits other pulses" in output and "--accept gross_misfit" in output
+    command(raw, "all", "participant", "--no_report", "--accept", "gross_misfit")
+    assert control_angle("all", 1) == angle
 
 
 @pytest.mark.slow
@@ -57,7 +60,7 @@ def test_other_sites_and_echo_times_are_other_protocols(command, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_stored_acquisition_of_format_1_is_used(command, tmp_path):
+def test_an_earlier_methods_acquisition_opens_and_is_estimated_again(command, tmp_path):
     """The file was written once. It must never be made again."""
     Path("out").mkdir()
     shutil.copy(
@@ -68,8 +71,10 @@ def test_a_stored_acquisition_of_format_1_is_used(command, tmp_path):
         for i in (0, 1)
     ]
     command(*scans, *SPACING)
-    assert record("out/0")["settings"]["control_angle"] < 160
-    Path("out/acquisitions.json").write_text('{"format_version": 3}')
+    earlier, _ = read_protocols(Path("out/acquisitions.json"))
+    assert earlier.acquisition.control_angle < 160
+    assert record("out/0")["settings"]["control_angle"] == 180
+    Path("out/acquisitions.json").write_text('{"format_version": 99}')
     status, output = command(*scans, *SPACING, "--force")
     assert status == 1 and "a later release wrote it" in output
 
@@ -99,13 +104,13 @@ def test_a_flag_wins_over_the_stored_estimate(command, tmp_path):
 @pytest.mark.slow
 def test_a_stored_warning_keeps_its_code(command, tmp_path):
     scans = [save(tmp_path / f"{i}.nii", reduced(180, i)[..., 1:]) for i in range(3)]
-    command(*scans[:2], *SPACING, "--method", "nnls")
-    stored = json.loads(page("out/acquisitions.json"))
-    for version in (2, 1):
+    command(*scans, *SPACING, "--method", "nnls", "--accept", "missing_first_echo")
+    assert record("out/2")["warning_codes"].count("missing_first_echo") == 1
+    path = Path("out/acquisitions.json")
+    stored = json.loads(page(path))
+    for version in (3, 2, 1):
         if version == 1:
             del stored["protocols"][0]["warning_codes"]
-        Path("out/acquisitions.json").write_text(
-            json.dumps(stored | {"format_version": version})
-        )
-        command(scans[2], *SPACING, "--method", "nnls", "--force")
-        assert record("out/2")["warning_codes"].count("missing_first_echo") == 1
+        path.write_text(json.dumps(stored | {"format_version": version}))
+        (protocol,) = read_protocols(path)
+        assert [x.code for x in protocol.acquisition.warnings] == ["missing_first_echo"]

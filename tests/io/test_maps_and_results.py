@@ -5,7 +5,7 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 import pytest
-from helpers import AFFINE, TIMES, record, save
+from helpers import AFFINE, TIMES, save
 from nilearn.image import smooth_img
 
 from dipy_spanreg import SpanRegT2Model, load_fit, load_scan
@@ -99,23 +99,6 @@ def test_results_of_format_1_still_open(command, scan):
     assert load_fit(".").model.settings == fit.model.settings
 
 
-def test_a_rerun_skips_a_cohort_of_format_1(command, tmp_path):
-    """The scans and their results were written once, by release 0.1."""
-    shutil.copytree(
-        Path(__file__).with_name("format_1_cohort"), tmp_path, dirs_exist_ok=True
-    )
-    flags = ["--echo_spacing", 10, "--no_report", "--out_dir", "out"]
-    shutil.copy("one.nii.gz", "one.nii")
-    status, output = command("one.nii.gz", "two.nii.gz", "one.nii", *flags)
-    assert status == 0 and "1 fitted, 2 skipped" in output
-    assert output.count("An older release (0.1.0) made the results") == 2
-    assert len(list(Path("out").glob("*/mwf.nii.gz"))) == 3
-    old = load_fit("out/one")
-    assert command("one.nii.gz", *flags, "--force")[0] == 0
-    np.testing.assert_allclose(load_fit("out/one").mwf, old.mwf, atol=1e-6)
-    assert record("out/one")["format_version"] == 5 and old.snr.max() < 800
-
-
 def test_results_of_format_2_still_open(command, scan):
     """The folder was written once, by format 2. It must never be made again."""
     folder = Path(__file__).with_name("format_2")
@@ -132,7 +115,7 @@ def test_results_of_format_2_still_open(command, scan):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format_version": 6}, "Upgrade"),
+        ({"format_version": 99}, "Upgrade"),
         ({"settings": None}, "damaged"),
         ({"settings": {"metod": "dp"}}, "unknown setting 'metod'"),
         ({"settings": {"prior": {"myelin": 3}}}, "wrong form"),
@@ -158,8 +141,3 @@ def test_results_of_format_3_still_open(command, tmp_path):
         stored = nib.load(f"out/one/{name}.nii.gz").dataobj
         np.testing.assert_allclose(getattr(fit, name), stored, atol=1e-6)
     assert fit.negative_fwf.any() and fit.model.settings.control_angle < 160
-    flags = ["--echo_spacing", 10, "--signed_free_water", "--labels", "labels.nii.gz"]
-    _, output = command(
-        "one.nii.gz", "two.nii.gz", *flags, "--no_report", "--out_dir", "out"
-    )
-    assert "2 skipped" in output

@@ -18,9 +18,9 @@ def test_a_blank_echo_is_refused(data, blank):
         run(np.where(TIMES == 60, blank, data))
 
 
-def test_a_dim_echo_is_warned_of(data):
-    result = run(np.where(TIMES == 60, data / 3, data))
-    assert "outlier_kept" in [x.code for x in result.warnings]
+def test_a_dim_echo_stops_the_scan(data):
+    with pytest.raises(ValueError, match="--accept outlier_echo"):
+        run(np.where(TIMES == 60, data / 3, data))
 
 
 def test_the_masked_voxels_of_a_scan_are_not_fitted(data):

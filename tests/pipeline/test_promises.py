@@ -112,7 +112,8 @@ def test_thin_lesions_in_a_subspace_reconstruction_get_its_true_sigma(brain):
     """Alone, they are too thin to show the subspace."""
     scan, sigma = reconstructed(brain, 8, 200)
     lesions = brain.mask & np.isin(np.indices(brain.mask.shape)[1], [40, 55])
-    fit = process(scan, brain.mask, lesions=lesions, denoise="pooled", **QUICK).fit
+    given = {"lesions": lesions, "accept": "lesions_not_bright"}
+    fit = process(scan, brain.mask, denoise="pooled", **given | QUICK).fit
     assert np.median(raw_sigma(fit)[lesions]) == pytest.approx(sigma, rel=0.3)
 
 

@@ -1,5 +1,6 @@
-"""A result that is known to be wrong is corrected or stopped, and a right one is not."""
+"""A result that is known to be wrong is corrected or stopped, and no right one is."""
 
+import re
 import warnings
 from pathlib import Path
 
@@ -74,9 +75,12 @@ def test_a_train_that_is_reversed_or_has_an_outlier_stops():
 
 
 def test_a_gross_misfit_stops_unless_the_kernel_was_chosen():
-    data = echoes(angle=110)
-    assert stop(data, refocusing_angle=180) == ("gross_misfit",)
-    assert "misfit" in [x.code for x in run(data, kernel="exponential").warnings]
+    """Times that are no train are fitted without stimulated echoes."""
+    scan = Scan(echoes(angle=110), GRID, TIMES + 3)
+    with pytest.raises(ValueError, match="--accept gross_misfit"):
+        process(scan, ALL, method="nnls")
+    chosen = process(scan, ALL, method="nnls", kernel="exponential")
+    assert "misfit" in [x.code for x in chosen.warnings]
 
 
 @pytest.mark.parametrize(
@@ -114,8 +118,15 @@ def test_a_main_peak_in_the_window_stops_unless_a_window_is_given(main):
     data = echoes((10, main))
     assert stop(data) == ("main_peak_in_window",)
     assert run(data, myelin_window=(6, 40)).summary["wm_mwf"] > 0.15
-    mended = run(data, myelin_window=(4, 18), t2_range=(5, 2000))
-    assert mended.summary["wm_mwf"] == pytest.approx(0.12, abs=0.035)
+
+
+def test_the_window_that_the_error_names_gives_the_right_mwf():
+    data = echoes((12, 41))
+    with pytest.raises(ValueError) as caught:
+        run(data)
+    window = re.search(r"--myelin_window (\d+) (\d+)", str(caught.value)).groups()
+    mended = run(data, myelin_window=tuple(map(float, window)))
+    assert mended.summary["wm_mwf"] == pytest.approx(0.12, abs=0.03)
 
 
 def test_a_phantom_of_vials_has_no_main_peak():

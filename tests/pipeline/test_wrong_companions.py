@@ -20,9 +20,10 @@ def codes(t2, **maps):
     return {x.code for x in result.warnings}
 
 
-@pytest.mark.parametrize(("t2", "is_fluid"), [(1500, True), (250, False)])
-def test_csf_is_no_lesion(t2, is_fluid):
-    assert ("lesions_are_fluid" in codes(t2, lesions=MARKED)) == is_fluid
+def test_csf_is_no_lesion():
+    assert "lesions_are_fluid" not in codes(250, lesions=MARKED)
+    with pytest.raises(ValueError, match="--accept lesions_are_fluid"):
+        codes(1500, lesions=MARKED)
 
 
 @pytest.mark.parametrize(("count", "is_doubted"), [(2, True), (12, False)])

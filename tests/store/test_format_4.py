@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import read, table
+from helpers import contents, read, table
 
 from dipy_spanreg import load_fit
 from dipy_spanreg.store.acquisitions import read_protocols
@@ -24,12 +24,13 @@ def test_it_opens():
 
 
 @pytest.mark.slow
-def test_it_is_skipped_and_lends_its_registration(command, tmp_path):
+def test_it_is_skipped_and_takes_no_further_regions(command, tmp_path):
     shutil.copytree(COHORT, tmp_path, dirs_exist_ok=True)
     before = table("out/cohort_regions.tsv")
     assert "1 skipped" in command(*RUN.split())[1]
-    _, output = command(*RUN.split(), "--space", "MNI")
-    assert "Reusing the registration to the template" in output
+    stored = contents("out")
+    assert command(*RUN.split(), "--space", "MNI")[0] == 1
+    assert contents("out") == stored
     for old, new in zip(before, table("out/cohort_regions.tsv"), strict=True):
         assert new["wm_n_voxels"] == old["wm_n_voxels"]
 

@@ -59,8 +59,7 @@ def test_maps_in_another_template_stay_out_of_the_mean(run, tmp_path, data):
 def test_the_denoised_snr_of_format_2_is_not_shown_as_the_scans_own(command, tmp_path):
     older = Path(__file__).parents[1] / "io" / "format_2_cohort"
     shutil.copytree(older, tmp_path, dirs_exist_ok=True)
-    flags = ["--echo_spacing", 10, "--gibbs", "--out_dir", "out"]
-    assert command("one.nii.gz", "two.nii.gz", *flags)[0] == 0
+    assert command("out", "group")[0] == 0
     index = page("out/index.html")
     titles = re.findall(r'<th class="number">(.*?)</th>', index)
     cells = re.findall(r'<td class="number.*?">(.*?)</td>', index)

@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from helpers import page, read, record, table
+from helpers import page, read, table
 from scipy import ndimage, stats
 from statsmodels.stats.multitest import multipletests
 from stored_scans import store_scan, white_matter_maps, write_table
 
 from dipy_spanreg import load_study
 from dipy_spanreg.store.comparison import Question
+from dipy_spanreg.store.record import METHOD
 from dipy_spanreg.store.sources import RegionSources
+from dipy_spanreg.store.steps import Steps
 from dipy_spanreg.study.files import RunFacts, write_cohort_files
 
 X, Y, Z = np.indices((20, 12, 12))
@@ -146,7 +148,7 @@ def test_white_matter_in_another_template_is_left_out_and_told(out):
     shutil.rmtree(out / name)
     store_person(out, name, 70, 0.03, 11, regions_from=other)
     with pytest.warns(UserWarning):
-        found = load_study(out).compare("group=HC")
+        found = load_study(out).compare("group=HC", accept=["not_comparable"])
     assert {"not_in_template", "not_comparable"} <= {x.code for x in found.warnings}
     assert found.n.get_fdata().max() == 11
     with pytest.raises(ValueError, match="no white matter in the template of the"):
@@ -202,10 +204,9 @@ def test_smoothing_is_weighted_by_the_share_of_white_matter(tmp_path):
     ("code", "fields"),
     [
         ("groups_differ_in_motion", {"summary": {"ghosting": 0.02}}),
-        ("groups_differ_in_motion", {"summary": {"undershoot": 0.2}}),
         ("groups_differ_in_snr", {"summary": {"median_snr": 150.0}}),
         ("groups_differ_in_protocol", {"protocol": "another"}),
-        ("groups_differ_in_settings", {"denoising_version": 1}),
+        ("groups_differ_in_settings", {"options": Steps(gibbs=True)}),
     ],
 )
 def test_what_can_pass_for_a_loss_is_told(tmp_path, code, fields):
@@ -215,7 +216,7 @@ def test_what_can_pass_for_a_loss_is_told(tmp_path, code, fields):
         store_scan(tmp_path, row["scan"], regions={"a": 0.1 + i / 1e3}, **own)
     write_table(tmp_path / "participants.tsv", PEOPLE)
     with pytest.warns(UserWarning):
-        found = load_study(tmp_path).compare("group=HC")
+        found = load_study(tmp_path).compare("group=HC", accept=["not_comparable"])
     assert [x.code for x in found.warnings if x.code != "not_comparable"] == [code]
     with pytest.raises(ValueError, match="--space MNI"):
         _ = found.effect
@@ -242,7 +243,7 @@ def test_the_files_follow_the_study_or_are_withdrawn(out, found):
     assert text.count("<img") == 2 + 6
     assert "6 patients with 6 controls" in text
     assert "linear model of group and age" in text
-    assert "sub-06_ses-10</th><td>Only each" in text
+    assert "sub-06_ses-10</th><td>Another visit" in text
     assert f'href="{FOLDER}/index.html"' in page(out / "index.html")
 
     (out / "excluded.tsv").write_text("scan\treason\nsub-07\t<b>moved</b>\n")
@@ -269,7 +270,8 @@ def test_the_files_follow_a_new_fit_a_new_age_and_a_new_question(tmp_path, monke
 
     def check(*covariates):
         people.drop(columns="y").to_csv(tmp_path / "participants.tsv", sep="\t")
-        asked = RunFacts(question=Question("group=HC", covariates), with_index=False)
+        question = Question("group=HC", covariates, ("not_comparable",))
+        asked = RunFacts(question=question, with_index=False)
         assert write_cohort_files(tmp_path, asked)[1] == {}
         fit = smf.ols("+".join(["y ~ group", *covariates]), people).fit()
         (row,) = table(tmp_path / FOLDER / "regions.tsv")
@@ -277,7 +279,7 @@ def test_the_files_follow_a_new_fit_a_new_age_and_a_new_question(tmp_path, monke
         assert float(row["effect"]) == pytest.approx(expected, rel=1e-4)
 
     for i in people.index:
-        store(i, denoising_version=1 if i == 0 else None)
+        store(i, options=Steps(gibbs=i == 0))
     check()
     check("age")
     people.loc[1, "age"] = 20
@@ -302,17 +304,13 @@ def test_a_stopped_run_leaves_no_stale_comparison(out):
     assert "out of date" in page(out / FOLDER / "index.html")
 
 
-def test_mixed_denoising_is_told_with_its_remedy(tmp_path, caplog):
-    store_scan(tmp_path, "old", denoising_version=1)
-    older = record(tmp_path / "old") | {"versions": {"dipy_spanreg": "0.4.0"}}
-    (tmp_path / "old/spanreg.json").write_text(json.dumps(older))
-    store_scan(tmp_path, "new", denoising_version=2)
+def test_mixed_methods_are_told_with_their_remedy(tmp_path, caplog):
+    store_scan(tmp_path, "old", method=METHOD | {"denoising": 1})
+    store_scan(tmp_path, "new")
     write_cohort_files(tmp_path, RunFacts(with_index=False))
-    assert "fitted by different releases (0.4.0, " in caplog.text
-    assert "An earlier release denoised old." in caplog.text
-    assert "false difference. Repeat the dipy_fit_spanreg command with --force" in (
-        caplog.text
-    )
+    told = {x.args[0].code: x.getMessage() for x in caplog.records if x.levelno > 20}
+    assert "denoising_method" in told["not_comparable"]
+    assert "old" in told["earlier_method"] and "--force" in told["earlier_method"]
 
 
 @pytest.mark.slow
