@@ -5,6 +5,7 @@ import logging
 import warnings
 from typing import Any
 
+from .._notices import Notice, code_of
 from .._types import Array
 from ..denoise import Removed
 from ..reconst import ProtocolWarning, Quality, SpanRegT2Fit, SpanRegT2Model, assess
@@ -108,9 +109,14 @@ def find_interval(
     level, engine = recipe.steps.interval, recipe.engine
     if level is None:
         return {}, []
+    doubts = interval_doubts(fit.model._plan, fit._decays())
+    is_smoothed = recipe.steps.denoises and recipe.steps.denoise != "pooled"
+    if is_smoothed and "interval_denoiser" not in map(code_of, doubts):
+        # The fit sees a denoiser only by its noise floor, which not every method takes.
+        text = "The intervals do not hold after NESMA, MP-PCA or Gibbs removal."
+        doubts.append(Notice("interval_denoiser", text))
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         ends = fit.mwf_interval(
             level, n_jobs=engine.n_jobs, engine=engine.name, verbose=engine.verbose
         )
-    doubts = interval_doubts(fit.model._plan, fit._decays())
     return dict(zip(INTERVAL, ends, strict=True)), list(doubts)

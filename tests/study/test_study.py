@@ -225,10 +225,10 @@ def test_a_misspelt_covariate_stops_the_run_before_any_fit(run):
 @pytest.mark.slow
 def test_a_scan_that_has_left_the_dataset_is_told(run, command):
     run("raw out participant")
-    assert "no longer has" not in run("raw out participant --participant_label 1")[1]
+    assert "are gone" not in run("raw out participant --participant_label 1")[1]
     shutil.rmtree("raw/sub-10")
-    assert "no longer has sub-10_ses-a" in command("raw", "out", "group")[1]
-    assert "no longer has sub-10_ses-a" in page("out/index.html")
+    assert "sub-10_ses-a are gone" in command("raw", "out", "group")[1]
+    assert "sub-10_ses-a are gone" in page("out/index.html")
 
 
 @pytest.mark.slow
