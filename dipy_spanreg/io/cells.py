@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection
 
 _MISSING = re.compile(
-    r"(?i)[-‐–—−?._*/ ]*|[#<(\[]?(n[./ ]?a\.?|nan|nat|null|nil|unk|unknown|n/k|missing"
+    r"(?i)[-‐–—−?._*/ ]*|[#<(\[]?(n[./ ]?a\.?|nan|nat|null|nil|unk|unknown|n[./][dk]\.?|missing"
     r"|undefined|tbd|no data|not[ _-]?(available|applicable|known|given|reported"
     r"|recorded|collected|specified))[>)\]!?]?|#[A-Z/0]+[!?]|#{3,}"
 )
@@ -33,7 +33,7 @@ def is_missing(cell: str) -> bool:
 
 def as_number(cell: str) -> float | None:
     """Return the value of a cell that is a plain number, with a decimal point."""
-    cell = cell.replace("−", "-")
+    cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
     return float(cell) if _NUMBER.fullmatch(cell) else None
 
 

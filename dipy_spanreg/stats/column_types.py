@@ -20,7 +20,7 @@ _THOUSANDS = r"[+-]?[1-9]\d{0,2}%s\d{3}"
 _MAX_UNDECLARED = 5  # More numbers are a scale, of which Levels explains a few points.
 # The spellings of each category of sex, of handedness and of an answer.
 _SYNONYMS = {
-    "sex|gender": ["m male man", "f female woman", "o other"],
+    "sex|gender": ["m male man boy", "f female woman girl", "o other"],
     "hand": ["r right right-handed", "l left left-handed", "a ambidextrous"],
     "$^": ["y yes true", "n no false"],
 }

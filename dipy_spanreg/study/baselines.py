@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from itertools import product
 from typing import NamedTuple
 
 import pandas as pd
@@ -11,6 +12,7 @@ from ..io.cells import match_ids, with_prefix
 from ..io.visit_order import order_of_names, session_dates
 from .visits import Visits, find_visits
 
+_Pair = tuple[str, str]
 _MIN_SHARE = 0.25  # of the people, whose first session is a baseline of the study
 
 
@@ -32,43 +34,43 @@ def _at_session(scans: pd.DataFrame, session: str | int) -> pd.DataFrame:
     return scans[scans["session_id"] == found[label]]
 
 
-def _missed_baselines(people: Mapping[str, Visits]) -> dict[str, str]:
+def _missed_baselines(firsts: Mapping[str, str], pairs: set[_Pair]) -> dict[str, str]:
     """Return the study's first session, for each person whose visits start after it.
 
-    Names may also be dates, ages or serial numbers. So a session is a baseline only
-    if many people start with it, or if someone has both it and the later one.
+    `pairs` are the sessions that anyone has had in this order. Names may also be
+    dates, ages or serial numbers, which are the baseline of nobody else.
     """
-    firsts = {person: next(iter(x.scans)) for person, x in people.items()}
     counts = Counter(x for x in firsts.values() if x.startswith("ses-"))
     for dated in session_dates(counts):
         del counts[dated]
-    series = {(firsts[k], visit) for k, own in people.items() for visit in own.scans}
-    earlier = {
-        later: baseline
-        for baseline, count in counts.most_common()[::-1]
-        for later in counts
-        if count >= max(2, _MIN_SHARE * len(people)) or (baseline, later) in series
-        if order_of_names(baseline, later, {}) > 0
-    }
+    earlier = {}
+    for (baseline, count), later in product(counts.most_common()[::-1], counts):
+        evidence = [
+            order_of_names(baseline, later, {}) > 0,
+            count >= max(2, _MIN_SHARE * len(firsts)),
+            (baseline, later) in pairs and (later, baseline) not in pairs,
+        ]
+        if sum(evidence) >= 2:
+            earlier[later] = baseline
     return {person: earlier[x] for person, x in firsts.items() if x in earlier}
 
 
-def _without_baseline(people: Mapping[str, Visits], usable: set[str]) -> dict[str, str]:
+def _without_baseline(
+    people: Mapping[str, Visits], with_absent: Mapping[str, Visits]
+) -> dict[str, str]:
     """Return the baseline that each person lacks, of those who have a later visit."""
-    left = {
-        person: visits
-        for person, own in people.items()
-        if (visits := [k for k, runs in own.scans.items() if usable.intersection(runs)])
-    }
-    if len({visit for own in left.values() for visit in own}) == 1:
+    if len({visit for own in people.values() for visit in own.scans}) == 1:
         return {}  # The study has one session.
-    for own in (people[x] for x in left):
-        if not own.is_first_known:
+    firsts, lacking = {}, {}
+    for person, own in people.items():
+        firsts[person], *later = own.scans
+        if any((firsts[person], x) not in own.pairs for x in later):
             raise ValueError(f"{own.problem} Or compare one session, by its name.")
-    firsts = {person: next(iter(people[person].scans)) for person in left}
-    lacking = {k: x for k, x in firsts.items() if x not in left[k]}
-    lacking |= {k: x for k, x in _missed_baselines(people).items() if k in left}
-    if 2 * len(lacking) > len(left):
+        if earlier := [a for a, b in with_absent[person].pairs if b == firsts[person]]:
+            lacking[person] = min(earlier)
+    pairs = {pair for own in people.values() for pair in own.pairs}
+    lacking = _missed_baselines(firsts, pairs) | lacking
+    if 2 * len(lacking) > len(people):
         raise ValueError(
             f"Most people, such as {min(lacking)}, lack the first visit, "
             f"{lacking[min(lacking)]}. Compare one session, by its name."
@@ -84,25 +86,24 @@ def choose_scans(
     `absent` has the rows of the scans that are excluded, or have no results. A later
     visit never takes the place of such a first visit.
     """
-    usable, lacking, warnings = set(scans["scan"]), {}, []
+    people = find_visits(scans if session is None else _at_session(scans, session))
+    lacking = {}
     if session is None:
-        people = find_visits(pd.concat([scans.astype(object), absent.astype(object)]))
-        lacking = _without_baseline(people, usable)
-    else:
-        people = find_visits(_at_session(scans, session))
-    chosen, repeated = [], []
+        everything = pd.concat([scans.astype(object), absent.astype(object)])
+        lacking = _without_baseline(people, find_visits(everything))
+    chosen, repeated, warnings = [], [], []
     left_out = dict.fromkeys(scans["scan"], "Another visit is compared.")
     for person, own in people.items():
-        visits = [[x for x in runs if x in usable] for runs in own.scans.values()]
         if person in lacking:
             reason = f"The first visit, {lacking[person]}, is excluded or missing."
-            left_out |= {scan: reason for runs in visits for scan in runs}
-        elif any(visits):
-            first, *others = next(filter(None, visits))
-            chosen.append(first)
-            del left_out[first]
-            left_out |= dict.fromkeys(others, f"{first} is compared in its place.")
-            repeated += [f"{first} and not {', '.join(others)}"] * bool(others)
+            left_out |= {scan: reason for runs in own.scans.values() for scan in runs}
+            continue
+        first, *others = next(iter(own.scans.values()))
+        chosen.append(first)
+        del left_out[first]
+        left_out |= dict.fromkeys(others, f"{first} is compared in its place.")
+        if others:
+            repeated.append(f"{first} and not {', '.join(others)}")
     if lacking:
         text = (
             f"The comparison of first visits leaves out {', '.join(lacking)}, whose "

@@ -36,7 +36,7 @@ class Visits(NamedTuple):
     """One person's visits, each by its session or else by its scan's name."""
 
     scans: dict[str, list[str]]  # of each visit, in order as far as that is known
-    is_first_known: bool
+    pairs: set[tuple[str, str]]  # each visit with each that is known to be later
     problem: Notice | None  # why the order is not known in full
 
 
@@ -80,7 +80,7 @@ def _visits(
     named_dates: Mapping[str, Readings],
 ) -> Visits:
     """Order visits by their dates and their names, which must not disagree."""
-    n_later, problems = dict.fromkeys(scans, 0), []
+    pairs, problems = set(), []
     for a, b in combinations(scans, 2):
         by_name, own = order_of_names(a, b, named_dates), (scans[a][0], scans[b][0])
         dates = next((x for x in columns if x.order(*own)), None)
@@ -92,17 +92,18 @@ def _visits(
                 f"{dates.texts[own[1]]} for {b}. Correct the dates or the names."
             )
         elif by_date or by_name:
-            n_later[a if (by_date or by_name) > 0 else b] += 1
+            pairs.add((a, b) if (by_date or by_name) > 0 else (b, a))
         else:
             problems.append(
                 f"Neither the names nor any dates show whether {a} or {b} of {person} "
                 f"came first. {_ASK}"
             )
-    if len(set(n_later.values())) < len(scans):
+    n_later = Counter(earlier for earlier, _ in pairs)
+    if len({n_later[x] for x in scans}) < len(scans):
         problems.append(f"The visits of {person} have no one order. {_ASK}")
     return Visits(
         {x: scans[x] for x in sorted(scans, key=n_later.__getitem__, reverse=True)},
-        max(n_later.values()) == len(scans) - 1,
+        pairs,
         Notice("visit_order_unknown", problems[0]) if problems else None,
     )
 

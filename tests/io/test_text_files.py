@@ -62,6 +62,7 @@ def test_the_count_of_echoes_settles_what_a_comma_is():
         "10\nnan\n30",
         "echo\n1\n2\n3",
         "echo,TE\n1,\n2,\n3,",
+        "echo\tTE\n1\t\n2\t\n3\t",
     ],
 )
 def test_what_is_no_list_of_times(text):

@@ -141,6 +141,17 @@ def test_a_later_visit_does_not_stand_in_for_the_baseline(study_of, study):
     assert "sub-7" in told["no_baseline"]
 
 
+def test_the_others_dates_show_which_session_is_the_baseline(study_of):
+    dates = {"b": "2024-01-31", "a": "2024-07-31"}
+    effect, told = compared(study_of(["b", "a"], last=["a"], date=dates))
+    assert (effect, list(told)) == (0, ["no_baseline"])
+
+
+def test_an_excluded_extra_visit_does_not_hide_the_order(study_of):
+    study = study_of(["1", "2"], ["1", "pilot"], ["sub-7_ses-pilot"])
+    assert compared(study) == (0, {})
+
+
 def test_one_persons_earlier_visit_does_not_drop_everyone_else(study_of):
     with pytest.raises(ValueError, match="Most people.*ses-0"):
         compared(study_of(["1"], last=["0", "1"]))

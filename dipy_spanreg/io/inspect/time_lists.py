@@ -31,9 +31,10 @@ def _titled_column(lines: list[str]) -> list[str]:
     if found := find_separator(filled[:-1], _is_header):
         separator, start = found
         rows = [split_line(line, separator) for line in filled[start:]]
-        if len(set(map(len, rows))) == 1:
+        # A line has lost its last tabs by now.
+        if separator == "\t" or len(set(map(len, rows))) == 1:
             (column,) = _time_columns(rows[0])
-            return [row[column] for row in rows]
+            return ["".join(row[column : column + 1]) for row in rows]
     return lines
 
 
