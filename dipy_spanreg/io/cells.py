@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Collection
 
 _MISSING = re.compile(
-    r"(?i)[-‐–—−?._*/ ]*|[#<(\[]?(n[./ ]?a\.?|nan|nat|null|nil|unk|unknown|n[./][dk]\.?|missing"
-    r"|undefined|tbd|no data|not[ _-]?(available|applicable|known|given|reported"
-    r"|recorded|collected|specified))[>)\]!?]?|#[A-Z/0]+[!?]|#{3,}"
+    r"(?i)[-‐–—−?._*/ ]*|#[A-Z/0]+[!?]|#{3,}|[#<(\[]?(n[./ ]?a\.?|n[./][dk]\.?|nan|nat"
+    r"|null|nil|unk|unknown|missing|undefined|tbd|no data|not[ _-]?(available"
+    r"|applicable|known|given|reported|recorded|collected|specified))[>)\]!?]?"
 )
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
 

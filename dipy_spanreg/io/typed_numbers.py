@@ -14,17 +14,27 @@ _FAILED_CELL = re.compile(
 )
 _MISSING = re.compile(r"(?i)[+-]?(n/?a|nan|null|none|nil|inf|missing|<na>)")
 _MIN_TITLED_ROW = 4  # numbers, for a row that starts with its own title
-_MAX_TEXT = 2**22  # characters: 40 for each echo of the longest train
-_MAX_WORD = 1000
+# The longest train fits, with an index for each echo.
+_MAX_CHARACTERS, _MAX_WORDS, _MAX_WORD_LENGTH = 4_000_000, 250_000, 1000
+
+
+def _check_length(text: str, source: str) -> None:
+    words = re.split(r"[\s,;|]+", text[:_MAX_CHARACTERS], maxsplit=_MAX_WORDS)
+    if (
+        len(text) > _MAX_CHARACTERS
+        or max(len(words), len(text.splitlines())) > _MAX_WORDS
+        or max(map(len, words)) > _MAX_WORD_LENGTH
+    ):
+        raise ValueError(
+            f"Cannot read {source}: it is past the limit of {_MAX_CHARACTERS:,} "
+            f"characters, {_MAX_WORDS:,} words or lines, or {_MAX_WORD_LENGTH:,} "
+            "characters in a word. Give a file that lists only the numbers."
+        )
 
 
 def plain_lines(text: str, source: str) -> list[str]:
     """Return the lines without their comments, and with ordinary digits and signs."""
-    if len(text) > _MAX_TEXT or max(map(len, re.split(r"[\s,;|]+", text))) > _MAX_WORD:
-        raise ValueError(
-            f"Cannot read {source}: it has over {_MAX_TEXT:,} characters, or a word of "
-            f"over {_MAX_WORD:,}. Give a file that lists only the numbers."
-        )
+    _check_length(text, source)
     text = unicodedata.normalize("NFKC", text).replace("\ufeff", "").replace("−", "-")
     lines = []
     for line in text.splitlines():

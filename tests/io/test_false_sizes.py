@@ -50,9 +50,9 @@ def test_a_header_that_claims_more_than_its_file_has(tmp_path, name, read):
         tracemalloc.stop()
 
 
-@pytest.mark.parametrize(("part", "count"), [("a", 10**5), ("1", 10**5), ("1 ", 2**22)])
+@pytest.mark.parametrize(("part", "count"), [("a", 10**5), ("1", 10**5), ("1 ", 10**6)])
 def test_echo_times_past_the_limits(part, count):
-    with pytest.raises(ValueError, match="a word of over 1,000"):
+    with pytest.raises(ValueError, match="past the limit"):
         parse_times(part * count, 32, "te")
 
 
