@@ -84,10 +84,13 @@ def _dataset_covariates(
     before = stored.covariates.cells
     changed = [x for x in scans if read.cells.get(x.name, {}) != before.get(x.name, {})]
     is_ours = {x.name: is_in_dataset(x, root) for x in changed}
-    if changed and not any(is_ours.values()):
+    is_new = changed or read.meanings != stored.covariates.meanings
+    if scans and is_new and not any(is_ours.values()):
         unchanged = (is_in_dataset(x, root) for x in scans if x.name not in is_ours)
         has_others = False in is_ours.values()
-        is_home = not has_others and any(was_fitted_from(x, root) for x in changed)
+        is_home = not has_others and any(
+            was_fitted_from(x, root) for x in changed or scans
+        )
         if not (is_home or any(unchanged)):
             return None
     kept = {k: before.get(k, {}) for k, x in is_ours.items() if x is False}

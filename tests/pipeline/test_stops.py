@@ -6,13 +6,27 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import PLAIN, TIMES, contents, page, read, record, save, table
+from helpers import (
+    PLAIN,
+    TIMES,
+    contents,
+    page,
+    read,
+    record,
+    save,
+    save_dataset,
+    table,
+)
 from scipy import ndimage
 
 from dipy_spanreg import Flag, SpanRegT2Model, load_scan, load_study, process, sims
 from dipy_spanreg.io import Scan
 from dipy_spanreg.io.inspect.echo_order import echo_order_warnings
+from dipy_spanreg.pipeline.in_template import maps_in_template
+from dipy_spanreg.pipeline.inputs import load_inputs
+from dipy_spanreg.pipeline.recipe import make_recipe
 from dipy_spanreg.preprocess import sample_scan
+from dipy_spanreg.reconst.engines import Engine
 from dipy_spanreg.relaxometry import epg_kernel
 from dipy_spanreg.stats import region_stats
 
@@ -243,3 +257,38 @@ def test_a_stopped_scan_does_not_shape_its_studys_acquisition(command, tmp_path)
 def test_an_unknown_code_is_refused():
     with pytest.raises(ValueError, match="echoes_swapped"):
         run(CLEAN, accept=["swapped"])
+
+
+def test_rescaled_echoes_stop_unless_accepted(command, tmp_path):
+    path = save(tmp_path / "a.nii", CLEAN / CLEAN.max(axis=(0, 1, 2)), GRID)
+    words = path, *QUICK, "--no_report", "--mask", save(tmp_path / "m.nii", ALL, GRID)
+    assert command(*words)[0] == 1
+    assert command(*words, "--accept", "rescaled_echoes,signal_rises")[0] == 0
+    assert "rescaled_echoes" in record()["warning_codes"]
+
+
+def test_clipped_voxels_do_not_go_to_the_template():
+    class Template:
+        def _maps_to_template(self, maps, *_, **__):
+            return maps
+
+    fit = run(CLEAN.clip(0, 4095)).fit
+    moved = maps_in_template(fit, Template(), None, None, False)
+    assert np.array_equal(moved["fit_mask"], CLEAN.max(axis=-1) < 4095)
+
+
+@pytest.mark.parametrize(
+    ("given", "is_used"),
+    [
+        ({}, False),
+        ({"space": "MNI"}, True),
+        ({"labels": ALL}, True),
+        ({"space": "MNI", "anat": "off"}, False),
+    ],
+)
+def test_a_datasets_t1w_serves_its_regions(tmp_path, given, is_used):
+    anat = save_dataset(tmp_path, {"sub-1": CLEAN}) / "sub-1/anat"
+    save(anat / "sub-1_T1w.nii.gz", np.ones((30, 30, 30)), 4 * GRID)
+    scan = load_scan(sorted(anat.glob("*MESE.nii.gz")))
+    inputs = load_inputs(scan, make_recipe(given, None, Engine()))
+    assert (inputs.regions.anat is not None) == is_used

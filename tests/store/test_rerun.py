@@ -6,6 +6,7 @@ import pytest
 from helpers import TIMES
 
 from dipy_spanreg import SpanRegT2Model
+from dipy_spanreg.store.older import with_todays_defaults
 from dipy_spanreg.store.record import (
     METHOD,
     AcquisitionRecord,
@@ -205,3 +206,11 @@ def test_the_work_that_two_records_call_for(case):
 
 def test_a_new_scan_is_fitted():
     assert work_needed(None, BASE, force=False) is FIT
+
+
+@pytest.mark.parametrize(("given", "work"), [((), NONE), (["signed_free_water"], None)])
+def test_a_default_that_has_changed_is_no_other_request(given, work):
+    old = replace(BASE, method=METHOD | {"fit": 3}, **setting(signed_free_water=False))
+    new = replace(BASE, **setting(signed_free_water=True))
+    found = work_needed(with_todays_defaults(old, new, given), new, force=False)
+    assert found == (work or refusal("OTHER_FIT", "signed_free_water"))
