@@ -16,7 +16,7 @@ HEAVY_LOAD = 250.0  # ml: more than the lesions of nearly any patient
 _LESION_LABELS = 77, 99  # of FreeSurfer and of SAMSEG
 _TISSUE_LABELS = 2, 3, 41, 42  # their white matter and cortex
 _SPARSE = 0.75  # of the numbers up to its largest: the most that a segmentation uses
-_FAINT = 0.25  # a probability
+_FAINT = 0.25  # of a map's high values
 _MAX_FAINT = 0.15  # of a mask. A brain image that serves as one has fewer such voxels.
 
 
@@ -101,30 +101,31 @@ def as_white_matter(image: OwnImage) -> OwnImage:
     return image._replace(values=shares.astype(np.float32))
 
 
-def _probabilities(values: Array) -> Array | None:
+def _probabilities(image: OwnImage) -> Array | None:
     """Return the probabilities that an image for --mask holds, if it holds any."""
-    kind, values = contents_of(values)
-    if kind is not Kind.GRADED:
-        return values if kind is Kind.PROBABILITIES else None
+    kind, values = contents_of(image.values)
+    marked, top = values[values > 0], values.max()
+    if kind is Kind.PROBABILITIES and top >= 0.5:
+        return values
+    if kind not in (Kind.PROBABILITIES, Kind.GRADED) or not marked.size:
+        return None
+    if np.mean(marked < _FAINT * np.percentile(marked, 99)) <= _MAX_FAINT:
+        return None
     # Smoothed percent or bytes are seldom certain, but have a wide and faint rim.
-    scale = next((x for x in (100, 255) if 0.75 * x <= values.max() <= x), None)
-    if scale and np.mean(values[values > 0] < _FAINT * scale) > _MAX_FAINT:
+    if scale := next((x for x in (100, 255) if 0.75 * x <= top <= x), None):
         return values / scale
-    return None
+    raise ValueError(
+        f"Cannot use {image.title} as a mask: its values are graded, up to {top:.3g}, "
+        "and a probability counts from 0.5 of 1. Make it a mask by a threshold."
+    )
 
 
 def as_mask(image: OwnImage) -> OwnImage:
     """Return where to fit: where the image is not 0, or a probability is from 0.5."""
     inside = check_mask(image.values, image.values.shape)
-    shares = _probabilities(image.values)
+    shares = _probabilities(image)
     if shares is None or np.array_equal(shares >= 0.5, inside):
         return image._replace(values=inside) if image.space is Space.SCAN else image
-    if shares.max() < 0.5:
-        raise ValueError(
-            f"Cannot use {image.title} as a mask: its values reach only "
-            f"{shares.max():.2g}, and a probability counts from 0.5. Make it a mask by "
-            "a threshold."
-        )
     text = f"{image.label} is a probability map, so its voxels from 0.5 up were fitted."
     inside = np.ascontiguousarray(shares >= 0.5)
     values = inside if image.space is Space.SCAN else inside.astype(np.uint8)

@@ -128,8 +128,10 @@ def test_a_smooth_map_in_bytes_is_a_mask_from_half_and_a_faint_one_is_refused(re
     soft = ndimage.gaussian_filter(1.0 * MASK, 1.2)
     stored = np.rint(255 * soft)
     assert np.array_equal(read("mask", stored).mask.values, stored > 127)
-    with pytest.raises(ValueError, match="counts from 0.5"):
-        read("mask", 0.4 * soft)
+    for scale in (0.4, 1000):
+        with pytest.raises(ValueError, match="counts from 0.5"):
+            read("mask", scale * soft)
+    assert np.array_equal(read("mask", 0.3 * MASK).mask.values, MASK)
 
 
 def test_a_structural_image_in_bytes_is_no_white_matter(read):
