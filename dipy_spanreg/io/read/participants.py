@@ -131,13 +131,6 @@ def rows_of_scans(
     return found
 
 
-def row_of(
-    rows: Mapping[str, dict[str, str]], scan: str, who: Entities
-) -> dict[str, str] | None:
-    """Return one scan's row."""
-    return rows_of_scans(rows, {scan: who}, Path("participants.tsv")).get(scan)
-
-
 def read_sessions(path: Path) -> dict[str, dict[str, str]]:
     """Return each session's other columns, under an ID such as "ses-a"."""
     return _by_label(path, _labelled_rows(path, _lines(path), "session_id", "ses-"))
