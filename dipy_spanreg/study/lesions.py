@@ -21,7 +21,9 @@ logger = logging.getLogger(__name__)
 COLUMNS = {"scan": SCAN_COLUMNS["scan"]} | LESION_COLUMNS | TRACK_COLUMNS
 _DROPPED = "lesions_dropped"
 _MIN_KEPT = 0.25  # of the earlier lesions, by their number or their volume
-_MANY_LESIONS = 3  # So many do not all vanish. Fewer may, if their MWF has recovered.
+_MANY_LESIONS = 3  # So many do not all vanish. Fewer may, if their MWF has recovered
+_RECOVERED = 0.8  # by this share of the way to that of the white matter around them,
+_USUAL_MWF = 0.1  # or else to this.
 
 
 class Followed(NamedTuple):
@@ -129,7 +131,10 @@ def _has_dropped(earlier: pd.DataFrame, later: pd.DataFrame) -> bool:
         return True
     gone = later["track"][later["status"] == "gone"]
     then, now = (x[x["track"].isin(gone)] for x in (earlier, later))
-    return bool(now["mwf"].mean() < (then["mwf"].mean() + now["rim_mwf"].mean()) / 2)
+    start, normal = then["mwf"].mean(), now["rim_mwf"].fillna(_USUAL_MWF).mean()
+    if np.isnan(gain := now["mwf"].mean() - start):  # They are too small to measure.
+        return bool((later["status"] == "new").any())
+    return bool(gain < _RECOVERED * (normal - start))
 
 
 def _incomplete_masks(group: list[Visit], table: pd.DataFrame) -> dict[str, Notice]:
