@@ -1,5 +1,6 @@
 """One scan of a run, from its files to its published results."""
 
+import contextlib
 import dataclasses
 import logging
 from collections.abc import Callable
@@ -129,7 +130,9 @@ def _fit(started: _Started) -> tuple[Work, Record, Fitted | None]:
 
 
 def _note_stop(job: Job, error: CheckError) -> None:
-    picture = error.picture() if error.picture else None
+    picture = None
+    with contextlib.suppress(Exception):  # A fault of drawing must not hide the reason.
+        picture = error.picture() if error.picture else None
     if path := note_stop(job.layout, for_files(str(error)), picture):
         logger.warning("The evidence is drawn in %s.", path)
 
