@@ -1,5 +1,6 @@
 """The slips in a typed column that would change a finding. Each is an error."""
 
+import difflib
 import re
 import unicodedata
 from itertools import combinations
@@ -15,7 +16,8 @@ _MISSING_CODE = r"-?(99+|99+[5-8]|666+|777+|888+)(\.9+)?|-(77|88|9\d|1000+)"
 _MAX_INFANT_AGE, _MAX_AGE = 4, 125  # years
 _MIN_WORD = 5  # letters. Shorter names often differ by one letter, as PPMS and SPMS do.
 _CONTROLS = re.compile(
-    r"(healthy|normal)?(control|ctrl|volunteer)s?|healthy|normal|con|ctl|ctr|hcs?|hv|nc"
+    r"(healthy|normal)?(control|ctrl|volunteer)s?|healthy|normal"
+    r"|con|ctl|ctr|hcs?|hv|nc|cn"
 )
 _LEVELS = "If it is meant, declare the column's Levels in participants.json."
 
@@ -144,14 +146,23 @@ def checked_column(people: pd.DataFrame, title: str) -> pd.Series:
     return column
 
 
+def _may_be_controls(value: str, controls: str) -> bool:
+    """Say whether a value is another word for the controls, or theirs mistyped."""
+    if value.casefold().startswith(f"{controls.casefold()} ("):
+        return True
+    word, usual = _letters(value), _letters(controls)
+    if not _CONTROLS.fullmatch(usual) or word.startswith(("non", "not", "un", "ab")):
+        return False
+    is_near = difflib.SequenceMatcher(None, word, usual).ratio() >= 0.75
+    return bool(_CONTROLS.fullmatch(word)) or (is_near and len(usual) >= _MIN_WORD)
+
+
 def check_other_groups(people: pd.DataFrame, title: str, controls: str) -> None:
     """Refuse a value that would count as a patient, and may not mean one."""
     if isinstance(people[title].dtype, pd.CategoricalDtype):
         return
-    are_named = _CONTROLS.fullmatch(_letters(controls))
     for value in sorted(set(people[title].map(as_text)) - {controls}):
-        starts_alike = value.casefold().startswith(controls.casefold() + " (")
-        if starts_alike or (are_named and _CONTROLS.fullmatch(_letters(value))):
+        if _may_be_controls(value, controls):
             _refuse_spellings(people, title, controls, value)
         if value == "None" or (is_missing(value) and controls != "+"):
             raise ValueError(

@@ -80,8 +80,8 @@ def _synonyms(title: str, texts: Collection[str]) -> dict[str, str]:
     """Return the category of each spelling, if this is a column that has synonyms."""
     for pattern, categories in _SYNONYMS.items():
         known = {word: x for x in categories for word in x.split()}
-        is_all = all(x.casefold() in known for x in texts)
-        if re.search(pattern, title.lower()) or (is_all and len(set(texts)) > 1):
+        found = {known.get(x.casefold()) for x in texts}
+        if re.search(pattern, title.lower()) or (None not in found and len(found) > 1):
             return known
     return {}
 

@@ -43,15 +43,16 @@ def _missed_baselines(firsts: Mapping[str, str], pairs: set[_Pair]) -> dict[str,
     counts = Counter(x for x in firsts.values() if x.startswith("ses-"))
     for dated in session_dates(counts):
         del counts[dated]
-    earlier = {}
-    for (baseline, count), later in product(counts.most_common()[::-1], counts):
+    usual = {x for x in counts if counts[x] >= max(2, _MIN_SHARE * len(firsts))}
+    earlier: dict[str, str] = {}
+    for baseline, later in sorted(pairs | set(product(usual, counts))):
         evidence = [
-            order_of_names(baseline, later, {}) > 0,
-            count >= max(2, _MIN_SHARE * len(firsts)),
+            baseline in usual,
             (baseline, later) in pairs and (later, baseline) not in pairs,
+            order_of_names(baseline, later, {}) > 0,
         ]
-        if sum(evidence) >= 2:
-            earlier[later] = baseline
+        if sum(evidence) >= 2 and counts[baseline] and counts[later]:
+            earlier.setdefault(later, baseline)
     return {person: earlier[x] for person, x in firsts.items() if x in earlier}
 
 

@@ -1,7 +1,8 @@
 """`Comparison`: everyone else against the controls, in voxels and in regions."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from types import MappingProxyType
 
 import nibabel as nib
 import numpy as np
@@ -31,7 +32,7 @@ from ..store.saved import SavedScan
 from .baselines import choose_scans
 from .frames import absent_frame
 from .images import read_values
-from .lesions import Followed
+from .lesions import check_masks
 from .maps import on_one_template
 from .members import Members, gone_warnings
 from .used_columns import checked_people, column_warnings
@@ -74,23 +75,23 @@ class Comparison:
         members: Members,
         scans: pd.DataFrame,
         regions: pd.DataFrame,
-        lesions: Followed,
         controls: str,
         covariates: Sequence[str],
         session: str | int | None,
         fwhm: float | None,
         accept: Sequence[str] = (),
+        incomplete_masks: Mapping[str, Notice] = MappingProxyType({}),
     ) -> None:
         titles, known = [split_controls(controls)[0], *covariates], members.covariates
         check_titles(titles, list(scans))
         chosen = choose_scans(scans, absent_frame(members), session)
-        lesions.check_masks(chosen.scans)
+        check_masks(chosen.scans, incomplete_masks)
         people = scans[scans["scan"].isin(chosen.scans)].reset_index(drop=True)
         people = checked_people(people, titles, known)
         when = "" if session is None else f" at the session {session}"
         meaning = known.meanings.get(titles[0])
         self._is_control = find_controls(people, controls, when, meaning)
-        self._left_out, self._lesions = chosen.left_out, lesions
+        self._left_out, self._incomplete = chosen.left_out, incomplete_masks
         check_solvable(people, covariates, self._is_control)
         self._design = covariate_design(people, covariates)
         self._members, self._scans, self._names = members, scans, list(people["scan"])
@@ -270,7 +271,7 @@ class Comparison:
             Negative where the person has less myelin water.
         """
         table, saved = self._table, self._members.saved(scan)
-        self._lesions.check_masks([scan])
+        check_masks([scan], self._incomplete)
         template = next(iter(self._mapped.values())).record.regions_from.template
         if saved.record.regions_from.template != template or not saved.has(WM_MWF):
             raise ValueError(

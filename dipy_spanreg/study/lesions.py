@@ -19,7 +19,6 @@ from .visits import find_visits
 
 logger = logging.getLogger(__name__)
 COLUMNS = {"scan": SCAN_COLUMNS["scan"]} | LESION_COLUMNS | TRACK_COLUMNS
-_DROPPED = "lesions_dropped"
 _MIN_KEPT = 0.25  # of the earlier lesions, by their number or their volume
 _MANY_LESIONS = 3  # So many do not all vanish. Fewer may, if their MWF has recovered
 _RECOVERED = 0.8  # by this share of the way to that of the white matter around them,
@@ -41,10 +40,11 @@ class Followed(NamedTuple):
         if problems := [*self.unordered, *self.incomplete.values()]:
             raise ValueError(" ".join(problems))
 
-    def check_masks(self, scans: Iterable[str]) -> None:
-        """Refuse scans whose white matter holds the lesions of an earlier visit."""
-        if problems := [self.incomplete[x] for x in scans if x in self.incomplete]:
-            raise ValueError(" ".join(problems))
+
+def check_masks(scans: Iterable[str], incomplete: Mapping[str, Notice]) -> None:
+    """Refuse scans whose white matter holds the lesions of an earlier visit."""
+    if problems := [incomplete[x] for x in scans if x in incomplete]:
+        raise ValueError(" ".join(problems))
 
 
 def _contrast(scan: SavedScan) -> Any:
@@ -143,16 +143,16 @@ def _incomplete_masks(group: list[Visit], table: pd.DataFrame) -> dict[str, Noti
     for visit in group[1:]:
         name = visit.scan.name
         own = (table[table["scan"] == x.scan.name] for x in (earlier, visit))
-        if _DROPPED in visit.scan.record.accepted or not _has_dropped(*own):
+        if "lesions_dropped" in visit.scan.record.accepted or not _has_dropped(*own):
             earlier = visit
             continue
         found[name] = Notice(
-            _DROPPED,
+            "lesions_dropped",
             f"The lesion mask of {name} marks almost none of the lesions of "
             f"{earlier.scan.name}, as when it marks only new ones. They would count as "
             "gone, and as normal white matter. Give a mask of all lesions at that "
             "visit. If they have gone, repeat the command that fitted that scan with "
-            f"--accept {_DROPPED}.",
+            "--accept lesions_dropped.",
         )
     return found
 

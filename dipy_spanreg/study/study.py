@@ -16,7 +16,7 @@ from ..store.visits import read_moves
 from .comparison import Comparison
 from .frames import regions_frame, scans_frame, typed_frame
 from .images import as_image, map_key, read_values
-from .lesions import Followed, follow_study
+from .lesions import Followed, check_masks, follow_study
 from .members import Members, find_members
 
 if TYPE_CHECKING:
@@ -132,7 +132,7 @@ class Study:
             Of float32. Masks, shares and labels are 0 outside, and never NaN.
         """
         if name == "wm_mwf":
-            self._followed.check_masks([scan])
+            check_masks([scan], self._followed.incomplete)
         return as_image(
             *read_values(self._members.saved(scan), map_key(name, space), fwhm)
         )
@@ -224,9 +224,16 @@ class Study:
         accept: Sequence[str] = (),
     ) -> Comparison:
         titles = [covariates] if isinstance(covariates, str) else list(covariates)
-        tables = self.scans.copy(), self._regions, self._followed
         return Comparison(
-            self._members, *tables, controls, titles, session, fwhm, accept
+            self._members,
+            self.scans.copy(),
+            self._regions,
+            controls,
+            titles,
+            session,
+            fwhm,
+            accept,
+            self._followed.incomplete,
         )
 
 

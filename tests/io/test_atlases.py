@@ -121,7 +121,7 @@ def test_anat_auto_takes_the_nearest_session(inputs, tmp_path):
     with pytest.raises(FileNotFoundError, match="--anat auto found no"):
         inputs(anat="auto")
     earlier = t1w("a")
-    assert codes(inputs(atlas=atlas)) == ["unused_anat"]
+    assert codes(inputs(atlas=atlas)) == ["anat_of_other_session"]
     assert inputs(anat="auto").recipe.maps.anat == earlier
     assert codes(inputs(anat="auto")) == ["anat_of_other_session"]
     own = t1w("b")

@@ -93,7 +93,7 @@ def test_sidecars_that_cannot_be_right(tmp_path, data, times, cause):
     refused(cause, tmp_path)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_sidecar_variants(tmp_path, data, encoding):
     fields = {"Institution": "Hôpital", "EchoTime": [str(t / 1000) for t in TIMES]}
     text = json.dumps(fields, indent="\t", ensure_ascii=False).replace("\n", "\r\n")

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from helpers import table
 from stored_scans import store_scan
 
 from dipy_spanreg import load_study
+from dipy_spanreg.study.files import RunFacts, write_cohort_files
 
 X = np.indices((60, 7, 1))[0]
 IN_ROW = np.indices(X.shape)[1] == 3
@@ -88,6 +90,14 @@ def test_a_mask_of_only_the_new_lesions_stops(visit, tmp_path, earlier, later):
         assert list(study.regions["scan"]) == ["sub-1_ses-1"]
     with pytest.raises(ValueError, match="sub-1_ses-2 marks almost none"):
         study.compare("session_id=ses-1", session=2)
+
+
+def test_the_cohorts_tables_lack_such_a_scan_and_the_run_fails(visit, tmp_path):
+    visit(1, [A, B, C]), visit(2, [D], true=[A, B, C, D])
+    faults = write_cohort_files(tmp_path, RunFacts(with_index=False))[1]
+    assert "lesions_dropped" in faults["cohort_lesions.tsv"]
+    for name in ("cohort_lesions.tsv", "cohort_regions.tsv"):
+        assert {row["scan"] for row in table(tmp_path / name)} == {"sub-1_ses-1"}
 
 
 def test_the_user_may_state_that_all_lesions_have_gone(visit, tmp_path):

@@ -111,7 +111,7 @@ MISSING = "-", "?", ".", "NULL", "#NULL!", "unknown", "N/A", "—", "#VALUE!", "
 AMBIGUOUS = [
     *(("group", x) for x in MISSING),
     *(("group", x) for x in ("controls", "Control", "contorl", "HC", "None", "999")),
-    *(("group", x) for x in ("control?", "control (sibling)", "patinet")),
+    *(("group", x) for x in ("control?", "control (sibling)", "patinet", "cntrl")),
     *(("age", x) for x in ("-9999", "999", "-1", "0", "1954", "50-90", "65+", "6O")),
     ("age", "1,234"),
     ("sex", "unknown"),
