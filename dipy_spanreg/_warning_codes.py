@@ -178,12 +178,12 @@ _FIT = {
         "The typical decay is off its fitted curve by over 4 % and 4 σ at some echo.",
         "Check the cause that the error names, such as the echo times or the pulses.",
     ),
-    "interval_denoiser": _stop(
-        "Intervals do not hold after NESMA, MP-PCA or the removal of ringing.",
+    "interval_denoiser": _correct(
+        "Intervals do not hold after NESMA, MP-PCA or --gibbs, so a run makes none.",
         "Use --denoise pooled, or no denoising.",
     ),
-    "interval_method": _stop(
-        "After pooling, intervals hold only for SpanReg.",
+    "interval_method": _correct(
+        "After pooling, intervals hold only for SpanReg, so a run makes no others.",
         "Use the default method.",
     ),
     "interval_profile": _warn(
@@ -411,7 +411,8 @@ OF_WHOLE_STUDY = {
     *_PROTOCOL,
     *("gradient_echo", "late_start", "real_images", "unknown_echo_kind"),
     *("times_from_settings", "times_in_ms", "times_overridden"),
-    *("fewer_echoes_than_train", "volumes_sorted", "interval_profile"),
+    *("fewer_echoes_than_train", "volumes_sorted"),
+    *("interval_denoiser", "interval_method", "interval_profile"),
     *("angle_given_in_2d", "reduced_angles", "uncertain_pulses"),
     *("names_missing", "other_space", "template_without_tissues"),
 }

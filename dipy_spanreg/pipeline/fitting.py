@@ -5,7 +5,7 @@ import logging
 import warnings
 from typing import Any
 
-from .._notices import Notice, code_of
+from .._notices import Notice
 from .._types import Array
 from ..denoise import Removed
 from ..reconst import ProtocolWarning, Quality, SpanRegT2Fit, SpanRegT2Model, assess
@@ -13,6 +13,7 @@ from ..reconst.intervals import interval_doubts
 from ..reconst.reopened import with_decays
 from ..store.reopen import read_results
 from ..store.saved import SavedScan
+from ..store.steps import Steps
 from ..store.summary import Summary
 from .compile_ahead import wait_for_compiler
 from .denoising import Cleaned
@@ -102,6 +103,23 @@ def judge_fit(
     return summary, quality._replace(warnings=quality.warnings + blurred)
 
 
+def why_no_interval(steps: Steps, method: str) -> Notice | None:
+    """Return the reason that intervals would not hold, if there is one."""
+    if steps.denoises and steps.denoise != "pooled":
+        return Notice(
+            "interval_denoiser",
+            "Intervals do not hold after NESMA, MP-PCA or Gibbs removal, so none were "
+            "made. They hold after --denoise pooled, and without denoising.",
+        )
+    if steps.denoises and method != "spanreg":
+        return Notice(
+            "interval_method",
+            f"After pooling, intervals hold for SpanReg and not for {method}, so none "
+            "were made.",
+        )
+    return None
+
+
 def find_interval(
     fit: SpanRegT2Fit, recipe: Recipe
 ) -> tuple[dict[str, Array], list[str]]:
@@ -109,14 +127,11 @@ def find_interval(
     level, engine = recipe.steps.interval, recipe.engine
     if level is None:
         return {}, []
-    doubts = interval_doubts(fit.model._plan, fit._decays())
-    is_smoothed = recipe.steps.denoises and recipe.steps.denoise != "pooled"
-    if is_smoothed and "interval_denoiser" not in map(code_of, doubts):
-        # The fit sees a denoiser only by its noise floor, which not every method takes.
-        text = "The intervals do not hold after NESMA, MP-PCA or Gibbs removal."
-        doubts.append(Notice("interval_denoiser", text))
+    if reason := why_no_interval(recipe.steps, fit.model.settings.method):
+        return {}, [reason]
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         ends = fit.mwf_interval(
             level, n_jobs=engine.n_jobs, engine=engine.name, verbose=engine.verbose
         )
+    doubts = interval_doubts(fit.model._plan, fit._decays())
     return dict(zip(INTERVAL, ends, strict=True)), list(doubts)

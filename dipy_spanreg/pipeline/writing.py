@@ -28,7 +28,7 @@ from ..store.record import Record, StoredFile
 from ..store.registrations import Registrations, write_registrations
 from ..viz.methods_text import CITATIONS, METHOD_NAMES
 from ..viz.report import Extras, Labels, report_page
-from .fitting import INTERVAL
+from .fitting import INTERVAL, why_no_interval
 from .inputs import Inputs
 from .lesions import EachLesion
 from .recipe import is_path
@@ -68,7 +68,7 @@ def _map_keys(inputs: Inputs) -> list[str]:
         keys.remove("t2_distribution")
     if steps.save_predicted:
         keys.append("predicted")
-    if steps.interval:
+    if steps.interval and not why_no_interval(steps, inputs.model.settings.method):
         keys += INTERVAL
     return keys
 

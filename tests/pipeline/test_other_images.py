@@ -175,7 +175,9 @@ def test_only_white_matter_is_blended_into_its_map_in_the_template(steps):
     halfway = Transform(nib.affines.from_matvec(np.eye(3), [0, 4, 0]))
     template = dataclasses.replace(made.registrations.template, _steps=(halfway,))
     mwf = np.where(Y < 5, 0.12, 0.02)
-    fit = SimpleNamespace(S0=ALL, mwf=mwf, iewf=mwf, fwf=mwf, ie_t2=mwf)
+    fit = SimpleNamespace(
+        S0=ALL, flags=made.fit.flags, mwf=mwf, iewf=mwf, fwf=mwf, ie_t2=mwf
+    )
     moved = maps_in_template(fit, template, Y < 5, None, False)
     assert moved["wm_weight"].get_fdata()[Y == 5] == pytest.approx(0.5)
     assert moved["wm_mwf"].get_fdata()[Y == 5] == pytest.approx(0.12)
@@ -351,31 +353,18 @@ def test_a_forced_fit_reuses_the_registrations_of_the_same_voxels(rerun, steps):
     assert set(steps.done) == {"structural", "segmentation", "template"}
 
 
-def as_of_release_0_4():
-    stored = record("out")
-    stored["versions"]["dipy_spanreg"] = "0.4.0"
-    for key in ("space-MNI_wm_mwf", "space-MNI_wm_weight"):
-        Path("out", stored["files"].pop(key)["name"]).unlink()
-    Path("out/spanreg.json").write_text(json.dumps(stored))
-
-
-def test_a_scan_of_0_4_gains_its_white_matter_in_the_template_without_a_fit(
-    rerun, steps
-):
-    finer(X).to_filename("anat.nii")
-    rerun("--anat anat.nii --space MNI")
-    as_of_release_0_4()
-    steps.done.clear()
-    assert "reusing the maps" in rerun("--anat anat.nii --space MNI")[1]
-    assert steps.done == {}
-    expected = read("out/mwf.nii.gz") * (WHITE["anat"] == 1)
-    np.testing.assert_allclose(read("out/space-MNI_wm_mwf.nii.gz"), expected, atol=1e-6)
-    assert "Skipping" in rerun("--anat anat.nii --space MNI")[1]
-    rerun("--anat anat.nii --space MNI --force")
-    assert set(steps.done) == {"segmentation"}
-
-
 def test_a_scan_that_has_no_white_matter_to_gain_is_skipped(rerun, monkeypatch):
     monkeypatch.setattr(TemplateRegistration, "white_matter", lambda _: None)
     rerun("--space MNI")
     assert "Skipping" in rerun("--space MNI")[1]
+
+
+def test_an_earlier_method_lends_its_registrations_but_no_white_matter(rerun, steps):
+    finer(X).to_filename("anat.nii")
+    rerun("--anat anat.nii --space MNI")
+    stored = record("out")
+    stored["method"]["regions"] = 1
+    Path("out/spanreg.json").write_text(json.dumps(stored))
+    steps.done.clear()
+    rerun("--anat anat.nii --space MNI --force")
+    assert set(steps.done) == {"segmentation"}

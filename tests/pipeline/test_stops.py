@@ -164,8 +164,11 @@ def test_the_model_only_warns():
         ({"denoise": "pooled"}, "interval_method"),
     ],
 )
-def test_an_interval_that_does_not_hold_is_not_written(keywords, code):
-    assert stop(CLEAN, interval=0.9, **keywords) == (code,)
+def test_an_interval_that_does_not_hold_is_not_written(keywords, code, tmp_path):
+    result = run(CLEAN, interval=0.9, **keywords)
+    assert result.interval == () and code in [x.code for x in result.warnings]
+    result.save(tmp_path, report=False)
+    assert {"mwf", "mwf_low"} & set(record(tmp_path)["files"]) == {"mwf"}
 
 
 def test_grey_matter_as_white_stops():

@@ -55,6 +55,7 @@ def test_atlases_are_added_to_a_bids_study_without_a_registration(
     Path("names.tsv").write_text("1\tall\n2\tone")
     run = ["raw", "out", "participant", "--anat", "auto", "--lesions", "lesions.nii"]
     run += ["--template", "template.nii", "--space", "MNI", "--atlas", "blocks.nii"]
+    run += ["--accept", "lesions_not_bright"]  # A block stands in for them.
     status, output = command(*run, "--no_report", "--skip_bids_validator")
     assert status == 0, output
     first = table(START + "regions.tsv")
@@ -122,7 +123,14 @@ def test_maps_in_the_template_end_with_its_brain_and_blend_no_t2_of_zero(head):
     assert not defined[~binary_dilation(brain, iterations=2)].any()
 
     ie_t2 = np.where(np.indices(made.fit.shape)[2] % 2, 80.0, 0.0)
-    fit = SimpleNamespace(S0=made.fit.S0, mwf=ie_t2, iewf=ie_t2, fwf=ie_t2, ie_t2=ie_t2)
+    fit = SimpleNamespace(
+        S0=made.fit.S0,
+        flags=made.fit.flags,
+        mwf=ie_t2,
+        iewf=ie_t2,
+        fwf=ie_t2,
+        ie_t2=ie_t2,
+    )
     moved = maps_in_template(fit, made.registrations.template, None, None, False)[
         "ie_t2"
     ].get_fdata()

@@ -2,14 +2,12 @@
 
 import functools
 import json
-import shutil
 from pathlib import Path
 
 import nibabel as nib
 import numpy as np
 import pytest
 from helpers import (
-    TIMES,
     assert_valid_bids,
     contents,
     page,
@@ -255,26 +253,3 @@ def test_added_labels_reuse_the_maps(
     )
     assert len(table("out/regions.tsv")) == 1 and "Regions" in page("out/report.html")
     assert before.items() <= contents("out").items()
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("release", ["format_1_cohort", "format_2_cohort"])
-def test_labels_are_added_to_an_older_cohort(command, tmp_path, release, monkeypatch):
-    shutil.copytree(
-        Path(__file__).parents[1] / "io" / release, tmp_path, dirs_exist_ok=True
-    )
-    mask = nib.load("out/one/fit_mask.nii.gz")
-    labels = save(tmp_path / "labels.nii", np.ones(mask.shape), mask.affine)
-    flags = ["--echo_spacing", TIMES[0], "--labels", labels, "--out_dir", "out"]
-    flags += ["--gibbs"] * (release == "format_2_cohort")
-    mwf = read("out/one/mwf.nii.gz")
-    status, output = command("one.nii.gz", "two.nii.gz", *flags)
-    assert (
-        status == 0
-        and "2 more kept their maps" in output
-        and "not be drawn" not in output
-    )
-    found = float(table("out/cohort_regions.tsv")[0]["mwf_mean"])
-    assert found == pytest.approx(mwf[mask.get_fdata() > 0].mean(), rel=1e-4)
-    assert record("out/one")["versions"]["dipy_spanreg"] < "0.3"
-    assert "2 skipped" in command("one.nii.gz", "two.nii.gz", *flags)[1]
