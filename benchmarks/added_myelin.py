@@ -9,19 +9,20 @@ import argparse
 from collections.abc import Callable
 
 import numpy as np
-from common import add_scan_arguments, given_scan, print_table
+from common import add_scan_arguments, fit_preset, given_scan, print_table
 from scipy import ndimage
 
 from dipy_spanreg import SpanRegT2Fit, SpanRegT2Model, estimate_acquisition
-from dipy_spanreg.denoise import pooled
 from dipy_spanreg.relaxometry import epg_kernel
 from dipy_spanreg.sims import textured_brain
+from dipy_spanreg.sims.scanner import REALISTIC
 
 T2 = 15.0, 70.0  # ms: myelin water, and the rest
 ADDED = 0.02  # of each voxel's water, everywhere
 LOST = 0.04  # of each voxel's water, in a lesion
 RADIUS, APART = 2, 12  # voxels: of a lesion, and between two
 WHITE_MWF, MOST_CSF = 0.06, 0.05  # White matter has more and less than these.
+RIM = 6  # voxels of the mask, which may hold the dura
 SHIFTS = (0, 0), (6, 6), (0, 6), (6, 0)  # of the grid of lesions, one for each run
 
 Fitter = Callable[[np.ndarray], SpanRegT2Fit]
@@ -29,14 +30,13 @@ Fitter = Callable[[np.ndarray], SpanRegT2Fit]
 
 def fitters(times: np.ndarray, mask: np.ndarray, pulses: dict) -> dict[str, Fitter]:
     """Return each setting, as a function from echoes to their fit."""
-    chi2, default, preset = (
-        SpanRegT2Model(times, **pulses, **x)
-        for x in ({"method": "chi2"}, {}, {"preset": "brain"})
+    chi2, default = (
+        SpanRegT2Model(times, **pulses, method=x) for x in ("chi2", "spanreg")
     )
     return {
         "χ²": lambda data: chi2.fit(data, mask),
         "Default": lambda data: default.fit(data, mask),
-        "`--preset brain`": lambda data: preset.fit(pooled(data, mask), mask),
+        "`--preset brain`": lambda data: fit_preset(data, times, mask, **pulses),
     }
 
 
@@ -57,7 +57,8 @@ def white_matter(fit: SpanRegT2Fit) -> np.ndarray:
         ndimage.gaussian_filter(x, 2.0) / np.maximum(weight, 1e-6)
         for x in (fit.mwf, fit.fwf)
     )
-    return fit.mask & (mwf > WHITE_MWF) & (fwf < MOST_CSF)
+    inside = ndimage.binary_erosion(fit.mask, np.ones((3, 3, 1)), RIM)
+    return inside & (mwf > WHITE_MWF) & (fwf < MOST_CSF)
 
 
 def lesions(white: np.ndarray, shift: tuple[int, int]) -> np.ndarray:
@@ -109,7 +110,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add_scan_arguments(parser)
     given = given_scan(parser.parse_args())
-    scan = given[0] if given else textured_brain(n_slices=1)
+    scan = given[0] if given else textured_brain(n_slices=1, scanner=REALISTIC)
     results = measure(scan.data, scan.echo_times, given[1] if given else scan.mask)
     rows = [
         [k, *x.values(), x["cnr"] / results["χ²"]["cnr"]] for k, x in results.items()

@@ -14,8 +14,11 @@ import numba
 import numpy as np
 import psutil
 import scipy
+from nibabel.affines import voxel_sizes
 
+from dipy_spanreg import SpanRegT2Fit, process
 from dipy_spanreg.io import Scan, load_map, load_scan
+from dipy_spanreg.preprocess import brain_mask
 from dipy_spanreg.sims import brain_phantom
 
 
@@ -25,6 +28,14 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence]) -> 
     for row in rows:
         cells = (f"{x:.3f}" if isinstance(x, float) else str(x) for x in row)
         print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def fit_preset(
+    data: np.ndarray, times: np.ndarray, mask: np.ndarray, **settings: object
+) -> SpanRegT2Fit:
+    """Fit echoes as `--preset brain` does."""
+    scan = Scan(np.float32(data), np.eye(4), times)
+    return process(scan, mask, preset="brain", **settings).fit
 
 
 def hardware() -> str:
@@ -80,7 +91,7 @@ def timed_command(
 def add_scan_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags that `given_scan` reads."""
     parser.add_argument("--scan", help="a scan, in any form that load_scan reads")
-    parser.add_argument("--mask", help="its mask")
+    parser.add_argument("--mask", help="its mask; by default the brain is found")
     parser.add_argument("--echo_spacing", type=float, help="in ms")
 
 
@@ -88,9 +99,9 @@ def given_scan(args: argparse.Namespace) -> tuple[Scan, np.ndarray] | None:
     """Return the scan and mask of the command line, if it has them."""
     if args.scan is None:
         return None
-    if args.mask is None:
-        raise SystemExit("--scan needs --mask.")
     scan = load_scan(args.scan, echo_spacing=args.echo_spacing)
+    if args.mask is None:
+        return scan, brain_mask(scan.data, scan.echo_times, voxel_sizes(scan.affine))
     return scan, load_map(args.mask, scan) > 0
 
 

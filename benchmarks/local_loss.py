@@ -3,11 +3,12 @@
 import argparse
 
 import numpy as np
-from common import print_table
+from common import fit_preset, print_table
 
 from dipy_spanreg import SpanRegT2Fit, SpanRegT2Model
-from dipy_spanreg.denoise import pooled
+from dipy_spanreg.preprocess.acquisition import PLAIN
 from dipy_spanreg.sims.local_loss import ECHO_TIMES, EvenBrain, even_brain
+from dipy_spanreg.sims.scanner import REALISTIC
 
 LOSS, LONGER = 0.03, 7.0  # of the MWF, and ms of the main T2
 RADII = 12.0, 8.0, 4.0  # mm
@@ -16,19 +17,30 @@ SETTINGS = {"Default": None, "`--preset brain`": "brain"}
 
 
 def _fit(brain: EvenBrain, voxels: np.ndarray, preset: str | None) -> SpanRegT2Fit:
-    data = pooled(brain.data) if preset else brain.data
-    return SpanRegT2Model(ECHO_TIMES, preset=preset).fit(data, voxels)
+    if preset:
+        return fit_preset(brain.data, ECHO_TIMES, np.ones(voxels.shape, bool), **PLAIN)
+    return SpanRegT2Model(ECHO_TIMES).fit(brain.data, voxels)
 
 
 def _measure(preset: str | None, pattern: float, seed: int) -> list[float]:
     """Return the share found of each loss and of a longer T2, and the map's noise."""
     shares = []
     for radius in RADII:
-        common = {"radius": radius, "pattern": pattern, "seed": seed}
+        common = {
+            "radius": radius,
+            "pattern": pattern,
+            "seed": seed,
+            "scanner": REALISTIC,
+        }
         well, ill = even_brain(**common), even_brain(mwf_change=-LOSS, **common)
         before, after = (_fit(x, well.ball, preset) for x in (well, ill))
         shares.append((before.mwf - after.mwf)[well.ball].mean() / LOSS)
-    common = {"radius": RADII[1], "pattern": pattern, "seed": seed}
+    common = {
+        "radius": RADII[1],
+        "pattern": pattern,
+        "seed": seed,
+        "scanner": REALISTIC,
+    }
     well, ill = even_brain(**common), even_brain(t2_change=LONGER, **common)
     before, after = _fit(well, well.white, preset), _fit(ill, well.ball, preset)
     longer = (after.ie_t2 - before.ie_t2)[well.ball].mean() / LONGER
@@ -38,7 +50,7 @@ def _measure(preset: str | None, pattern: float, seed: int) -> list[float]:
 def main() -> None:
     """Print the table of doc/accuracy.md."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3, help="brains of each kind")
+    parser.add_argument("--seeds", type=int, default=2, help="brains of each kind")
     seeds = range(parser.parse_args().seeds)
     rows = [
         [f"{name}, {kind}", *np.mean([_measure(preset, sd, x) for x in seeds], axis=0)]

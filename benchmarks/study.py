@@ -8,18 +8,19 @@ is the same. It takes every step: the mask, the registration and the white matte
 """
 
 import argparse
+import dataclasses
 import functools
 from collections.abc import Iterator
 
 import numpy as np
-from common import print_table
+from common import fit_preset, print_table
 
 from dipy_spanreg import (
     SpanRegT2Model,
-    denoise,
     process,
 )
-from dipy_spanreg.sims import Scanner, block_atlas, simulate_head
+from dipy_spanreg.sims import block_atlas, simulate_head
+from dipy_spanreg.sims.scanner import REALISTIC
 from dipy_spanreg.stats import region_stats
 
 SETTINGS = ("χ²", "Default", "`--preset brain`", "Region fit")
@@ -42,17 +43,16 @@ def regional(
         person,
         session=session,
         voxel_size=(size, size, 4.0),
-        scanner=Scanner(motion=motion),
+        scanner=dataclasses.replace(REALISTIC, motion=motion),
         **changes,
     )
     inside, times = (head.regions > 0) & head.mask, head.echo_times
     default = SpanRegT2Model(times).fit(head.data, inside)
-    clean = denoise.pooled(head.data, head.mask)
     maps = (
         head.mwf,
         SpanRegT2Model(times, method="chi2").fit(head.data, inside).mwf,
         default.mwf,
-        SpanRegT2Model(times, preset="brain").fit(clean, inside).mwf,
+        fit_preset(head.data, times, head.mask).mwf,
     )
     found = np.full((5, 256), np.nan)
     for row in region_stats(default, head.regions):
@@ -89,7 +89,9 @@ def _rows(people: int, size: float, motion: float) -> list[list[str]]:
 
 def by_voxels(person: int, size: float, **disease: float) -> np.ndarray:
     """Return the preset's regional MWF over each of `VOXELS`, shape (3, labels)."""
-    head = simulate_head(person, voxel_size=(size, size, 4.0), neck=True, **disease)
+    head = simulate_head(
+        person, voxel_size=(size, size, 4.0), neck=True, scanner=REALISTIC, **disease
+    )
     run = functools.partial(process, head, preset="brain", atlas=block_atlas())
     own = {"anat": head.structural(**MOVE)[0]}
     on_scan = None
@@ -127,7 +129,7 @@ def _patient_rows(people: int, size: float) -> Iterator[list[str]]:
 def main() -> None:
     """Print the tables of doc/settings.md."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--people", type=int, default=4)
+    parser.add_argument("--people", type=int, default=2)
     parser.add_argument("--voxel_size", type=float, default=2.0, help="in plane, in mm")
     parser.add_argument("--patients", action="store_true", help="only their table")
     args = parser.parse_args()
@@ -137,9 +139,8 @@ def main() -> None:
         f"Main T2 {SHORT_T2:g} ms",
         f"{MOTION} voxel more motion",
     ]
-    for motion in () if args.patients else (0.0, MOTION):
-        rows = _rows(args.people, args.voxel_size, motion)
-        print_table(f"Motion of {motion} voxel", header, rows)
+    if not args.patients:
+        print_table("Regional means", header, _rows(args.people, args.voxel_size, 0.0))
     header = ["Patients have", "Voxels", "Regions", "Mean change", "RMS change"]
     print_table(
         "False differences", header, _patient_rows(args.people, args.voxel_size)

@@ -10,7 +10,8 @@ import numpy as np
 from common import hardware, print_table, timed_command
 
 from dipy_spanreg.io import to_nifti
-from dipy_spanreg.sims import brain_phantom
+from dipy_spanreg.sims import Scanner, brain_phantom
+from dipy_spanreg.sims.scanner import REALISTIC
 
 SHAPE, SPACING, ECHOES = (192, 192, 38), 8.0, 48
 MASK = "--mask mask.nii.gz"
@@ -18,8 +19,10 @@ OURS = (MASK, f"{MASK} --no_distribution", f"{MASK} --preset brain", "--preset b
 THEIRS = (MASK, f"{MASK} --preset brain", "--preset brain")
 
 
-def _write_phantom(folder: str) -> int:
-    phantom = brain_phantom(SHAPE, echo_times=SPACING * np.arange(1, ECHOES + 1))
+def _write_phantom(folder: str, scanner: Scanner) -> int:
+    phantom = brain_phantom(
+        SHAPE, echo_times=SPACING * np.arange(1, ECHOES + 1), scanner=scanner
+    )
     to_nifti(phantom.data, phantom).to_filename(Path(folder, "mese.nii.gz"))
     to_nifti(phantom.mask, phantom).to_filename(Path(folder, "mask.nii.gz"))
     return int(phantom.mask.sum())
@@ -36,13 +39,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--against", help="the folder of another release's source")
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--ideal", action="store_true", help="white noise, no ringing")
     args = parser.parse_args()
     runs = [(args.against, flags) for flags in THEIRS if args.against]
     runs += [(None, flags) for flags in OURS]
     with tempfile.TemporaryDirectory() as folder:
         # A child's peak memory starts at its parent's, so this one stays small.
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            count = pool.submit(_write_phantom, folder).result()
+            count = pool.submit(
+                _write_phantom, folder, Scanner() if args.ideal else REALISTIC
+            ).result()
         for checkout, flags in dict(runs).items():  # This fills the caches.
             _command(folder, checkout, flags)
         found = [[_command(folder, *run) for run in runs] for _ in range(args.repeats)]

@@ -317,10 +317,14 @@ def simulate_head(
     clean = on_grid(decays * _gain(visit, points[head])[:, None])
     sigma = float(np.median(clean[labels == 1, 0]) / snr)
     noise = np.random.default_rng([_NOISE, person, session, seed])
-    moves = int(noise.integers(2**31)) if scanner.motion else 0
+    moves = (
+        int(noise.integers(2**31)) if scanner.motion or scanner.early_noise > 1 else 0
+    )
     clean = add_artefacts(
         clean, k_space=scanner.k_space, motion=scanner.motion, seed=moves
     )
+    for echo, early in enumerate(scanner.early_noise_images(mask, times, moves)):
+        clean[..., echo] += sigma * early
     data = scanner.add_noise(clean, sigma, noise)
     return Head(
         data.astype(np.float32),

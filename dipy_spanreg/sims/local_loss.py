@@ -11,7 +11,8 @@ from scipy import ndimage
 
 from .._types import Array
 from ..relaxometry import epg_kernel
-from .scanner import add_rician_noise
+from .artefacts import add_artefacts
+from .scanner import Scanner, add_rician_noise
 
 ECHO_TIMES = 10.0 * np.arange(1, 33)  # ms
 _VOXEL = np.array([2.0, 2.0, 4.0])  # mm
@@ -48,12 +49,14 @@ def even_brain(
     snr: float = 200.0,
     shape: tuple[int, int, int] = (56, 56, 14),
     seed: int = 0,
+    scanner: Scanner | None = None,
 ) -> EvenBrain:
     """Simulate even white matter with a ball in its middle, among cortex and CSF.
 
     In the ball, whose `radius` is in mm, the MWF and the main T2 (in ms) change by the
     given amounts. `pattern` is the SD of a smooth variation of white matter's MWF. One
-    seed gives one anatomy and one noise, whatever the change.
+    seed gives one anatomy and one noise, whatever the change. A `scanner` adds its
+    ringing, motion and early noise.
     """
     rng = np.random.default_rng(seed)
     offsets = (np.moveaxis(np.indices(shape), 0, -1) - np.array(shape) // 2) * _VOXEL
@@ -80,5 +83,12 @@ def even_brain(
             each[angles == angle] @ epg_kernel(ECHO_TIMES, t2, angle).T
         )
     sigma = np.median(clean[white == 1, 0]) / snr
+    if scanner:
+        clean = add_artefacts(
+            clean, k_space=scanner.k_space, motion=scanner.motion, seed=seed
+        )
+        early = scanner.early_noise_images(np.ones(shape, bool), ECHO_TIMES, seed)
+        for echo, noise in enumerate(early):
+            clean[..., echo] += sigma * noise
     data = add_rician_noise(clean, sigma, rng).astype(np.float32)
     return EvenBrain(data, mwf, white == 1, ball)

@@ -120,7 +120,8 @@ def brain_phantom(
         The first echo of white matter over σ. Infinity gives no noise.
     seed : int
     scanner : Scanner, optional
-        For a 2-D scan, reduced flip angles, several coils, ringing or motion.
+        For a 2-D scan, reduced flip angles, several coils, ringing, motion, or noisy
+        early echoes.
     b1 : float
         A factor on the B1 field, whose refocusing angle peaks at 0.99 of nominal.
 
@@ -161,13 +162,13 @@ def brain_phantom(
 
     rng = np.random.default_rng(seed)
     data = np.empty((*mask.shape, times.size), np.float32, order="F")
-    for echo in range(times.size):
+    for echo, early in enumerate(scanner.early_noise_images(mask, times, seed)):
         each = [np.interp(angle, steps, train) for train in trains[:, echo].T]
         clean = on_grid((water * each).sum(axis=0))
         clean = add_artefacts(
             clean[..., None], k_space=scanner.k_space, motion=scanner.motion, seed=seed
         )
-        data[..., echo] = scanner.add_noise(clean[..., 0], sigma, rng)
+        data[..., echo] = scanner.add_noise(clean[..., 0] + sigma * early, sigma, rng)
     mwf = peaks[:, FINE_T2 <= 40].sum(axis=1) @ water / water.sum(axis=0)
     labels = on_grid(tissues.argmax(axis=0) + 1, np.uint8)
     return Phantom(

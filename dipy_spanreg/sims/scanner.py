@@ -1,5 +1,6 @@
 """How a simulated scan is acquired: its pulses, its coils and its artefacts."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,10 @@ from .bloch import WINDOWS, slice_trains
 FINE_T2 = np.geomspace(2.0, 4000.0, 1000)  # ms; never the grid of a fit
 _BLOCH_T2 = np.geomspace(2.0, 4000.0, 28)  # A train is smooth in log T2,
 _BLOCH_STEP = 10.0  # and a slice's in the angle, in degrees.
+# The extra noise of the early echoes: the time constants in ms of each echo's own part
+# and of the alternating one, and the size of that beside the first.
+_OWN_DECAY, _SHARED_DECAY, _SHARED = 60.0, 35.0, 0.8
+_MIDDLE = 1.5  # by which that noise rises towards the middle of the head
 
 
 def add_rician_noise(clean: Array, sigma: ArrayLike, rng: np.random.Generator) -> Array:
@@ -48,6 +53,10 @@ class Scanner:
         Gibbs ringing and motion, as for `add_artefacts`. Only brains can have them.
     excitation_time_bandwidth : float, optional
         If it differs from that of the refocusing pulses.
+    early_noise : float
+        The noise SD of the first three echoes over that of the tail, in the typical
+        voxel of a brain. Real scans have 1.5 to 3. The extra noise is strongest in the
+        middle of the head, and a part of it alternates from echo to echo.
     """
 
     slice_width: float | None = None
@@ -59,6 +68,7 @@ class Scanner:
     k_space: float = 1.0
     motion: float = 0.0
     excitation_time_bandwidth: float | None = None
+    early_noise: float = 1.0
 
     def __post_init__(self) -> None:
         check_slice_profile(self.slice_width, "slice_width")
@@ -66,6 +76,10 @@ class Scanner:
         check_artefacts(self.k_space, self.motion)
         one_of(self.window, "window", tuple(WINDOWS))
         whole_number(self.n_coils, "n_coils", 1, MAX_COILS)
+        if not 1 <= self.early_noise <= 20:
+            raise ValueError(
+                f"early_noise must be from 1 to 20; got {self.early_noise}."
+            )
         for value in (self.time_bandwidth, self.excitation_time_bandwidth):
             if value is not None and not 1 <= value <= 12:
                 raise ValueError(f"time_bandwidth must be from 1 to 12; got {value}.")
@@ -102,6 +116,33 @@ class Scanner:
         fine = CubicSpline(np.log(_BLOCH_T2), coarse, axis=2)(np.log(FINE_T2))
         return CubicSpline(nodes, fine)(angles)
 
+    def early_noise_images(
+        self, inside: Array, times: Array, seed: int
+    ) -> Iterator[Array | float]:
+        """Yield each echo's extra noise over σ, in the mask `inside`, shape (x, y, z).
+
+        Each echo has noise of its own, and shares a part of alternating sign.
+        """
+        if self.early_noise == 1:
+            yield from np.zeros(times.size).tolist()
+            return
+        delays = times - times[0]
+        own = np.exp(-delays / _OWN_DECAY)
+        shared = (
+            _SHARED * (-1.0) ** np.arange(times.size) * np.exp(-delays / _SHARED_DECAY)
+        )
+        size = np.sqrt((self.early_noise**2 - 1) / np.mean((own**2 + shared**2)[:3]))
+        x, y = np.ix_(*(np.linspace(-1, 1, n) for n in inside.shape[:2]))
+        gain = inside * (1 + _MIDDLE / (1 + 4 * (x**2 + y**2)))[..., None]
+        gain *= size / np.median(gain[inside > 0])
+        # A stream of its own, so that the thermal noise stays the same.
+        rng = np.random.default_rng([seed, 2])
+        common = rng.standard_normal(inside.shape, np.float32)
+        for a, b in zip(own, shared, strict=True):
+            yield gain * (
+                a * rng.standard_normal(inside.shape, np.float32) + b * common
+            )
+
     def add_noise(
         self, clean: Array, sigma: ArrayLike, rng: np.random.Generator
     ) -> Array:
@@ -111,3 +152,7 @@ class Scanner:
             return magnitude
         others = rng.chisquare(2 * self.n_coils - 2, clean.shape)
         return np.sqrt(magnitude**2 + np.square(sigma) * others)
+
+
+# The ringing and the noise of the real slices that doc/validation.md names.
+REALISTIC = Scanner(k_space=0.85, early_noise=2.5)

@@ -267,6 +267,8 @@ def textured_brain(
     clean = add_artefacts(
         on_grid(decays), k_space=scanner.k_space, motion=scanner.motion, seed=seed
     )
+    for echo, early in enumerate(scanner.early_noise_images(mask, times, seed)):
+        clean[..., echo] += sigma_map.reshape(mask.shape) * early
     data = _noisy(rng, clean, sigma_map.reshape(mask.shape), tissue.noise_blur, scanner)
     mwf = water[:, FINE_T2[::_EVERY] <= tissue.cut_off].sum(axis=1) / water.sum(axis=1)
     shortest = min(10.0, tissue.t2[0] * 0.6)

@@ -128,9 +128,10 @@ def simulate_voxels(
     """
     if tissue not in TISSUES:
         raise ValueError(f"tissue must be one of {', '.join(TISSUES)}; got {tissue!r}.")
-    if scanner and (scanner.k_space < 1 or scanner.motion):
+    if scanner and (scanner.k_space < 1 or scanner.motion or scanner.early_noise > 1):
         raise ValueError(
-            "Single voxels have no ringing or motion. Use textured_brain for those."
+            "Single voxels have no ringing, motion or early noise. Use textured_brain "
+            "for those."
         )
     rng = np.random.default_rng(seed)
     pools = TISSUES[tissue](rng, n_voxels)

@@ -16,6 +16,7 @@ from ..io.scan import Image, Series
 from ..io.write.files import check_writable, replace_own_file
 from ..reconst import SpanRegT2Model
 from ..sims import Phantom, brain_phantom
+from ..sims.scanner import REALISTIC
 from ..store.layout import Layout
 from ..store.record import Record
 from ..viz import compare_maps
@@ -39,8 +40,11 @@ def _score(phantom: Phantom, ours: np.ndarray, chi2: np.ndarray) -> None:
 def run_demo(out_dir: Path, request: Request) -> Record:
     """Fit a simulated brain, and show its error and its map beside the χ² method's."""
     check_writable(out_dir)
-    logger.info("Simulating a brain.")
-    phantom, layout = brain_phantom(), Layout(out_dir, "", request.renamed)
+    logger.info("Simulating a brain, with a real scanner's ringing and noise.")
+    phantom, layout = (
+        brain_phantom(scanner=REALISTIC),
+        Layout(out_dir, "", request.renamed),
+    )
     with tempfile.TemporaryDirectory() as folder:
         scan, mask = Path(folder, "phantom.nii"), Path(folder, "phantom_mask.nii")
         to_nifti(phantom.data, phantom).to_filename(scan)
