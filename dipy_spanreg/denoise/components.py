@@ -10,7 +10,7 @@ import numpy as np
 
 from .._types import Array
 from ..preprocess.subspace import Subspace
-from .myelin import TypicalDecay
+from ..preprocess.typical import TypicalDecay
 
 _ANATOMY = 5  # components, on which a rare tissue may weigh as much as it likes
 _MOST_LEVERAGE = 5.0  # of one decay on the other components, over the mean
@@ -49,13 +49,19 @@ def _axes_by_size(moments: Array) -> Array:
 
 
 def principal_axes(
-    sample: Array, k: int, typical: TypicalDecay, subspace: Subspace | None
+    sample: Array,
+    k: int,
+    typical: TypicalDecay,
+    whitening: Array,
+    subspace: Subspace | None,
 ) -> Array:
-    """Return orthonormal axes in columns, of which the first `k` are to be kept.
+    """Return orthonormal axes of the whitened decays, in columns.
 
-    The kept axes, and then the others, are in the order of their size in the scan.
+    The first `k` are to be kept. They, and then the others, are in the order of their
+    size in the scan.
     """
-    seen, possible = _usual_moments(sample, k), _disease_moments(sample, typical)
+    seen = _usual_moments(sample @ whitening, k)
+    possible = whitening @ _disease_moments(sample, typical) @ whitening
     if subspace:  # The reconstruction has already cut off what lies outside it.
         inside = subspace.basis @ subspace.basis.T
         possible = inside @ possible @ inside

@@ -8,6 +8,8 @@ import numpy as np
 from .._types import Array
 from ..preprocess.subspace import Subspace
 
+_MAPS = ("sigma", "raw_sigma", "negative", "quadrature")
+
 
 class DenoisedScan(np.ndarray):
     """Denoised decays, shape (..., n_echoes), with what a fit needs to know of them.
@@ -21,19 +23,26 @@ class DenoisedScan(np.ndarray):
     Attributes
     ----------
     sigma : ndarray of shape (...), or None
-        The noise SD for the fit, in the units of the data.
+        The noise SD that is left, in the units of the data.
     raw_sigma : ndarray of shape (...), or None
-        The noise SD before denoising, which sets the floor.
+        The noise SD of the late echoes before denoising, which sets the floor.
     signed : bool
         Whether the raw data had negative values, and so no floor.
     subspace : object or None
         For a subspace reconstruction, its basis, within which the fit then works.
+    relative_sd : ndarray of shape (n_echoes,), or None
+        The noise SD of each echo before denoising, over `raw_sigma`.
+    negative, quadrature : ndarray of shape (...), or None
+        Any signed free water that was taken out, in the units of the data.
     """
 
     sigma: Array | None = None
     raw_sigma: Array | None = None
     signed: bool = False
     subspace: Subspace | None = None
+    relative_sd: Array | None = None
+    negative: Array | None = None
+    quadrature: Array | None = None
 
     def __new__(
         cls,
@@ -42,18 +51,26 @@ class DenoisedScan(np.ndarray):
         raw_sigma: Array | None,
         signed: bool,
         subspace: Subspace | None = None,
+        relative_sd: Array | None = None,
     ) -> "DenoisedScan":
         """Wrap the decays, without a copy."""
         scan = decays.view(cls)
         scan.sigma, scan.raw_sigma, scan.signed = sigma, raw_sigma, signed
-        scan.subspace = subspace
+        scan.subspace, scan.relative_sd = subspace, relative_sd
         return scan
 
     def _with_maps(self, decays: Array, change: Callable[[Array], Array]) -> Any:
         if self.sigma is None or self.raw_sigma is None:
             return decays
-        maps = (np.array(change(x)) for x in (self.sigma, self.raw_sigma))
-        return DenoisedScan(decays, next(maps), next(maps), self.signed, self.subspace)
+        scan = decays.view(DenoisedScan)
+        vars(scan).update(vars(self))
+        for name, values in self.maps().items():
+            setattr(scan, name, np.array(change(values)))
+        return scan
+
+    def maps(self) -> dict[str, Array]:
+        """Return the attributes that have a value for each voxel, by name."""
+        return {x: getattr(self, x) for x in _MAPS if getattr(self, x) is not None}
 
     def _rearranged(self, step: Callable[[Array], Array]) -> Any:
         """Apply a step that picks or moves values, and the same to the maps."""
@@ -121,13 +138,14 @@ class DenoisedScan(np.ndarray):
                 scaled = self._with_maps(result, lambda x: ufunc(x, size))
         for target in targets:  # Its values have changed, so its old maps are wrong.
             if isinstance(target, DenoisedScan):
-                target.sigma = getattr(scaled, "sigma", None)
-                target.raw_sigma = getattr(scaled, "raw_sigma", None)
+                for name in _MAPS:
+                    setattr(target, name, getattr(scaled, name, None))
         if len(targets) == 1:
             return targets[0]
         return result if scaled is None else scaled
 
     def __reduce__(self) -> Any:
-        decays = self.view(np.ndarray)
-        maps = self.sigma, self.raw_sigma
-        return DenoisedScan, (decays, *maps, self.signed, self.subspace)
+        return DenoisedScan, (self.view(np.ndarray), None, None, False), vars(self)
+
+    def __setstate__(self, state: Any) -> None:
+        vars(self).update(state)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._types import Array
+from ..preprocess.echo_noise import early_noise
 from ..preprocess.morphology import bounding_box
 from .denoised import DenoisedScan
 
@@ -43,4 +44,6 @@ def keep_lesion_means(raw: Array, denoised: Array, shares: Array, sizes: Array) 
         assert denoised.raw_sigma is not None
         sigma, raw_sigma = denoised.sigma[box], denoised.raw_sigma[box]
         back = np.sqrt(_summed(weights**2, sizes, 2)[inside]) / total
+        if denoised.relative_sd is not None:
+            back *= early_noise(denoised.relative_sd)
         sigma[inside] = np.hypot(sigma[inside], back * raw_sigma[inside])

@@ -1,8 +1,9 @@
 """A denoiser for echo trains, which learns from the scan alone.
 
-1. Decays are projected on the leading principal components of the scan and of what a
-   disease can change in it. The next few hold noise alone, with its spatial
-   correlation, and give its local σ.
+1. Decays are whitened by the scan's noise covariance over the echoes. They are then
+   projected on the leading principal components of the scan and of what a disease can
+   change in it. The next few hold noise alone, with its spatial correlation, and give
+   its local σ. The extra noise of the early echoes gets a map of its own.
 2. Each component is split into four spatial bands. A voxel is then one vector of all
    bands of all components, scaled so that its noise is white.
 3. A mixture of Gaussians is learnt from these vectors, and each voxel gets the Wiener
@@ -28,12 +29,14 @@ from .._notices import Notice
 from .._threads import usable_cores
 from .._types import Array
 from ..preprocess.arrays import decays_at, fortran_order, spread, storage_order
+from ..preprocess.echo_noise import EchoNoise, find_echo_noise
 from ..preprocess.subspace import Subspace, find_subspace
+from ..preprocess.typical import TypicalDecay, typical_fast_decay
 from .bands import WIDTHS, Smoother, axis_scales
 from .components import principal_axes
 from .denoised import DenoisedScan
 from .mixture import ITERATIONS, Gaussian, expected_noise, learn_mixture
-from .myelin import TypicalDecay, typical_fast_decay
+from .noise_maps import band_noise, early_noise_map, local_variance
 from .volumes import as_volumes, is_signed
 
 # The constants were chosen on simulated brains and on one real slice, for the least MWF
@@ -50,7 +53,6 @@ _CHUNK = 4096  # voxels
 _STEPS = 5 + ITERATIONS  # that are spread over threads, and counted in the progress bar
 _CLASSES = 3, 12  # the fewest and the most components of the mixture
 _PER_CLASS = 1000  # voxels
-_NOISE_WIDTH = 4.0  # voxels, over which σ is taken to be smooth
 _TOO_BRIGHT = 10.0  # times the 99th percentile: such a voxel is left as it is
 _ODD = 4.0  # σ: the RMS of what the components miss, beyond which a decay is left alone
 _RADII = 1.0, 1.5, 2.0  # of a lesion, in voxels
@@ -69,9 +71,9 @@ _MOST_EVIDENCE = 3.0  # each within this limit.
 _FAINT_FROM, _FAINT_SLOPE = -0.6, 10.0  # The mean becomes a probability about here.
 _FAINT_RIM_WIDTH = 1.0  # voxels
 _GIVEN_BACK_WIDTH = 2.8  # voxels
-# The fit follows a pooled decay most closely at this share of the noise that is left,
+# The σ of a pooled decay is this share of the noise left in its weak components,
 _FIT_SHARE = 0.75
-BEST_SNR = 2200.0  # but not beyond the SNR where a real scan's other errors dominate.
+BEST_SNR = 2200.0  # up to the SNR where a real scan's other errors dominate.
 
 _SUBSPACE_LOST = Notice(
     "subspace_lost",
@@ -86,15 +88,26 @@ class _Components(NamedTuple):
     """The voxels that are pooled, in the scan's principal components."""
 
     mask: Array
-    basis: Array  # (n_echoes, K)
+    unit: float  # of `signal` and `sigma`, in the units of the data
+    projection: Array  # from echoes to components, (n_echoes, K)
+    basis: Array  # from components to echoes, (n_echoes, K)
     signal: Array  # (K, V)
-    sigma: Array  # the local noise SD, (V,)
+    sigma: Array  # the local noise SD of the tail, (V,)
+    early: Array  # the local variance of the extra noise, over its typical one, (V,)
+    noise: EchoNoise
     smoother: Smoother
     band_noise: Array  # the covariance of the bands of noise of σ = 1, (4, 4)
     rest_noise: float  # the variance of its smooth rest
     typical: TypicalDecay
     snr: float
     n_noisy: int  # the leading components that have noise: all, but for a subspace
+
+    def gains(self, rows: Array | slice, components: slice = slice(None)) -> Array:
+        """Return the noise SD of components over `sigma`, shape (K, V) or (K, 1)."""
+        thermal = (self.projection[:, components] ** 2).sum(0, np.float32)[:, None]
+        if self.noise.is_white:
+            return np.ones_like(thermal)
+        return np.sqrt(thermal + (1 - thermal) * self.early[rows])
 
 
 def kept_components(n_echoes: int) -> int:
@@ -115,25 +128,6 @@ def _chunks(count: int) -> list[slice]:
     return [slice(start, start + _CHUNK) for start in range(0, count, _CHUNK)]
 
 
-def _local_variance(smoother: Smoother, energy: Array) -> Array:
-    """Return the local mean of the noise's energy, which odd voxels cannot sway."""
-    rough = np.exp(smoother.mean(np.log(energy), _NOISE_WIDTH))
-    return smoother.mean(np.minimum(energy, _ODD * rough), _NOISE_WIDTH)
-
-
-def _band_noise(
-    smoother: Smoother, noise: Iterable[Array], sigma: Array, each: _Each
-) -> tuple[Array, float]:
-    def moments(component: Array) -> tuple[Array, float]:
-        bands = np.empty((sigma.size, len(WIDTHS)), np.float32)
-        rest = smoother.split(component / sigma, bands)
-        return bands.T @ bands / sigma.size, float(np.mean(rest**2))
-
-    covariances, rests = zip(*each(moments, noise), strict=True)
-    covariance = np.mean(covariances, axis=0, dtype=np.float64)
-    return covariance + 1e-6 * np.eye(len(WIDTHS)), float(np.mean(rests))
-
-
 def _noise_components(n_echoes: int, subspace: Subspace | None) -> slice:
     """Return those that give σ: the first that are not kept, or a subspace's last."""
     k = kept_components(n_echoes)
@@ -151,40 +145,46 @@ def _components(
     typical, scale = typical_fast_decay(sample), np.abs(sample).max()
     k, noisy = kept_components(m), _noise_components(m, subspace)
     count = max(k, noisy.stop)
-    basis = principal_axes(sample, k, typical, subspace)
+    noise = (None if subspace else find_echo_noise(data, usable)) or EchoNoise.white(m)
+    whitening = noise.whitening()
+    axes = principal_axes(sample, k, typical, whitening, subspace)
+    projection = np.hstack([whitening @ axes, noise.directions])
     values = np.empty((count, flat.size), np.float32)
+    probes = np.empty((noise.directions.shape[1], flat.size), np.float32)
     missed = np.empty(flat.size, np.float32)
 
     order = storage_order(data, usable)
 
     def project(chunk: slice) -> None:
         rows = order[chunk]
-        along = decays_at(data, flat[rows]) / scale @ basis
-        values[:, rows] = along[:, :count].T
-        missed[rows] = (along[:, k:] ** 2).mean(axis=1)
+        along = decays_at(data, flat[rows]) / scale @ projection
+        values[:, rows], probes[:, rows] = along[:, :count].T, along[:, m:].T
+        missed[rows] = (along[:, k:m] ** 2).mean(axis=1)
 
     each(project, _chunks(flat.size))
-    scales = axis_scales(usable, values[1])
-    pure = values[noisy]
+    smoother, pure = Smoother(usable, axis_scales(usable, values[1])), values[noisy]
     energy = np.einsum("kv,kv->v", pure, pure) / len(pure) + 1e-14
-    variance = _local_variance(Smoother(usable, scales), energy)
+    variance = local_variance(smoother, energy)
     if subspace:  # Its last components show how the noise varies, but not its size.
         gain = float(subspace.sigma / scale / np.sqrt(np.median(variance)))
         pure, variance = gain * pure, gain**2 * variance
+    early = early_noise_map(smoother, noise, probes, pure, variance)
     usual = missed < _ODD**2 * variance
     mask = usable.copy()
     mask[usable] = usual
-    smoother, sigma = Smoother(mask, scales), np.sqrt(variance[usual])
-    noise = _band_noise(smoother, (row[usual] for row in pure), sigma, each)
+    smoother, sigma = Smoother(mask, smoother.scales), np.sqrt(variance[usual])
     snr = np.median(sample[:, :2].max(axis=1)) / scale / np.median(sigma)
-    signal = values[:k].compress(usual, axis=1)
     return _Components(
         mask,
-        scale * basis[:, :k],
-        signal,
+        float(scale),
+        projection[:, :k],
+        scale * np.linalg.solve(whitening, axes[:, :k]),
+        values[:k].compress(usual, axis=1),
         sigma,
+        early[usual],
+        noise,
         smoother,
-        *noise,
+        *band_noise(smoother, (row[usual] for row in pure), sigma, each),
         typical,
         float(snr),
         min(k, noisy.stop),
@@ -211,7 +211,9 @@ def _ball_covariances(
 ) -> list[Array]:
     """Return what balls with this SD of MWF add to a class, for each myelin T2."""
     across = whiten @ _ball_bands(c.smoother.scales, radii) @ whiten.T
-    axes = c.basis.T / np.linalg.norm(c.basis[:, 0])
+    axes = (
+        c.projection.T / np.median(c.gains(spread(c.sigma.size, _SAMPLE)), 1)[:, None]
+    )
     changes = [sd * c.snr * axes @ c.typical.exchanged(x) for x in _T2_RATIOS]
     return [np.kron(np.outer(x, x), across) for x in changes]
 
@@ -240,7 +242,7 @@ def _faint_probability(smoother: Smoother, log_odds: Array) -> Array:
 
 
 def _noise_left(c: _Components, classes: list[Gaussian], mixing: Array) -> Array:
-    """Return the σ that the fit should take, in each voxel.
+    """Return the σ that is left in each voxel.
 
     That follows the noise that the filters pass in the weak components, which are the
     ones that regularisation acts on.
@@ -256,12 +258,13 @@ def _noise_left(c: _Components, classes: list[Gaussian], mixing: Array) -> Array
         np.log(passed[min(_STRONG, c.n_noisy - 1) : c.n_noisy]).mean() / 2
     )
     alone = c.smoother.own_share(WIDTHS[-1])
-    squared = share**2 + (c.snr / BEST_SNR) ** 2 + alone**2
-    return c.sigma * np.sqrt(np.minimum(squared, 1.0))
+    raw = 1 + (c.noise.early_noise**2 - 1) * c.early
+    squared = raw * (share**2 + alone**2) + (c.snr / BEST_SNR) ** 2
+    return c.sigma * np.sqrt(np.minimum(squared, raw))
 
 
 def _filter(c: _Components, each: _Each) -> Array:
-    """Take the noise out of `c.signal`, and return the σ for the fit."""
+    """Take the noise out of `c.signal`, and return the σ that is left."""
     k, count = c.signal.shape
     colour = np.linalg.cholesky(c.band_noise)
     whiten = np.linalg.inv(colour)
@@ -273,6 +276,7 @@ def _filter(c: _Components, each: _Each) -> Array:
 
     def vectors(rows: Array | slice) -> Array:
         white = whiten.astype(np.float32) @ bands[..., rows] / c.sigma[rows]
+        white /= c.gains(rows)[:, None]
         return white.reshape(k * len(WIDTHS), -1)
 
     each(split, range(k))
@@ -297,7 +301,8 @@ def _filter(c: _Components, each: _Each) -> Array:
     for i in range(k):
         noise = is_faint * faint_noise[i] + (1 - is_faint) * plain_noise[i]
         noise = is_lesion * lesion_noise[i] + (1 - is_lesion) * noise
-        c.signal[i] -= c.sigma * (noise - c.smoother.mean(noise, _GIVEN_BACK_WIDTH))
+        sigma = c.sigma * c.gains(slice(None), slice(i, i + 1))[0]
+        c.signal[i] -= sigma * (noise - c.smoother.mean(noise, _GIVEN_BACK_WIDTH))
     return _noise_left(c, classes, mixing)
 
 
@@ -366,8 +371,9 @@ def pooled(
 ) -> DenoisedScan | tuple[Array, Array]:
     """Denoise echo trains by pooling neighbours, with filters learnt from the scan.
 
-    It keeps edges and small lesions, and copes with noise that varies over the head or
-    is correlated between voxels. Nothing is random, and nothing needs tuning.
+    It keeps edges and small lesions, and copes with noise that varies over the head and
+    over the echoes, or is correlated between voxels. Nothing is random, and nothing
+    needs tuning. `process` also takes ringing and ghosts out before it pools.
 
     Parameters
     ----------
@@ -420,13 +426,19 @@ def pooled(
     with np.errstate(over="ignore"):
         out[alone] = raw[alone]
     maps = np.zeros((2, *inside.shape), np.float32)
-    maps[:, alone] = np.median(c.sigma)
+    maps[:, alone] = np.median(c.sigma) * np.c_[[c.noise.early_noise, 1.0]]
     maps[0, c.mask], maps[1, c.mask] = left, c.sigma
-    maps = np.linalg.norm(c.basis[:, 0]) * maps
+    maps *= c.unit
     sigma, raw_sigma = maps.reshape(2, *np.shape(data)[:-1])
     if return_sigma:
         if subspace:
             warnings.warn(_SUBSPACE_LOST, stacklevel=2)
         return out.reshape(np.shape(data)), raw_sigma
-    signed = is_signed(raw, c.mask)
-    return DenoisedScan(out.reshape(np.shape(data)), sigma, raw_sigma, signed, subspace)
+    return DenoisedScan(
+        out.reshape(np.shape(data)),
+        sigma,
+        raw_sigma,
+        is_signed(raw, c.mask),
+        subspace,
+        c.noise.relative_sd,
+    )

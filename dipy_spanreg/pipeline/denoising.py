@@ -14,7 +14,9 @@ from ..denoise.recognise import subspace_of
 from ..denoise.volumes import is_signed
 from ..preprocess.arrays import decays_at, spread
 from ..reconst import ProtocolWarning, SpanRegT2Model
+from ..reconst.artefact_removal import without_artefacts
 from ..store.reopen import quiet_model
+from .compile_ahead import wait_for_compiler
 from .recipe import Recipe
 
 logger = logging.getLogger(__name__)
@@ -90,40 +92,48 @@ def _floor_sigma(
 
 def _parts(data: Array) -> list[Array]:
     """Return denoised echoes, and any maps of σ that come with them."""
-    maps = (getattr(data, name, None) for name in ("sigma", "raw_sigma"))
-    return [np.asarray(data), *(x for x in maps if x is not None)]
-
-
-def _lesions_denoised(
-    raw: Array, mask: Array, lesions: Array, sizes: Array, recipe: Recipe
-) -> Array:
-    data = _DENOISERS[str(recipe.steps.denoise)](raw, mask, recipe)
-    keep_lesion_means(raw, data, lesions * mask, sizes)
-    return data
+    maps = data.maps() if isinstance(data, denoise.DenoisedScan) else {}
+    return [np.asarray(data), *maps.values()]
 
 
 def _denoised(
-    raw: Array, mask: Array, lesions: Array | None, sizes: Array, recipe: Recipe
-) -> Array:
-    """Denoise other tissue without the lesions, and the lesions with the whole brain.
+    raw: Array,
+    angle: Any,
+    mask: Array,
+    lesions: Array | None,
+    sizes: Array,
+    model: SpanRegT2Model,
+    recipe: Recipe,
+) -> tuple[Array, denoise.Removed]:
+    """Return the denoised echoes, and the noise that was taken from them.
 
+    Other tissue is denoised without the lesions, and the lesions with the whole brain.
     Lesions alone are too few to learn from, and a change in them would be lost.
     """
-    run = _DENOISERS[str(recipe.steps.denoise)]
-    if lesions is None or not lesions[mask].any():
-        return run(raw, mask, recipe)
-    from ..align.white_matter import touched_by_lesions
+    run, artefact = _DENOISERS[str(recipe.steps.denoise)], None
+    data: Any = run(raw, mask, recipe)
+    if recipe.steps.denoise == "pooled" and model.settings.signed_free_water:
+        wait_for_compiler()
+        if found := without_artefacts(model, raw, data, mask, angle, recipe.engine):
+            logger.info("Denoising again, without ringing and ghosts.")
+            raw, artefact, signed = *found, data.signed
+            del data, found
+            data = run(raw, mask, recipe)
+            data.signed = signed  # The correction can take a magnitude below 0.
+    if lesions is not None and lesions[mask].any():
+        from ..align.white_matter import touched_by_lesions
 
-    apart = mask & touched_by_lesions(lesions)
-    if apart[mask].all():
-        return run(raw, mask, recipe)
-    own = [
-        x[apart] for x in _parts(_lesions_denoised(raw, mask, lesions, sizes, recipe))
-    ]
-    data = run(raw, mask & ~apart, recipe)
-    for values, of_lesions in zip(_parts(data), own, strict=True):
-        values[apart] = of_lesions
-    return data
+        apart = mask & touched_by_lesions(lesions)
+        if not apart[mask].all():
+            keep_lesion_means(raw, data, lesions * mask, sizes)
+            for whole, other in zip(
+                _parts(data), _parts(run(raw, mask & ~apart, recipe)), strict=True
+            ):
+                other[apart] = whole[apart]
+                whole[...] = other
+    if artefact:
+        data.negative, data.quadrature = artefact
+    return data, denoise.removed(raw, data, mask)
 
 
 def clean_scan(
@@ -144,8 +154,7 @@ def clean_scan(
     data, removed = raw, None
     if steps.denoise:
         logger.info("Denoising: %s.", steps.denoise)
-        data = _denoised(raw, mask, lesions, sizes, recipe)
-        removed = denoise.removed(raw, data, mask)
+        data, removed = _denoised(raw, angle, mask, lesions, sizes, model, recipe)
     if steps.gibbs:
         logger.info("Removing Gibbs ringing.")
         if data is raw:

@@ -17,6 +17,7 @@ from ..relaxometry.signed import remove_artefact
 from ..relaxometry.timing import default_t2_range, spacing_if_skipped, why_not_epg
 from .acquisition import Acquisition
 from .arrays import decays_at, spread
+from .echo_noise import find_echo_noise
 from .sampling import LEAST_VOXELS
 from .subspace import Subspace, find_subspace
 from .survey import Survey
@@ -39,7 +40,7 @@ _T1 = 1000.0  # ms
 
 @dataclass(frozen=True)
 class Artefacts:
-    """What `measure_artefacts` found. Either number is None if the scan cannot show it.
+    """What `measure_artefacts` found. A number is None if the scan cannot show it.
 
     Attributes
     ----------
@@ -53,12 +54,15 @@ class Artefacts:
         Set if motion is likely to bias the MWF.
     notes : tuple of str
         What could not be measured, and why.
+    early_noise : float or None
+        The noise SD of the first three echoes over that of the tail: 1 if it is white.
     """
 
     ghosting: float | None = None
     undershoot: float | None = None
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    early_noise: float | None = None
 
 
 def _air(early: Array, mask: Array, level: float) -> Array:
@@ -240,4 +244,6 @@ def survey_artefacts(
         )
     if share is None:
         notes.append(f"Undershoot was not measured, because {no_share}.")
-    return Artefacts(ghosting, share, tuple(warnings), tuple(notes))
+    noise = None if subspace else find_echo_noise(array, inside)
+    early = noise.early_noise if noise else None
+    return Artefacts(ghosting, share, tuple(warnings), tuple(notes), early)

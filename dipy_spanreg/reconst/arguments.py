@@ -1,4 +1,4 @@
-"""The maps of σ and of the refocusing angle that `SpanRegT2Model.fit` is given."""
+"""What `SpanRegT2Model.fit` is given besides the decays: their noise and angles."""
 
 import warnings
 
@@ -10,10 +10,12 @@ from ..denoise.denoised import DenoisedScan
 from ..denoise.recognise import looks_pooled, share_left, subspace_of
 from ..denoise.volumes import is_signed
 from ..preprocess.arrays import on_grid
+from ..preprocess.echo_noise import find_echo_noise
 from ..preprocess.subspace import Subspace
 from ..relaxometry.bank import MIN_ANGLE, highest_angle
 from ..relaxometry.kernels import is_epg
 from ..relaxometry.pulses import Pulses
+from .voxels import Inputs
 
 
 def _rows(
@@ -40,7 +42,7 @@ def sigma_rows(sigma: ArrayLike | None, mask: Array, name: str) -> Array:
     return _rows(sigma, mask, name, 1e-300, 1e300, "above 0, in the units of the data")
 
 
-def noise_rows(
+def _noise_rows(
     data: ArrayLike, mask: Array, sigma: ArrayLike | None, floor_sigma: ArrayLike | None
 ) -> tuple[Array, Array, Array, Subspace | None]:
     """Return the σ for the fit, that of the floor, and that before any pooling.
@@ -63,7 +65,7 @@ def noise_rows(
                 "np.asarray or a saved file loses it. That biases the MWF. Use clean, "
                 "sigma = pooled(data, mask, return_sigma=True), and then fit(clean, "
                 "mask, sigma=sigma).",
-                stacklevel=3,
+                stacklevel=4,
             )
         elif sigma is None or floor_sigma is None:
             whole = on_grid(raw, mask.shape if np.ndim(raw) else (), "sigma")
@@ -93,3 +95,46 @@ def angle_rows(
         "the nominal angle)"
     )
     return _rows(angle, mask, "refocusing_angle", MIN_ANGLE, top, want)
+
+
+def _relative_sd(data: ArrayLike, array: Array, mask: Array, is_raw: bool) -> Array:
+    """Return the noise SD of each raw echo over the tail's: 1 where it is unknown."""
+    if isinstance(data, DenoisedScan) and data.relative_sd is not None:
+        return data.relative_sd
+    noise = find_echo_noise(array, mask) if is_raw else None
+    return noise.relative_sd if noise else np.ones(array.shape[-1])
+
+
+def fit_inputs(
+    data: ArrayLike,
+    array: Array,
+    mask: Array,
+    sigma: ArrayLike | None,
+    floor_sigma: ArrayLike | None,
+    angle: Array,
+) -> tuple[Inputs, Subspace | None]:
+    """Return the rows of a fit, with room for their decays, and any subspace.
+
+    `array` is `data` after `check_data`, and `angle` comes from `angle_rows`.
+    """
+    own, floor, raw, subspace = _noise_rows(data, mask, sigma, floor_sigma)
+    shape = own.size, array.shape[-1]
+    is_raw = not (subspace or floor.any() or raw.any())
+    relative_sd = np.float32(_relative_sd(data, array, mask, is_raw))
+    removed = data.maps() if isinstance(data, DenoisedScan) else {}
+    negative, quadrature = (
+        on_grid(removed[x], mask.shape, x)[mask] if x in removed else np.zeros(own.size)
+        for x in ("negative", "quadrature")
+    )
+    inputs = Inputs(
+        np.empty(shape, np.float32),
+        own,
+        floor,
+        angle,
+        raw,
+        np.zeros(own.size),
+        np.broadcast_to(relative_sd, shape),
+        negative,
+        quadrature,
+    )
+    return inputs, subspace

@@ -11,6 +11,7 @@ from dipy.reconst.base import ReconstFit
 from numpy.typing import ArrayLike
 
 from .._types import Array
+from ..relaxometry.bank import nearest_kernel
 from ..relaxometry.noise import with_floor
 from ..relaxometry.signed import Artefact
 from .engines import Engine
@@ -102,8 +103,23 @@ class SpanRegT2Fit(ReconstFit):
 
     @property
     def data(self) -> Array:
-        """The decays that were fitted, float32, shape (..., n_echoes)."""
-        return self._map(self._decays().signal)
+        """The decays that were fitted, float32, shape (..., n_echoes).
+
+        Any ringing and ghosts that were taken out before pooling are put back.
+        """
+        inputs, plan = self._decays(), self.model._plan
+        rows = np.flatnonzero(inputs.negative + inputs.quadrature)
+        if not rows.size:
+            return self._map(inputs.signal)
+        signal, part = inputs.signal.copy(), take_inputs(inputs, rows)
+        floor = plan.floor.bias[0] * np.nan_to_num(part.floor_sigma[:, None])
+        signal[rows] += plan.artefact_effect(
+            np.sqrt(np.maximum(part.signal**2 - floor**2, 0)),
+            nearest_kernel(plan.bank, self._results.angle[rows]),
+            Artefact(part.negative, part.quadrature),
+            part.floor_sigma,
+        )
+        return self._map(signal)
 
     @property
     def t2_distribution(self) -> Array:
@@ -165,7 +181,10 @@ class SpanRegT2Fit(ReconstFit):
 
     @property
     def sigma(self) -> Array:
-        """The noise SD, in the units of the data."""
+        """The noise SD of the late echoes, in the units of the data.
+
+        After pooling, it is the noise that is left.
+        """
         return self._map(self._results.sigma)
 
     @property

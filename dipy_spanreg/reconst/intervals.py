@@ -5,6 +5,7 @@ from scipy.special import ndtri
 
 from .._notices import Notice
 from .._types import Array
+from ..preprocess.echo_noise import early_noise
 from ..relaxometry.intervals import likelihood_intervals, posterior_intervals
 from .plan import Plan
 from .solve import prepare_chunk
@@ -21,7 +22,7 @@ _POSTERIOR_WEIGHT = 0.2  # The posterior alone is too narrow for tissue unlike i
 # That share falls slowly with the factor by which the noise was lowered.
 # All three were calibrated on the six kinds of textured brain.
 _RAW_SHARE_OF_Z = 0.55
-_POOLED_SHARE = 0.255
+_POOLED_SHARE = 0.24
 _POOLED_POWER = -0.3
 
 
@@ -34,7 +35,8 @@ def voxel_intervals(plan: Plan, chunk: Inputs, level: float) -> Array:
     d, known = prepare_chunk(plan, chunk), chunk.angle > 0
     window, prior = plan.settings.pools().myelin, plan.prior_table()
     shares, margins = _PLAIN if prior is None else _WITH_PRIOR
-    z = np.outer(np.full(known.size, _z(level)), shares)
+    # The likelihood knows the σ of the tail, but myelin water shows early.
+    z = np.outer(_z(level) * early_noise(chunk.relative_sd), shares)
     limits = likelihood_intervals(plan.bank, d, known, window, z)
     limits += np.array(margins) * _z(level) / _Z_90
     if prior is not None:

@@ -47,7 +47,8 @@ def residuals(sample: SpanRegT2Fit) -> tuple[Array, Array]:
     """Return measured minus fitted magnitudes, over σ and over the largest echo."""
     unclipped = sample.flags & Flag.CLIPPED.value == 0
     sample = sample[unclipped] if unclipped.any() else sample
-    measured, sigma = sample.data, raw_sigma(sample)[:, None]
+    measured = sample.data
+    sigma = raw_sigma(sample)[:, None] * sample._decays().relative_sd
     residual = measured - sample.predict() - floor_lift(sample)
     return residual / sigma, residual / measured.max(axis=1, keepdims=True)
 

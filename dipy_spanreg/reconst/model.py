@@ -20,7 +20,7 @@ from ..relaxometry.bank import check_bank_size
 from ..relaxometry.kernels import is_epg
 from ..relaxometry.timing import check_echo_times, why_not_epg
 from .angle_field import angle_field, has_field
-from .arguments import angle_rows, noise_rows
+from .arguments import angle_rows, fit_inputs
 from .engines import Engine
 from .fit import SpanRegT2Fit
 from .forward import ForwardModel
@@ -46,9 +46,10 @@ class SpanRegT2Model(ForwardModel):
     echo_times : array_like, shape (n_echoes,)
         Increasing, in ms.
     preset : None, "brain" or "paper"
-        Defaults for the keywords that are not given. "brain" turns `signed_free_water`
-        on; fit the result of `denoise.pooled` with it. "paper" has the grid, dictionary
-        and λ set of the paper's simulations, which do not suit brain data.
+        Defaults for the keywords that are not given. "brain" is the model of
+        ``process(preset="brain")``, and turns `signed_free_water` on for any method.
+        "paper" has the grid, dictionary and λ set of the paper's simulations, which do
+        not suit brain data.
     cache_dir : str or Path, optional
         Where tables are kept. By default the user's cache folder.
     **settings
@@ -167,16 +168,11 @@ class SpanRegT2Model(ForwardModel):
         array = check_data(data, self.echo_times.size)
         inside = check_mask(mask, array.shape[:-1])
         where = np.flatnonzero(inside)
-        own, floor, raw, subspace = noise_rows(data, inside, sigma, floor_sigma)
-        model = self._within(subspace)
-        kept = Inputs(
-            np.empty((where.size, array.shape[-1]), np.float32),
-            own,
-            floor,
-            angle_rows(refocusing_angle, inside, self.kernel, self.settings.pulses()),
-            raw,
-            np.zeros(where.size),
+        angle = angle_rows(
+            refocusing_angle, inside, self.kernel, self.settings.pulses()
         )
+        kept, subspace = fit_inputs(data, array, inside, sigma, floor_sigma, angle)
+        model = self._within(subspace)
 
         cut = np.zeros(where.size, bool)
         if clipped is not None:

@@ -15,7 +15,7 @@ from ..preprocess.subspace import Subspace
 from ..relaxometry.bank import epg_bank, nearest_kernel, projected, single_kernel
 from ..relaxometry.decays import predict_decays
 from ..relaxometry.kernels import MagnitudeTrain, Train, exponential_kernel, is_epg
-from ..relaxometry.noise import noise_floor
+from ..relaxometry.noise import noise_floor, with_floor
 from ..relaxometry.prior_table import PriorTable, candidates, peak_grams
 from ..relaxometry.signed import Artefact, with_artefact
 from .cache import cached_arrays
@@ -93,6 +93,24 @@ class Plan:
                 decays = with_artefact(decays, csf, found, fold)
             out[rows] = decays
         return out
+
+    def artefact_effect(
+        self, plain: Array, kernel: Array, found: Artefact, floor_sigma: Array
+    ) -> Array:
+        """Return what signed free water adds to the measured values of V decays.
+
+        `plain` has neither it nor a floor. `floor_sigma` is 0 for signed data.
+        """
+        csf, sigma = self.bank.columns[kernel, -1], np.nan_to_num(floor_sigma[:, None])
+        has_floor = (sigma > 0) & (self.settings.noise != "gaussian")
+        sigma = np.where(has_floor, sigma, 1.0)
+        if self.floor.shares.size:
+            sigma = sigma * self.floor.shares
+        seen, without = (
+            sigma * with_floor(x / sigma, self.settings.n_coils)
+            for x in (with_artefact(plain, csf, found, fold=True), plain)
+        )
+        return np.where(has_floor, seen - without, -found.negative[:, None] * csf)
 
     def snr_bins(self, snr: Array) -> Array:
         """Return the bin of each SNR. Values below the lowest bin use that."""

@@ -8,6 +8,7 @@ import numpy as np
 from .._notices import Notice, code_of
 from .._types import Array
 from ..denoise.pooling import can_pool
+from ..preprocess.echo_noise import early_noise
 from .cut_off import cut_off_warnings, share_near, valley_below_peak
 from .fit import SpanRegT2Fit, raw_sigma
 from .misfit import misfit_warnings, residuals
@@ -44,7 +45,8 @@ class Quality(NamedTuple):
     ----------
     numbers : dict
         Counts, means and medians, as the "summary" of spanreg.json has them.
-        "median_snr" is the scan's own. After denoising, "median_denoised_snr" is the
+        "median_snr" is the scan's own: the largest echo over the noise of the first
+        three. After denoising, "median_denoised_snr" is the
         one that the fit saw. "cut_off_share" is how much the tissue's MWF changes as
         the top of the myelin window moves from 10 % below to 10 % above.
     warnings : list of str
@@ -52,7 +54,8 @@ class Quality(NamedTuple):
     spectrum : ndarray, shape (n_t2,)
         The mean distribution.
     residual : ndarray, shape (3, n_echoes)
-        The quartiles of (measured − fitted) / σ, with the σ and floor of the raw scan.
+        The quartiles of (measured − fitted) / σ, with the raw scan's floor and its σ
+        of each echo.
     snr : ndarray, shape (n,)
         That of a sample of the voxels.
     """
@@ -100,10 +103,13 @@ def gross_misfit_warnings(quality: Quality) -> list[Notice]:
     return [Notice("gross_misfit", text) for text in misfits]
 
 
-def _warnings(fit: SpanRegT2Fit, n: dict[str, Any], spectrum: Array) -> Iterator[str]:
+def _warnings(
+    fit: SpanRegT2Fit, judged: Array, n: dict[str, Any], spectrum: Array
+) -> Iterator[str]:
     settings, t2 = fit.model.settings, fit.model.t2_grid
-    flags = fit.flags[fit.flags & Flag.CLIPPED.value == 0]  # The others are in no mean.
-    share = {flag: np.count_nonzero(flags & flag.value) / n["voxels"] for flag in Flag}
+    flags = fit.flags[judged]
+    flags = flags * (flags & Flag.CLIPPED.value == 0)  # Those are in no mean.
+    share = {flag: np.count_nonzero(flags & flag.value) / flags.size for flag in Flag}
     low = settings.myelin_window[0]
     if (lost := n["voxels"] - n["fitted"]) > _HANDFUL * n["voxels"]:
         yield Notice(
@@ -180,7 +186,9 @@ def _warnings(fit: SpanRegT2Fit, n: dict[str, Any], spectrum: Array) -> Iterator
         )
 
 
-def assess(fit: SpanRegT2Fit, *, raw_snr: float | None = None) -> Quality:
+def assess(
+    fit: SpanRegT2Fit, *, raw_snr: float | None = None, brain: Array | None = None
+) -> Quality:
     """Run the command's quality checks on a fit.
 
     Parameters
@@ -190,6 +198,9 @@ def assess(fit: SpanRegT2Fit, *, raw_snr: float | None = None) -> Quality:
     raw_snr : float, optional
         For denoised data, the scan's own median SNR. By default it comes from the σ
         before denoising, where the fit was given that.
+    brain : ndarray of bool, shape (...), optional
+        Where a fit holds scalp too. The means, the medians and the checks are then the
+        brain's, and only the counts are of all voxels.
 
     Returns
     -------
@@ -217,10 +228,14 @@ def assess(fit: SpanRegT2Fit, *, raw_snr: float | None = None) -> Quality:
             "Every voxel of the mask is clipped at a ceiling, so none has a right MWF. "
             "Export the scan again with a lower image scale."
         )
+    judged = fit.mask
+    if brain is not None and (measured & brain).any():
+        measured, judged = measured & brain, judged & brain
     chosen = np.flatnonzero(measured)[:: int(measured.sum()) // _SAMPLE + 1]
     sample = fit[np.unravel_index(chosen, fit.shape)]
     residual, shares = residuals(sample)
-    snr = sample.snr * sample.sigma / raw_sigma(sample)
+    early = float(early_noise(sample._decays().relative_sd[0]))
+    snr = sample.snr * sample.sigma / raw_sigma(sample) / early
     numbers = {
         "voxels": int(fit.mask.sum()),
         "fitted": count,
@@ -236,6 +251,10 @@ def assess(fit: SpanRegT2Fit, *, raw_snr: float | None = None) -> Quality:
     if raw_snr or not np.array_equal(raw_sigma(sample), sample.sigma):
         numbers["median_denoised_snr"] = numbers["median_snr"]
         numbers["median_snr"] = raw_snr or float(np.median(snr))
+    else:
+        numbers["median_snr"] /= early
+    if judged is not fit.mask:
+        numbers["brain_voxels"] = int(judged.sum())
     spectrum = sample.t2_distribution.mean(axis=0, dtype=np.float64)
     top = fit.model.settings.myelin_window[1]
     numbers["cut_off_share"] = float(share_near(fit.model.settings, spectrum, top))
@@ -243,5 +262,5 @@ def assess(fit: SpanRegT2Fit, *, raw_snr: float | None = None) -> Quality:
         numbers["subspace_rank"] = fit.subspace_rank
     quartiles = np.percentile(residual, [25, 50, 75], axis=0)
     misfit = misfit_warnings(fit, residual, shares)
-    found = [*misfit, *_warnings(fit, numbers, spectrum)]
+    found = [*misfit, *_warnings(fit, judged, numbers, spectrum)]
     return Quality(numbers, found, spectrum, quartiles, sample.snr)

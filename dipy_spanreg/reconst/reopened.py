@@ -4,12 +4,12 @@ import numpy as np
 
 from .._types import Array, Numbers
 from .angle_field import has_field
-from .arguments import angle_rows, noise_rows
+from .arguments import angle_rows, fit_inputs
 from .engines import Engine
 from .fit import SpanRegT2Fit
 from .maps_only import MapsOnlyFit
 from .model import SpanRegT2Model
-from .voxels import Inputs, Results
+from .voxels import Results
 
 
 def with_decays(
@@ -24,12 +24,13 @@ def with_decays(
     engine: Engine,
 ) -> SpanRegT2Fit:
     """Return what `SpanRegT2Model.fit` returned for these arguments, without a fit."""
-    own, floor, raw, subspace = noise_rows(data, mask, sigma, floor_sigma)
-    model = model._within(subspace)
     given = angle_rows(refocusing_angle, mask, model.kernel, model.settings.pulses())
-    is_field = refocusing_angle is None and has_field(model._plan, mask)
-    signal = np.asarray(data, np.float32)[mask]
-    inputs = Inputs(signal, own, floor, given, raw, results.angle * is_field)
+    array = np.asarray(data, np.float32)
+    inputs, subspace = fit_inputs(data, array, mask, sigma, floor_sigma, given)
+    model = model._within(subspace)
+    inputs = inputs._replace(signal=array[mask])
+    if refocusing_angle is None and has_field(model._plan, mask):
+        inputs.field_angle[:] = results.angle
     if results.distribution.shape[1]:
         return SpanRegT2Fit(model, mask, results, inputs)
     return MapsOnlyFit(model, mask, results, inputs, engine)

@@ -67,6 +67,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "t2_scale": "linear",
         "dictionary": ((160, 2.0), (40, 3.0), (20, 4.0)),
         "lambdas": tuple(np.logspace(-6, 1, 16).tolist()),
+        "signed_free_water": False,
     },
     "brain": {"signed_free_water": True},
 }
@@ -299,11 +300,11 @@ class Settings:
         _edge,
     )  # fmt: skip
     signed_free_water: bool = option(
-        False, SWITCH, METHOD,
+        None, SWITCH, METHOD,
         "Lets a voxel's CSF fraction be negative or out of phase, where that fits "
         "significantly better. Gibbs ringing and motion ghosts cause that, and "
         "otherwise lower the MWF.",
-        _switch,
+        _switch, shown="on for SpanReg",
     )  # fmt: skip
     flip_angles: tuple[float, ...] | None = option(
         None, NUMBERS, ACQUISITION,
@@ -320,6 +321,10 @@ class Settings:
 
     def __post_init__(self) -> None:
         apply_checks(self)
+        if self.signed_free_water is None:
+            has_csf = self.t2_range[1] >= _SHORTEST_CSF_T2
+            is_on = self.method == "spanreg" and has_csf
+            object.__setattr__(self, "signed_free_water", is_on)
         object.__setattr__(self, "nominal_angle", self.pulses().nominal_angle)
         if not self.dictionary:
             families = default_families(float(np.ptp(self._axis())))

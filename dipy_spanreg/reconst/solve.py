@@ -22,6 +22,12 @@ _SMALLEST = float(np.finfo(np.float32).tiny)
 # A voxel is flagged if its RMS residual exceeds both of these. Noise alone gives 1 σ.
 _POOR_SIGMAS = 3.0
 _POOR_SHARE = 0.002  # of the largest echo: the odd-even oscillation of a good 3-D scan
+# Pooled decays get the λ of this SNR, which suits simulated brains.
+POOLED_SNR = 1900.0
+# The odd-even misfit of their first echoes counts as this many times as much noise.
+# From 1.7 to 2.2, three real slices of two protocols hardly differ.
+_MISFIT_ECHOES, _PER_MISFIT = 8, 2.2
+_NOISE_LEFT = 0.15  # of the raw σ: more than pooling leaves in that misfit
 
 
 def chunk_noise(plan: Plan, chunk: Inputs) -> Noise:
@@ -39,16 +45,38 @@ def chunk_noise(plan: Plan, chunk: Inputs) -> Noise:
     )
 
 
-def _prepare(plan: Plan, chunk: Inputs) -> tuple[Decays, Artefact]:
+def _rms(rows: Array) -> Array:
+    return np.sqrt(np.einsum("vm,vm->v", rows, rows) / rows.shape[1])
+
+
+def prepare_with_artefact(plan: Plan, chunk: Inputs) -> tuple[Decays, Artefact]:
+    """Return `prepare_chunk`, and the signed free water that it took out."""
     angle = np.where(chunk.angle > 0, chunk.angle, chunk.field_angle)
     noise = chunk_noise(plan, chunk)
     kernel = np.full(angle.size, -1 if plan.bank.angles.size > 1 else 0)
     kernel[angle > 0] = nearest_kernel(plan.bank, angle[angle > 0])
     d = prepare(plan.bank, chunk.signal, kernel, noise)
-    if plan.settings.signed_free_water:
-        t2 = plan.settings.t2_grid()
-        return d, remove_artefact(plan.bank, t2, chunk.signal, kernel, noise, d)
-    return d, Artefact(*np.zeros((2, angle.size)))
+    if not plan.settings.signed_free_water:
+        return d, Artefact(*np.zeros((2, angle.size)))
+    t2 = plan.settings.t2_grid()
+    return d, remove_artefact(plan.bank, t2, chunk.signal, kernel, noise, d)
+
+
+def _table_snr(plan: Plan, chunk: Inputs, d: Decays) -> Array:
+    """Return the SNR that sets each decay's λ.
+
+    λ sets the bias. If it followed the noise that pooling leaves, a noisier group
+    would seem to have lost myelin. So pooled decays get one λ, which is raised only
+    for the odd-even misfit that real pulses leave, and that no denoising removes.
+    """
+    pooled = chunk.raw_sigma > 0
+    if not pooled.any():
+        return d.snr
+    residual = d.signal - predict_decays(plan.bank.columns, d.kernel, d.start)
+    odd_even = _rms(np.diff(residual[:, :_MISFIT_ECHOES], 2, axis=1)) / 4 * d.mass
+    noise = _NOISE_LEFT * chunk.raw_sigma
+    misfit = np.sqrt(np.maximum(odd_even**2 - noise**2, 0)) / chunk.signal.max(axis=1)
+    return np.where(pooled, 1 / np.hypot(1 / POOLED_SNR, _PER_MISFIT * misfit), d.snr)
 
 
 def prepare_chunk(plan: Plan, chunk: Inputs) -> Decays:
@@ -56,7 +84,7 @@ def prepare_chunk(plan: Plan, chunk: Inputs) -> Decays:
 
     Any signed free water is taken out of them.
     """
-    return _prepare(plan, chunk)[0]
+    return prepare_with_artefact(plan, chunk)[0]
 
 
 def _batch(bank: KernelBank, d: Decays) -> Batch:
@@ -107,9 +135,10 @@ def regularise(plan: Plan, bank: KernelBank, d: Decays) -> Regularised:
 
 
 def _fit_usable(plan: Plan, chunk: Inputs) -> Results:
-    settings, (d, artefact) = plan.settings, _prepare(plan, chunk)
+    settings, (d, artefact) = plan.settings, prepare_with_artefact(plan, chunk)
     out, known = new_results(len(d.mass), settings), chunk.angle > 0
-    f, out.alpha[:], out.lam[:], stalled = regularise(plan, plan.bank, d)
+    for_lambda = d._replace(snr=_table_snr(plan, chunk, d))
+    f, out.alpha[:], out.lam[:], stalled = regularise(plan, plan.bank, for_lambda)
     raised = {}
     if (prior := plan.prior_table()) is not None:
         trust = apply_prior(prior, plan.bank, d, known, settings.pools().myelin, f)
@@ -123,12 +152,15 @@ def _fit_usable(plan: Plan, chunk: Inputs) -> Results:
     out.sigma[:] = d.sigma * d.mass
     out.snr[:] = d.snr
     out.angle[:] = np.where(known, chunk.angle, plan.bank.angles[d.kernel])
-    out.negative_fwf[:], out.quadrature_fwf[:] = artefact / np.where(empty, 1.0, out.s0)
+    signed = np.add(artefact, (chunk.negative, chunk.quadrature))
+    out.negative_fwf[:], out.quadrature_fwf[:] = signed / np.where(empty, 1.0, out.s0)
 
-    limit = d.sigma * np.maximum(_POOR_SIGMAS, _POOR_SHARE * d.snr)
-    # Pooling leaves the faults of the scan, which its σ for the fit does not cover.
-    raised[Flag.POOR_FIT] = residual > limit * chunk.noise_removed()
-    raised[Flag.SIGNED_FREE_WATER] = artefact.negative + artefact.quadrature > 0
+    # Pooling leaves the faults of the scan, so they are judged by the raw noise.
+    tail = d.sigma * np.maximum(chunk.raw_sigma / np.maximum(out.sigma, _SMALLEST), 1)
+    noise = tail * _rms(chunk.relative_sd)
+    limit = np.maximum(_POOR_SIGMAS * noise, _POOR_SHARE * d.snr * tail)
+    raised[Flag.POOR_FIT] = residual > limit
+    raised[Flag.SIGNED_FREE_WATER] = signed.sum(axis=0) > 0
     raised[Flag.LOW_SNR] = d.snr < settings.snr_range[0]
     raised[Flag.ANGLE_AT_LIMIT] = ~known & at_limit(plan.bank, d.kernel)
     raised[Flag.BAD_MAP_VALUE] = np.isnan(chunk.sigma + chunk.floor_sigma + chunk.angle)
@@ -166,6 +198,7 @@ def fit_chunk(plan: Plan, chunk: Inputs) -> Results:
 def voxel_span(plan: Plan, voxel: Inputs) -> tuple[Array, Array, Array]:
     """Return one voxel's λ set, its solutions f_λj and their weights α."""
     d = prepare_chunk(plan, voxel)
+    d = d._replace(snr=_table_snr(plan, voxel, d))
     solutions = np.zeros((1, plan.settings.n_lambdas(), plan.settings.n_t2))
     _, alpha = _span(plan, d, _batch(plan.bank, d), solutions)
     table = plan.table(int(plan.snr_bins(d.snr)[0]))

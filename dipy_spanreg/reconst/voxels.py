@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
+from ..preprocess.echo_noise import early_noise
 from .settings import Settings
 from .summaries import SUMMARIES
 
@@ -52,13 +53,14 @@ class Inputs(NamedTuple):
     angle: Array  # degrees, (V,)
     raw_sigma: Array  # of pooled decays, the σ before pooling; otherwise 0, (V,)
     field_angle: Array  # in degrees, from `angle_field`; otherwise 0, (V,)
+    relative_sd: Array  # of each raw echo's noise, over the tail's, (V, n_echoes)
+    negative: Array  # the signed free water that was taken out before pooling, (V,)
+    quadrature: Array
 
     def noise_removed(self) -> Array:
-        """Return the factor by which pooling has lowered σ, or 1."""
-        lower = self.raw_sigma > self.sigma
-        return np.divide(
-            self.raw_sigma, self.sigma, out=np.ones(lower.size), where=lower
-        )
+        """Return the factor by which pooling has lowered the early noise, or 1."""
+        raw = self.raw_sigma * early_noise(self.relative_sd)
+        return np.divide(raw, self.sigma, out=np.ones(raw.size), where=raw > self.sigma)
 
 
 class Results(NamedTuple):

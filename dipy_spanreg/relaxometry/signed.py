@@ -20,7 +20,7 @@ from .._types import Array
 from ..inverse.active_set import combine_solution, solve
 from ..inverse.cholesky import Factor, new_factor
 from ..inverse.compiled import compiled, keep_small, step
-from ..inverse.linalg import largest, project, scaled
+from ..inverse.linalg import add_scaled, combine, dot, largest, project, scaled
 from .bank import KernelBank
 from .noise import Floor, echo_sigma, expected_magnitude
 from .prepare import Decays, Noise, prepare
@@ -33,6 +33,11 @@ _LONGEST_TISSUE_T2 = 160.0  # ms: enough for an infant's white matter, or a lesi
 # without artefacts, and higher ones gave up part of the gain with motion.
 _LEAST_GAIN = 6.0
 _LEAST_RAW_GAIN = 0.3
+# An artefact leaves a smooth residual. A decay is not tried unless a polynomial of this
+# degree explains this share of the least gain. That spares four fifths of the decays
+# without an artefact, and keeps over 95 % of the correction of raw scans.
+_SCREEN_DEGREE, _SCREEN_SHARE = 4, 0.4
+_HOPELESS = 1.5  # times the best misfit so far: such a fit gets no further round
 # A fold and a quadrature part show only where the decay falls below this share of its
 # largest echo.
 _LOW_TAIL = 0.08
@@ -53,6 +58,7 @@ class Artefact(NamedTuple):
 
 class _Work(NamedTuple):
     n_tissue: int  # the columns of tissue
+    polynomials: Array  # orthonormal, in rows
     y: Array  # the measured decay, with a largest echo of 1
     target: Array  # what A f is fitted to
     fitted: Array
@@ -84,6 +90,17 @@ def _highest_sigma(y: Array) -> float:
 
 
 @step
+def _plain_misfit(columns: Array, d: Decays, v: int, w: _Work) -> tuple[float, float]:
+    """Return the squared misfit of a prepared decay, and its smooth part."""
+    combine(columns, d.start[v], w.fitted)
+    add_scaled(d.signal[v], -1.0, w.fitted)
+    smooth = 0.0
+    for k in range(len(w.polynomials)):
+        smooth += dot(w.polynomials[k], w.fitted) ** 2
+    return dot(w.fitted, w.fitted), smooth
+
+
+@step
 def _fit(
     columns: Array,
     gram: Array,
@@ -92,13 +109,15 @@ def _fit(
     most: float,
     quadrature: float,
     fold: int,
+    best: float,
     w: _Work,
 ) -> tuple[float, float]:
     """Fit `w.y` with n up to `most`; return the squared misfit and n.
 
     `sigma` makes the floor, and is 0 for signed data. The echoes from `fold` on start
     out negative. NNLS fits the decay plus most · c, so that its share of c is most − n.
-    `w.target` is left as the decay without its floor and artefact.
+    `w.target` is left as the decay without its floor and artefact. The fit gives up if
+    it is far from the `best` misfit so far.
     """
     keep_small()
     y, csf, squares = w.y, columns[-1], 0.0
@@ -127,6 +146,8 @@ def _fit(
                 sign = math.copysign(1.0, signal)
             w.target[i] = w.fitted[i] + sign * residual
             squares += residual**2
+        if squares > _HOPELESS * best:
+            break
     negative = max(most - w.x[-1], 0.0)
     for i in range(y.size):
         w.target[i] -= (most - negative) * csf[i]
@@ -162,8 +183,15 @@ def _correct(
         floor = raw if noise.magnitude[v] else 0.0
         least = np.inf
         if not proven:
-            least, _ = _fit(columns, gram, noise.floor, floor, 0.0, 0.0, m, w)
-            least -= max(_LEAST_GAIN * sigma**2, _LEAST_RAW_GAIN * raw**2)
+            squares, smooth = _plain_misfit(columns, d, v, w)
+            scale = (d.mass[v] / peak) ** 2
+            # A denoised decay has less noise than misfit, which then counts as noise.
+            variance = max(sigma**2, scale * squares / m if noise.sigma[v] else 0.0)
+            gain = max(_LEAST_GAIN * variance, _LEAST_RAW_GAIN * raw**2)
+            if scale * smooth < _SCREEN_SHARE * gain:
+                continue
+            least, _ = _fit(columns, gram, noise.floor, floor, 0.0, 0.0, m, least, w)
+            least -= gain
         if least <= 0.0:
             continue
         echo, lowest = _lowest_echo(w.y)
@@ -177,7 +205,7 @@ def _correct(
             for folded in range(2 if low and echo < m - 2 else 1):
                 fold = echo if folded else m
                 squares, n = _fit(
-                    columns, gram, noise.floor, floor, _MOST_NEGATIVE, q, fold, w
+                    columns, gram, noise.floor, floor, _MOST_NEGATIVE, q, fold, least, w
                 )
                 if squares < least and n + q > 0.0:
                     least = squares
@@ -216,7 +244,10 @@ def remove_artefact(
         np.zeros((2, t2.size)),
     )
     n_tissue = int(np.count_nonzero(t2 <= _LONGEST_TISSUE_T2))
-    work, now = _Work(n_tissue, y, target, fitted, b, x, new_factor(t2.size)), d
+    powers = np.vander(np.linspace(-1, 1, y.size), _SCREEN_DEGREE + 1)
+    polynomials = np.ascontiguousarray(np.linalg.qr(powers)[0].T)
+    work = _Work(n_tissue, polynomials, y, target, fitted, b, x, new_factor(t2.size))
+    now = d
     for number in range(_PASSES):
         corrected = np.array(signals[rows], np.float64, order="C")
         shares = Artefact(*np.zeros((2, rows.size)))

@@ -102,9 +102,14 @@ SCAN_COLUMNS = {
         "causes. It follows the anatomy, so do not use it as a covariate.",
         "fraction",
     ),
+    "early_noise": Column(
+        "The noise SD of the scan's first three echoes, over that of its last ones. It "
+        "is 1 for white noise, and 1.5 to 3 in most real scans."
+    ),
     "scan_snr": Column(
-        "The median SNR of the whole scan, before any denoising. After denoising, the "
-        "other SNR and noise columns are those of the denoised data."
+        "The median SNR of the whole scan before any denoising: the largest echo over "
+        "the noise of the first three. After denoising, the other SNR and noise "
+        "columns are those of the denoised data."
     ),
     "n_warnings": _count("How many warnings the scan's report has."),
     "settings_group": _count(

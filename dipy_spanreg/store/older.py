@@ -51,6 +51,7 @@ def _from_1(record: _Json) -> None:
 
 def _from_2(record: _Json, path: Path) -> None:
     """Format 2 had no identity, and after denoising only the denoised SNR."""
+    record["settings"] = {"signed_free_water": False} | record["settings"]
     sources = record.get("sources", ())
     if any(source.startswith("DICOM ") for source in sources):
         record.pop("origin", None)  # It changed when a study joined the folder.

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 
 # These are stored even if they could not be measured.
-_ALWAYS = ("median_snr", "mask_ml", "ghosting", "undershoot")
+_ALWAYS = ("median_snr", "mask_ml", "ghosting", "undershoot", "early_noise")
 
 
 @dataclass(frozen=True)
@@ -17,9 +17,11 @@ class Summary:
     undershoot: float | None = None
     artefact_notes: Sequence[str] | None = None
     median_snr: float | None = None  # before any denoising
+    early_noise: float | None = None
     # Of the fit. `Quality` explains them.
     voxels: int = 0
     fitted: int = 0
+    brain_voxels: int | None = None  # if the means and checks are of these alone
     flagged: int = 0
     suspect: int = 0
     mean_mwf: float | None = None

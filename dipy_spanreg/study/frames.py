@@ -71,6 +71,7 @@ def scans_frame(members: Members) -> pd.DataFrame:
             **members.people[name]._asdict(),
             "ghosting": record.summary.ghosting,
             "undershoot": record.summary.undershoot,
+            "early_noise": record.summary.early_noise,
             "scan_snr": record.summary.median_snr,
             "n_warnings": len(record.warnings),
             "settings_group": groups.numbers[i],

@@ -158,9 +158,9 @@ class RunFlags:
     preset: str | None = option(
         None, TEXT, METHOD,
         "brain is the recommended setting for a brain: --denoise pooled, "
-        "--signed_free_water, and --brain_mask if there is no mask. A flag that you "
-        "give wins. paper has the settings of the paper's simulations, which do not "
-        "suit a brain.",
+        "--signed_free_water with any method, and --brain_mask if there is no mask. A "
+        "flag that you give wins. paper has the settings of the paper's simulations, "
+        "which do not suit a brain.",
     )  # fmt: skip
     build_cache: bool = option(
         False, SWITCH, RUNNING,

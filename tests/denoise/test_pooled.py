@@ -44,7 +44,7 @@ def some_of(scan):
 def test_pooling_halves_the_error_and_keeps_lesions(kind):
     scan = brain(kind)
     clean = pooled(scan.data, scan.mask)
-    scores = scan.score(fit(scan, clean).mwf)
+    scores = scan.score(fit(scan, clean, signed_free_water=False).mwf)
     assert scores.error <= 0.64 * scan.score(fit(scan, method="chi2").mwf).error
     assert abs(scores.bias) <= 0.011
     if kind != "infant":
@@ -92,7 +92,9 @@ def test_the_fit_gets_the_noise_and_its_floor():
     clean = pooled(scan.data, scan.mask)
     assert np.median(clean.raw_sigma[scan.mask]) == pytest.approx(scan.sigma, rel=0.15)
     white = scan.labels == 1
-    ours, bare = fit(scan, clean, white), fit(scan, np.asarray(clean), white)
+    ours, bare = (
+        fit(scan, x, white, signed_free_water=False) for x in (clean, np.asarray(clean))
+    )
     np.testing.assert_allclose(ours.sigma[white], clean.sigma[white], rtol=1e-5)
     assert ours.fwf[white].mean() < bare.fwf[white].mean() - 0.005
     rows = pickle.loads(pickle.dumps(clean))[white]

@@ -26,7 +26,7 @@ def test_maps_of_a_known_voxel():
     y = epg_kernel(TIMES, [18, 80, 1500], 140) @ [150.0, 650.0, 200.0]
     fit = model.fit(y)
     assert isinstance(model, ReconstModel) and isinstance(fit, ReconstFit)
-    assert fit.shape == () and fit.model_params.shape == (62,)
+    assert fit.shape == () and fit.model_params.shape == (64,)
     assert [fit.mwf, fit.iewf, fit.fwf] == pytest.approx([0.15, 0.65, 0.2], abs=0.025)
     assert [fit.myelin_t2, fit.ie_t2] == pytest.approx([18, 80], rel=0.15)
     assert [fit.S0, fit.refocusing_angle] == pytest.approx([1000, 140], rel=0.01)

@@ -32,7 +32,8 @@ def fit_set(shared, name, **keywords):
     ],
 )
 def test_real_slice(real, keywords, correlation, misfit):
-    model = SpanRegT2Model(real["times"], **keywords)
+    # The peer does not correct ringing.
+    model = SpanRegT2Model(real["times"], signed_free_water=False, **keywords)
     fit = model.fit(real["data"])
     assert np.corrcoef(fit.mwf, real["mwf"])[0, 1] >= correlation
     assert abs(fit.mwf.mean() - real["mwf"].mean()) < 0.015
@@ -133,7 +134,10 @@ def test_pooling_and_the_prior_on_the_real_slice_with_noise(real_slice):
     def distance(model, data):
         return np.abs(model.fit(data, mask).mwf - original.mwf)[mask].mean()
 
-    default, prior = (SpanRegT2Model(scan.echo_times, prior=x) for x in (None, "brain"))
+    default, prior = (  # Like the reference, they leave the ringing in.
+        SpanRegT2Model(scan.echo_times, prior=x, signed_free_water=False)
+        for x in (None, "brain")
+    )
     assert distance(default, pooled(noisy, mask)) <= 0.68 * distance(chi2, noisy)
     assert distance(prior, noisy) <= 1.1 * distance(chi2, noisy)
 

@@ -34,7 +34,8 @@ def test_the_myelin_comes_back_and_the_decay_is_predicted(settings, share):
     assert np.median(fit.quadrature_fwf) == pytest.approx(share.imag, abs=0.005)
     assert np.sqrt(np.mean((fit.predict() - data) ** 2)) < 0.8
     np.testing.assert_allclose(model.predict(fit.model_params), fit.predict(), 1e-5)
-    assert SpanRegT2Model(TIMES, **settings).fit(data).mwf.mean() < wanted - 0.01
+    plain = SpanRegT2Model(TIMES, signed_free_water=False, **settings)
+    assert plain.fit(data).mwf.mean() < wanted - 0.01
 
 
 def test_signed_data_are_not_folded():
@@ -50,7 +51,8 @@ def test_other_voxels_are_left_as_they_were(share):
     fit = SpanRegT2Model(TIMES, signed_free_water=True).fit(data)
     left = fit.flags & Flag.SIGNED_FREE_WATER == 0
     assert left.mean() > 0.93 and not fit.negative_fwf[left].any()
-    assert np.array_equal(fit.mwf[left], SpanRegT2Model(TIMES).fit(data).mwf[left])
+    plain = SpanRegT2Model(TIMES, signed_free_water=False).fit(data)
+    assert np.array_equal(fit.mwf[left], plain.mwf[left])
 
 
 def test_intervals_regions_and_a_fit_of_maps_alone_follow():
@@ -67,8 +69,22 @@ def test_intervals_regions_and_a_fit_of_maps_alone_follow():
     np.testing.assert_allclose(maps[3].predict(), fit[3].predict(), 1e-5)
 
 
+@pytest.mark.parametrize(
+    ("keywords", "is_on"),
+    [
+        ({}, True),
+        ({"method": "chi2"}, False),
+        ({"method": "chi2", "preset": "brain"}, True),
+        ({"preset": "paper", "t2_range": (1, 900)}, False),
+        ({"t2_range": (10, 300)}, False),
+    ],
+    ids=str,
+)
+def test_it_is_the_default_of_spanreg_alone(keywords, is_on):
+    assert SpanRegT2Model(TIMES, **keywords).settings.signed_free_water is is_on
+
+
 def test_the_preset_and_what_is_refused():
-    assert not SpanRegT2Model(TIMES).settings.signed_free_water
     model = SpanRegT2Model(TIMES, preset="brain", signed_free_water=False)
     assert not model.settings.signed_free_water
     with pytest.raises(ValueError, match="Raise t2_range"):
@@ -87,19 +103,20 @@ def test_the_error_in_white_matter(scanner, most):
     brain = textured_brain(n_slices=3, scanner=scanner, csf_signal=0.64)
     clean, white = pooled(brain.data, brain.mask), brain.labels == 1
     before, after = (
-        abs(SpanRegT2Model(TIMES, preset=x).fit(clean, white).mwf - brain.mwf)[white]
-        for x in (None, "brain")
+        abs(model.fit(clean, white).mwf - brain.mwf)[white]
+        for model in (SpanRegT2Model(TIMES, signed_free_water=x) for x in (False, True))
     )
     assert after.mean() < most * before.mean()
 
 
 @pytest.mark.slow
-def test_the_real_slice_beside_its_ventricles(shared, real):
+@pytest.mark.parametrize("denoise", [pooled, lambda data, mask: data])
+def test_the_real_slice_beside_its_ventricles(shared, real, denoise):
     folder = shared / "brain_slice"
     data, mask = (
         nib.load(folder / f"{x}.nii.gz").get_fdata() for x in ("mese", "mask")
     )
-    model, clean = SpanRegT2Model(real["times"], preset="brain"), pooled(data, mask)
+    model, clean = SpanRegT2Model(real["times"]), denoise(data, mask)
     marked, neighbours = (
         model.fit(clean, x).mwf[x.reshape(data.shape[:3]) > 0].mean()
         for x in map(
