@@ -48,7 +48,7 @@ def no_waiting_for_the_disk():
 @pytest.fixture(scope="session", autouse=True)
 def shared_kernels():
     """Every search for pulses starts with the same kernels, so the tests share them."""
-    first = Unknowns(Pulses(), profile=True, control=True, is_2d=False).rough()
+    first = Unknowns(Pulses(), profile=True, control=True).rough()
 
     @functools.lru_cache(maxsize=4)
     def banks_of(*protocol):

@@ -11,9 +11,9 @@ import numpy as np
 from .._types import Array
 from .arrays import decays_at, spread
 
-_GROUPS = 60  # at most; with 25, simulated brains get about the same pulses
+_GROUPS = 30  # in each half of a scan, at most
 _LEAST_MEMBERS = 20  # voxels of a group, on average
-_LEAST_GROUPS = 20  # Fewer say less than the voxels themselves.
+_LEAST_GROUPS = 10  # Fewer say less than the voxels themselves.
 _REACH = 2  # voxels, to each side within a slice
 _BLOCK = 256  # voxels, whose neighbours fit in the processor's cache
 _FEATURES = 4  # principal components: T2, B1, free water and myelin water
@@ -24,8 +24,13 @@ _ROUNDS = 10  # of k-means
 _SIGNAL = 6  # principal components, beyond which a decay is noise
 
 
-def _surroundings(data: Array, usable: Array, flat: Array) -> Array:
-    """Return the summed decay around some voxels, along the two longest axes."""
+def surroundings(data: Array, usable: Array, flat: Array) -> Array:
+    """Return the summed decay around some voxels, along the two longest axes.
+
+    A list of voxels has no surroundings, and gives no rows.
+    """
+    if usable.squeeze().ndim < 2:
+        return np.zeros((0, data.shape[-1]))
     centres = np.array(np.unravel_index(flat, usable.shape))
     axes = np.argsort([-n for n in usable.shape], kind="stable")[:2]
     offsets = list(itertools.product(range(-_REACH, _REACH + 1), repeat=2))
@@ -84,19 +89,28 @@ def _noise_variance(rows: Array) -> Array:
     return ((rows @ to_noise) ** 2).sum(axis=1) / (to_noise**2).sum()
 
 
-def mean_decays(
-    data: Array, usable: Array, flat: Array, rows: Array
-) -> tuple[Array, Array]:
-    """Return means of the decays `rows`, and the σ that sets the floor of each.
+def _means_of_half(
+    rows: Array, around: Array, whitening: Array, count: int
+) -> tuple[Array, ...]:
+    features = [_features(around, _FEATURES), _features(rows, _OWN_FEATURES)]
+    groups = _groups(np.hstack(features), count)
+    sizes = np.bincount(groups)
+    large = sizes[groups] >= _LEAST_MEMBERS / 2
+    variance = _group_means(_noise_variance(rows @ whitening)[large], groups[large])
+    means = _group_means(rows[large], groups[large])
+    return means, np.sqrt(variance), sizes[sizes >= _LEAST_MEMBERS / 2]
 
-    `flat` says where they lie in the mask `usable`. A list of voxels, or a small image,
-    gives no means.
+
+def mean_decays(rows: Array, around: Array, whitening: Array) -> tuple[Array, ...]:
+    """Return means of the decays `rows`, the σ of each one's floor, and their sizes.
+
+    `around` has their `surroundings`, and `whitening` gives every echo the noise of the
+    tail. The means of the first half of the rows come first. A list of voxels, or a
+    small image, gives none.
     """
-    count = min(len(rows) // _LEAST_MEMBERS, _GROUPS)
-    if usable.squeeze().ndim < 2 or count < _LEAST_GROUPS:
-        return rows[:0], np.zeros(0)
-    around = _features(_surroundings(data, usable, flat), _FEATURES)
-    groups = _groups(np.hstack([around, _features(rows, _OWN_FEATURES)]), count)
-    large = np.bincount(groups)[groups] >= _LEAST_MEMBERS / 2
-    variance = _group_means(_noise_variance(rows)[large], groups[large])
-    return _group_means(rows[large], groups[large]), np.sqrt(variance)
+    count = min(len(around) // (2 * _LEAST_MEMBERS), _GROUPS)
+    if count < _LEAST_GROUPS:
+        return rows[:0], np.zeros(0), np.zeros(0)
+    halves = zip(np.array_split(rows, 2), np.array_split(around, 2), strict=True)
+    found = [_means_of_half(*half, whitening, count) for half in halves]
+    return tuple(map(np.concatenate, zip(*found, strict=True)))

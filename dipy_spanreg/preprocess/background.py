@@ -25,6 +25,8 @@ _MOST_FALSE_COILS = 6.0
 _LEAST_AIR = 50  # voxels
 # One coil with faint ghosts reads up to 2, and so small a floor moves no MWF.
 _CLEARLY_SEVERAL = 2.5
+_DARKEST_TAILS = 0.2  # of the tissue, whose tail bounds the noise floor
+_TAIL_MARGIN = 2.0  # on that bound, since tissue can have more noise than air
 
 
 def _air(data: Array, flat: float = _FLAT) -> Array:
@@ -44,6 +46,8 @@ def _gamma_shape(late: Array) -> float:
     σ, Σ x² / (Σ x)² then has the mean (N + 1) / (m N + 1).
     """
     squares = late[late.any(axis=1)] ** 2
+    if not squares.size:
+        return 0.0
     shares = (squares**2).sum(axis=1) / squares.sum(axis=1) ** 2
     groups = np.array_split(shares, max(len(shares) // _LEAST_AIR, 1))
     share = np.median([group.mean() for group in groups])
@@ -66,6 +70,25 @@ def _coils_under_ghosts(data: Array) -> float:
     return _gamma_shape(rows[:, half:]) if ghostly else np.inf
 
 
+def _max_coils(data: Array) -> float:
+    """Return the most coils whose noise floor the tissue's own tail leaves room for.
+
+    With N coils, the mean of a magnitude is at least 2 √N times its SD.
+    """
+    _, rows = sample_decays(data, _SAMPLE)
+    early = rows[:, :3].mean(axis=1)
+    rows = rows[early > _DARK * np.percentile(early, 99)]
+    tails = rows[:, min(3 * rows.shape[1] // 4, rows.shape[1] - 5) :]
+    if len(rows) < _LEAST_AIR or rows.shape[1] < 8:
+        return np.inf
+    # They are picked by earlier echoes, which leaves the tails unbiased.
+    level = rows[:, rows.shape[1] // 2 - 1 : -tails.shape[1]].mean(axis=1)
+    tails = tails[level <= np.quantile(level, _DARKEST_TAILS)]
+    bends = tails[:, 4:] - 2 * tails[:, 2:-2] + tails[:, :-4]
+    variance = np.mean(bends**2) / 6
+    return tails.mean() ** 2 / (4 * variance) if variance else np.inf
+
+
 def count_coils(data: Array) -> tuple[int, str | None]:
     """Return the number of coils that the air shows, or 1 and why it cannot tell."""
     rows = _air(data)
@@ -75,7 +98,7 @@ def count_coils(data: Array) -> tuple[int, str | None]:
     # picked by the early echoes, which leaves the late ones unbiased.
     half = rows.shape[1] // 2
     order = np.argsort(rows[:, :half].mean(axis=1), kind="stable")
-    late = rows[order[: max(len(rows) // 3, _LEAST_AIR)], half:]
+    late = rows[np.sort(order[: max(len(rows) // 3, _LEAST_AIR)]), half:]
     if (late < 0).any():
         return 1, None  # Signed data have no floor.
     distinct = 1 + np.count_nonzero(np.diff(np.sort(late), axis=1), axis=1)
@@ -89,7 +112,11 @@ def count_coils(data: Array) -> tuple[int, str | None]:
         coils = min(coils, _coils_under_ghosts(data))
     if coils > MAX_COILS:
         return 1, "the background is too smooth for noise, as after a filter"
-    return (round(coils) if coils >= _CLEARLY_SEVERAL else 1), None
+    if min(coils, *map(_gamma_shape, np.array_split(late, 2))) < _CLEARLY_SEVERAL:
+        return 1, None
+    if coils > _TAIL_MARGIN * _max_coils(data):
+        return 1, "the tissue's tail lies below the floor that the background suggests"
+    return round(coils), None
 
 
 def _noise_sd(data: Array, jitter: Array, peak: float) -> float:

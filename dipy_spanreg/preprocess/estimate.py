@@ -10,10 +10,16 @@ from .._notices import Notice, code_of
 from .._types import Array
 from ..inverse.checks import one_of, whole_number
 from ..relaxometry.noise import MAX_COILS
-from ..relaxometry.pulses import make_pulses
+from ..relaxometry.pulses import Pulses, make_pulses
 from ..relaxometry.timing import FEW_ECHOES, spacing_if_skipped, why_not_epg
 from .acquisition import AUTO, Acquisition, is_auto
-from .pulse_choice import Evidence, Unknowns, choose_pulses, lacks_first_echo
+from .pulse_choice import (
+    Evidence,
+    Unknowns,
+    choose_pulses,
+    contradicts_coils,
+    lacks_first_echo,
+)
 from .pulse_search import neighbours
 from .sampling import LEAST_VOXELS, ScanSample, sample_scan
 
@@ -42,7 +48,7 @@ def _unknowns(
     )
     profile = is_auto(slice_profile) and acquisition_type != "3D"
     control = is_auto(control_angle) and flip_angles is None
-    return Unknowns(base, profile, control, acquisition_type == "2D", echo_spacing)
+    return Unknowns(base, profile, control, echo_spacing)
 
 
 def same_protocol_times(a: ArrayLike, b: ArrayLike) -> bool:
@@ -105,6 +111,16 @@ def _doubt_warning(low: float, high: float) -> str:
     )
 
 
+def _not_adopted(pulses: Pulses, shift: float) -> str:
+    found = f"A control angle of {pulses.control_angle:g} degrees"
+    if pulses.slice_profile is not None:
+        found = "A slice profile"
+    return (
+        f"{found} fits a little better, and would move the mean MWF by {shift:+.2f}. "
+        "The evidence is too slight to adopt it. If you know your pulses, give them."
+    )
+
+
 def _reduced_warning(angle: float) -> str:
     return Notice(
         "reduced_angles",
@@ -160,6 +176,16 @@ def study_acquisition(
     else:
         coils, notes = whole_number(n_coils, "n_coils", 1, MAX_COILS), []
     reason = _why_no_search(samples, spacing)
+    evidence = None
+    if is_auto(n_coils) and coils > 1 and not reason:
+        evidence, one = (Evidence(samples, unknowns, t1, x) for x in (coils, 1))
+        rough = min(unknowns.rough(), key=evidence.averaged.score)
+        if contradicts_coils(evidence, one, rough):
+            evidence, coils = one, 1
+            notes.append(
+                "One coil is assumed, because the tissue fits worse with the floor "
+                "that the background suggests."
+            )
     if reason and (profile or control):
         notes.append(f"The pulses were not estimated, because {reason}.")
     given = Acquisition(
@@ -172,13 +198,17 @@ def study_acquisition(
     if reason or not (profile or control):
         return given
 
-    evidence = Evidence(samples, unknowns, t1, coils)
-    best = choose_pulses(evidence, unknowns)
-    if lacks_first_echo(evidence, unknowns, best):
+    evidence = evidence or Evidence(samples, unknowns, t1, coils)
+    best, closest = choose_pulses(evidence, unknowns)
+    if lacks_first_echo(evidence, unknowns, closest):
         return dataclasses.replace(
             given, warnings=(_late_warning(samples[0].echo_times, spacing),)
         )
-    low, high = evidence.averaged.mwf_shifts(best, profile, control)
+    low, high = 0.0, 0.0
+    if best != base:
+        low, high = evidence.averaged.mwf_shifts(best, profile, control)
+    elif closest != base and evidence.beats_oscillation(closest, base):
+        notes.append(_not_adopted(closest, evidence.averaged.mwf_shift(closest, base)))
     warnings = []
     if max(-low, high) > _DOUBTFUL_SHIFT:
         warnings.append(_doubt_warning(low, high))
@@ -193,6 +223,7 @@ def study_acquisition(
         misfit_ratio=evidence.single.gain(best, plain),
         mwf_shift=(low, high),
         n_voxels=evidence.single.size,
+        notes=tuple(notes),
         warnings=tuple(warnings),
     )
 
@@ -215,7 +246,8 @@ def estimate_acquisition(
 
     The pulses are those whose kernels fit averaged decays of brain tissue best, and the
     coils come from the noise of the background. The plain model is kept unless another
-    fits significantly better. For several scans, use `study_acquisition`.
+    fits clearly better, in each half of the scan. For several scans, use
+    `study_acquisition`.
 
     Parameters
     ----------
@@ -229,8 +261,7 @@ def estimate_acquisition(
     slice_profile, control_angle, n_coils : "auto" or a value
         A value, as for `SpanRegT2Model`, is kept while the others are estimated.
     acquisition_type : {"2D", "3D"}, optional
-        If it is known. A 2-D scan needs less evidence for a profile; a 3-D one has
-        none.
+        If it is known. A 3-D scan has no slice profile.
     nominal_angle, t1 : float
         As for `SpanRegT2Model`, in degrees and ms.
     flip_angles : array_like, optional
@@ -324,15 +355,15 @@ def acquisition_warnings(
     )
     evidence = Evidence([sample], unknowns, t1, coils)
     rivals = unknowns.rough() + neighbours(used, unknowns.profile, unknowns.control)
-    own = (
-        choose_pulses(evidence, unknowns) if evidence.promising(rivals, used) else used
-    )
+    own = closest = used
+    if evidence.promising(rivals, used):
+        own, closest = choose_pulses(evidence, unknowns)
     shift = evidence.averaged.mwf_shift(used, own)
-    if lacks_first_echo(evidence, unknowns, own):
+    if lacks_first_echo(evidence, unknowns, closest):
         late = _late_warning(sample.echo_times, spacing)
         if late.code not in map(code_of, study.warnings):
             found.append(late)
-    elif abs(shift) > _DOUBTFUL_SHIFT / 2 and evidence.clearly_beats(own, used):
+    elif abs(shift) > _DOUBTFUL_SHIFT / 2 and evidence.supports(own, used):
         found.append(
             Notice(
                 "other_pulses",

@@ -16,7 +16,9 @@ import scipy  # It loads its subpackages when they are first used.
 from .._types import Array
 from ..relaxometry.bank import (
     HIGHEST_MEAN_B1,
+    KernelBank,
     epg_bank,
+    one_side,
     projected,
     up_to,
     upper_side_penalty,
@@ -26,6 +28,7 @@ from ..relaxometry.kernels import Train
 from ..relaxometry.noise import noise_floor
 from ..relaxometry.prepare import Noise, prepare
 from ..relaxometry.pulses import MAX_WIDTH, MIN_CONTROL_ANGLE, MIN_WIDTH, Pulses
+from ..relaxometry.signed import remove_artefact
 from ..relaxometry.timing import default_t2_range
 from .subspace import Subspace
 
@@ -178,11 +181,9 @@ class PulseSearch:
         self._noise = Noise(sigma, floor_sigma, magnitude, floor, True)
         self._averaged = floor_sigma.any()  # In single voxels, noise hides the side.
         self._trials: dict[Candidate, Trial] = {}
-        self._kept = np.ones(len(rows), bool)
+        self.kept = np.ones(len(rows), bool)
 
-    def _try(self, candidate: Candidate) -> Trial:
-        if candidate in self._trials:
-            return self._trials[candidate]
+    def _bank(self, candidate: Candidate) -> KernelBank:
         if isinstance(candidate, Faulty):
             pulses, train = candidate.pulses, self._faulty[candidate.fault]
         else:
@@ -190,7 +191,12 @@ class PulseSearch:
         bank = epg_bank(train, pulses, step=_ANGLE_STEP)
         if self._subspace:
             bank = projected(bank, self._subspace.basis)
-        bank = up_to(bank, HIGHEST_MEAN_B1 * pulses.nominal_angle)
+        return up_to(bank, HIGHEST_MEAN_B1 * pulses.nominal_angle)
+
+    def _try(self, candidate: Candidate) -> Trial:
+        if candidate in self._trials:
+            return self._trials[candidate]
+        bank = self._bank(candidate)
         penalty = upper_side_penalty(bank) * self._averaged
         bank = bank._replace(handicap=bank.handicap * np.exp(penalty))
         d = prepare(bank, self._rows, np.full(self.size, -1), self._noise)
@@ -198,7 +204,7 @@ class PulseSearch:
         # Exact data would score minus infinity: no scan has an SNR near 10,000.
         least = (1e-4 * d.signal.max(axis=1)) ** 2 * d.signal.shape[1]
         squares = ((d.signal - fitted) ** 2).sum(axis=1) + least
-        self._kept &= d.mass > 0
+        self.kept &= d.mass > 0
         with np.errstate(divide="ignore", invalid="ignore"):
             self._trials[candidate] = Trial(
                 np.log(squares * d.mass**2) + penalty[d.kernel],
@@ -208,34 +214,64 @@ class PulseSearch:
             )
         return self._trials[candidate]
 
+    def residuals(self, pulses: Pulses, surroundings: Array | None = None) -> Array:
+        """Return the residuals of the usual decays, fitted as a scan is fitted.
+
+        That takes out signed free water. With pulses whose two sides differ, all decays
+        also take one side, and there the angle of their `surroundings`, if given.
+        """
+        bank, free = self._bank(pulses), np.full(self.size, -1)
+        kernels = [free]
+        if surroundings is not None and not pulses.symmetric:
+            no_floor = self._noise._replace(magnitude=np.zeros(self.size, bool))
+            sides = (one_side(bank, x) for x in range(len(bank.branches)))
+            kernels = [prepare(x, surroundings, free, no_floor).kernel for x in sides]
+        found = []
+        for kernel in kernels:
+            d = prepare(bank, self._rows, kernel, self._noise)
+            remove_artefact(bank, self._train.t2, self._rows, kernel, self._noise, d)
+            fitted = predict_decays(bank.columns, d.kernel, d.start)
+            found.append(((d.signal - fitted) * d.mass[:, None])[self.kept])
+        return min(found, key=lambda x: np.median((x**2).sum(axis=1)))
+
     def score(self, pulses: Candidate) -> float:
         """Return the mean log misfit."""
-        return float(self._try(pulses).log_misfit[self._kept].mean())
+        return float(self._try(pulses).log_misfit[self.kept].mean())
 
     def mwf_shift(self, pulses: Pulses, rival: Pulses) -> float:
         """Return the mean MWF with `pulses`, less that with the rival."""
         difference = self._try(pulses).mwf - self._try(rival).mwf
-        return float(difference[self._kept].mean())
+        return float(difference[self.kept].mean())
 
     def median_angle(self, pulses: Pulses) -> float:
         """Return the typical refocusing angle, in degrees."""
-        return float(np.median(self._try(pulses).angle[self._kept]))
+        return float(np.median(self._try(pulses).angle[self.kept]))
+
+    def log_gains(self, pulses: Candidate, rival: Candidate) -> Array:
+        """Return the log of the rival's misfit over that of `pulses`, in each decay."""
+        theirs, ours = self._try(rival).log_misfit, self._try(pulses).log_misfit
+        return theirs[self.kept] - ours[self.kept]
 
     def gain(self, pulses: Candidate, rival: Candidate) -> float:
-        """Return the rival's misfit over that of `pulses`, in the median voxel."""
-        theirs, ours = self._try(rival).log_misfit, self._try(pulses).log_misfit
-        return math.exp(np.median(theirs[self._kept] - ours[self._kept]))
+        """Return the rival's misfit over that of `pulses`, in the median decay."""
+        return math.exp(np.median(self.log_gains(pulses, rival)))
+
+    @property
+    def residual_dof(self) -> int:
+        """The degrees of freedom of a decay's residual."""
+        return (
+            self._subspace.rank if self._subspace else self._rows.shape[1]
+        ) - _FITTED
 
     def unexplained(self, pulses: Candidate) -> float:
         """Return the share of the median voxel's misfit that is more than noise."""
-        rank = self._subspace.rank if self._subspace else self._rows.shape[1]
-        freedom = rank - _FITTED
-        return max(1 - freedom / np.median(self._try(pulses).oddness[self._kept]), 0.0)
+        oddness = np.median(self._try(pulses).oddness[self.kept])
+        return max(1 - self.residual_dof / oddness, 0.0)
 
     def drop_odd_decays(self, tried: list[Pulses]) -> None:
         """Leave out the decays that the best of some pulses fits worst."""
         oddness = np.min([self._try(pulses).oddness for pulses in tried], axis=0)
-        self._kept &= oddness <= np.quantile(oddness[self._kept], 1 - _ODD_SHARE)
+        self.kept &= oddness <= np.quantile(oddness[self.kept], 1 - _ODD_SHARE)
 
     def _best_width(
         self, base: Pulses, shape: _Shape, low: float, high: float, tol: float = 0.005

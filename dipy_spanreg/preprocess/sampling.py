@@ -9,8 +9,9 @@ from scipy.ndimage import distance_transform_edt, find_objects
 
 from .._types import Array
 from .arrays import decays_at, spread
-from .averaging import mean_decays
+from .averaging import mean_decays, surroundings
 from .bright_core import bright_core
+from .echo_noise import EchoNoise, find_echo_noise
 from .morphology import from_blocks
 from .survey import Survey
 
@@ -35,11 +36,17 @@ class ScanSample:
     echo_times : ndarray, shape (n_echoes,)
         In ms.
     decays : ndarray, shape (n_voxels, n_echoes)
-        Single voxels of tissue.
+        Single voxels of tissue, from one side of the scan to the other.
+    surroundings : ndarray, shape (n_voxels, n_echoes)
+        The summed decay around each. A list of voxels has none.
     means : ndarray, shape (n_means, n_echoes)
         Means of like voxels. A list of voxels, or a small image, has none.
     floor_sigma : ndarray, shape (n_means,)
         The noise SD of the voxels in each mean.
+    mean_sizes : ndarray, shape (n_means,)
+        The number of those voxels.
+    noise : object
+        The covariance of the noise over the echoes.
     n_coils : int
         As the background shows it.
     coil_doubt : str or None
@@ -48,8 +55,11 @@ class ScanSample:
 
     echo_times: Array
     decays: Array
+    surroundings: Array
     means: Array
     floor_sigma: Array
+    mean_sizes: Array
+    noise: EchoNoise
     n_coils: int
     coil_doubt: str | None
 
@@ -142,9 +152,16 @@ def sample_scan(
 def sample_survey(survey: Survey, mask: ArrayLike | None) -> ScanSample:
     """Return `sample_scan` of a scan that was surveyed."""
     usable, flat, rows = tissue_voxels(survey, survey.enough_tissue(mask))
+    around = surroundings(survey.data, usable, flat)
+    noise = find_echo_noise(survey.data, usable) or EchoNoise.white(survey.times.size)
+    means, floor_sigma, sizes = mean_decays(rows, around, noise.whitening())
     return ScanSample(
         survey.times,
         rows[spread(len(rows), SINGLE_DECAYS)],
-        *mean_decays(survey.data, usable, flat, rows),
+        around[spread(len(around), SINGLE_DECAYS)],
+        means,
+        floor_sigma,
+        sizes,
+        noise,
         *survey.coils,
     )

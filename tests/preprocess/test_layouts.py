@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 from dipy_spanreg.preprocess.arrays import decays_at, storage_order
-from dipy_spanreg.preprocess.averaging import _surroundings
+from dipy_spanreg.preprocess.averaging import surroundings
 
 LAYOUTS = {
     "C": np.ascontiguousarray,
@@ -44,7 +44,7 @@ def test_voxels_are_visited_as_they_are_stored(order, grid):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_a_voxels_surroundings_are_its_usable_neighbours_in_the_slice(layout):
+def test_a_voxelssurroundings_are_its_usable_neighbours_in_the_slice(layout):
     rng = np.random.default_rng(0)
     data, usable = rng.random((19, 3, 23, 4)), rng.random((19, 3, 23)) < 0.8
     data[5, 1, 5, 2], data[9, 2, 0, 0] = np.nan, np.inf
@@ -53,5 +53,5 @@ def test_a_voxels_surroundings_are_its_usable_neighbours_in_the_slice(layout):
     clean = np.where(counted[..., None], data, 0)
     sums = 25 * ndimage.uniform_filter(clean, (5, 1, 5, 1), mode="nearest")
     flat = np.flatnonzero(counted)[::2]
-    found = _surroundings(LAYOUTS[layout](data), usable, flat)
+    found = surroundings(LAYOUTS[layout](data), usable, flat)
     np.testing.assert_allclose(found, sums.reshape(-1, 4)[flat])
