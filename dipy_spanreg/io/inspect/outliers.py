@@ -6,8 +6,10 @@ that is most like a decay, and go outwards, so any number of outliers may lie an
 """
 
 import numpy as np
+import scipy  # It loads its subpackages when they are first used.
 
 from ..._types import Array
+from ...relaxometry.kernels import epg_kernel
 from ...relaxometry.timing import MIN_ECHOES
 
 MOST_SEARCHED = 512  # volumes; a longer train is a bench-top's, and has no maps in it
@@ -22,6 +24,12 @@ _LEVEL_FACTOR = 1.25  # by which a mean may miss the trend of the echoes on one 
 _BETWEEN_FACTOR = 1.08  # by which it may miss that of the echoes on both sides
 _EARLY = 3  # echoes, to which low flip angles give a strong odd-even oscillation
 _EARLY_FACTOR = 2.5  # by which they may miss the trend
+# A short T2 and a low flip angle bend a train and make it oscillate. A mean that these
+# trains explain to this share, with its neighbours, is an echo.
+_TRAIN_T2 = np.geomspace(6.0, 2000.0, 24)  # ms, at an echo spacing of 10 ms
+_TRAIN_ANGLES = range(70, 181, 10)  # degrees
+_TRAIN_MISFIT = 0.02
+_TRAIN_ECHOES = 32  # Later, no train is steep.
 _UNEVEN = 1.8  # the longest of four steps over the shortest, where an echo is skipped
 _OTHER_SLICE = 2.0  # times as unlike an image as its own next echo is
 _SAME_ECHO = 0.05  # the step in the mean between repeats, over that between echoes
@@ -107,6 +115,18 @@ def _lone_outliers(levels: Array, times: Array, noise: float) -> list[int]:
     ]
 
 
+def _on_a_train(levels: Array, volume: int) -> bool:
+    """Say whether evenly spaced spin echoes explain the means around a volume."""
+    levels = levels[:_TRAIN_ECHOES]
+    if not 0 < volume < levels.size or not (levels > 0).all():
+        return False
+    times = 10.0 * np.arange(1, levels.size + 1)
+    kernel = np.hstack([epg_kernel(times, _TRAIN_T2, x) for x in _TRAIN_ANGLES])
+    relative = kernel / (levels / levels.max())[:, None]
+    fit = scipy.optimize.lsq_linear(relative, np.ones(levels.size), (0, np.inf), "bvls")
+    return bool(np.abs(fit.fun[max(volume - 2, 0) : volume + 3]).max() < _TRAIN_MISFIT)
+
+
 def is_no_echo(rows: Array, volume: int, echoes: list[int]) -> bool:
     """Say whether a volume after the `echoes` is blank, or of another contrast.
 
@@ -136,7 +156,9 @@ def outlier_volumes(rows: Array, times: Array | None) -> list[int]:
     levels, outliers = rows.mean(axis=0), []
     noise = _unexplained(rows, core[-1], core[:-1])
     axis = np.arange(levels.size) if times is None else times
-    lone = _lone_outliers(levels, axis, noise)
+    lone = [
+        x for x in _lone_outliers(levels, axis, noise) if not _on_a_train(levels, x)
+    ]
     later, earlier = range(core[-1] + 1, levels.size), range(core[0] - 1, -1, -1)
     for near, volumes in ((core.copy(), later), (core[::-1], earlier)):
         for volume in volumes:
@@ -149,6 +171,7 @@ def outlier_volumes(rows: Array, times: Array | None) -> list[int]:
             factor = _EARLY_FACTOR if volume < _EARLY else _LEVEL_FACTOR
             clear = abs(levels[volume] - levels[near[-1]]) > noise
             off = clear and _misses_trend(levels, volume, near, steps, factor)
+            off = off and not _on_a_train(levels, volume)
             if (
                 volume in lone
                 or off
