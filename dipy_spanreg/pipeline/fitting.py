@@ -67,9 +67,10 @@ def _log_numbers(fit: SpanRegT2Fit, quality: Quality) -> None:
     if "median_denoised_snr" in n:
         snr += f" ({n['median_denoised_snr']:.0f} after denoising)"
     logger.info(
-        "Fitted %s voxels: mean MWF %.3f, median SNR %s, median flip angle %.1f "
+        "Fitted %s voxels: mean MWF %.3f%s, median SNR %s, median flip angle %.1f "
         "degrees; %s suspect.",
-        *(f"{n['fitted']:,}", n["mean_mwf"], snr, n["median_angle"]),
+        *(f"{n['fitted']:,}", n["mean_mwf"], " in the brain" * ("brain_voxels" in n)),
+        *(snr, n["median_angle"]),
         f"{n['suspect']:,}",
     )
     if rank := fit.subspace_rank:
@@ -85,12 +86,13 @@ def _log_numbers(fit: SpanRegT2Fit, quality: Quality) -> None:
 
 def judge_fit(
     fit: SpanRegT2Fit,
+    brain: Array | None,
     of_scan: Summary,
     removed: Removed | None,
     mwf_shift: tuple[float, float] | None,
 ) -> tuple[Summary, Quality]:
     """Add a fit's numbers to the scan's. The warnings are of its denoising too."""
-    quality = assess(fit, raw_snr=of_scan.median_snr)
+    quality = assess(fit, raw_snr=of_scan.median_snr, brain=brain)
     _log_numbers(fit, quality)
     summary = dataclasses.replace(of_scan, **quality.numbers)
     if mwf_shift and any(mwf_shift):

@@ -9,7 +9,7 @@ from .._notices import Notice
 from .._types import Array
 from ..io.geometry import has_geometry
 from ..io.scan import Scan
-from ..preprocess.brain import find_brain
+from ..preprocess.brain import brain_if_any, find_brain
 from ..preprocess.mask_shape import mask_warnings
 from ..preprocess.survey import Survey
 from ..reconst import SpanRegT2Model
@@ -50,6 +50,19 @@ def find_mask(
             f"{mask.size:,}",
         )
     return mask
+
+
+def brain_to_summarise(scan: Scan, survey: Survey) -> Array | None:
+    """Return the brain of a scan that was given no mask, or None if it shows none."""
+    sizes = voxel_sizes(scan)
+    brain = brain_if_any(survey, sizes)
+    if brain is None or judge_mask(scan, brain, was_found=True)[1]:
+        return None
+    logger.info(
+        "A brain was found. The means and checks are of its %s voxels.",
+        f"{brain.sum():,}",
+    )
+    return brain
 
 
 def judge_mask(

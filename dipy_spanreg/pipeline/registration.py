@@ -42,6 +42,7 @@ class Placed(NamedTuple):
     lesions: Array | None  # each voxel's share of them
     registrations: Registrations
     warnings: tuple[Notice, ...] = ()  # about the lesions
+    brain: Array | None = None  # within a mask that is merely the foreground
 
 
 def _brought(

@@ -37,7 +37,14 @@ from .inputs import Inputs
 from .kept_registrations import for_new_fit, kept_registrations, registers_alike
 from .lesions import measure_lesions
 from .mask_checks import judge_fitted_lesions
-from .masking import check_maps, find_mask, judge_mask, survey_of, voxel_sizes
+from .masking import (
+    brain_to_summarise,
+    check_maps,
+    find_mask,
+    judge_mask,
+    survey_of,
+    voxel_sizes,
+)
 from .regions import Measured, measure_regions
 from .registration import Placed, register_scan, shares_on_scan
 from .stops import (
@@ -127,6 +134,9 @@ def prepare_fit(
         "%s: %s voxels, %d echoes from %g to %g ms.",
         *(planned.name, f"{mask.sum():,}", times.size, times[0], times[-1]),
     )
+    if regions.mask is None and not steps.brain_mask:
+        placed = placed._replace(brain=brain_to_summarise(scan, survey))
+    tissue = mask if placed.brain is None else placed.brain
     mask_ml, doubts = judge_mask(scan, mask, steps.brain_mask)
     warnings += checked(doubts)
 
@@ -136,16 +146,23 @@ def prepare_fit(
     told = {x.code for x in warnings}  # The search for pulses finds a lost echo too.
     warnings += checked(x for x in acquired.warnings if x.code not in told)
     warnings += checked(given_angle_warnings(scan, model, inputs.angle, recipe.maps))
-    artefacts = find_artefacts(survey, mask, model)
+    artefacts = find_artefacts(survey, tissue, model)
     warnings += checked([*artefacts.warnings, *hidden_rank_warnings(survey, mask)])
-    snr = raw_snr(scan.data, inputs.sigma, mask, model) if steps.denoises else None
+    snr, early = None, artefacts.early_noise
+    if steps.denoises:
+        snr = raw_snr(scan.data, inputs.sigma, tissue, model) / (early or 1.0)
 
     record = dataclasses.replace(
         planned,
         settings=model.settings.keywords(),
         acquisition=acquired.record,
         summary=Summary(
-            mask_ml, artefacts.ghosting, artefacts.undershoot, artefacts.notes, snr
+            mask_ml,
+            artefacts.ghosting,
+            artefacts.undershoot,
+            artefacts.notes,
+            snr,
+            early,
         ),
         fit_warnings=warnings,
     )
@@ -159,6 +176,9 @@ def prepare_regions(inputs: Inputs, saved: SavedScan) -> Prepared:
     mask = saved.read_map("fit_mask")[0] > 0
     known = kept_registrations(saved, regions.sources, regions.anat)
     placed = _registered(inputs, mask, known)
+    if old.summary.brain_voxels:
+        brain = brain_to_summarise(inputs.scan, survey_of(inputs.scan))
+        placed = placed._replace(brain=brain)
 
     renewed = (
         "scan_id",
@@ -186,7 +206,7 @@ def _new_fit(prepared: Prepared) -> Fitted:
         cleaned, placed.mask, model, inputs.angle, inputs.scan.clipped, inputs.recipe
     )
     summary, quality = judge_fit(
-        fit, record.summary, cleaned.removed, record.acquisition.mwf_shift
+        fit, placed.brain, record.summary, cleaned.removed, record.acquisition.mwf_shift
     )
     found = check_fit(fit, quality, inputs.recipe) + quality.warnings
     picture = partial(of_spectrum, fit, quality)
@@ -266,6 +286,7 @@ def region_steps(fitted: Fitted) -> Products:
         inputs=inputs,
         record=_with_regions(fitted.record, regions, registrations),
         fit=fit,
+        brain=fitted.placed.brain,
         quality=fitted.quality,
         removed=fitted.removed,
         interval=fitted.interval,

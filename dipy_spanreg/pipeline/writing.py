@@ -46,6 +46,7 @@ class Products:
     inputs: Inputs  # with two of the echoes
     record: Record
     fit: SpanRegT2Fit
+    brain: Array | None  # if the summary is of it alone
     quality: Quality | None  # None for a fit that was reopened
     removed: Removed | None
     interval: Mapping[str, Array]
@@ -209,7 +210,7 @@ def _write_sidecars(destination: Destination, made: Products, dataset: Dataset) 
 
 
 def _report(made: Products) -> bytes:
-    quality = made.quality or assess(made.fit)
+    quality = made.quality or assess(made.fit, brain=made.brain)
     # The summary has the regions' numbers too, and that of an older fit may lack some.
     numbers = quality.numbers | made.record.summary.known()
     numbers["flags"] = quality.numbers["flags"]
@@ -218,6 +219,7 @@ def _report(made: Products) -> bytes:
     titles = [x.atlas or "the labels" for x in made.inputs.regions.sets]
     images = made.regions.images.values()
     extras = Extras(
+        brain=made.brain,
         intervals=made.interval,
         removed=made.removed,
         regions=made.regions.table,

@@ -27,6 +27,16 @@ _LEAST_HEAD = 60.0  # mm; a newborn's is wider. A narrower head is an animal's,
 _LEAST_VOXEL = 0.4  # if its voxels are below this size in mm too.
 _GHOSTS = 0.2  # of the bright tissue: darker voxels may be ghosts in the air
 _DIMMEST = 0.01  # of the brightest voxels: the head under a surface coil
+# The dura and the sinuses have water of a very short T2, and read as myelin. A voxel of
+# the surface is left out if its first echo exceeds what the later ones predict by this
+# much more than the brain's does. In the log; myelin water gives up to 0.1.
+_DURA_EXCESS = 0.15
+_DURA_DEPTH = 4.0  # mm
+_DURA_DELAYS = 25.0, 55.0  # ms after the first echo, of the echoes that predict it
+# What is found is taken for a brain if most of it has a brain's T2, some has the far
+# longer T2 of CSF, and it is this share of the foreground. A knee's marrow is less.
+_MIN_FOREGROUND = 0.3
+_MIN_CSF, _CSF_OVER_TISSUE = 0.003, 2.0
 
 
 class MeanEchoes(NamedTuple):
@@ -83,6 +93,31 @@ def _as_bright_as_brain(echoes: MeanEchoes, tissue: Array, middle: Array) -> Arr
     return (late > _THRESHOLD) & ((early > _FILLED) | fluid)
 
 
+def _without_dura(brain: Array, survey: Survey, sizes: Array) -> Array:
+    """Return a brain without the voxels of its surface that decay far too fast."""
+    delays = survey.times - survey.times[0]
+    middle, late = np.searchsorted(delays, _DURA_DELAYS)
+    if not 0 < middle < late < delays.size - 1:
+        return brain
+    # The means of two echoes have no odd-even oscillation.
+    echoes = [0], [middle - 1, middle], [late, late + 1]
+    t0, t1, t2 = (delays[x].mean() for x in echoes)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        y0, y1, y2 = (
+            np.log(np.mean([survey.data[..., i][brain] for i in x], axis=0))
+            for x in echoes
+        )
+        excess = y0 - y1 - (y1 - y2) * (t1 - t0) / (t2 - t1)
+    excess = np.nan_to_num(excess, posinf=0, neginf=0)
+    dura = brain.copy()
+    dura[brain] = excess > np.median(excess) + _DURA_EXCESS
+    cross = ndimage.generate_binary_structure(3, 1)
+    outside = ~brain
+    for _ in range(max(round(_DURA_DEPTH / sizes.min()), 1)):
+        outside |= dura & ndimage.binary_dilation(outside, cross)
+    return ~outside
+
+
 def brain_mask(
     data: ArrayLike, echo_times: ArrayLike, voxel_size: ArrayLike = (1.0, 1.0, 1.0)
 ) -> Array:
@@ -135,4 +170,20 @@ def find_brain(
         head = foreground(survey.data, survey.coils[0], _DIMMEST)
         echoes = echoes._replace(early=early / gain, late=late / gain)
     bright = head & _as_bright_as_brain(echoes, tissue, middle)
-    return outline(bright, sizes, middle, _FOLDS)
+    return _without_dura(outline(bright, sizes, middle, _FOLDS), survey, sizes)
+
+
+def brain_if_any(survey: Survey, voxel_size: Array) -> Array | None:
+    """Return the brain of any scan, or None if it shows no brain, or nothing else."""
+    echoes = mean_echoes(survey)
+    try:
+        brain = find_brain(survey, voxel_size, echoes) & survey.foreground
+    except ValueError:
+        return None
+    if not _MIN_FOREGROUND < brain.sum() / survey.foreground.sum() < 1:
+        return None
+    with np.errstate(divide="ignore", invalid="ignore"):
+        t2 = np.nan_to_num(_apparent_t2(echoes, brain))
+    tissue = np.mean((t2 > _MUSCLE_T2) & (t2 < _FLUID_T2))
+    csf = np.mean(t2 > _CSF_OVER_TISSUE * np.median(t2))
+    return brain if tissue > 0.5 and csf > _MIN_CSF else None

@@ -133,8 +133,8 @@ class Montage:
         return png(figure)
 
     def draw(self, name: str, values: Array, scale: Array) -> bytes:
-        """Return a map in the colour range of `scale`."""
-        limits = colour_range(name, scale[self.mask])
+        """Return a map in the colour range of the values `scale`."""
+        limits = colour_range(name, scale)
         return self.overlay(values, limits, COLOUR_MAP, colour_label(name))
 
     def removed(self, values: Array) -> bytes:

@@ -66,6 +66,7 @@ class Labels(NamedTuple):
 class Extras:
     """What a run may have besides its fit."""
 
+    brain: Array | None = None  # It sets the colour ranges, if the fit holds scalp too.
     intervals: Mapping[str, Array] = field(default_factory=dict)
     removed: Removed | None = None
     regions: Regions | None = None  # A row's "coverage" is shown, if it has one.
@@ -90,7 +91,13 @@ def _mask_text(record: Record) -> str:
         return "The brain was found from the scan. Check its outline below."
     if not record.is_of_scan:  # The pipeline did not make it.
         return "As given to the fit."
-    return "None was given, so the background was left out by its low signal."
+    text = "None was given, so the background was left out by its low signal."
+    if count := record.summary.brain_voxels:
+        text += (
+            f" A brain of {count:,} voxels was found, and the means, the colour ranges "
+            "and the checks are the brain's."
+        )
+    return text
 
 
 def _sketches(extras: Extras, settings: Settings) -> dict[str, Any]:
@@ -140,16 +147,21 @@ def _pictures(fit: SpanRegT2Fit, reference: Any, extras: Extras) -> dict[str, An
         lesions = largest_lesions(
             extras.lesions, extras.lesion_numbers, grid, late, mwf
         )
-    maps = {name: small.draw(name, x, mwf) for name, x in extras.intervals.items()}
+    scaled = mask if extras.brain is None else extras.brain
+
+    def draw(montage: panels.Montage, name: str, values: Array, scale: Array) -> bytes:
+        return montage.draw(name, values, scale[scaled])
+
+    maps = {name: draw(small, name, x, mwf) for name, x in extras.intervals.items()}
     for name in MEASURES:
         if name != "mwf":
             values = volume(name)
-            maps[name] = small.draw(name, values, values)
+            maps[name] = draw(small, name, values, values)
     return {
         "sided": grid.sided,
-        "mwf": large.draw("mwf", mwf, mwf),
-        "mwf_slices": None if one_slice else slices.draw("mwf", mwf, mwf),
-        "histogram": panels.mwf_histogram(mwf[volume("s0") > 0]),
+        "mwf": draw(large, "mwf", mwf, mwf),
+        "mwf_slices": None if one_slice else draw(slices, "mwf", mwf, mwf),
+        "histogram": panels.mwf_histogram(mwf[scaled & (volume("s0") > 0)]),
         "outline": outlined.outline(extras.masks),
         "lesions": lesions,
         "n_lesions": len(extras.lesions),
