@@ -1,6 +1,8 @@
 """How many threads a step may use, and work that is spread over them."""
 
 import contextlib
+import math
+import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
@@ -14,6 +16,17 @@ from tqdm import tqdm
 _T = TypeVar("_T")
 
 
+def slurm_number(name: str) -> int:
+    """Return one of SLURM's variables, or 0. By default SLURM enforces none of them."""
+    text = os.environ.get(f"SLURM_{name}", "")
+    return int(text) if text.isdecimal() else 0
+
+
+def slurm_cores() -> int:
+    """Return the cores that SLURM has granted this task, or 0 outside a job."""
+    return slurm_number("CPUS_PER_TASK") or slurm_number("CPUS_ON_NODE")
+
+
 def usable_cores(n_jobs: int | None) -> int:
     """Return the thread count: None or −1 is every core allowed, −2 all but one."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
@@ -22,7 +35,8 @@ def usable_cores(n_jobs: int | None) -> int:
         )
     if n_jobs is not None and n_jobs > 0:
         return int(n_jobs)
-    return max(joblib.cpu_count() + 1 + (n_jobs or -1), 1)
+    cores = min(joblib.cpu_count(), slurm_cores() or math.inf)
+    return max(cores + 1 + (n_jobs or -1), 1)
 
 
 @contextlib.contextmanager

@@ -256,6 +256,10 @@ _REGIONS = {
         "The scan matches the template poorly.",
         "Look at the overlay. Check the orientation in the header, and the mask.",
     ),
+    "other_dipy": _warn(
+        "The installed DIPY registers otherwise than version 1.12.",
+        "Use one version of DIPY for all scans of a study.",
+    ),
     "labels_are_lesions": _warn(
         "The regions of --labels are the lesions, which every region leaves out.",
         "Give the image as --lesions alone, and read lesions.tsv.",
@@ -411,7 +415,7 @@ OF_WHOLE_STUDY = {
     *_PROTOCOL,
     *("gradient_echo", "late_start", "real_images", "unknown_echo_kind"),
     *("times_from_settings", "times_in_ms", "times_overridden"),
-    *("fewer_echoes_than_train", "volumes_sorted"),
+    *("fewer_echoes_than_train", "volumes_sorted", "other_dipy"),
     *("interval_denoiser", "interval_method", "interval_profile"),
     *("angle_given_in_2d", "reduced_angles", "uncertain_pulses"),
     *("names_missing", "other_space", "template_without_tissues"),

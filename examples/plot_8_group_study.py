@@ -51,15 +51,17 @@ for title, (values, threshold) in maps.items():
 plt.show()
 
 # %%
-# These four files hand the study over to FSL's ``randomise``, which needs one mask for
-# everyone. The contrast tests for less myelin water in the patients.
+# These files hand the study over to FSL's ``setup_masks`` and ``randomise``. Each
+# person has a mask of the voxels to leave out. The contrast tests for less myelin water
+# in the patients.
 
 each = [study.image(scan, "wm_mwf", "MNI", fwhm=10) for scan in found.people["scan"]]
 stacked = np.stack([x.get_fdata() for x in each], axis=-1)
-common = np.isfinite(stacked).all(axis=-1)
-for name, array in {"wm_mwf": np.nan_to_num(stacked), "mask": common}.items():
+absent = np.isnan(stacked)
+images = {"wm_mwf": np.nan_to_num(stacked), "mask": absent.mean(axis=-1) < 0.5}
+images |= {f"absent_{i:03}": absent[..., i] for i in range(len(each))}
+for name, array in images.items():
     image.new_img_like(each[0], array).to_filename(f"{out.name}/{name}.nii.gz")
 is_control, age = found.people["is_control"], found.people["age"]
 np.savetxt(f"{out.name}/design.txt", np.c_[is_control, ~is_control, age - age.mean()])
 np.savetxt(f"{out.name}/contrast.txt", [[1, -1, 0]])
-print(f"{common.sum():,} voxels are white matter in everyone.")

@@ -22,7 +22,8 @@ def as_fractions(values: Array) -> Array:
         return values > 0
     raise ValueError(
         f"The image has values from {low:g} to {high:g}, so it is neither a mask nor a "
-        "probability map. Scale percentages to 0 to 1, or make a mask from the labels."
+        "probability map. Scale percentages to 0 to 1, or make a mask from the labels. "
+        "For any other map, use map_to_scan."
     )
 
 

@@ -13,7 +13,7 @@ from nibabel.affines import apply_affine, from_matvec
 
 from .._types import Array
 from .information import MaskedInformation
-from .syn import QuickCorrelation, QuickSyN
+from .syn import syn_classes
 from .volumes import Volume
 
 _SILENT = 0  # DIPY's lowest verbosity
@@ -126,8 +126,9 @@ def fit_warp(fixed: Volume, moving: Volume, affine: Array, size: float) -> Trans
         for count, factor in zip(_SYN_ITERATIONS, (4, 2, 1), strict=True)
         if factor * size <= _SYN_COARSEST or factor == 1
     ]
-    search = QuickSyN(
-        QuickCorrelation(3, sigma_diff=_SYN_SMOOTHING / size, radius=_SYN_RADIUS),
+    syn, metric = syn_classes()
+    search = syn(
+        metric(3, sigma_diff=_SYN_SMOOTHING / size, radius=_SYN_RADIUS),
         level_iters=levels,
         inv_iter=_SYN_INVERSIONS,
     )

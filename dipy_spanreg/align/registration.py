@@ -1,22 +1,29 @@
 """The result of a registration, and what it brings from one space to the other."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+import nibabel as nib
 import numpy as np
 from nibabel.affines import apply_affine
+from nibabel.spatialimages import SpatialImage
+from nibabel.streamlines import ArraySequence
 from numpy.typing import ArrayLike
+from tqdm import tqdm
 
 from .._notices import Notice
-from .._types import Array
+from .._types import Array, FilePath
+from ..io.inspect.maps import on_scan_grid
+from ..io.read.maps import read_map
 from ..preprocess.arrays import label_shares, on_grid
 from .fractions import as_fractions, voxel_means
 from .optimise import Transform
 from .volumes import ImageSource, Volume, read_volume
 
 _T = TypeVar("_T")
+_CHUNK = 2**19  # voxels that are moved at once; a template of 1 mm has 16 times this
 # The target of a registration that was restored without its structural image.
 NO_IMAGE = Volume(np.zeros((0, 0, 0)), np.eye(4))
 
@@ -43,6 +50,19 @@ def _nonzero(values: Array) -> tuple[Array, ...]:
 
 def _whole(values: Array) -> Array:
     return (np.rint(values) if values.dtype.kind == "f" else values).astype(np.int64)
+
+
+def _moved(points: Any, steps: Sequence[Callable[[Array], Array]]) -> Any:
+    """Apply some transforms in turn, to an array of points or to streamlines."""
+    is_ragged = isinstance(points, list | tuple) and len(set(map(np.shape, points))) > 1
+    if is_ragged or isinstance(points, ArraySequence):
+        lines = ArraySequence(points)
+        ends = np.cumsum([len(line) for line in lines])[:-1]
+        return ArraySequence(np.split(_moved(lines.get_data(), steps), ends))
+    moved = np.asarray(points, np.float64)
+    for step in steps:
+        moved = step(moved)
+    return moved
 
 
 def announce(registration: "Registration") -> None:
@@ -81,19 +101,97 @@ class Registration:
     _steps: tuple[Transform, ...] = field(repr=False)
     _known: dict[str, Any] = field(default_factory=dict, repr=False, init=False)
 
-    def points_to_target(self, points: ArrayLike) -> Array:
-        """Take points of shape (..., 3) from the scan's mm to the target's."""
-        moved = np.asarray(points, np.float64)
-        for step in self._steps:
-            moved = step.forward(moved)
-        return moved
+    def points_to_target(self, points: Any) -> Any:
+        """Take points, or streamlines, from the scan's mm to the target's.
 
-    def points_to_scan(self, points: ArrayLike) -> Array:
-        """Take points of shape (..., 3), such as a streamline's, to the scan's mm."""
-        moved = np.asarray(points, np.float64)
-        for step in reversed(self._steps):
-            moved = step.backward(moved)
-        return moved
+        Parameters
+        ----------
+        points : array_like of shape (..., 3), or streamlines
+            Streamlines may differ in their number of points.
+
+        Returns
+        -------
+        ndarray of the same shape, or `dipy.tracking.streamline.Streamlines`
+        """
+        return _moved(points, [step.forward for step in self._steps])
+
+    def points_to_scan(self, points: Any) -> Any:
+        """Take points, or streamlines, the other way than `points_to_target`."""
+        return _moved(points, [step.backward for step in reversed(self._steps)])
+
+    def map_to_scan(self, image: ImageSource) -> Array:
+        """Bring a continuous map, in any unit, to the scan's grid.
+
+        Parameters
+        ----------
+        image : image or path
+            In the target's space, on any grid. NaN marks where it has no value.
+
+        Returns
+        -------
+        ndarray of float32, shape (x, y, z)
+            The map's mean over each voxel's volume. It is NaN where the map has values
+            for less than half of the voxel.
+        """
+        volume = read_volume(image, "The map", missing=np.nan)
+        known = np.isfinite(volume.values)
+        total, weight = (
+            voxel_means(volume.like(x), self._points)
+            for x in (np.where(known, volume.values, 0), known)
+        )
+        return total / np.where(weight >= 0.5, weight, np.nan)
+
+    def map_to_target(
+        self,
+        values: ArrayLike | SpatialImage,
+        mask: ArrayLike | None = None,
+        *,
+        like: ImageSource | None = None,
+    ) -> nib.Nifti1Image:
+        """Take a continuous map, in any unit, to the target's grid.
+
+        Parameters
+        ----------
+        values : array_like of shape (x, y, z), or image
+            On the scan's grid. It is interpolated linearly.
+        mask : array_like, shape (x, y, z), optional
+            Where the map has values, such as `fit.mask`. Other voxels, and those that
+            are not finite, do not leak into the result.
+        like : image or path, optional
+            Another grid in the target's space.
+
+        Returns
+        -------
+        Nifti1Image
+            Of float32, and NaN where it is not defined.
+        """
+        grid = self._target_grid if like is None else read_volume(like, "like")
+        ((moved, defined),) = self._resampled([(values, mask)], grid)
+        return self._image(np.where(defined, moved, np.nan), grid)
+
+    def to_filename(self, path: FilePath, *, inverse: bool = False) -> None:
+        """Write the transform as ANTs and ITK read it.
+
+        ``antsApplyTransforms -i MAP -r TARGET -t FILE`` then takes a map of the scan to
+        the target. As in ITK, the file takes points of the target to the scan.
+
+        Parameters
+        ----------
+        path : str or Path
+            It ends in .txt, .tfm or .mat for a structural image. For a template, it is
+            one displacement field with the affine in it, and ends in .nii or .nii.gz.
+        inverse : bool
+            Write the transform that brings the target's images to the scan.
+        """
+        from .itk import write_affine, write_displacements
+
+        if len(self._steps) == 1 and self._steps[0].shift is None:
+            affine = self._steps[0].affine
+            write_affine(path, affine if inverse else np.linalg.inv(affine))
+        elif inverse:
+            write_displacements(path, self._scan, self.points_to_target)
+        else:
+            write_displacements(path, self._target_grid, self.points_to_scan)
 
     def labels_to_scan(self, labels: ImageSource) -> Array:
         """Bring labels or a mask to the scan's grid, by nearest neighbour.
@@ -178,6 +276,66 @@ class Registration:
                 "the registration with align.from_arrays, and give it the image."
             )
         return self._target
+
+    @property
+    def _target_grid(self) -> Volume:
+        """The grid of the target as the user gave it."""
+        raise NotImplementedError
+
+    def _image(self, values: Array, grid: Volume) -> nib.Nifti1Image:
+        image = nib.Nifti1Image(values, grid.affine, dtype=values.dtype)
+        image.header.set_xyzt_units("mm")
+        return image
+
+    def _grid_in_scan(
+        self, grid: Volume, within: Volume | None = None, verbose: bool = False
+    ) -> Iterator[tuple[Array, Array]]:
+        """Yield flat indices of a grid in the target, and their places in the scan."""
+        shape, size = grid.values.shape, grid.values.size
+        chunks = np.array_split(np.arange(size), size // _CHUNK + 1)
+        for flat in tqdm(chunks, "Resampling", unit="step", disable=not verbose):
+            voxels = np.transpose(np.unravel_index(flat, shape))
+            points = apply_affine(grid.affine, voxels)
+            if within is not None:
+                inside = within.nearest(points) > 0
+                points, flat = points[inside], flat[inside]
+            yield flat, self.points_to_scan(points)
+
+    def _resampled(
+        self,
+        maps: Sequence[tuple[Any, ArrayLike | None]],
+        grid: Volume,
+        within: Volume | None = None,
+        verbose: bool = False,
+    ) -> list[tuple[Array, Array]]:
+        """Return maps with masks on a grid in the target, and where each is defined."""
+        scan, sources = self._scan, []
+        for values, mask in maps:
+            if isinstance(values, SpatialImage):
+                shape = scan.values.shape
+                values = on_scan_grid(
+                    read_map(values), "The map", shape, scan.affine, None
+                )
+            given = on_grid(values, scan.values.shape, "The map").astype(np.float32)
+            known = self._mask(mask) & np.isfinite(given)
+            sources.append((scan.like(np.where(known, given, 0)), scan.like(known)))
+        results = np.zeros((len(maps), *grid.values.shape), np.float32)
+        defined = np.zeros(results.shape, np.uint8)
+        for flat, points in self._grid_in_scan(grid, within, verbose):
+            for i, (total, weight) in enumerate(sources):
+                inside = weight.nearest(points)
+                at, where = points[inside], flat[inside]
+                results[i].flat[where] = total.linear(at) / weight.linear(at)
+                defined[i].flat[where] = 1
+        return list(zip(results, defined, strict=True))
+
+    def _labels_to_target(self, labels: Array) -> nib.Nifti1Image:
+        """Take labels of the scan to the target's grid, by nearest neighbour."""
+        grid = self._target_grid
+        moved = np.zeros(grid.values.shape, labels.dtype)
+        for flat, points in self._grid_in_scan(grid):
+            moved.flat[flat] = self._scan.like(labels).nearest(points)
+        return self._image(moved, grid)
 
     def _once(self, name: str, find: Callable[[], _T]) -> _T:
         # Python 3.11's cached_property would make the threads of all scans wait.

@@ -19,7 +19,7 @@ from .structural import StructuralRegistration, read_structural
 from .template import TemplateRegistration
 from .volumes import ImageSource, Volume
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 lacks the grid of the structural image.
 KINDS = "structural", "template"  # In registrations.npz, each starts its arrays' names.
 _SAME_PLACE = 1e-3  # mm, between the entries of two affines
 _SAME_IMAGE = 1e-4  # relative, between the sums of an image's planes
@@ -99,6 +99,11 @@ def _fingerprint(image: Volume) -> Array:
 def _pack_structural(registration: StructuralRegistration) -> _Arrays:
     image = registration._target
     arrays = {"image_sums": _fingerprint(image), "image_affine": image.affine}
+    if (grid := registration._grid) is not None:
+        arrays |= {
+            "grid_shape": np.array(grid.values.shape),
+            "grid_affine": grid.affine,
+        }
     if (stripped := registration._known.get("stripped")) is not None:
         arrays["brain"] = stripped.brain.values > 0
         arrays["brain_to_mni"] = stripped.affine
@@ -110,8 +115,11 @@ def _structural(
     arrays: _Arrays, source: ImageSource | None, fields: dict[str, Any]
 ) -> StructuralRegistration:
     if source is None:
-        return StructuralRegistration(**fields, _target=NO_IMAGE)
-    image = read_structural(source)
+        grid = None
+        if "grid_shape" in arrays:
+            grid = empty_grid(tuple(arrays["grid_shape"]), arrays["grid_affine"])
+        return StructuralRegistration(**fields, _target=NO_IMAGE, _grid=grid)
+    image, grid = read_structural(source)
     sums, stored = _fingerprint(image), arrays["image_sums"]
     if not (
         sums.shape == stored.shape
@@ -121,7 +129,7 @@ def _structural(
         raise ValueError(
             "The stored registration is to another structural image. Register again."
         )
-    result = StructuralRegistration(**fields, _target=image)
+    result = StructuralRegistration(**fields, _target=image, _grid=grid)
     if "brain" in arrays:
         brain = masked(image.coarse(FINEST), arrays["brain"])
         score = float(arrays["brain_score"])

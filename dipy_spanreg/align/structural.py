@@ -1,6 +1,6 @@
 """Rigid registration of a scan to a structural image of the same person."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,7 @@ from .optimise import Transform, fit_linear
 from .registration import Registration, announce, judge
 from .scores import detail_correlation
 from .segment import white_fraction
+from .spaces import empty_grid
 from .strip import strip_with_scan
 from .volumes import ImageSource, Volume, read_anatomy, read_volume
 
@@ -37,6 +38,8 @@ _CAUSES = Notice(
 @dataclass(frozen=True, eq=False)
 class StructuralRegistration(Registration):
     """A `Registration` to a structural image, from `register_to_structural`."""
+
+    _grid: Volume | None = field(default=None, repr=False)  # of the image as given
 
     def white_matter(self, lesions: ImageSource | None = None) -> Array | None:
         """Return the person's own white matter, from a T1-weighted structural image.
@@ -67,6 +70,16 @@ class StructuralRegistration(Registration):
         return None if white is None else voxel_means(white, self._points)
 
     @property
+    def _target_grid(self) -> Volume:
+        if self._grid is None:
+            raise ValueError(
+                "Results of 0.5 and earlier do not hold the structural image's grid. "
+                "Give that image to map_to_target as like, or repeat the command with "
+                "--force."
+            )
+        return self._grid
+
+    @property
     def _moved_scan(self) -> Volume:
         """The scan's contrast, in the space of the structural image."""
         return Volume(self._scan.values, self._steps[0].affine @ self._scan.affine)
@@ -77,10 +90,10 @@ class StructuralRegistration(Registration):
         return self._once("stripped", lambda: strip_with_scan(self._target, scan))
 
 
-def read_structural(image: ImageSource) -> Volume:
-    """Read a structural image, at the resolution at which it is used."""
+def read_structural(image: ImageSource) -> tuple[Volume, Volume]:
+    """Return a structural image at the resolution that is used, and its own grid."""
     head = without_noisy_air(read_anatomy(image, "The structural image"))
-    return head.coarse(0.75 * FINEST)
+    return head.coarse(0.75 * FINEST), empty_grid(head.values.shape, head.affine)
 
 
 def _fit_rigid(
@@ -132,16 +145,16 @@ def register_to_structural(
         For each of the result's `warnings`.
     """
     check_for_structural(scan)
-    target = read_structural(image)
-    result = align_to_structural(scan_contrast(scan, mask), target, verbose=verbose)
+    result = align_to_structural(scan_contrast(scan, mask), image, verbose=verbose)
     announce(result)
     return result
 
 
 def align_to_structural(
-    brain: Volume, target: Volume, *, verbose: bool = False
+    brain: Volume, image: ImageSource, *, verbose: bool = False
 ) -> StructuralRegistration:
-    """Register a `scan_contrast` to `read_structural`'s image, and issue no warning."""
+    """Register a `scan_contrast` to a structural image, and issue no warning."""
+    target, grid = read_structural(image)
     score, move = _fit_rigid(brain, target, [np.eye(4)], verbose)
     if score < _DOUBTFUL:
         starts = list(pitched_starts(brain.middle(), below_crown(target, _DEPTHS)))
@@ -156,4 +169,5 @@ def align_to_structural(
         _scan=brain,
         _target=target,
         _steps=(Transform(move),),
+        _grid=grid,
     )

@@ -1,6 +1,7 @@
 """DIPY's SyN, with quicker versions of the steps that take most of its time.
 
-They give DIPY's results, to rounding.
+They override private parts of DIPY. So they are used only if they give the results of
+the installed DIPY, to rounding, on a small example.
 """
 
 import functools
@@ -94,3 +95,37 @@ class QuickCorrelation(CCMetric):
             self.gradient_moving, self.factors, self.radius
         )
         return gaussian(np.asarray(step), np.full(3, self.sigma_diff))
+
+
+def _example_result(search: type, metric: type) -> Array:
+    """Return the fields and the energies of a small registration of two blobs."""
+    x, y, z = np.indices((14, 14, 14)) - 6.5
+    fixed, moving = (
+        np.exp(-((x - shift) ** 2 + y**2 / (1 + shift) + z**2) / 9)
+        for shift in (0, 0.7)
+    )
+    run = search(metric(3, sigma_diff=2, radius=2), level_iters=[3], inv_iter=2)
+    run.verbosity = 0
+    found = run.optimize(
+        fixed, moving, static_grid2world=np.eye(4), moving_grid2world=np.eye(4)
+    )
+    fields = found.get_forward_field(), found.get_backward_field()
+    return np.r_[np.ravel(fields), np.ravel(run.full_energy_profile), run.metric.energy]
+
+
+@functools.cache
+def matches_dipy() -> bool:
+    """Say whether the quick versions give the results of the installed DIPY."""
+    theirs = _example_result(SymmetricDiffeomorphicRegistration, CCMetric)
+    try:
+        ours = _example_result(QuickSyN, QuickCorrelation)
+    except (AttributeError, TypeError, ValueError):  # What they override has changed.
+        return False
+    return ours.shape == theirs.shape and np.allclose(ours, theirs, 1e-3, 1e-3)
+
+
+def syn_classes() -> tuple[type, type]:
+    """Return the classes of the registration and of its metric: ours, or DIPY's."""
+    if matches_dipy():
+        return QuickSyN, QuickCorrelation
+    return SymmetricDiffeomorphicRegistration, CCMetric

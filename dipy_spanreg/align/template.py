@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import nibabel as nib
 import numpy as np
-from nibabel.affines import apply_affine
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
@@ -21,6 +20,7 @@ from .optimise import Transform, fit_warp
 from .registration import Registration, announce, judge
 from .spaces import Template, load_template
 from .structural import StructuralRegistration
+from .syn import matches_dipy
 from .tissues import scan_tissues, tissue_voxels
 from .volumes import ImageSource, Volume, read_volume
 
@@ -35,7 +35,6 @@ _TURNS = {
     "back to front": (1, -1, 1),
     "upside down and back to front": (1, -1, -1),
 }
-_CHUNK = 2**19  # voxels that are moved at once; a template of 1 mm has 16 times this
 _METHOD = "affine by mutual information, then SyN by cross-correlation"
 _CAUSES = Notice(
     "doubtful_template_registration",
@@ -47,6 +46,12 @@ _CAUSES_OF_STRUCTURAL = Notice(
     _CAUSES.code,
     "The registration of the structural image to the template {verdict}. A slab needs "
     "a T1-weighted image of the whole head, with the right orientation in its header.",
+)
+_OTHER_DIPY = Notice(
+    "other_dipy",
+    "The SyN of this version of DIPY differs from that of 1.12, so the registration to "
+    "the template is slower, and can move a region's MWF. Use one version of DIPY for "
+    "all scans of a study.",
 )
 _NO_TISSUES = Notice(
     "template_without_tissues",
@@ -90,30 +95,10 @@ class TemplateRegistration(Registration):
         only_brain: bool = False,
     ) -> list[tuple[nib.Nifti1Image, nib.Nifti1Image]]:
         """Return `map_to_template` of several maps. The warp is most of its time."""
-        scan, grid, sources = self._scan, self._template.grid, []
-        for values, mask in maps:
-            given = on_grid(values, scan.values.shape, "The map").astype(np.float32)
-            known = self._mask(mask) & np.isfinite(given)
-            sources.append((scan.like(np.where(known, given, 0)), scan.like(known)))
-        shape, size = grid.values.shape, grid.values.size
-        results = np.zeros((len(maps), *shape), np.float32)
-        defined = np.zeros(results.shape, np.uint8)
-        chunks = np.array_split(np.arange(size), size // _CHUNK + 1)
-        for flat in tqdm(chunks, "Resampling", unit="step", disable=not verbose):
-            voxels = np.transpose(np.unravel_index(flat, shape))
-            points = apply_affine(grid.affine, voxels)
-            if only_brain:
-                in_brain = self._template.brain.nearest(points) > 0
-                points, flat = points[in_brain], flat[in_brain]
-            points = self.points_to_scan(points)
-            for i, (total, weight) in enumerate(sources):
-                inside = weight.nearest(points)
-                at, where = points[inside], flat[inside]
-                results[i].flat[where] = total.linear(at) / weight.linear(at)
-                defined[i].flat[where] = 1
+        grid, within = self._template.grid, self._template.brain if only_brain else None
         return [
-            (self._image(x), self._image(y))
-            for x, y in zip(results, defined, strict=True)
+            (self._image(values, grid), self._image(defined, grid))
+            for values, defined in self._resampled(maps, grid, within, verbose)
         ]
 
     def tissue_labels(self) -> Array | None:
@@ -155,12 +140,14 @@ class TemplateRegistration(Registration):
         labels, points = tissue_voxels()
         return self._shares(labels, to_mni.backward(points), mask)
 
-    def _image(self, values: Array) -> nib.Nifti1Image:
-        affine = self._template.grid.affine
-        image = nib.Nifti1Image(values, affine)
+    @property
+    def _target_grid(self) -> Volume:
+        return self._template.grid
+
+    def _image(self, values: Array, grid: Volume) -> nib.Nifti1Image:
+        image, affine = super()._image(values, grid), grid.affine
         image.set_qform(affine, self._template.space)
         image.set_sform(affine, self._template.space)
-        image.header.set_xyzt_units("mm")
         return image
 
 
@@ -296,6 +283,8 @@ def align_to_template(
         size = max(FINEST, float(contrast.sizes.prod() ** (1 / 3)))
         warp = fit_warp(trimmed, goal.brain, affine, size)
         progress.update()
+    if not matches_dipy():
+        notes.append(_OTHER_DIPY)
     return TemplateRegistration(
         target="template",
         method=method,

@@ -133,8 +133,8 @@ class Volume(NamedTuple):
         return np.array(list(product((-0.25, 0.25), repeat=3))) @ self.affine[:3, :3].T
 
 
-def read_volume(source: ImageSource, what: str) -> Volume:
-    """Read a 3-D image that has real geometry. What is not finite becomes 0."""
+def read_volume(source: ImageSource, what: str, missing: float = 0.0) -> Volume:
+    """Read a 3-D image that has real geometry. What is not finite becomes `missing`."""
     name = what if isinstance(source, SpatialImage) else f"{what} {source}"
     values, affine, _ = read_map(source)
     if affine is None or not has_geometry(affine, getattr(source, "header", None)):
@@ -146,7 +146,7 @@ def read_volume(source: ImageSource, what: str) -> Volume:
         raise ValueError(f"{name} has shape {values.shape}. Give a single 3-D volume.")
     values = exact_values(values, source)
     if values.dtype.kind == "f" and not np.isfinite(values).all():
-        values = np.nan_to_num(values, posinf=0, neginf=0)
+        values = np.where(np.isfinite(values), values, missing)
     check_extent(values.shape, affine, name)
     return Volume(values.reshape((*values.shape, 1, 1)[:3]), affine)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import psutil
 
 from .._errors import EXPECTED_ERRORS
-from .._threads import usable_cores
+from .._threads import slurm_cores, slurm_number, usable_cores
 from ..io.read.formats import read_as
 from ..io.scan import Series
 from ..reconst.engines import Engine
@@ -48,9 +48,10 @@ def _cgroup_limits() -> Iterator[int]:
 def free_memory() -> int:
     """Return the bytes that this process's workers may take."""
     own = psutil.Process().memory_info().rss
-    return min(
-        [psutil.virtual_memory().available, *(x - own for x in _cgroup_limits())]
-    )
+    per_core = slurm_number("MEM_PER_CPU") * max(slurm_cores(), 1)
+    granted = 2**20 * (slurm_number("MEM_PER_NODE") or per_core)
+    limits = filter(None, (granted, *_cgroup_limits()))
+    return min([psutil.virtual_memory().available, *(x - own for x in limits)])
 
 
 def count_workers(scans: Sequence[Series], engine: Engine) -> int:

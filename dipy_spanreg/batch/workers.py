@@ -12,6 +12,7 @@ import warnings
 from collections.abc import Generator, Sequence
 
 import joblib
+import psutil
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 from tqdm import tqdm
 
@@ -30,13 +31,15 @@ KILLED = (
 def _end_with(parent: int) -> None:
     """End this worker if its run is killed, so that it frees its scan's lock."""
 
+    run = psutil.Process(parent)  # On Windows, os.getppid() outlasts the parent.
+
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(_WATCH_SECONDS)
+        with contextlib.suppress(psutil.NoSuchProcess):
+            while run.is_running() and run.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(_WATCH_SECONDS)
         os._exit(1)
 
-    if os.getppid() == parent:  # A launcher may stand between them, as on Windows.
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
 
 
 @functools.cache

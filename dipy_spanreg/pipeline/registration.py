@@ -96,10 +96,10 @@ def _contrast(scan: Scan, mask: Array, is_brain: bool, has_anat: bool) -> "Volum
 
 
 def _to_structural(contrast: "Volume", anat: Any, verbose: bool) -> Any:
-    from ..align.structural import align_to_structural, read_structural
+    from ..align.structural import align_to_structural
 
     logger.info("Registering the scan to its structural image.")
-    structural = align_to_structural(contrast, read_structural(anat), verbose=verbose)
+    structural = align_to_structural(contrast, anat, verbose=verbose)
     _scored(structural)
     return structural
 

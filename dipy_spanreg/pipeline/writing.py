@@ -201,7 +201,12 @@ def _write_sidecars(destination: Destination, made: Products, dataset: Dataset) 
         Path(template).expanduser().resolve().as_uri() if is_path(template) else _MNI152
     )
     for key in destination.images():
-        own = {"SpatialReference": space} if key.startswith(IN_TEMPLATE) else {}
+        own: dict[str, Any] = (
+            {"SpatialReference": space} if key.startswith(IN_TEMPLATE) else {}
+        )
+        if key.startswith(MASKS):
+            regions, names = made.regions.images[key]
+            own["LabelMap"] = [str(names.get(i, i)) for i in regions.members]
         content = bids.map_sidecar(key, dataset.files, dataset.root, common | own)
         with destination.create(
             f"{key}_sidecar", destination.layout.sidecar(key)

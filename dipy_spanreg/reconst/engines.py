@@ -1,6 +1,7 @@
 """Chunks of voxels, spread over threads or a Dask cluster."""
 
 import contextlib
+import logging
 import math
 import warnings
 from collections.abc import Callable, Iterator
@@ -18,6 +19,8 @@ from ..inverse.checks import one_of, whole_number
 from .plan import Plan
 from .voxels import Inputs
 
+logger = logging.getLogger(__name__)
+_WAIT_MINUTES = 30  # for the first worker, which may be in a queue
 _Task = Callable[[Plan, Inputs], Any]
 _Source = Callable[[slice], Inputs]
 _MOST_VOXELS, _MOST_VALUES = 2048, 2**20  # in one chunk
@@ -53,14 +56,24 @@ def cluster(scheduler: str | None) -> Iterator[None]:
 
 
 def active_client() -> Any:
-    """Return the Dask client that is active, or say how to make one."""
+    """Return the Dask client that is active, once it has a worker."""
     try:
-        return import_distributed().get_client()
+        client = import_distributed().get_client()
     except ValueError:
         raise ValueError(
             "engine='dask' needs an active client. Make one first, with "
             "distributed.Client(address)."
         ) from None
+    if not client.nthreads():
+        logger.info("Waiting for a Dask worker.")
+        try:
+            client.wait_for_workers(1, timeout=60 * _WAIT_MINUTES)
+        except TimeoutError:
+            raise TimeoutError(
+                f"No Dask worker joined within {_WAIT_MINUTES} minutes. Start one with "
+                "dask worker and the scheduler's address."
+            ) from None
+    return client
 
 
 def _same(plan: Plan) -> Plan:

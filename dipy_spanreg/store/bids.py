@@ -5,7 +5,8 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote, unquote
+from urllib.parse import quote, unquote, urlsplit
+from urllib.request import url2pathname
 
 from .._version import __version__
 from ..io.catalogue import MAPS, map_kind, stored_unit
@@ -62,7 +63,9 @@ def linked_dataset(out_dir: Path, people: Iterable[Entities]) -> Path | None:
     """Return the dataset that a derivative links to, if it has any of its people."""
     with contextlib.suppress(ValueError, OSError, KeyError, TypeError):
         link = read_json(out_dir / _DESCRIPTION)["DatasetLinks"]["raw"]
-        root = out_dir.resolve() / unquote(link)
+        is_uri = link.startswith("file:")
+        path = url2pathname(urlsplit(link).path) if is_uri else unquote(link)
+        root = out_dir.resolve() / path
         if any((root / str(person)).is_dir() for person, _ in people):
             return root
     return None
@@ -79,8 +82,9 @@ def describe_derivative(root: Path, out_dir: Path) -> None:
         "GeneratedBy": [{"Name": "dipy_spanreg", "Version": __version__}],
     }
     links = description.get("DatasetLinks", {})
-    # A dataset may have moved. An address, which has a colon, is the user's own.
-    if ":" not in links.get("raw", "") and links.get("raw") != _link(root, out_dir):
+    # A dataset may have moved. Any address but that of a file is the user's own.
+    is_ours = ":" not in links.get("raw", "") or links["raw"].startswith("file:")
+    if is_ours and links.get("raw") != _link(root, out_dir):
         links = links | {"raw": _link(root, out_dir)}
         replace_file(path, json_bytes(description | {"DatasetLinks": links}))
     lines = read_text(ignore).splitlines() if ignore.exists() else []

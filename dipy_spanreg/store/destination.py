@@ -12,6 +12,7 @@ import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
+from pathlib import Path
 from typing import IO
 
 from ..io.identity import checksum
@@ -101,12 +102,35 @@ class Destination:
         ours |= self._interrupted() - carried
         if old is None:
             earlier.add(seal)
-        for name in sorted((earlier | set(new)) - ours):
-            if os.path.lexists(folder / name):
-                set_aside(folder / name)
-        replace_file(self.moving, json_bytes(dict.fromkeys([*ours, *new, *carried])))
-        for name in (seal, *ours):
-            (folder / name).unlink(missing_ok=True)
+        was_interrupted, removed = self.moving.exists(), []
+        (trash := self.stage / ".earlier").mkdir()
+        try:
+            for name in sorted((earlier | set(new)) - ours):
+                if os.path.lexists(folder / name):
+                    set_aside(folder / name)
+            replace_file(
+                self.moving, json_bytes(dict.fromkeys([*ours, *new, *carried]))
+            )
+            for name in (seal, *ours):
+                if os.path.lexists(folder / name):
+                    os.replace(folder / name, trash / name)
+                    removed.append(name)
+        except PermissionError:  # Windows moves no file that is open.
+            for earlier_name in reversed(removed):
+                os.replace(trash / earlier_name, folder / earlier_name)
+            if not was_interrupted:
+                self.moving.unlink(missing_ok=True)
+            trash.rmdir()
+            raise self._keep_new_fit(folder / name) from None
+
+    def _keep_new_fit(self, blocked: Path) -> PermissionError:
+        """Keep results that cannot take their place, and return the error to raise."""
+        kept = self.stage.rename(kept_path(self.layout.folder / "new"))
+        return PermissionError(
+            f"{blocked} cannot be replaced. Close the program that has it open, and "
+            "repeat the command. The earlier results are still there, and the new ones "
+            f"are in {kept}."
+        )
 
     def _keep_another_scans(self, old: Record) -> None:
         """Move the results of another scan into a folder of their own."""

@@ -1,17 +1,21 @@
 """A scan's stored maps as images: in a fit's units, and NaN where not defined."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import nibabel as nib
 import numpy as np
 from nibabel.affines import voxel_sizes
 
 from .._types import Array
-from ..io.catalogue import IN_TEMPLATE, MAPS, MNI, map_kind
+from ..io.catalogue import ATLAS, IN_TEMPLATE, MAPS, MASKS, map_kind
 from ..io.geometry import affine_in_mm, make_image
+from ..io.read.maps import exact_values
 from ..reconst import Flag
 from ..stats.smoothing import smoothed_within
 from ..store.saved import SavedScan
+
+if TYPE_CHECKING:
+    from ..align import Registration
 
 # Images of labels and of shares, in which 0 is a value everywhere.
 _WHOLE_GRID = ("_mask", "_dseg", "_probseg", "flags")
@@ -20,13 +24,19 @@ _WHOLE_GRID = ("_mask", "_dseg", "_probseg", "flags")
 _LEAST_WHITE_MATTER = 0.2
 
 
-def map_key(name: str, space: str | None) -> str:
-    """Return the key of a map in a space."""
-    if space is None:
-        return name
-    if str(space).upper() not in ("MNI", MNI.upper()):
-        raise ValueError(f'space must be "MNI" or None; got {space!r}.')
-    return IN_TEMPLATE + name
+def map_key(name: str, in_template: bool) -> str:
+    """Return the key of a map, from that or from the name of its file."""
+    name = name.removesuffix(".nii.gz")
+    if name.startswith(IN_TEMPLATE):
+        name, in_template = name.removeprefix(IN_TEMPLATE), True
+    if not name.startswith((ATLAS, MASKS)):
+        name = name.removeprefix("used_")
+    return IN_TEMPLATE + name if in_template else name
+
+
+def is_labels(key: str) -> bool:
+    """Say whether a map holds whole numbers that must not be blended."""
+    return key != "wm_mwf" and map_kind(key).bids.endswith(("_dseg", "_mask", "flags"))
 
 
 def _refuse_absent(scan: SavedScan, key: str) -> None:
@@ -66,6 +76,8 @@ def read_values(scan: SavedScan, key: str, fwhm: float | None) -> tuple[Array, A
     ending = "" if is_own_white else map_kind(key).bids
     if fwhm and (values.ndim > 3 or ending.endswith(("_dseg", "flags"))):
         raise ValueError(f"{key} is no 3-D map of a quantity, so it takes no fwhm.")
+    if ending.endswith("_dseg"):
+        return exact_values(values, scan.file(key)), header
     if ending.endswith(_WHOLE_GRID):
         everywhere = np.ones(values.shape, bool)
         return smoothed_within(values, everywhere, sizes, fwhm)[0], header
@@ -86,4 +98,22 @@ def read_values(scan: SavedScan, key: str, fwhm: float | None) -> tuple[Array, A
 
 def as_image(values: Array, like: Any) -> nib.Nifti1Image:
     """Return values as an image on the grid of a header, in its space."""
-    return make_image(values, affine_in_mm(like.get_best_affine(), like), like)
+    image = make_image(values, affine_in_mm(like.get_best_affine(), like), like)
+    if values.dtype.kind == "f":
+        return image
+    return type(image)(values, image.affine, image.header, dtype=values.dtype)
+
+
+def on_target(
+    registration: "Registration", key: str, image: nib.Nifti1Image
+) -> nib.Nifti1Image:
+    """Return a stored map of the scan's grid on that of a registration's target."""
+    values = np.asarray(image.dataobj)
+    if values.ndim > 3:
+        raise ValueError(
+            f"{key} has several volumes. Take each to the structural image with "
+            'study.registration(scan, "anat").map_to_target.'
+        )
+    if is_labels(key):
+        return registration._labels_to_target(values)
+    return registration.map_to_target(values)

@@ -4,29 +4,39 @@ import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import nibabel as nib
 import pandas as pd
 
 from .._types import FilePath
+from ..io.catalogue import IN_TEMPLATE, MNI
 from ..stats.columns import Column
 from ..store.registrations import read_registrations
 from ..store.visits import read_moves
 from .comparison import Comparison
 from .frames import regions_frame, scans_frame, typed_frame
-from .images import as_image, map_key, read_values
+from .images import as_image, map_key, on_target, read_values
 from .lesions import Followed, check_masks, follow_study
 from .members import Members, find_members
+from .other_maps import read_on_scan_grid, white_matter_means
 
 if TYPE_CHECKING:
     from ..align import Registration
 
 FWHM = 6  # mm
 _TARGETS = {
-    **dict.fromkeys(("template", "mni"), "template"),
+    **dict.fromkeys(("template", "mni", MNI.lower()), "template"),
     **dict.fromkeys(("anat", "structural", "structural image", "t1w"), "structural"),
 }
+
+
+def _target(name: str, keyword: str) -> str:
+    if (kind := _TARGETS.get(str(name).lower())) is None:
+        raise ValueError(
+            f'{keyword} must be "anat", "MNI" or "template"; got {name!r}.'
+        )
+    return kind
 
 
 class Study:
@@ -118,10 +128,10 @@ class Study:
         scan : str
             A name from `scans`.
         name : str
-            Such as "mwf", "ie_t2", "wm_mwf", "lesions" or "atlas-JHU". "wm_mwf" is the
-            MWF of the person's own white matter, without lesions.
-        space : "MNI", optional
-            By default the scan's own grid.
+            A name from the manual's page on outputs, such as "mwf", "used_lesions" or
+            "atlas-JHU". "wm_mwf" is the MWF of the person's own white matter.
+        space : {"MNI", "anat"}, optional
+            The template's grid or the structural image's. By default the scan's own.
         fwhm : float, optional
             Smooth by a Gaussian of this width in mm, within the voxels that are
             defined. "wm_mwf" is weighted by each voxel's share of white matter.
@@ -129,13 +139,48 @@ class Study:
         Returns
         -------
         Nifti1Image
-            Of float32. Masks, shares and labels are 0 outside, and never NaN.
+            Of float32, or of integers for labels that are too large for that. Masks
+            and labels are 0 outside, and never NaN.
         """
         if name == "wm_mwf":
             check_masks([scan], self._followed.incomplete)
-        return as_image(
-            *read_values(self._members.saved(scan), map_key(name, space), fwhm)
-        )
+        target = None if space is None else _target(space, "space")
+        key = map_key(name, target == "template")
+        image = as_image(*read_values(self._members.saved(scan), key, fwhm))
+        if target != "structural":
+            return image
+        if key.startswith(IN_TEMPLATE):
+            raise ValueError(f"{name} is in MNI space. Leave that out of its name.")
+        return on_target(self.registration(scan, target), key, image)
+
+    def measure(self, scan: str, image: Any, space: str | None = None) -> pd.DataFrame:
+        """Return the mean of your own map over the voxels of each "wm_mwf_mean".
+
+        Parameters
+        ----------
+        scan : str
+            A name from `scans`.
+        image : image or path
+            A continuous map in any unit, such as FA or T1. NaN marks where it has no
+            value, and 0 is a value.
+        space : {"anat", "MNI"}, optional
+            The space that it is in, on any grid. By default it has the scan's grid.
+
+        Returns
+        -------
+        DataFrame
+            "scan", "source", "atlas" and "name", as in `regions`, and "wm_mean" in the
+            map's unit. That is NaN where "wm_mwf_mean" is, or where the map lacks over
+            a tenth of the voxels.
+        """
+        saved = self._members.saved(scan)
+        check_masks([scan], self._followed.incomplete)
+        if space is None:
+            values = read_on_scan_grid(saved, image)
+        else:
+            values = self.registration(scan, _target(space, "space")).map_to_scan(image)
+        regions = self._regions[self._regions["scan"] == saved.name]
+        return white_matter_means(saved, regions, values)
 
     def registration(self, scan: str, target: str) -> "Registration":
         """Return a stored registration, to move your own maps, labels or points.
@@ -153,8 +198,7 @@ class Study:
             Results hold no structural image, so the second has no `overlay` and no
             `white_matter`.
         """
-        if (kind := _TARGETS.get(str(target).lower())) is None:
-            raise ValueError(f'target must be "template" or "anat"; got {target!r}.')
+        kind = _target(target, "target")
         saved, found = self._members.saved(scan), None
         if saved.has("registrations"):
             found = getattr(read_registrations(saved.file("registrations")), kind)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from nibabel.affines import apply_affine, voxel_sizes
-from scipy.sparse import coo_array, csgraph
+from scipy.cluster.hierarchy import DisjointSet
 from scipy.spatial.distance import cdist
 
 from .._types import Array
@@ -90,13 +90,14 @@ def _same_place(a: Visit, b: Visit, of_a: _Grid, of_b: _Grid) -> Array:
 def _tracks(visits: Sequence[Visit], grids: Sequence[_Grid]) -> list[Array]:
     """Return the track of each lesion of each visit, from 0 in order of appearance."""
     starts = np.cumsum([0, *(len(visit.rows) for visit in visits)])
-    pairs = [np.zeros((0, 2), int)]
+    # connected_components would do, but gives one component in SciPy 1.11.1.
+    linked = DisjointSet(range(starts[-1]))
     for i, j in combinations(range(len(visits)), 2):
         same = _same_place(visits[i], visits[j], grids[i], grids[j])
-        pairs.append(np.argwhere(same) + [starts[i], starts[j]])
-    links = np.concatenate(pairs).astype(np.int32)  # SciPy 1.11 fails on int64.
-    graph = coo_array((np.ones(len(links)), links.T), (starts[-1], starts[-1]))
-    return np.split(csgraph.connected_components(graph, False)[1], starts[1:-1])
+        for a, b in (np.argwhere(same) + [starts[i], starts[j]]).tolist():
+            linked.merge(a, b)
+    firsts = [min(linked.subset(x)) for x in range(starts[-1])]
+    return np.split(np.unique(firsts, return_inverse=True)[1], starts[1:-1])
 
 
 def _tissue(visit: Visit, grid: _Grid) -> Tissue:

@@ -82,6 +82,8 @@ def test_atlases_are_added_to_a_bids_study_without_a_registration(
         for key in ("index", "n_voxels", "wm_n_voxels", "wm_mwf_mean", "coverage"):
             assert now[key] == before[key]
     everything, one = of["tracts"]
+    sidecar = json.loads(page(START + "seg-tracts_probseg.json"))
+    assert sidecar["LabelMap"] == ["all", "one"]
     assert (everything["name"], one["name"]) == ("all", "one")
     assert int(everything["n_voxels"]) == sum(int(x["n_voxels"]) for x in of["blocks"])
     assert of["large"][0]["index"] == str(2**24 + 1)

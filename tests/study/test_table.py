@@ -111,3 +111,9 @@ def test_scans_with_other_atlases_are_not_comparable(tmp_path, data):
     groups = settings_groups(records)
     assert groups.numbers == [1, 1, 2, 3]
     assert groups.differing == ["atlas"]
+
+
+def test_every_missing_cell_is_written_as_r_reads_it(run):
+    people = "participant_id\tage\tsex\nsub-1\tNA\tF\nsub-2\t31\t?\n"
+    assert run(["sub-1", "sub-2"], **{"participants.tsv": people})[0] == 0
+    assert columns("age", "sex") == [("n/a", "F"), ("31", "n/a")]

@@ -24,6 +24,11 @@ def replace_file(path: Path, content: bytes) -> None:
     try:
         partial.write_bytes(content)
         os.replace(partial, path)
+    except PermissionError:
+        raise PermissionError(
+            f"{path} cannot be written. Close any program that has it open, check its "
+            "folder's permissions, and repeat the command."
+        ) from None
     finally:
         partial.unlink(missing_ok=True)
 
@@ -52,7 +57,7 @@ def kept_path(path: Path) -> Path:
 
 def is_kept(folder: str) -> bool:
     """Say whether a folder holds results that were set aside."""
-    return bool(re.fullmatch(r"earlier\.kept\d*", folder))
+    return bool(re.fullmatch(r"(earlier|new)\.kept\d*", folder))
 
 
 def set_aside(path: Path) -> None:
