@@ -12,7 +12,7 @@ from .._warning_codes import OF_WHOLE_STUDY
 from ..preprocess.acquisition import PLAIN
 from ..stats.comparable import outliers, settings_groups
 from ..store.record import Record
-from .pages import render
+from .pages import render, template_text
 from .thumbnails import MWF_TOP
 
 
@@ -40,6 +40,8 @@ _COLUMNS = {
     "registration": _Column("Registration score", "{:.2f}", 0.05, -1),
     "suspect_share": _Column("Suspect", "{:.1%}", 0.01, 1),
 }
+# Quality control should be blind, so these are hidden until the reader asks for them.
+_RESULTS = ("wm_mwf", "white_matter_mwf", "lesion_ml", "mean_mwf")
 _GROUP_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#57606a")
 
 
@@ -125,7 +127,6 @@ def _strip(
 def index_page(entries: Mapping[str, Entry], cohort: Cohort) -> bytes:
     """Return index.html."""
     rows, strips = [_row(name, entry) for name, entry in entries.items()], []
-    rows.sort(key=lambda row: row["group"])
     colours = dict(zip(sorted({row["group"] for row in rows}), cycle(_GROUP_COLOURS)))
     columns = dict(_COLUMNS)
     if all("wm_mwf" in row for row in rows if "white_matter_mwf" in row):
@@ -135,9 +136,10 @@ def index_page(entries: Mapping[str, Entry], cohort: Cohort) -> bytes:
         if np.isfinite(values).any():
             is_bad = bad_side * (values - np.nanmedian(values)) > 0
             odd = outliers(values, least) & is_bad
-            strips.append(_strip(title, form, least, values, odd))
+            strip = _strip(title, form, least, values, odd)
+            strips.append(strip | {"is_result": key in _RESULTS})
             for row, x, is_odd in zip(rows, values, odd, strict=True):
-                row["cells"].append((form.format(x) if x == x else "n/a", is_odd))
+                row["cells"].append((form.format(x) if x == x else "n/a", x, is_odd))
     groups = settings_groups([entry.record for entry in entries.values()])
     return render(
         "index.html",
@@ -149,4 +151,5 @@ def index_page(entries: Mapping[str, Entry], cohort: Cohort) -> bytes:
         else None,
         **cohort._asdict(),
         top=MWF_TOP,
+        script=template_text("sort_table.js"),
     )
