@@ -21,7 +21,7 @@ T2 = 15.0, 70.0  # ms: myelin water, and the rest
 ADDED = 0.02  # of each voxel's water, everywhere
 LOST = 0.04  # of each voxel's water, in a lesion
 RADIUS, APART = 2, 12  # voxels: of a lesion, and between two
-WHITE_MWF, MOST_CSF = 0.06, 0.05  # White matter has more and less than these.
+WHITE_MWF, MAX_CSF = 0.06, 0.05  # White matter has more and less than these.
 RIM = 6  # voxels of the mask, which may hold the dura
 SHIFTS = (0, 0), (6, 6), (0, 6), (6, 0)  # of the grid of lesions, one for each run
 
@@ -58,7 +58,7 @@ def white_matter(fit: SpanRegT2Fit) -> np.ndarray:
         for x in (fit.mwf, fit.fwf)
     )
     inside = ndimage.binary_erosion(fit.mask, np.ones((3, 3, 1)), RIM)
-    return inside & (mwf > WHITE_MWF) & (fwf < MOST_CSF)
+    return inside & (mwf > WHITE_MWF) & (fwf < MAX_CSF)
 
 
 def lesions(white: np.ndarray, shift: tuple[int, int]) -> np.ndarray:

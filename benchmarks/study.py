@@ -25,7 +25,7 @@ from dipy_spanreg.stats import region_stats
 
 SETTINGS = ("χ²", "Default", "`--preset brain`", "Region fit")
 LOSS, LOW_SNR, SHORT_T2, MOTION = 0.8, 130.0, 63.0, 0.1
-LEAST_VOXELS = 100
+MIN_VOXELS = 100
 VOXELS = ("All", "White matter, from the template", "White matter, from a T1w")
 PATIENTS = {
     "100 ml of atrophy": {"atrophy": 100.0},
@@ -56,7 +56,7 @@ def regional(
     )
     found = np.full((5, 256), np.nan)
     for row in region_stats(default, head.regions):
-        if row["n_voxels"] >= LEAST_VOXELS:
+        if row["n_voxels"] >= MIN_VOXELS:
             where = inside & (head.regions == row["index"])
             found[:, row["index"]] = *(x[where].mean() for x in maps), row["pooled_mwf"]
     return found

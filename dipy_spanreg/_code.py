@@ -35,7 +35,7 @@ def package_key() -> str:
 
 
 @functools.cache
-def passing_folder() -> Path:
+def temporary_cache_dir() -> Path:
     """Return a folder of this process's own, which is removed as it ends."""
     folder = tempfile.mkdtemp(prefix="dipy_spanreg-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
@@ -53,4 +53,4 @@ def user_cache_dir() -> Path | None:
 
 def default_cache_dir() -> Path:
     """Return where tables are kept, unless another folder is named."""
-    return user_cache_dir() or passing_folder()
+    return user_cache_dir() or temporary_cache_dir()

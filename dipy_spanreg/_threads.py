@@ -1,8 +1,8 @@
 """How many threads a step may use, and work that is spread over them."""
 
 import contextlib
-import math
 import os
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
@@ -35,7 +35,7 @@ def usable_cores(n_jobs: int | None) -> int:
         )
     if n_jobs is not None and n_jobs > 0:
         return int(n_jobs)
-    cores = min(joblib.cpu_count(), slurm_cores() or math.inf)
+    cores = min(joblib.cpu_count(), slurm_cores() or sys.maxsize)
     return max(cores + 1 + (n_jobs or -1), 1)
 
 
@@ -52,7 +52,7 @@ def one_blas_thread() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def beside(
+def run_in_background(
     at_once: bool, work: Callable[..., _T], *arguments: Any
 ) -> Iterator[Callable[[], _T]]:
     """Yield a function that returns the result of some work.

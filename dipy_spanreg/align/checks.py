@@ -11,17 +11,17 @@ from .volumes import Volume, has_geometry
 # A thinner slab hardly shows its own tilt. Simulated slabs of 16 mm, the thinnest that
 # were tried, were placed to well under a millimetre.
 _THINNEST_SLAB = 15.0  # mm
-_FEWEST_SLICES = 4
+_MIN_SLICES = 4
 # Of the brain along each of the scan's axes: half of its height. Slabs of this much
 # were placed as the whole head was, to about a millimetre.
-_LEAST_BRAIN = 60.0  # mm
+_MIN_BRAIN = 60.0  # mm
 # Of a template's length. MNI152 is a large brain, and this much of it is a newborn's.
-_LEAST_LENGTH = 0.62
+_MIN_LENGTH = 0.62
 
 
 def is_thin(grid: Volume) -> bool:
     """Say whether a scan is too thin for any registration."""
-    return min(grid.values.shape) < _FEWEST_SLICES or grid.extent.min() < _THINNEST_SLAB
+    return min(grid.values.shape) < _MIN_SLICES or grid.extent.min() < _THINNEST_SLAB
 
 
 def check_for_structural(scan: Scan) -> None:
@@ -46,7 +46,7 @@ def check_for_structural(scan: Scan) -> None:
     if is_thin(grid):
         raise ValueError(
             f"The scan is too thin to register: it has {min(grid.values.shape)} "
-            f"slice(s) over {grid.extent.min():.0f} mm, and needs {_FEWEST_SLICES} "
+            f"slice(s) over {grid.extent.min():.0f} mm, and needs {_MIN_SLICES} "
             f"over {_THINNEST_SLAB:.0f} mm. Give labels on the scan's own grid."
         )
 
@@ -58,7 +58,7 @@ def brain_thickness(brain: Volume) -> float:
 
 def is_slab(brain: Volume) -> bool:
     """Say whether this is too little of a brain to find its place in a template."""
-    return brain_thickness(brain) < _LEAST_BRAIN
+    return brain_thickness(brain) < _MIN_BRAIN
 
 
 def refuse_small(brain: Volume, template: Volume) -> None:
@@ -67,10 +67,10 @@ def refuse_small(brain: Volume, template: Volume) -> None:
     is_cut = np.count_nonzero(inside[1:-1, 1:-1, 1:-1]) < np.count_nonzero(inside)
     if is_cut and is_slab(brain):
         return
-    if (share := 1 / size_ratio(brain, template)) < _LEAST_LENGTH:
+    if (share := 1 / size_ratio(brain, template)) < _MIN_LENGTH:
         raise ValueError(
             f"The head is too small for the template: its brain is {share:.0%} as long "
-            f"as the template's, where {_LEAST_LENGTH:.0%} is needed. Check the voxel "
+            f"as the template's, where {_MIN_LENGTH:.0%} is needed. Check the voxel "
             "size in the header. For an infant or an animal, give a --template of that "
             "size, or labels that lie on the scan's own grid."
         )
@@ -82,7 +82,7 @@ def refuse_slab(brain: Volume) -> None:
         refuse_small(brain, mni_brain())
         raise ValueError(
             "The scan covers too little of the brain for a template: "
-            f"{brain_thickness(brain):.0f} mm, where {_LEAST_BRAIN:.0f} mm are needed. "
+            f"{brain_thickness(brain):.0f} mm, where {_MIN_BRAIN:.0f} mm are needed. "
             "Give a T1-weighted image of the whole head as the structural image "
             "(--anat), through which a slab is registered, or give labels that lie on "
             "the scan's own grid."

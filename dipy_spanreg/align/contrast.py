@@ -14,10 +14,10 @@ _FLOOR = 0.01  # the least contrast in the brain, which tells CSF from the outsi
 _FLAT = 1e-4  # a range of the ratio that is rounding alone
 _CORE_DEPTH = 20.0  # mm; a scalp that was taken for brain is thinner than this
 _CORE_SHARE = 0.97  # of that core is in a brain mask; white matter is under 0.8
-_LEAST_SHARE = 0.6  # of the brain as found is in a brain mask; white matter is 0.4
+_MIN_SHARE = 0.6  # of the brain as found is in a brain mask; white matter is 0.4
 _WHITE = 80.0  # the percentile of a brain's brightness that is white matter's
 # Of the median contrast of the brain. A voxel under it is about a fifth CSF or more.
-_WET = 0.7
+_OEDEMATOUS = 0.7
 _LESION_RIM = 2.5  # mm around a lesion's mask, where voxels hold a part of it
 
 
@@ -26,7 +26,7 @@ def _trimmed(found: Volume, mask: ArrayLike) -> Array:
     given = found.like(on_grid(mask, found.values.shape, "The mask") > 0).filled()
     core = found.depth() > _CORE_DEPTH
     holds_core = core.any() and given[core].mean() >= _CORE_SHARE
-    if holds_core and given[found.values].mean() >= _LEAST_SHARE:
+    if holds_core and given[found.values].mean() >= _MIN_SHARE:
         return found.values & given
     return found.values
 
@@ -56,10 +56,10 @@ def scan_contrast(
     return grid.like((np.maximum((1 - ratio) ** 2, _FLOOR) * brain).astype(np.float32))
 
 
-def wet_voxels(contrast: Volume) -> Array:
+def csf_like_voxels(contrast: Volume) -> Array:
     """Return the brain's voxels that decay far more slowly than its tissue."""
     values = contrast.values
-    return (values > 0) & (values <= _WET * np.median(values[values > 0]))
+    return (values > 0) & (values <= _OEDEMATOUS * np.median(values[values > 0]))
 
 
 def lesions_filled(brain: Volume, lesions: Array | None) -> Volume:

@@ -29,13 +29,13 @@ NO_IMAGE = Volume(np.zeros((0, 0, 0)), np.eye(4))
 
 
 def judge(
-    score: float, doubtful: float, hopeless: float, causes: Notice
+    score: float, warning_score: float, failing_score: float, causes: Notice
 ) -> list[Notice]:
     """Return the warning that a score deserves, or raise if it is hopeless."""
-    scores = f"its score is {score:.2f}, and a good one is over {doubtful:.2f}"
-    if score < hopeless:
+    scores = f"its score is {score:.2f}, and a good one is over {warning_score:.2f}"
+    if score < failing_score:
         raise ValueError(causes.format(verdict=f"failed: {scores}"))
-    if score >= doubtful:
+    if score >= warning_score:
         return []
     verdict = f"is doubtful: {scores}. Look at its overlay before you use the regions"
     return [Notice(causes.code, causes.format(verdict=verdict))]

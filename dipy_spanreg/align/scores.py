@@ -18,7 +18,7 @@ _RESOLUTION = (
 _DETAIL = 6.0  # mm: the SD of the Gaussian whose smooth part is taken away
 _RIM = 6.0  # mm of the brain's surface that do not count
 _LEVELS = 16  # of brightness, by which one contrast is translated into another
-_FEWEST_VOXELS = 200  # A chance correlation of fewer could pass for a match.
+_MIN_VOXELS = 200  # A chance correlation of fewer could pass for a match.
 
 
 def _correlation(first: Array, second: Array) -> float:
@@ -49,13 +49,13 @@ def detail_correlation(
     solid = grid.like(brain.like(brain.values > 0).coarse(_RESOLUTION).values > 0.5)
     points = to_other(grid.points())
     inside = (solid.depth() > _RIM) & other.contains(points)
-    if inside.sum() < _FEWEST_VOXELS:
+    if inside.sum() < _MIN_VOXELS:
         return 0.0
     # Thick slices blur the scan along one axis, so the other image is averaged alike.
     fine = other.blurred_to(brain.sizes.min())
     held = ndimage.binary_dilation(brain.values > 0)
     middles, seen = brain.points(held), np.zeros(held.shape, np.float32)
-    for offset in brain.eighths()[[0, 7]]:
+    for offset in brain.subvoxel_offsets()[[0, 7]]:
         seen[held] += fine.linear(to_other(middles + offset)) / 2
     theirs = brain.like(seen).coarse(_RESOLUTION).values[inside]
 

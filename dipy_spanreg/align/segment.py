@@ -13,7 +13,7 @@ _BIAS_WIDTH = 25.0  # mm: the SD of the Gaussian that smooths the coil's gain
 _BIAS_GRID = 5.0  # mm
 _ROUNDS = 3  # of the gain from the template's white matter, and then from the image's
 _SURE, _LIKELY = 0.9, 0.5  # probabilities of white matter in the template
-_FEWEST_VOXELS = 100  # of white matter
+_MIN_VOXELS = 100  # of white matter
 _DARK = 0.5  # of white matter's brightness: a darker voxel is in a wide ventricle
 # Of the way from grey matter's brightness to white matter's. Between these, a voxel is
 # a mixture. The upper one leaves room for noise, and for diseased white matter.
@@ -21,9 +21,9 @@ _MIXED = 0.2, 0.8
 _BRIGHTEST = 75.0  # the percentile over which a T1-weighted brain is white matter
 # The template's white matter in those voxels, over that in the whole brain. It is under
 # 1 in T2-weighted and FLAIR images.
-_LEAST_AGREEMENT = 1.25
-_MOST_SPOTS = 0.05  # of white matter is far brighter than the rest; in FLAIR it is more
-_LEAST_FOUND = 0.4  # of the template's sure white matter shows in a T1-weighted image
+_MIN_AGREEMENT = 1.25
+_MAX_SPOTS = 0.05  # of white matter is far brighter than the rest; in FLAIR it is more
+_MIN_FOUND = 0.4  # of the template's sure white matter shows in a T1-weighted image
 # Grey matter's brightness over white matter's. Above this, as in a spin-echo image, the
 # deep nuclei are as bright as white matter, and only the template tells them apart.
 _LOW_CONTRAST = 0.78
@@ -62,7 +62,7 @@ def _without_stripes(image: Volume, inside: Array) -> Array:
     across = int(np.argmax(image.sizes))
     values, inside = (np.moveaxis(x, across, 0) for x in (image.values, inside))
     gains = np.ones(len(values), np.float32)
-    for i in np.flatnonzero(inside[1:-1].sum(axis=(1, 2)) >= _FEWEST_VOXELS) + 1:
+    for i in np.flatnonzero(inside[1:-1].sum(axis=(1, 2)) >= _MIN_VOXELS) + 1:
         below, own, above = values[i - 1 : i + 2, inside[i]]
         gains[i] = np.median(own / (own / 2 + (below + above) / 4))
     return np.moveaxis(values / gains[:, None, None], 0, across)
@@ -78,15 +78,15 @@ def _levels(values: Array) -> tuple[float, float]:
     return levels[1], levels[2]
 
 
-def _is_t1_weighted(values: Array, prior: Array, is_wet: Array) -> bool:
+def _is_t1_weighted(values: Array, prior: Array, is_oedematous: Array) -> bool:
     """Say whether white matter is the brightest tissue, and holds no bright lesions.
 
     Bright voxels that are wet, as the lesions of a FLAIR are, speak against that.
     """
     brightest = values >= np.percentile(values, _BRIGHTEST)
-    if np.mean(values[prior > _LIKELY] > _VESSELS) > _MOST_SPOTS:
+    if np.mean(values[prior > _LIKELY] > _VESSELS) > _MAX_SPOTS:
         return False
-    return (prior * ~is_wet)[brightest].mean() > _LEAST_AGREEMENT * prior.mean()
+    return (prior * ~is_oedematous)[brightest].mean() > _MIN_AGREEMENT * prior.mean()
 
 
 def _deep_nuclei() -> Volume:
@@ -114,9 +114,9 @@ def white_fraction(
     normal = np.ones(len(points), bool)
     if lesions is not None:
         normal = lesions.nearest(points) == 0
-    is_wet = np.zeros(len(points), bool) if wet is None else wet.nearest(points)
-    sure = normal & ~is_wet & (prior > _SURE)
-    if sure.sum() < _FEWEST_VOXELS:
+    is_oedematous = np.zeros(len(points), bool) if wet is None else wet.nearest(points)
+    sure = normal & ~is_oedematous & (prior > _SURE)
+    if sure.sum() < _MIN_VOXELS:
         return None
     values = _without_stripes(image, inside)[inside]
     values /= np.median(values[sure])
@@ -124,20 +124,20 @@ def white_fraction(
         solid = sure & (values > _DARK * np.percentile(values[sure], 75))
         typical = np.clip(values[solid], *np.percentile(values[solid], [25, 95]))
         values /= _smooth_mean(image, voxels[:, solid], typical, voxels)
-    if not _is_t1_weighted(values[normal], prior[normal], is_wet[normal]):
+    if not _is_t1_weighted(values[normal], prior[normal], is_oedematous[normal]):
         return None
     for _ in range(_ROUNDS):
         bright = (values > np.mean(_levels(values[normal]))) & (values < _VESSELS)
         white = normal & bright & (prior > _LIKELY)
-        if white.sum() < _FEWEST_VOXELS:
+        if white.sum() < _MIN_VOXELS:
             return None
         values /= _smooth_mean(image, voxels[:, white], values[white], voxels)
     low, high = _levels(values[normal])
-    way = np.where(values < _VESSELS, (values - low) / max(high - low, 1e-6), 0)
-    if np.mean(way[sure] > 0.5) < _LEAST_FOUND:
+    transform = np.where(values < _VESSELS, (values - low) / max(high - low, 1e-6), 0)
+    if np.mean(transform[sure] > 0.5) < _MIN_FOUND:
         return None
     if low > _LOW_CONTRAST * high:
-        way[_deep_nuclei().nearest(in_mni)] = 0
+        transform[_deep_nuclei().nearest(in_mni)] = 0
     fraction = np.zeros(inside.shape, np.float32)
-    fraction[inside] = np.interp(way, _MIXED, (0, 1))
+    fraction[inside] = np.interp(transform, _MIXED, (0, 1))
     return image.like(fraction)

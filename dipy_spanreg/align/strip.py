@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from .._types import Array
 from ..preprocess.morphology import closed, fill_holes, grown
-from ..preprocess.outline import Folds, coil_gain, middle_of_head, outline
+from ..preprocess.outline import Folds, bias_field, deep_voxels, outline
 from .checks import is_slab
 from .mni import FINEST, AffineFit, below_crown, fit_affine, mni_brain
 from .volumes import Volume
@@ -25,17 +25,17 @@ _BONE, _DIM = 0.35, 0.6  # of the brain's brightness: between these is CSF or it
 _CISTERN = 12.0  # mm: the radius of the widest spaces of CSF, which is dark
 _SURELY_BRAIN = 5.0  # mm under the template's surface; an affine seldom errs by more
 # Dice of the brain that is found with the scan's: above doubt, and the least of any use
-_AGREED, _LEAST_OVERLAP = 0.9, 0.75
+_AGREED, _MIN_OVERLAP = 0.9, 0.75
 
 
 def _outlined(head: Volume) -> Array:
     values, sizes = head.values, head.sizes
     solid = values > _AIR * values[values > values.mean()].mean()
     (lowest,) = below_crown(head, (_NO_NECK,))
-    middle = middle_of_head(solid, sizes)
+    middle = deep_voxels(solid, sizes)
     upper = middle & (head.points()[..., 2] > lowest[2])
     seed = upper if upper.any() else middle
-    if (gain := coil_gain(values, seed, sizes)) is not None:
+    if (gain := bias_field(values, seed, sizes)) is not None:
         values = values / gain
     level, white = np.percentile(values[seed], [50, 80])
     bright = solid & (values > _THRESHOLD * level) & (values < _FAT * white)
@@ -90,7 +90,7 @@ def strip_with_scan(head: Volume, scan: Volume) -> AffineFit:
         dice = 2 * np.sum(found & own) / (found.sum() + own.sum())
         if dice >= _AGREED:
             return stripped
-        if dice >= _LEAST_OVERLAP:
+        if dice >= _MIN_OVERLAP:
             fits.append(stripped)
     if not is_slab(scan):
         fits.append(_placed(coarse, own))

@@ -10,7 +10,7 @@ from .._notices import Notice
 from .._types import Array
 from ..io import Scan
 from .checks import check_for_structural
-from .contrast import scan_contrast, wet_voxels
+from .contrast import csf_like_voxels, scan_contrast
 from .fractions import voxel_means
 from .mni import FINEST, AffineFit, below_crown, pitched_starts
 from .mp2rage import without_noisy_air
@@ -24,8 +24,8 @@ from .volumes import ImageSource, Volume, read_anatomy, read_volume
 
 # Scores, set between those of the right and of wrong images in
 # benchmarks/registration.py.
-_DOUBTFUL = 0.7
-_HOPELESS = 0.25
+_WARNING_SCORE = 0.7
+_FAILING_SCORE = 0.25
 _LEVELS = 6.0, 4.0, FINEST  # mm: the voxels of each pass
 _DEPTHS = 35.0, 50.0, 65.0, 80.0, 95.0, 110.0, 125.0  # mm under the crown, to search at
 _CAUSES = Notice(
@@ -65,7 +65,7 @@ class StructuralRegistration(Registration):
             stripped = self._stripped
         except ValueError:
             return None
-        wet = self._moved_scan.like(wet_voxels(self._scan))
+        wet = self._moved_scan.like(csf_like_voxels(self._scan))
         white = white_fraction(image, stripped, marked, wet)
         return None if white is None else voxel_means(white, self._points)
 
@@ -101,8 +101,8 @@ def _fit_rigid(
 ) -> tuple[float, Array]:
     for size in tqdm(_LEVELS, "Aligning", unit="step", disable=not verbose):
         starts = [fit_linear(brain, image, starts, size, rigid=True)]
-    way = Transform(starts[0]).forward
-    return detail_correlation(brain, image, way, any_contrast=True), starts[0]
+    transform = Transform(starts[0]).forward
+    return detail_correlation(brain, image, transform, any_contrast=True), starts[0]
 
 
 def register_to_structural(
@@ -156,7 +156,7 @@ def align_to_structural(
     """Register a `scan_contrast` to a structural image, and issue no warning."""
     target, grid = read_structural(image)
     score, move = _fit_rigid(brain, target, [np.eye(4)], verbose)
-    if score < _DOUBTFUL:
+    if score < _WARNING_SCORE:
         starts = list(pitched_starts(brain.middle(), below_crown(target, _DEPTHS)))
         searched = _fit_rigid(brain, target, starts, verbose)
         score, move = searched if searched[0] > score else (score, move)
@@ -164,8 +164,8 @@ def align_to_structural(
         target="structural image",
         method="rigid, by mutual information",
         score=score,
-        good_score=_DOUBTFUL,
-        warnings=tuple(judge(score, _DOUBTFUL, _HOPELESS, _CAUSES)),
+        good_score=_WARNING_SCORE,
+        warnings=tuple(judge(score, _WARNING_SCORE, _FAILING_SCORE, _CAUSES)),
         _scan=brain,
         _target=target,
         _steps=(Transform(move),),

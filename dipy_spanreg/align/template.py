@@ -25,8 +25,8 @@ from .tissues import scan_tissues, tissue_voxels
 from .volumes import ImageSource, Volume, read_volume
 
 # Scores, set between those of right and of wrong heads in benchmarks/registration.py.
-_DOUBTFUL = 0.25
-_HOPELESS = 0.15
+_WARNING_SCORE = 0.25
+_FAILING_SCORE = 0.15
 # A head that is back to front has scored up to 0.3, and a right one as little. So one
 # that is not certain is also tried turned, and refused if it scores this much higher.
 _CLEARLY_BETTER = 0.1
@@ -144,7 +144,8 @@ class TemplateRegistration(Registration):
     def _target_grid(self) -> Volume:
         return self._template.grid
 
-    def _image(self, values: Array, grid: Volume) -> nib.Nifti1Image:
+    def _image(self, values: Array, grid: Volume | None = None) -> nib.Nifti1Image:
+        grid = grid or self._target_grid
         image, affine = super()._image(values, grid), grid.affine
         image.set_qform(affine, self._template.space)
         image.set_sform(affine, self._template.space)
@@ -276,7 +277,7 @@ def align_to_template(
         progress.update()
         brain = lesions_filled(brain, marked)
         trimmed, affine, score = fit or fit_affine(brain, goal.brain)
-        notes = judge(score, _DOUBTFUL, _HOPELESS, causes)
+        notes = judge(score, _WARNING_SCORE, _FAILING_SCORE, causes)
         if score < CERTAIN:
             _check_orientation(brain, goal, score)
         progress.update()
@@ -289,7 +290,7 @@ def align_to_template(
         target="template",
         method=method,
         score=score,
-        good_score=_DOUBTFUL,
+        good_score=_WARNING_SCORE,
         warnings=(*notes, *([_NO_TISSUES] if goal.to_mni is None else [])),
         _scan=contrast,
         _target=goal.brain,

@@ -18,7 +18,7 @@ from .filters import gaussian, gaussian_at
 
 ImageSource = FilePath | SpatialImage
 _ALIGNED = 2  # NIfTI's code for a space that has no name
-_FEWEST_SLICES = 8  # of an image to register to
+_MIN_SLICES = 8  # of an image to register to
 # Of an image's brightest values. Negative ones beyond this are tissue, as in an MP2RAGE
 # from -0.5 to 0.5, and not noise or the overshoot of resampling.
 _SIGNED = 0.2
@@ -128,7 +128,7 @@ class Volume(NamedTuple):
         """Return the mean place in mm of the voxels that are not 0."""
         return apply_affine(self.affine, ndimage.center_of_mass(self.values != 0))
 
-    def eighths(self) -> Array:
+    def subvoxel_offsets(self) -> Array:
         """Return the offsets in mm to the middles of a voxel's eighths, (8, 3)."""
         return np.array(list(product((-0.25, 0.25), repeat=3))) @ self.affine[:3, :3].T
 
@@ -169,7 +169,7 @@ def read_anatomy(source: ImageSource, what: str) -> Volume:
     if low < -_SIGNED * high:
         values[values != 0] -= values.min()  # An exact 0 is outside a mask.
     values = np.maximum(values, 0)
-    if min(values.shape) < _FEWEST_SLICES or values.min() == values.max():
+    if min(values.shape) < _MIN_SLICES or values.min() == values.max():
         raise ValueError(
             f"{what} is blank or too thin: its shape is {values.shape}. Give a 3-D "
             "image of the whole head."

@@ -27,7 +27,7 @@ from ..store.record import METHOD, same_value
 from .job import Request
 
 logger = logging.getLogger(__name__)
-_MOST_SCANS = 8  # of a protocol; the estimate then keeps a study's differences
+_MAX_SCANS = 8  # of a protocol; the estimate then keeps a study's differences
 _WAIT = 3600  # seconds, for the estimate of another job
 
 
@@ -53,7 +53,7 @@ class Protocols:
         """Sample the first scans of a scan's protocol. It is in memory already."""
         key, count = protocol_key(own), 0
         for series in self._study():
-            if count < _MOST_SCANS and protocol_key(series) == key:
+            if count < _MAX_SCANS and protocol_key(series) == key:
                 with contextlib.suppress(*EXPECTED_ERRORS):  # Its own job says why.
                     other = survey
                     if series.files != own.files:

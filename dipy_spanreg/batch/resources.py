@@ -14,7 +14,7 @@ from ..io.scan import Series
 from ..reconst.engines import Engine
 
 # A worker's peak, from benchmarks/cohort.py and whole_brain.py, with room to spare.
-_BYTES_AT_LEAST = 750e6  # for the libraries, the registrations and the report
+_BASE_BYTES = 750e6  # for the libraries, the registrations and the report
 _BYTES_PER_VALUE = 14  # of a scan: voxels × echoes
 # A worker takes seconds to start. So few scans of so few values are done by then.
 _FEW_SCANS, _FEW_VALUES = 8, 1e6
@@ -62,5 +62,5 @@ def count_workers(scans: Sequence[Series], engine: Engine) -> int:
     sizes = list(map(_count_values, scans))
     if engine.n_jobs is None and len(scans) <= _FEW_SCANS and sum(sizes) < _FEW_VALUES:
         return 1
-    each = _BYTES_AT_LEAST + _BYTES_PER_VALUE * max(sizes)
+    each = _BASE_BYTES + _BYTES_PER_VALUE * max(sizes)
     return max(min(most, int(free_memory() // each)), 1)

@@ -13,7 +13,7 @@ from ..preprocess.subspace import Subspace
 from ..preprocess.typical import TypicalDecay
 
 _ANATOMY = 5  # components, on which a rare tissue may weigh as much as it likes
-_MOST_LEVERAGE = 5.0  # of one decay on the other components, over the mean
+_MAX_LEVERAGE = 5.0  # of one decay on the other components, over the mean
 _ROUNDS = 4  # of leaving such decays out
 # Water may move to a T2 that is this many times shorter than the main one: to that of
 # myelin water, or to a main T2 that is shorter or longer.
@@ -23,7 +23,7 @@ _MOVED = 0.1  # the SD of the share of a voxel's water that moves
 
 def _usual_moments(sample: Array, k: int) -> Array:
     """Return the second moments without odd decays, which would each take an axis."""
-    most = _MOST_LEVERAGE * k / len(sample)
+    most = _MAX_LEVERAGE * k / len(sample)
     for _ in range(_ROUNDS):
         moments, count = sample.T @ sample, len(sample)
         energies, axes = np.linalg.eigh(moments)

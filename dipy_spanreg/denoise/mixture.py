@@ -11,7 +11,7 @@ import numpy as np
 from .._types import Array
 
 ITERATIONS = 12
-_LEAST_MEMBERS = 5.0
+_MIN_MEMBERS = 5.0
 
 
 class Gaussian(NamedTuple):
@@ -79,7 +79,7 @@ def learn_mixture(z: Array, count: int, each: Callable = map) -> list[Gaussian]:
         return fitted, fitted.log_density(z)
 
     for _ in range(ITERATIONS):
-        kept = [x for x in shares if x.sum() >= _LEAST_MEMBERS]
+        kept = [x for x in shares if x.sum() >= _MIN_MEMBERS]
         classes, logs = zip(*each(refit, kept), strict=True)
         shares, _ = _softmax(list(logs))
     return list(classes)

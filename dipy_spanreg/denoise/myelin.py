@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from .._notices import Notice
 from .._types import Array
-from ..preprocess.arrays import decays_at, spread, storage_order
+from ..preprocess.arrays import decays_at, storage_order, subsample_indices
 from ..preprocess.typical import typical_decay
 from .bands import Smoother, axis_scales
 from .volumes import as_volumes
@@ -60,7 +60,9 @@ def removed(
     after = np.reshape(np.asarray(denoised), before.shape)
     inside &= finite
     flat = np.flatnonzero(inside)
-    typical = typical_decay(decays_at(after, flat[spread(flat.size, _SAMPLE)]))
+    typical = typical_decay(
+        decays_at(after, flat[subsample_indices(flat.size, _SAMPLE)])
+    )
     echoes = np.arange(before.shape[3])
     mimics = np.linalg.qr(
         np.c_[typical.shape, typical.shape * echoes, np.ones(echoes.size)]

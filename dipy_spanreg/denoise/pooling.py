@@ -28,7 +28,12 @@ from tqdm import tqdm
 from .._notices import Notice
 from .._threads import usable_cores
 from .._types import Array
-from ..preprocess.arrays import decays_at, fortran_order, spread, storage_order
+from ..preprocess.arrays import (
+    decays_at,
+    fortran_order,
+    storage_order,
+    subsample_indices,
+)
 from ..preprocess.echo_noise import EchoNoise, find_echo_noise
 from ..preprocess.subspace import Subspace, find_subspace
 from ..preprocess.typical import TypicalDecay, typical_fast_decay
@@ -46,15 +51,17 @@ _SIGNAL = 10  # principal components that are kept
 _NOISE = 8  # further components, which give σ
 _STRONG = 3  # components, which carry the anatomy and pass almost whole
 # With less than these, the filters cannot be learnt, and pooling refuses.
-LEAST_ECHOES = 8
-_LEAST_VOXELS = 200
+MIN_ECHOES = 8
+_MIN_VOXELS = 200
 _SAMPLE = 30_000  # voxels that the filters are learnt from
 _CHUNK = 4096  # voxels
 _STEPS = 5 + ITERATIONS  # that are spread over threads, and counted in the progress bar
 _CLASSES = 3, 12  # the fewest and the most components of the mixture
 _PER_CLASS = 1000  # voxels
 _TOO_BRIGHT = 10.0  # times the 99th percentile: such a voxel is left as it is
-_ODD = 4.0  # σ: the RMS of what the components miss, beyond which a decay is left alone
+_OUTLIER_SIGMAS = (
+    4.0  # σ: the RMS of what the components miss, beyond which a decay is left alone
+)
 _RADII = 1.0, 1.5, 2.0  # of a lesion, in voxels
 _T2_RATIOS = 3.6, 5.0  # the main T2 over that of myelin water
 _LESION_SD = 0.15  # of a lesion's change in MWF
@@ -67,7 +74,7 @@ _FAINT_RADII = 2.0, 3.0  # of a faint change, in voxels
 _FAINT_SD = 0.025  # of its MWF
 # One voxel says little of a faint change, so the log odds are averaged over this width,
 _FAINT_WIDTH = 1.4  # voxels
-_MOST_EVIDENCE = 3.0  # each within this limit.
+_MAX_EVIDENCE = 3.0  # each within this limit.
 _FAINT_FROM, _FAINT_SLOPE = -0.6, 10.0  # The mean becomes a probability about here.
 _FAINT_RIM_WIDTH = 1.0  # voxels
 _GIVEN_BACK_WIDTH = 2.8  # voxels
@@ -115,13 +122,13 @@ def kept_components(n_echoes: int) -> int:
     return min(_SIGNAL, n_echoes - 3)
 
 
-def _least_voxels(n_echoes: int) -> int:
-    return max(_LEAST_VOXELS, 2 * n_echoes)
+def _min_voxels(n_echoes: int) -> int:
+    return max(_MIN_VOXELS, 2 * n_echoes)
 
 
 def can_pool(n_echoes: int, n_voxels: int) -> bool:
     """Say whether a scan is large enough to learn the filters from."""
-    return n_echoes >= LEAST_ECHOES and n_voxels >= _least_voxels(n_echoes)
+    return n_echoes >= MIN_ECHOES and n_voxels >= _min_voxels(n_echoes)
 
 
 def _chunks(count: int) -> list[slice]:
@@ -141,7 +148,9 @@ def _components(
     data: Array, usable: Array, subspace: Subspace | None, each: _Each
 ) -> _Components:
     flat, m = np.flatnonzero(usable), data.shape[3]
-    sample = decays_at(data, flat[spread(flat.size, _SAMPLE)]).astype(np.float64)
+    sample = decays_at(data, flat[subsample_indices(flat.size, _SAMPLE)]).astype(
+        np.float64
+    )
     typical, scale = typical_fast_decay(sample), np.abs(sample).max()
     k, noisy = kept_components(m), _noise_components(m, subspace)
     count = max(k, noisy.stop)
@@ -169,7 +178,7 @@ def _components(
         gain = float(subspace.sigma / scale / np.sqrt(np.median(variance)))
         pure, variance = gain * pure, gain**2 * variance
     early = early_noise_map(smoother, noise, probes, pure, variance)
-    usual = missed < _ODD**2 * variance
+    usual = missed < _OUTLIER_SIGMAS**2 * variance
     mask = usable.copy()
     mask[usable] = usual
     smoother, sigma = Smoother(mask, smoother.scales), np.sqrt(variance[usual])
@@ -212,7 +221,8 @@ def _ball_covariances(
     """Return what balls with this SD of MWF add to a class, for each myelin T2."""
     across = whiten @ _ball_bands(c.smoother.scales, radii) @ whiten.T
     axes = (
-        c.projection.T / np.median(c.gains(spread(c.sigma.size, _SAMPLE)), 1)[:, None]
+        c.projection.T
+        / np.median(c.gains(subsample_indices(c.sigma.size, _SAMPLE)), 1)[:, None]
     )
     changes = [sd * c.snr * axes @ c.typical.exchanged(x) for x in _T2_RATIOS]
     return [np.kron(np.outer(x, x), across) for x in changes]
@@ -236,7 +246,7 @@ def _with_rim(smoother: Smoother, probability: Array, width: float) -> Array:
 
 
 def _faint_probability(smoother: Smoother, log_odds: Array) -> Array:
-    limited = np.clip(log_odds, -_MOST_EVIDENCE, _MOST_EVIDENCE)
+    limited = np.clip(log_odds, -_MAX_EVIDENCE, _MAX_EVIDENCE)
     evidence = smoother.mean(limited, _FAINT_WIDTH) - _FAINT_FROM
     return _with_rim(smoother, expit(_FAINT_SLOPE * evidence), _FAINT_RIM_WIDTH)
 
@@ -281,7 +291,7 @@ def _filter(c: _Components, each: _Each) -> Array:
 
     each(split, range(k))
     size = int(np.clip(count // _PER_CLASS, *_CLASSES))
-    sample = vectors(spread(count, _SAMPLE)).astype(np.float64)
+    sample = vectors(subsample_indices(count, _SAMPLE)).astype(np.float64)
     classes = learn_mixture(sample, size, each)
     with_lesion, with_faint = _variants(c, classes, whiten)
     lesion_odds, faint_odds = np.empty((2, count), np.float32)
@@ -326,12 +336,12 @@ def _usable(data: Array, inside: Array) -> Array:
     usable = inside & (peak > 0)
     if usable.any():
         usable &= peak < _TOO_BRIGHT * np.percentile(peak[usable], 99)
-    if data.shape[3] < LEAST_ECHOES:
+    if data.shape[3] < MIN_ECHOES:
         raise ValueError(
-            f"Pooling needs {LEAST_ECHOES} echoes, and this scan has {data.shape[3]}. "
+            f"Pooling needs {MIN_ECHOES} echoes, and this scan has {data.shape[3]}. "
             "Fit it without denoising: --denoise off."
         )
-    if usable.sum() < (least := _least_voxels(data.shape[3])):
+    if usable.sum() < (least := _min_voxels(data.shape[3])):
         raise ValueError(
             f"Pooling learns from the scan, and needs {least} voxels; got "
             f"{usable.sum()}. Use a larger mask, or no denoising: --denoise off."

@@ -10,20 +10,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Array
-from ..preprocess.arrays import sample_decays, spread
+from ..preprocess.arrays import sample_decays, subsample_indices
 from ..preprocess.subspace import Subspace, find_subspace
 from .denoised import DenoisedScan
-from .pooling import BEST_SNR, LEAST_ECHOES, kept_components
+from .pooling import BEST_SNR, MIN_ECHOES, kept_components
 
 _SAMPLE = 4096  # voxels
-_MOST_ECHOES = 32  # Any that outnumber the components show the rank.
-_LEAST_PER_ECHO = 3  # voxels; fewer say too little of a rank
+_MAX_ECHOES = 32  # Any that outnumber the components show the rank.
+_MIN_PER_ECHO = 3  # voxels; fewer say too little of a rank
 # Pooling leaves a few outlier decays as they are. Each round drops this share.
 _TRIMMED = 0.08
 _ROUNDS = 3
 # The last singular value that pooling keeps, over the next. Noisy scans stay well below
 # this, and pooled ones above it, even from a 16-bit file.
-_LEAST_GAP = 4.0
+_MIN_GAP = 4.0
 # The σ for the fit, over the SD of the weakest component. On six kinds of simulated
 # brain and a real slice, white matter's mean MWF is then within 0.002 of that which the
 # exact σ gives.
@@ -41,17 +41,20 @@ def _singular_values(rows: Array) -> Array:
 
 def looks_pooled(data: Array) -> bool:
     """Say whether decays, shape (..., n_echoes), are the result of `pooled`."""
-    count = min(data.shape[-1], _MOST_ECHOES)
-    if count < LEAST_ECHOES or data[..., 0].size < _LEAST_PER_ECHO * count:
+    count = min(data.shape[-1], _MAX_ECHOES)
+    if count < MIN_ECHOES or data[..., 0].size < _MIN_PER_ECHO * count:
         return False
     _, rows = sample_decays(data[..., :count], _SAMPLE)
-    if len(rows) < _LEAST_PER_ECHO * count:
+    if len(rows) < _MIN_PER_ECHO * count:
         return False
-    k, s = kept_components(count), _singular_values(rows[spread(len(rows), 512)])
-    if not s[k - 1] > max(_LEAST_GAP * s[k], 1e-7 * s[0]):
+    k, s = (
+        kept_components(count),
+        _singular_values(rows[subsample_indices(len(rows), 512)]),
+    )
+    if not s[k - 1] > max(_MIN_GAP * s[k], 1e-7 * s[0]):
         return False
     # The gap is steeper than the fall before it, and only flat rounding noise follows.
-    return bool(s[k - 1] ** 2 > s[k - 3] * s[k] and s[k] <= _LEAST_GAP * s[k + 2])
+    return bool(s[k - 1] ** 2 > s[k - 3] * s[k] and s[k] <= _MIN_GAP * s[k + 2])
 
 
 def subspace_of(data: ArrayLike, mask: Array | None = None) -> Subspace | None:

@@ -21,7 +21,7 @@ from .cholesky import (
     remove,
 )
 from .compiled import inlined, keep_small, stage, step
-from .linalg import dot, fill, largest, position_of_most
+from .linalg import argmax, dot, fill, largest
 
 # A gradient below this share of the largest |b| is rounding error.
 _TOLERANCE = 4e-15
@@ -62,7 +62,7 @@ def _open_descents(
         for start in range(0, len(gram), BLOCK):
             if not opened[start // BLOCK]:
                 gradient = f.gradient[start : start + BLOCK]
-                if gradient[position_of_most(gradient)] > tolerance:
+                if gradient[argmax(gradient)] > tolerance:
                     opened[start // BLOCK] = found = True
                     fill_block(gram, start, k, f)
                 else:
@@ -94,7 +94,7 @@ def _enter(
     """
     passed_over = False
     while True:
-        best = position_of_most(f.gradient[: whole_blocks(b.size)])
+        best = argmax(f.gradient[: whole_blocks(b.size)])
         if not f.gradient[best] > tolerance:
             return False, passed_over
         if append(gram, b, ridge, best, k, 0.0, f):

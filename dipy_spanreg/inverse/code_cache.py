@@ -19,7 +19,7 @@ from typing import Any
 import numba
 from llvmlite import binding
 
-from .._code import COMPILED, passing_folder, source_key, user_cache_dir
+from .._code import COMPILED, source_key, temporary_cache_dir, user_cache_dir
 
 logger = logging.getLogger(__name__)
 _config: Any = numba.config
@@ -63,7 +63,7 @@ def code_folder() -> Path | None:
     if lasting is None or _is_writable(lasting):
         return lasting
     try:
-        copy = passing_folder() / lasting.name
+        copy = temporary_cache_dir() / lasting.name
         for file in lasting.glob("*/*.nb[ic]"):
             (copy / file.parent.name).mkdir(parents=True, exist_ok=True)
             shutil.copyfile(file, copy / file.relative_to(lasting))

@@ -40,7 +40,7 @@ def natural_lambda(gram: Array, s: Solver) -> float:
 
 
 @step
-def _fitted_freedom(mu: float, s: Solver) -> float:
+def _effective_dof(mu: float, s: Solver) -> float:
     """Return the trace of the influence matrix on the k columns in use.
 
     That is k − μ Σ lᵀ (G + μ LᵀL)⁻¹ l, over the rows l of L.
@@ -101,7 +101,7 @@ def _climb(
         path.log_misfit[j] = math.log(squares)
         path.log_roughness[j] = math.log(roughness(x, s))
         if by_gcv:
-            score = squares / max(m - _fitted_freedom(mu, s), 1e-6) ** 2
+            score = squares / max(m - _effective_dof(mu, s), 1e-6) ** 2
             if score < least:
                 best, least = j, score
             if squares > least * m * m:  # no later score can be lower

@@ -51,7 +51,7 @@ def largest(a: Array) -> float:
 
 
 @inlined
-def position_of_most(a: Array) -> int:
+def argmax(a: Array) -> int:
     """Return where the largest a_i stands, to nine digits, if it is positive."""
     most = 0
     for i in range(a.size):

@@ -14,8 +14,8 @@ from .penalties import Solver, penalised_misfit, roughness, solve_penalised
 
 _ATTEMPTS = 40
 _TOLERANCE = 2e-3  # of the excess misfit, or of μ
-_MOST_MISFIT = 0.999  # of ‖y‖², which f = 0 has
-_MOST_LAMBDA = 1e4  # over the natural one; beyond it only L's null space is left
+_MAX_MISFIT = 0.999  # of ‖y‖², which f = 0 has
+_MAX_LAMBDA = 1e4  # over the natural one; beyond it only L's null space is left
 _FIXED_POINT_STEPS = 200
 
 
@@ -38,10 +38,10 @@ def _match(
     a line.
     """
     least = penalised_misfit(energy, b, 0.0, x, s)
-    wanted = min(target, _MOST_MISFIT * energy) - least
+    wanted = min(target, _MAX_MISFIT * energy) - least
     if wanted <= 0.0:
         return 0.0
-    most = (_MOST_LAMBDA * natural_lambda(gram, s)) ** 2
+    most = (_MAX_LAMBDA * natural_lambda(gram, s)) ** 2
     # No smaller μ can do, since the excess is at most μ‖L x‖² at the NNLS solution.
     low, high = wanted / roughness(x, s), np.inf
     mu = min(10.0 * low, most)
@@ -83,7 +83,7 @@ def _reginska(gram: Array, b: Array, energy: float, x: Array, s: Solver) -> floa
     There μ = ‖A x − y‖² / ‖L x‖². That ratio grows with μ, so iterating it from 0
     climbs to the smallest such μ.
     """
-    mu, most = 0.0, (_MOST_LAMBDA * natural_lambda(gram, s)) ** 2
+    mu, most = 0.0, (_MAX_LAMBDA * natural_lambda(gram, s)) ** 2
     for _ in range(_FIXED_POINT_STEPS):
         ratio = penalised_misfit(energy, b, mu, x, s) / roughness(x, s)
         if ratio < (1.0 + _TOLERANCE) * mu:

@@ -171,8 +171,8 @@ class Tikhonov(_Solver):
         batch, noise = self._unregularised(rows), noise.flatten()
         if self.method == "bayes":
             squares = ((products(batch.x, self.kernel) - rows) ** 2).sum(axis=1)
-            freedom = np.maximum(rows.shape[1] - np.count_nonzero(batch.x, axis=1), 1)
-            noise = np.where(noise > 0, noise, np.sqrt(squares / freedom))
+            dof = np.maximum(rows.shape[1] - np.count_nonzero(batch.x, axis=1), 1)
+            noise = np.where(noise > 0, noise, np.sqrt(squares / dof))
         lam = solve_by_rule(
             batch, self.method, self._penalty, rows, noise, self.chi2_factor
         )

@@ -13,7 +13,7 @@ from .penalties import DIFFERENCES, make_penalty, penalty_gain
 from .solvers import SpanReg, SpanResult
 
 MAX_POINTS = 4096  # of the grid, whose Gram matrix then takes 134 MB
-_LEAST_POINTS = 4  # along an axis
+_MIN_POINTS = 4  # along an axis
 _NEGLIGIBLE = 0.05  # of σ: a singular value below this measures nothing
 # The atoms along an axis, and their SD over its length. An atom is a product of two.
 _FAMILIES = ((12, 1 / 24), (6, 1 / 12))
@@ -27,9 +27,9 @@ def _check_kernels(kernels: Sequence[ArrayLike]) -> tuple[Array, Array]:
         raise ValueError("kernels must be a pair, of shapes (m1, n1) and (m2, n2).")
     first, second = (real_array(kernel, "Each kernel", 2) for kernel in kernels)
     n1, n2 = first.shape[1], second.shape[1]
-    if min(n1, n2) < _LEAST_POINTS or n1 * n2 > MAX_POINTS:
+    if min(n1, n2) < _MIN_POINTS or n1 * n2 > MAX_POINTS:
         raise ValueError(
-            f"The grid is {n1} × {n2}. It needs {_LEAST_POINTS} points or more along "
+            f"The grid is {n1} × {n2}. It needs {_MIN_POINTS} points or more along "
             f"each axis, and the limit is {MAX_POINTS:,} in all, such as 64 × 64."
         )
     if not (first.any() and second.any()):

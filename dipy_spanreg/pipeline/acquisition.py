@@ -21,7 +21,7 @@ from ..preprocess.sampling import sample_survey
 from ..preprocess.subspace import spans_few_dimensions
 from ..preprocess.survey import Survey
 from ..reconst import SpanRegT2Model
-from ..reconst.quality import LEAST_RANK
+from ..reconst.quality import MIN_RANK
 from ..reconst.settings import acquisition_of
 from ..store.record import AcquisitionRecord
 from ..store.reopen import quiet_model
@@ -65,10 +65,10 @@ def find_acquisition(
     if s.echo_spacing:  # Otherwise it is left out, as a study's stored estimate has it.
         given["echo_spacing"] = s.echo_spacing
     sample = sample_survey(survey, mask)
-    doubts: tuple[str, ...] = ()
+    notices: tuple[str, ...] = ()
     if study:
         found, n_scans = study(survey, sample, given)
-        doubts = acquisition_warnings(sample, found, **given)
+        notices = acquisition_warnings(sample, found, **given)
     else:
         logger.info("Estimating the slice profile, the flip angles and the coils.")
         found, n_scans = study_acquisition([sample], **given), 1
@@ -86,7 +86,7 @@ def find_acquisition(
         logger.info("%s", text)
     keywords = s.keywords() | found.keywords() | {"cache_dir": model.cache_dir}
     model = quiet_model(scan.echo_times, keywords)
-    return Acquired(model, record, tuple(map(as_notice, found.warnings + doubts)))
+    return Acquired(model, record, tuple(map(as_notice, found.warnings + notices)))
 
 
 def given_angle_warnings(
@@ -109,10 +109,10 @@ def given_angle_warnings(
 def hidden_rank_warnings(survey: Survey, mask: Array) -> list[Notice]:
     """Warn of a subspace too small to be recognised. The fit warns of any other."""
     data = survey.data
-    if not spans_few_dimensions(data, mask, LEAST_RANK) or subspace_of(data, mask):
+    if not spans_few_dimensions(data, mask, MIN_RANK) or subspace_of(data, mask):
         return []
     text = (
-        f"The echoes vary in fewer than {LEAST_RANK} dimensions, as after a subspace "
+        f"The echoes vary in fewer than {MIN_RANK} dimensions, as after a subspace "
         "reconstruction of a very low rank or strong denoising. The MWF and the SNR "
         "are then unreliable. Give the scan without denoising, at a rank of 8 or more."
     )

@@ -6,7 +6,7 @@ from .._notices import Notice
 from .._types import Array
 from ..io.inspect.blanks import blank_volumes
 from ..io.inspect.levels import bright_rows
-from ..io.inspect.outliers import MOST_SEARCHED, is_rescaled, outlier_volumes
+from ..io.inspect.outliers import MAX_SEARCHED, is_rescaled, outlier_volumes
 from ..io.inspect.train import rise_warnings
 
 
@@ -36,7 +36,7 @@ def inspect_echoes(data: Array, times: Array) -> tuple[Notice, ...]:
             "Each echo of the scan was scaled to its own maximum, so the decay is "
             "lost. Give the echoes on one scale."
         )
-    if times.size > MOST_SEARCHED:
+    if times.size > MAX_SEARCHED:
         return ()
     if not (outliers := outlier_volumes(bright_rows(data), times)):
         return tuple(rise_warnings(data))

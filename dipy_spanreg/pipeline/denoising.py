@@ -12,7 +12,7 @@ from .._types import Array
 from ..denoise.lesions import keep_lesion_means
 from ..denoise.recognise import subspace_of
 from ..denoise.volumes import is_signed
-from ..preprocess.arrays import decays_at, spread
+from ..preprocess.arrays import decays_at, subsample_indices
 from ..reconst import ProtocolWarning, SpanRegT2Model
 from ..reconst.artefact_removal import without_artefacts
 from ..store.reopen import quiet_model
@@ -62,7 +62,7 @@ def _quickest(model: SpanRegT2Model) -> SpanRegT2Model:
 def raw_snr(raw: Array, sigma: Any, mask: Array, model: SpanRegT2Model) -> float:
     """Return the median SNR that a fit without denoising shows."""
     flat = np.flatnonzero(mask)
-    flat = flat[spread(flat.size, _SNR_SAMPLE)]
+    flat = flat[subsample_indices(flat.size, _SNR_SAMPLE)]
     sigma = np.ravel(sigma)[flat] if np.ndim(sigma) else sigma
     if sigma is None and (subspace := subspace_of(raw, mask)):
         sigma = subspace.sigma  # A list of voxels shows it less surely.

@@ -9,7 +9,7 @@ from .._notices import Notice
 from .._types import Array
 from ..denoise import Removed
 from ..reconst import ProtocolWarning, Quality, SpanRegT2Fit, SpanRegT2Model, assess
-from ..reconst.intervals import interval_doubts
+from ..reconst.intervals import interval_warnings
 from ..reconst.reopened import with_decays
 from ..store.reopen import read_results
 from ..store.saved import SavedScan
@@ -135,5 +135,5 @@ def find_interval(
         ends = fit.mwf_interval(
             level, n_jobs=engine.n_jobs, engine=engine.name, verbose=engine.verbose
         )
-    doubts = interval_doubts(fit.model._plan, fit._decays())
-    return dict(zip(INTERVAL, ends, strict=True)), list(doubts)
+    notices = interval_warnings(fit.model._plan, fit._decays())
+    return dict(zip(INTERVAL, ends, strict=True)), list(notices)

@@ -38,7 +38,7 @@ class Located(NamedTuple):
     values: Array
     affine: Array | None  # None on the scan's grid
     evidence: Evidence
-    doubt: str | None = None  # It continues a sentence that starts with the image.
+    notice: str | None = None  # It continues a sentence that starts with the image.
 
 
 def check_geometry(image: Map, source: Any) -> None:
@@ -84,11 +84,11 @@ def _on_whole_scan(image: Map, title: str, scan: Scan) -> Located:
         return Located(values, None, Evidence.SHAPE)
     if is_scan_placed or is_on_lattice(image.values, image.affine, scan.affine):
         return Located(values, None, Evidence.SCAN)
-    doubt = (
+    notice = (
         "has an orientation, and the scan has none. Their voxels were matched in the "
         "order in which they are stored, so left and right may be swapped."
     )
-    return Located(values, None, Evidence.SHAPE, doubt if _is_placed(image) else None)
+    return Located(values, None, Evidence.SHAPE, notice if _is_placed(image) else None)
 
 
 def _named_for_another(source: Any, anat: Anat) -> str | None:
@@ -107,13 +107,13 @@ def _on_lattice_of_anat(image: Map, source: Any, anat: Anat) -> Located | None:
     own, best = image.affine, anat.image.affine
     if own is None or best is None or not _is_placed(anat.image):
         return None
-    doubt = _named_for_another(source, anat)
+    notice = _named_for_another(source, anat)
     if is_on_lattice(image.values, own, best):
-        return Located(image.values, own, Evidence.ANAT, doubt)
+        return Located(image.values, own, Evidence.ANAT, notice)
     qform = other_affine(header_of(anat.source))
     if qform is not None and is_on_lattice(image.values, own, qform):
         moved = best @ np.linalg.solve(qform, own)
-        return Located(image.values, moved, Evidence.ANAT_QFORM, doubt)
+        return Located(image.values, moved, Evidence.ANAT_QFORM, notice)
     return None
 
 
@@ -161,21 +161,21 @@ def _by_coordinates(image: Map, source: Any, scan: Scan, anat: Anat) -> Located:
             "may be in the space of the scan or of --anat. Resample it to the grid of "
             "the image that it is aligned with."
         )
-    doubt = _named_for_another(source, anat)
-    if doubt is None and other_affine(header_of(anat.source)) is not None:
-        doubt = (
+    notice = _named_for_another(source, anat)
+    if notice is None and other_affine(header_of(anat.source)) is not None:
+        notice = (
             "is not on the grid of --anat, whose sform and qform differ. It was taken "
             "to follow the sform, and is misplaced if it follows the qform."
         )
-    return Located(image.values, image.affine, Evidence.COORDINATES, doubt)
+    return Located(image.values, image.affine, Evidence.COORDINATES, notice)
 
 
 def locate(image: Map, source: Any, scan: Scan, anat: Anat | None) -> Located:
     """Find whether an image is in the space of the scan or of --anat, or refuse it."""
     title = name_of(source)
     if anat and _on_grid_of(image, anat.image):
-        doubt = _named_for_another(source, anat)
-        return Located(image.values, image.affine, Evidence.ANAT, doubt)
+        notice = _named_for_another(source, anat)
+        return Located(image.values, image.affine, Evidence.ANAT, notice)
     try:
         return _on_whole_scan(image, title, scan)
     except OtherGridError as error:

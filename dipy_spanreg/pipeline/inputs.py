@@ -149,9 +149,9 @@ def load_inputs(scan: Scan, recipe: Recipe, **identity: Any) -> Inputs:
     if scan.gradient_echo:
         keywords = {"kernel": "exponential"} | keywords
     model = quiet_model(scan.echo_times, keywords)
-    recipe, doubts = _with_found_anat(scan, recipe)
+    recipe, notices = _with_found_anat(scan, recipe)
     regions = read_region_inputs(scan, recipe)
-    regions = dataclasses.replace(regions, warnings=(*doubts, *regions.warnings))
+    regions = dataclasses.replace(regions, warnings=(*notices, *regions.warnings))
     sigma, angle = _sigma_and_angle(scan, recipe, model.settings.nominal_angle)
     sources, given_maps = _named_sources(scan, provenance, recipe)
     fields = {

@@ -12,7 +12,7 @@ from ..reconst.quality import measured_voxels
 from ..stats.lesions import Lesions, Tissue, measure_lesion, split_lesions
 from ..store.registrations import Registrations
 from .own_images import OwnImage
-from .registration import way_to
+from .registration import registration_to
 
 _POINTS_PER_VOXEL = 2  # of the mask, along each axis of a scan's voxel,
 _POINTS = 2, 6  # within these limits
@@ -59,7 +59,7 @@ def _grid_to_mask(
     given: OwnImage, affine: Array, registrations: Registrations
 ) -> Array:
     """Return the affine from the scan's voxels to the mask's. The way is rigid."""
-    registration = way_to(given.space, registrations)
+    registration = registration_to(given.space, registrations)
     if registration is None or given.affine is None:
         return np.eye(4)
     corners = np.vstack([np.eye(3), np.zeros(3)])

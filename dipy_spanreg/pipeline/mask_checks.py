@@ -19,15 +19,15 @@ _HEAVY_SHARE = 0.2  # of the fit's mask
 _MANY_PAIRS = 1000  # Fewer are no tissue of a whole brain.
 _BRIGHT = 0.3  # the least score of true lesions
 _CLEARLY_BETTER = 0.05  # the gain in score from a shift
-_LEAST_SHIFT = 1.5  # mm
+_MIN_SHIFT = 1.5  # mm
 # A score's SD is under 1 / √pairs, but pairs share voxels, and many shifts are tried.
 _CHANCE = 3.0
-_LEAST_PAIRS = 100  # With fewer, a faint lesion beside the cortex looks misplaced.
+_MIN_PAIRS = 100  # With fewer, a faint lesion beside the cortex looks misplaced.
 _FLUID_T2 = 400.0  # ms: the mean T2 of a voxel that is half CSF, and twice a lesion's
-_MOST_WHITE_MATTER = 900.0  # ml
+_MAX_WHITE_MATTER = 900.0  # ml
 _BESIDE = 5.0  # mm around the given white matter, where its neighbours are taken
-_MOST_FREE_WATER = 0.2  # in such a neighbour
-_LEAST_VOXELS = 50  # of white matter, and of its neighbours
+_MAX_FREE_WATER = 0.2  # in such a neighbour
+_MIN_VOXELS = 50  # of white matter, and of its neighbours
 # White matter is doubted with an MWF under this share of its neighbours', less this.
 _LOWER = 0.7, 0.01
 
@@ -42,7 +42,7 @@ def _is_dark(edge: EdgeScores) -> bool:
 
 def _is_shifted(edge: EdgeScores) -> bool:
     gain = edge.best_score - edge.score
-    return edge.best_shift >= _LEAST_SHIFT and gain > _CLEARLY_BETTER + _chance(edge)
+    return edge.best_shift >= _MIN_SHIFT and gain > _CLEARLY_BETTER + _chance(edge)
 
 
 def judge_lesions(
@@ -56,7 +56,7 @@ def judge_lesions(
     if is_brain and (share := shares[mask].mean()) > _IMPOSSIBLE_SHARE:
         raise not_lesions(given.title, f"it marks {share:.0%} of the brain")
     edge = edge_scores(scan.data, shares, sizes)
-    if edge is None or edge.n_pairs < _LEAST_PAIRS:
+    if edge is None or edge.n_pairs < _MIN_PAIRS:
         return ()
     is_large = shares[mask].mean() > _HEAVY_SHARE and edge.n_pairs >= _MANY_PAIRS
     if (volume > HEAVY_LOAD and _is_dark(edge)) or (is_large and edge.score < -_BRIGHT):
@@ -86,7 +86,7 @@ def judge_fitted_lesions(
 ) -> list[Notice]:
     """Doubt lesions that are CSF, which is bright at late echoes too."""
     t2 = fit.mean_t2[measured_voxels(fit) & (shares >= 0.5)]
-    if t2.size < _LEAST_VOXELS or np.median(t2) < _FLUID_T2:
+    if t2.size < _MIN_VOXELS or np.median(t2) < _FLUID_T2:
         return []
     text = (
         f"{given.label} marks voxels that look like CSF: their mean T2 is typically "
@@ -98,13 +98,13 @@ def judge_fitted_lesions(
 def _why_not_white(shares: Array, fit: SpanRegT2Fit, sizes: Array) -> str | None:
     fitted = measured_voxels(fit)
     marked = fitted & (shares >= 0.5)
-    if (volume := marked.sum() * sizes.prod() / 1000) > _MOST_WHITE_MATTER:
+    if (volume := marked.sum() * sizes.prod() / 1000) > _MAX_WHITE_MATTER:
         return f"it marks {volume:,.0f} ml"
-    if marked.sum() < _LEAST_VOXELS:
+    if marked.sum() < _MIN_VOXELS:
         return None
     near = grown(marked, sizes, max(_BESIDE, 1.01 * sizes.min()))
-    beside = near & fitted & (shares < 0.5) & (fit.fwf < _MOST_FREE_WATER)
-    if beside.sum() < _LEAST_VOXELS:
+    beside = near & fitted & (shares < 0.5) & (fit.fwf < _MAX_FREE_WATER)
+    if beside.sum() < _MIN_VOXELS:
         return None
     inside, outside = (float(np.median(fit.mwf[x])) for x in (marked, beside))
     if inside < _LOWER[0] * outside - _LOWER[1]:

@@ -72,8 +72,8 @@ def judge_mask(
     sizes = voxel_sizes(scan)
     if not has_geometry(scan.affine, scan.header):
         return None, []
-    doubts = mask_warnings(mask, sizes) if was_found else []
-    return float(np.count_nonzero(mask) * sizes.prod() / 1000), doubts
+    notices = mask_warnings(mask, sizes) if was_found else []
+    return float(np.count_nonzero(mask) * sizes.prod() / 1000), notices
 
 
 def _check_b1(ratio: Array, units: str | None) -> None:

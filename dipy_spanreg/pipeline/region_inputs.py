@@ -169,7 +169,7 @@ def _lesions_hash(lesions: OwnImage, anat: str | None) -> str:
     return values_hash(f"{lesions.sha256}{through}", [])
 
 
-def _doubts(sets: list[RegionSet], maps: Maps) -> Iterator[Notice]:
+def _input_warnings(sets: list[RegionSet], maps: Maps) -> Iterator[Notice]:
     for each in sets:
         title = "The label image" if each.atlas is None else f"The atlas {each.atlas}"
         yield from label_warnings(title, each.regions)
@@ -235,7 +235,7 @@ def read_region_inputs(scan: Scan, recipe: Recipe) -> RegionInputs:
         sources=RegionSources(**hashes),
         warnings=(
             *(x for own in read.values() for x in own.warnings),
-            *_doubts(sets, maps),
+            *_input_warnings(sets, maps),
         ),
         spaces={
             name: x.evidence.value

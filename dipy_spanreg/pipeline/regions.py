@@ -17,7 +17,7 @@ from ..stats.regions import Regions, distinct_names, region_table, white_matter_
 from ..store.registrations import Registrations
 from .own_images import as_image
 from .region_inputs import RegionInputs, RegionSet
-from .registration import regions_on_scan, way_to
+from .registration import regions_on_scan, registration_to
 from .white_matter import WhiteMatter
 
 if TYPE_CHECKING:
@@ -197,7 +197,7 @@ def measure_regions(
         image = LabelImage(regions_on_scan(each, registrations), each.names)
         images[image_key(each)] = image
         tables.append(
-            _given_rows(voxels, each, image, way_to(each.space, registrations))
+            _given_rows(voxels, each, image, registration_to(each.space, registrations))
         )
 
     tissues, of_template, of_own = _tissues(template), None, None
@@ -217,9 +217,9 @@ def measure_regions(
         tables.append(
             _mask_row(everywhere, masks["lesions"], -_LESIONS, "lesions", "lesions")
         )
-    doubts = [notice for each in registrations for notice in each.warnings]
-    doubts += _lesion_warnings(given, lesion_ml)
-    doubts += _emptied_warnings(images.get("labels"), lesions)
+    notices = [notice for each in registrations for notice in each.warnings]
+    notices += _lesion_warnings(given, lesion_ml)
+    notices += _emptied_warnings(images.get("labels"), lesions)
     return Measured(
         table=_joined(tables),
         images=images,
@@ -228,5 +228,5 @@ def measure_regions(
         white_matter_mwf=_first_value(of_template, "mwf_mean"),
         wm_mwf=wm_mwf,
         wm_source=white.source,
-        warnings=(*doubts, *given.warnings, *white.warnings),
+        warnings=(*notices, *given.warnings, *white.warnings),
     )

@@ -26,7 +26,9 @@ if TYPE_CHECKING:  # It is slow to import, and many runs register nothing.
 logger = logging.getLogger(__name__)
 
 
-def way_to(space: Space, registrations: Registrations) -> "Registration | None":
+def registration_to(
+    space: Space, registrations: Registrations
+) -> "Registration | None":
     """Return the registration to a space, or None for the scan's own."""
     ways = {
         Space.ANAT: registrations.structural,
@@ -35,7 +37,7 @@ def way_to(space: Space, registrations: Registrations) -> "Registration | None":
     return ways.get(space)
 
 
-class Placed(NamedTuple):
+class RegisteredScan(NamedTuple):
     """A scan's registrations, and what they bring to its grid for the fit."""
 
     mask: Array
@@ -60,7 +62,7 @@ def _brought(
 
 def regions_on_scan(given: RegionSet, registrations: Registrations) -> Parcellation:
     """Return some regions on the scan's grid."""
-    registration = way_to(given.space, registrations)
+    registration = registration_to(given.space, registrations)
     if registration is None:
         return given.regions
     cells = _brought(registration, given.regions.cells, given.affine, given.title)
@@ -69,7 +71,7 @@ def regions_on_scan(given: RegionSet, registrations: Registrations) -> Parcellat
 
 def shares_on_scan(image: OwnImage, registrations: Registrations) -> Array:
     """Return the share of each scan voxel that a mask or a probability map fills."""
-    registration = way_to(image.space, registrations)
+    registration = registration_to(image.space, registrations)
     if registration is None:
         return image.values.astype(np.float32)
     return registration.fraction_to_scan(as_image(image.values, image.affine))
@@ -106,7 +108,7 @@ def _to_structural(contrast: "Volume", anat: Any, verbose: bool) -> Any:
 
 def register_scan(
     scan: Scan, mask: Array, regions: RegionInputs, recipe: Recipe, known: Registrations
-) -> Placed:
+) -> RegisteredScan:
     """Register a scan, and segment its structural image, unless that is `known`."""
     has_anat, verbose = regions.anat is not None, recipe.engine.verbose
     needs_structural = has_anat and known.structural is None
@@ -128,9 +130,9 @@ def register_scan(
         brought = _brought(known.structural, given.values, given.affine, given.title)
         mask = check_mask(brought, mask.shape)
     lesions = shares_on_scan(regions.lesions, known) if regions.lesions else None
-    doubts: tuple[Notice, ...] = ()
+    notices: tuple[Notice, ...] = ()
     if regions.lesions and lesions is not None:
-        doubts = judge_lesions(
+        notices = judge_lesions(
             regions.lesions, lesions, scan, mask, recipe.steps.brain_mask
         )
     on_anat: Any = None
@@ -157,4 +159,4 @@ def register_scan(
         with errors_of("anat", recipe.maps.anat):
             white = known.structural.white_matter(on_anat)
         known = dataclasses.replace(known, white_matter=white)
-    return Placed(mask, lesions, known, doubts)
+    return RegisteredScan(mask, lesions, known, notices)

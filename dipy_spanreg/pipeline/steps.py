@@ -46,7 +46,7 @@ from .masking import (
     voxel_sizes,
 )
 from .regions import Measured, measure_regions
-from .registration import Placed, register_scan, shares_on_scan
+from .registration import RegisteredScan, register_scan, shares_on_scan
 from .stops import (
     accepted_codes,
     check_echo_order,
@@ -67,7 +67,7 @@ class Prepared(NamedTuple):
 
     inputs: Inputs  # without the raw echoes
     record: Record  # so far
-    placed: Placed
+    registered: RegisteredScan
     model: SpanRegT2Model
     cleaned: Cleaned
     saved: SavedScan | None = None  # a finished fit, which is reused
@@ -78,7 +78,7 @@ class Fitted(NamedTuple):
 
     inputs: Inputs
     record: Record
-    placed: Placed
+    registered: RegisteredScan
     fit: SpanRegT2Fit
     quality: Quality | None  # None for a fit that was reopened
     removed: Removed | None
@@ -86,28 +86,28 @@ class Fitted(NamedTuple):
 
 
 def _ready(
-    inputs: Inputs, record: Record, placed: Placed, model: SpanRegT2Model
+    inputs: Inputs, record: Record, registered: RegisteredScan, model: SpanRegT2Model
 ) -> Prepared:
     """Denoise a scan, which is the last use of its raw echoes."""
     raw, sigma, angle = inputs.scan.data, inputs.sigma, inputs.angle
-    mask, lesions, sizes = placed.mask, placed.lesions, voxel_sizes(inputs.scan)
+    mask, lesions, sizes = registered.mask, registered.lesions, voxel_sizes(inputs.scan)
     clipped = inputs.scan.clipped  # A denoiser would spread their error.
     if clipped is not None and (mask & ~clipped).any():
         mask = mask & ~clipped
     cleaned = clean_scan(raw, sigma, angle, mask, lesions, sizes, model, inputs.recipe)
     if clipped is not None and cleaned.data is not raw:
-        np.copyto(cleaned.data, raw, where=(clipped & placed.mask)[..., None])
-    return Prepared(inputs.with_two_echoes(), record, placed, model, cleaned)
+        np.copyto(cleaned.data, raw, where=(clipped & registered.mask)[..., None])
+    return Prepared(inputs.with_two_echoes(), record, registered, model, cleaned)
 
 
-def _registered(inputs: Inputs, mask: Array, known: Registrations) -> Placed:
+def _registered(inputs: Inputs, mask: Array, known: Registrations) -> RegisteredScan:
     """Register a scan. Wrong regions or lesions stop it here, before any fit."""
     scan, accepted = inputs.scan, accepted_codes(inputs.recipe)
     stop_unless_accepted(inputs.regions.warnings, accepted)
-    placed = register_scan(scan, mask, inputs.regions, inputs.recipe, known)
-    picture = partial(of_mask, scan, placed.lesions)
-    stop_unless_accepted(placed.warnings, accepted, picture)
-    return placed
+    registered = register_scan(scan, mask, inputs.regions, inputs.recipe, known)
+    picture = partial(of_mask, scan, registered.lesions)
+    stop_unless_accepted(registered.warnings, accepted, picture)
+    return registered
 
 
 def prepare_fit(
@@ -128,17 +128,17 @@ def prepare_fit(
     if earlier and registers_alike(earlier.record, planned):
         known = kept_registrations(earlier, regions.sources, regions.anat)
         known = for_new_fit(known, earlier.record, planned)
-    placed = _registered(inputs, mask, known)
-    mask = placed.mask
+    registered = _registered(inputs, mask, known)
+    mask = registered.mask
     logger.info(
         "%s: %s voxels, %d echoes from %g to %g ms.",
         *(planned.name, f"{mask.sum():,}", times.size, times[0], times[-1]),
     )
     if regions.mask is None and not steps.brain_mask:
-        placed = placed._replace(brain=brain_to_summarise(scan, survey))
-    tissue = mask if placed.brain is None else placed.brain
-    mask_ml, doubts = judge_mask(scan, mask, steps.brain_mask)
-    warnings += checked(doubts)
+        registered = registered._replace(brain=brain_to_summarise(scan, survey))
+    tissue = mask if registered.brain is None else registered.brain
+    mask_ml, notices = judge_mask(scan, mask, steps.brain_mask)
+    warnings += checked(notices)
 
     estimated = planned.acquisition.estimated
     acquired = find_acquisition(scan, survey, mask, inputs.model, estimated, study)
@@ -166,7 +166,7 @@ def prepare_fit(
         ),
         fit_warnings=warnings,
     )
-    return _ready(inputs, record, placed, model)
+    return _ready(inputs, record, registered, model)
 
 
 def prepare_regions(inputs: Inputs, saved: SavedScan) -> Prepared:
@@ -175,10 +175,10 @@ def prepare_regions(inputs: Inputs, saved: SavedScan) -> Prepared:
     logger.info("%s: reusing the maps in %s.", planned.name, saved.path.parent)
     mask = saved.read_map("fit_mask")[0] > 0
     known = kept_registrations(saved, regions.sources, regions.anat)
-    placed = _registered(inputs, mask, known)
+    registered = _registered(inputs, mask, known)
     if old.summary.brain_voxels:
         brain = brain_to_summarise(inputs.scan, survey_of(inputs.scan))
-        placed = placed._replace(brain=brain)
+        registered = registered._replace(brain=brain)
 
     renewed = (
         "scan_id",
@@ -196,35 +196,44 @@ def prepare_regions(inputs: Inputs, saved: SavedScan) -> Prepared:
     )
     keywords = {**old.settings, "cache_dir": inputs.model.cache_dir}
     model = quiet_model(old.echo_times, keywords)
-    prepared = _ready(inputs, record, placed._replace(mask=mask), model)
+    prepared = _ready(inputs, record, registered._replace(mask=mask), model)
     return prepared._replace(saved=saved)
 
 
 def _new_fit(prepared: Prepared) -> Fitted:
-    inputs, record, placed, model, cleaned, _ = prepared
+    inputs, record, registered, model, cleaned, _ = prepared
     fit = fit_scan(
-        cleaned, placed.mask, model, inputs.angle, inputs.scan.clipped, inputs.recipe
+        cleaned,
+        registered.mask,
+        model,
+        inputs.angle,
+        inputs.scan.clipped,
+        inputs.recipe,
     )
     summary, quality = judge_fit(
-        fit, placed.brain, record.summary, cleaned.removed, record.acquisition.mwf_shift
+        fit,
+        registered.brain,
+        record.summary,
+        cleaned.removed,
+        record.acquisition.mwf_shift,
     )
     found = check_fit(fit, quality, inputs.recipe) + quality.warnings
     picture = partial(of_spectrum, fit, quality)
     warnings = record.fit_warnings + enforce(found, inputs.recipe, picture)
-    interval, doubts = find_interval(fit, inputs.recipe)
-    warnings += enforce(doubts, inputs.recipe)
+    interval, notices = find_interval(fit, inputs.recipe)
+    warnings += enforce(notices, inputs.recipe)
     record = dataclasses.replace(record, summary=summary, fit_warnings=warnings)
-    return Fitted(inputs, record, placed, fit, quality, cleaned.removed, interval)
+    return Fitted(inputs, record, registered, fit, quality, cleaned.removed, interval)
 
 
 def fit_steps(prepared: Prepared) -> Fitted:
     """Fit a scan, or reopen its finished fit."""
-    inputs, record, placed, _, cleaned, saved = prepared
+    inputs, record, registered, _, cleaned, saved = prepared
     if saved is None:
         return _new_fit(prepared)
     fit = reopen_fit(saved, cleaned, inputs.angle, inputs.recipe)
     interval = {key: saved.read_map(key)[0] for key in INTERVAL if saved.has(key)}
-    return Fitted(inputs, record, placed, fit, None, cleaned.removed, interval)
+    return Fitted(inputs, record, registered, fit, None, cleaned.removed, interval)
 
 
 def _with_regions(
@@ -251,7 +260,7 @@ def _with_regions(
 def region_steps(fitted: Fitted) -> Products:
     """Measure the regions and lesions of a fit, and take its maps to the template."""
     inputs, fit = fitted.inputs, fitted.fit
-    lesions, registrations = fitted.placed.lesions, fitted.placed.registrations
+    lesions, registrations = fitted.registered.lesions, fitted.registered.registrations
     given, recipe, sizes = inputs.regions, inputs.recipe, voxel_sizes(inputs.scan)
 
     white = WhiteMatter(None, None)
@@ -268,14 +277,14 @@ def region_steps(fitted: Fitted) -> Products:
             lambda: of_mask(inputs.scan, shares_on_scan(own, registrations)),
         )
     regions = measure_regions(given, fit, sizes, registrations, white, lesions)
-    doubts, each_lesion = list(fitted.placed.warnings), None
+    notices, each_lesion = list(fitted.registered.warnings), None
     if given.lesions and lesions is not None:
-        doubts += judge_fitted_lesions(given.lesions, lesions, fit)
+        notices += judge_fitted_lesions(given.lesions, lesions, fit)
         each_lesion = measure_lesions(
             given.lesions, lesions, fit, white.voxels, inputs.scan.affine, registrations
         )
     picture = None if lesions is None else partial(of_mask, inputs.scan, lesions)
-    warnings = enforce([*doubts, *regions.warnings], recipe, picture)
+    warnings = enforce([*notices, *regions.warnings], recipe, picture)
     regions = regions._replace(warnings=warnings)
     in_template = {}
     if recipe.in_template_space and registrations.template:
@@ -286,7 +295,7 @@ def region_steps(fitted: Fitted) -> Products:
         inputs=inputs,
         record=_with_regions(fitted.record, regions, registrations),
         fit=fit,
-        brain=fitted.placed.brain,
+        brain=fitted.registered.brain,
         quality=fitted.quality,
         removed=fitted.removed,
         interval=fitted.interval,

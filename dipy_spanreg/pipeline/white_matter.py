@@ -12,7 +12,7 @@ from .mask_checks import judge_white_matter
 from .own_images import OwnImage
 from .registration import shares_on_scan
 
-_LEAST_VOLUME = 0.02  # of the mask. A healthy brain has about ten times as much.
+_MIN_VOLUME = 0.02  # of the mask. A healthy brain has about ten times as much.
 
 
 class WhiteMatter(NamedTuple):
@@ -67,7 +67,7 @@ def find_white_matter(
         lesions,
         from_template=source == "template",
     )
-    if np.count_nonzero(voxels) < _LEAST_VOLUME * np.count_nonzero(fitted):
+    if np.count_nonzero(voxels) < _MIN_VOLUME * np.count_nonzero(fitted):
         text = (
             f"Only {voxels.sum():,} of {fitted.sum():,} voxels are clearly white "
             "matter, so few regions have a wm_mwf_mean. Look at them in the report."

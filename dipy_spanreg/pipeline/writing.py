@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._notices import Notice
-from .._threads import beside, usable_cores
+from .._threads import run_in_background, usable_cores
 from .._types import Array
 from ..denoise import Removed
 from ..io.catalogue import IN_TEMPLATE, MASKS, TEMPLATE_MAPS, map_keys
@@ -267,7 +267,9 @@ def write_results(
     """Write and publish all files, unless `check` raises between the two."""
     record, threads = made.record, usable_cores(made.inputs.recipe.engine.n_jobs)
     # Drawing uses one core, so the other files are written meanwhile.
-    with beside(threads > 1, _write_files, destination, made, threads) as writing:
+    with run_in_background(
+        threads > 1, _write_files, destination, made, threads
+    ) as writing:
         failure = _write_report(destination, made) if report else ()
         writing()
     if dataset:

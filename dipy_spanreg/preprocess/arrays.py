@@ -59,7 +59,7 @@ def check_mask(mask: ArrayLike | None, shape: _Shape) -> Array:
     return inside
 
 
-def spread(count: int, most: int) -> Array:
+def subsample_indices(count: int, most: int) -> Array:
     """Return up to `most` of `count` indices, evenly spread, in no pattern of rows."""
     if count <= most:
         return np.arange(count)
@@ -103,7 +103,7 @@ def decays_at(data: Array, flat: Array) -> Array:
 
 def sample_decays(data: Array, most: int) -> tuple[Array, Array]:
     """Return the flat indices and decays of a sample's finite, non-zero voxels."""
-    flat = spread(data[..., 0].size, most)
+    flat = subsample_indices(data[..., 0].size, most)
     rows = decays_at(data, flat).astype(np.float64)
     usable = np.isfinite(rows).all(axis=1) & rows.any(axis=1)
     return flat[usable], rows[usable]

@@ -16,9 +16,9 @@ from ..relaxometry.pulses import make_pulses
 from ..relaxometry.signed import remove_artefact
 from ..relaxometry.timing import default_t2_range, spacing_if_skipped, why_not_epg
 from .acquisition import Acquisition
-from .arrays import decays_at, spread
+from .arrays import decays_at, subsample_indices
 from .echo_noise import find_echo_noise
-from .sampling import LEAST_VOXELS
+from .sampling import MIN_VOXELS
 from .subspace import Subspace, find_subspace
 from .survey import Survey
 
@@ -28,9 +28,9 @@ _MUCH_GHOSTING = 0.025
 _SLICES = 16  # that are measured, at most
 _HEAD = 0.25  # of the tissue's first echoes: scalp and muscle are brighter than this
 _MARGIN = 3  # voxels around the head, where its ringing is strong
-_LEAST_AIR = 4  # voxels of a line across the head
-_LEAST_LINES = 10
-_MOST_ZEROED = 0.2  # of the air. With more, the scanner has masked it.
+_MIN_AIR = 4  # voxels of a line across the head
+_MIN_LINES = 10
+_MAX_ZEROED = 0.2  # of the air. With more, the scanner has masked it.
 _VOXELS = 2000  # that are fitted: a share of 0.1 is then good to 0.007
 _UNDERSHOOT = 0.004  # of S0: the negative free water that costs about 0.01 of MWF
 _ECHOES = 8, 96  # the fewest that show a tail, and the most that are fitted
@@ -96,7 +96,7 @@ def _ghosting(
     data, mask = np.moveaxis(data, across, 0), np.moveaxis(mask, across, 0)
     areas = mask.sum(axis=(1, 2))
     slices = np.flatnonzero(areas >= areas.max() / 2)
-    slices = slices[spread(slices.size, _SLICES)]
+    slices = slices[subsample_indices(slices.size, _SLICES)]
     count, mask = max(data.shape[3] // 8, 1), mask[slices]
     with np.errstate(over="ignore", invalid="ignore"):
         early, late = (
@@ -112,14 +112,14 @@ def _ghosting(
         return None, "the tissue shows no decay"
     level = np.sqrt(np.median(early[mask & finite]))
     air = np.array([_air(*x, level) for x in zip(np.sqrt(early), mask, strict=True)])
-    if air.any() and np.mean(early[air] == 0) > _MOST_ZEROED:
+    if air.any() and np.mean(early[air] == 0) > _MAX_ZEROED:
         return None, "the background is zeroed"
     air &= finite & (early > 0)
     ghosts = []
     for axis in (1, 2):
         sizes, sums = air.sum(axis), np.where(air, decaying, 0.0).sum(axis)
-        lines = mask.any(axis) & (sizes >= _LEAST_AIR)
-        if lines.sum() >= _LEAST_LINES:
+        lines = mask.any(axis) & (sizes >= _MIN_AIR)
+        if lines.sum() >= _MIN_LINES:
             # The median leaves out ears, and the ghosts of single vessels.
             ghosts.append(_clear_median(sums[lines] / sizes[lines]))
     if not ghosts:
@@ -141,10 +141,12 @@ def _undershoot(
 ) -> tuple[float | None, str | None]:
     """Return the share of the voxels that undershoot, or None and the reason."""
     flat, times = np.flatnonzero(mask), times[: _ECHOES[1]]
-    rows = decays_at(data[..., : times.size], flat[spread(flat.size, _VOXELS)])
+    rows = decays_at(
+        data[..., : times.size], flat[subsample_indices(flat.size, _VOXELS)]
+    )
     rows = rows[np.isfinite(rows).all(axis=1) & (rows.max(axis=1) > 0)]
-    if len(rows) < LEAST_VOXELS or times.size < _ECHOES[0]:
-        return None, f"it takes {LEAST_VOXELS} voxels and {_ECHOES[0]} echoes"
+    if len(rows) < MIN_VOXELS or times.size < _ECHOES[0]:
+        return None, f"it takes {MIN_VOXELS} voxels and {_ECHOES[0]} echoes"
     t2 = np.geomspace(*default_t2_range(times), _T2_POINTS)
     if why_not_epg(times, echo_spacing):
         bank = single_kernel(exponential_kernel(times, t2))

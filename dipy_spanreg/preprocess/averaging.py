@@ -9,11 +9,11 @@ import itertools
 import numpy as np
 
 from .._types import Array
-from .arrays import decays_at, spread
+from .arrays import decays_at, subsample_indices
 
 _GROUPS = 30  # in each half of a scan, at most
-_LEAST_MEMBERS = 20  # voxels of a group, on average
-_LEAST_GROUPS = 10  # Fewer say less than the voxels themselves.
+_MIN_MEMBERS = 20  # voxels of a group, on average
+_MIN_GROUPS = 10  # Fewer say less than the voxels themselves.
 _REACH = 2  # voxels, to each side within a slice
 _BLOCK = 256  # voxels, whose neighbours fit in the processor's cache
 _FEATURES = 4  # principal components: T2, B1, free water and myelin water
@@ -74,7 +74,7 @@ def _nearest(features: Array, centres: Array) -> Array:
 
 def _groups(features: Array, count: int) -> Array:
     """Return the group of each row, by k-means."""
-    groups = _nearest(features, features[spread(len(features), count)])
+    groups = _nearest(features, features[subsample_indices(len(features), count)])
     for _ in range(_ROUNDS):
         groups = _nearest(features, _group_means(features, groups))
     return groups
@@ -95,10 +95,10 @@ def _means_of_half(
     features = [_features(around, _FEATURES), _features(rows, _OWN_FEATURES)]
     groups = _groups(np.hstack(features), count)
     sizes = np.bincount(groups)
-    large = sizes[groups] >= _LEAST_MEMBERS / 2
+    large = sizes[groups] >= _MIN_MEMBERS / 2
     variance = _group_means(_noise_variance(rows @ whitening)[large], groups[large])
     means = _group_means(rows[large], groups[large])
-    return means, np.sqrt(variance), sizes[sizes >= _LEAST_MEMBERS / 2]
+    return means, np.sqrt(variance), sizes[sizes >= _MIN_MEMBERS / 2]
 
 
 def mean_decays(rows: Array, around: Array, whitening: Array) -> tuple[Array, ...]:
@@ -108,8 +108,8 @@ def mean_decays(rows: Array, around: Array, whitening: Array) -> tuple[Array, ..
     tail. The means of the first half of the rows come first. A list of voxels, or a
     small image, gives none.
     """
-    count = min(len(around) // (2 * _LEAST_MEMBERS), _GROUPS)
-    if count < _LEAST_GROUPS:
+    count = min(len(around) // (2 * _MIN_MEMBERS), _GROUPS)
+    if count < _MIN_GROUPS:
         return rows[:0], np.zeros(0), np.zeros(0)
     halves = zip(np.array_split(rows, 2), np.array_split(around, 2), strict=True)
     found = [_means_of_half(*half, whitening, count) for half in halves]

@@ -21,8 +21,8 @@ _FLAT_WITH_GHOSTS = 10.0  # the same, for air that holds ghosts of tissue
 _GHOSTLY = 1.25
 # Motion of 0.2 voxel makes one coil read 5. More are believed, since a real scan's very
 # darkest air can also lie under a filter.
-_MOST_FALSE_COILS = 6.0
-_LEAST_AIR = 50  # voxels
+_MAX_FALSE_COILS = 6.0
+_MIN_AIR = 50  # voxels
 # One coil with faint ghosts reads up to 2, and so small a floor moves no MWF.
 _CLEARLY_SEVERAL = 2.5
 _DARKEST_TAILS = 0.2  # of the tissue, whose tail bounds the noise floor
@@ -49,7 +49,7 @@ def _gamma_shape(late: Array) -> float:
     if not squares.size:
         return 0.0
     shares = (squares**2).sum(axis=1) / squares.sum(axis=1) ** 2
-    groups = np.array_split(shares, max(len(shares) // _LEAST_AIR, 1))
+    groups = np.array_split(shares, max(len(shares) // _MIN_AIR, 1))
     share = np.median([group.mean() for group in groups])
     return float((1 - share) / max(late.shape[1] * share - 1, 1e-9))
 
@@ -61,11 +61,11 @@ def _coils_under_ghosts(data: Array) -> float:
     """
     rows = _air(data, _FLAT_WITH_GHOSTS)
     rows = rows[rows.all(axis=1)]
-    if rows.shape[1] < 8 or len(rows) < _LEAST_AIR:
+    if rows.shape[1] < 8 or len(rows) < _MIN_AIR:
         return np.inf
     half = rows.shape[1] // 2
     order = np.argsort(rows[:, 3:half].mean(axis=1), kind="stable")
-    rows = rows[order[: max(len(rows) // 20, _LEAST_AIR)]]
+    rows = rows[order[: max(len(rows) // 20, _MIN_AIR)]]
     ghostly = np.mean(rows[:, :3] ** 2) > _GHOSTLY * np.mean(rows[:, half:] ** 2)
     return _gamma_shape(rows[:, half:]) if ghostly else np.inf
 
@@ -79,7 +79,7 @@ def _max_coils(data: Array) -> float:
     early = rows[:, :3].mean(axis=1)
     rows = rows[early > _DARK * np.percentile(early, 99)]
     tails = rows[:, min(3 * rows.shape[1] // 4, rows.shape[1] - 5) :]
-    if len(rows) < _LEAST_AIR or rows.shape[1] < 8:
+    if len(rows) < _MIN_AIR or rows.shape[1] < 8:
         return np.inf
     # They are picked by earlier echoes, which leaves the tails unbiased.
     level = rows[:, rows.shape[1] // 2 - 1 : -tails.shape[1]].mean(axis=1)
@@ -92,13 +92,13 @@ def _max_coils(data: Array) -> float:
 def count_coils(data: Array) -> tuple[int, str | None]:
     """Return the number of coils that the air shows, or 1 and why it cannot tell."""
     rows = _air(data)
-    if len(rows) < _LEAST_AIR:
+    if len(rows) < _MIN_AIR:
         return 1, "the scan has no background of pure noise"
     # Ghosts of the head look like further coils, so the darkest air is best. It is
     # picked by the early echoes, which leaves the late ones unbiased.
     half = rows.shape[1] // 2
     order = np.argsort(rows[:, :half].mean(axis=1), kind="stable")
-    late = rows[np.sort(order[: max(len(rows) // 3, _LEAST_AIR)]), half:]
+    late = rows[np.sort(order[: max(len(rows) // 3, _MIN_AIR)]), half:]
     if (late < 0).any():
         return 1, None  # Signed data have no floor.
     distinct = 1 + np.count_nonzero(np.diff(np.sort(late), axis=1), axis=1)
@@ -108,7 +108,7 @@ def count_coils(data: Array) -> tuple[int, str | None]:
     if coils >= _CLEARLY_SEVERAL and find_subspace(data):
         # Noise that changes little from echo to echo would pass for many coils.
         return 1, "the echoes of a subspace reconstruction share their noise"
-    if _CLEARLY_SEVERAL <= coils < _MOST_FALSE_COILS:
+    if _CLEARLY_SEVERAL <= coils < _MAX_FALSE_COILS:
         coils = min(coils, _coils_under_ghosts(data))
     if coils > MAX_COILS:
         return 1, "the background is too smooth for noise, as after a filter"
@@ -123,7 +123,7 @@ def _noise_sd(data: Array, jitter: Array, peak: float) -> float:
     """Return a rough σ, from the differences between the last and third-last echo."""
     plain = np.median(jitter) / 0.954  # the median of |a − b| over their SD
     _, rows = sample_decays(data[..., -4:], _SAMPLE)
-    if len(rows) < _LEAST_AIR or _NOISE_MULTIPLE * plain < _DARK * peak:
+    if len(rows) < _MIN_AIR or _NOISE_MULTIPLE * plain < _DARK * peak:
         return plain
     # That would cut into the tissue. Between widely spaced echoes it is mostly decay,
     # which the other echoes predict.
@@ -140,7 +140,7 @@ def _dim_objects(early: Array, bright: Array, least: float) -> Array:
         np.bincount(x, minlength=labels.max() + 1)
         for x in (labels.ravel(), labels[bright])
     )
-    is_dim = (sizes >= _LEAST_AIR) & (lit < 0.9 * sizes)
+    is_dim = (sizes >= _MIN_AIR) & (lit < 0.9 * sizes)
     for label, box in enumerate(ndimage.find_objects(labels), 1):
         if is_dim[label]:  # A head is not dim throughout, and a ghost has no plateau.
             values = early[box][labels[box] == label]

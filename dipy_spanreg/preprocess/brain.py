@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from .._types import Array
 from .background import foreground
-from .outline import NO_BRAIN, Folds, coil_gain, middle_of_head, outline
+from .outline import NO_BRAIN, Folds, bias_field, deep_voxels, outline
 from .survey import Survey
 
 _EARLY = 20.0  # ms after the first echo, up to which echoes are early
@@ -17,14 +17,14 @@ _MUSCLE_T2, _FLUID_T2 = 45.0, 200.0  # ms, of one exponential; brain lies betwee
 _BESIDE_FLUID = 10.0  # mm from CSF, within which most tissue is brain
 _SHORTEST = 0.6  # of that tissue's T2: under muscle's at 7 T and in fixed brains
 _LONGEST_DELAY = 1.5  # times the brain's T2. Later, white matter is too dark.
-_LEAST_TISSUE = 0.2  # of the middle of a head has a brain's T2, unless it is a phantom
+_MIN_TISSUE = 0.2  # of the middle of a head has a brain's T2, unless it is a phantom
 _THRESHOLD = 0.55  # of the brain's late echoes. Muscle has under 0.4.
 _FILLED = 0.5  # of its early echoes. A darker voxel is mostly bone,
 _MUCH_FLUID = 0.35  # unless it has this much of the late echoes of CSF.
 _PURE_FLUID = 98.0  # the percentile of the middle of a head that is CSF
 _FOLDS = Folds(lobe=4.0, reach=10.0, cleft=3.0)  # Only vessels and the falx are dark.
-_LEAST_HEAD = 60.0  # mm; a newborn's is wider. A narrower head is an animal's,
-_LEAST_VOXEL = 0.4  # if its voxels are below this size in mm too.
+_MIN_HEAD = 60.0  # mm; a newborn's is wider. A narrower head is an animal's,
+_MIN_VOXEL = 0.4  # if its voxels are below this size in mm too.
 _GHOSTS = 0.2  # of the bright tissue: darker voxels may be ghosts in the air
 _DIMMEST = 0.01  # of the brightest voxels: the head under a surface coil
 # The dura and the sinuses have water of a very short T2, and read as myelin. A voxel of
@@ -80,7 +80,7 @@ def _brain_tissue(echoes: MeanEchoes, middle: Array, sizes: Array) -> Array:
     if beside.any():
         least = min(least, _SHORTEST * np.median(t2[beside]))
     tissue[middle] = (t2 > least) & (t2 < _FLUID_T2)
-    return tissue if tissue.sum() >= _LEAST_TISSUE * middle.sum() else middle
+    return tissue if tissue.sum() >= _MIN_TISSUE * middle.sum() else middle
 
 
 def _as_bright_as_brain(echoes: MeanEchoes, tissue: Array, middle: Array) -> Array:
@@ -154,7 +154,7 @@ def find_brain(
         )
     head = survey.foreground
     width = (np.ptp(np.nonzero(head), axis=1) * sizes).max()
-    if width < _LEAST_HEAD and sizes.min() < _LEAST_VOXEL:
+    if width < _MIN_HEAD and sizes.min() < _MIN_VOXEL:
         raise ValueError(
             f"With a voxel size of {' x '.join(f'{x:.3g}' for x in sizes)} mm, the "
             f"head is {width:.3g} mm wide, and only a human brain can be found. Give a "
@@ -162,11 +162,11 @@ def find_brain(
         )
     early, late, _ = echoes = echoes or mean_echoes(survey)
     solid = head & (early > _GHOSTS * np.percentile(early[head], 90))
-    middle = middle_of_head(solid, sizes) & (late > 0)
+    middle = deep_voxels(solid, sizes) & (late > 0)
     if not middle.any():
         raise ValueError(NO_BRAIN)
     tissue = _brain_tissue(echoes, middle, sizes)
-    if (gain := coil_gain(early, tissue, sizes)) is not None:
+    if (gain := bias_field(early, tissue, sizes)) is not None:
         head = foreground(survey.data, survey.coils[0], _DIMMEST)
         echoes = echoes._replace(early=early / gain, late=late / gain)
     bright = head & _as_bright_as_brain(echoes, tissue, middle)

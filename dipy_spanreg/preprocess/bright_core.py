@@ -8,10 +8,10 @@ import numpy as np
 from scipy import ndimage
 
 from .._types import Array
-from .arrays import spread
+from .arrays import subsample_indices
 from .background import foreground
 from .morphology import fill_holes, largest_part
-from .outline import gain_slopes
+from .outline import log_slopes
 from .survey import Survey
 
 _ECHO_TIMES = 40.0, 100.0  # ms; bone and muscle are dark by then, and brain is not
@@ -19,28 +19,28 @@ _THRESHOLD = 0.5  # of the head's median: halfway between the skull and the brai
 # In mm. Links to the scalp or the eyes that are thinner than twice this are cut.
 _BRIDGE = 4.0
 _RIM = 1.5  # mm: what the cutting rounds off the brain is given back within this
-_LEAST_HEAD = 60.0  # mm, along an axis that counts for the head's middle
+_MIN_HEAD = 60.0  # mm, along an axis that counts for the head's middle
 # A gain that varies by more than this factor over the head is divided out first. The
 # real slice, the real phantoms and the simulated heads stay below it.
-_UNEVEN_GAIN = 2.0
+_UNEVEN_BIAS = 2.0
 _GHOSTS = 0.15  # of the bright tissue: darker voxels do not count for the gain
-_GAIN_SAMPLE = 20_000  # voxels
+_BIAS_SAMPLE = 20_000  # voxels
 _DIMMEST = 0.01  # of the brightest voxels: the head under a surface coil
 
 
-def _without_gain(image: Array, head: Array, sizes: Array) -> Array | None:
+def _without_bias_field(image: Array, head: Array, sizes: Array) -> Array | None:
     """Return the image over a coil's smooth gain, or None if that is nearly even."""
     flat = np.flatnonzero(head & (image > _GHOSTS * np.percentile(image[head], 90)))
-    flat = flat[spread(flat.size, _GAIN_SAMPLE)]
+    flat = flat[subsample_indices(flat.size, _BIAS_SAMPLE)]
     where = np.transpose(np.unravel_index(flat, image.shape))
     # The middle of the head is brain, whose contrast is low at these echo times.
     offsets = (where - where.mean(axis=0)) / np.maximum(where.std(axis=0), 0.5)
     radii = np.linalg.norm(
-        offsets[:, np.ptp(where, axis=0) * sizes > _LEAST_HEAD], axis=1
+        offsets[:, np.ptp(where, axis=0) * sizes > _MIN_HEAD], axis=1
     )
     middle = where[radii <= np.median(radii)]
-    slopes = gain_slopes(middle, image[tuple(middle.T)], 0.5)
-    if np.ptp(where @ slopes) < np.log(_UNEVEN_GAIN):
+    slopes = log_slopes(middle, image[tuple(middle.T)], 0.5)
+    if np.ptp(where @ slopes) < np.log(_UNEVEN_BIAS):
         return None
     axes = np.ix_(*map(np.arange, image.shape))
     return image / np.exp(sum(x * slope for x, slope in zip(axes, slopes, strict=True)))
@@ -52,9 +52,9 @@ def bright_core(survey: Survey, voxel_size: Array) -> Array | None:
     first, last = np.searchsorted(times, _ECHO_TIMES).clip(0, times.size - 1)
     image = np.nan_to_num(np.abs(array[..., first : last + 1]).mean(axis=-1), posinf=0)
     head = survey.foreground
-    if _without_gain(image, head, voxel_size) is not None:
+    if _without_bias_field(image, head, voxel_size) is not None:
         head = foreground(array, survey.coils[0], _DIMMEST)
-        even = _without_gain(image, head, voxel_size)
+        even = _without_bias_field(image, head, voxel_size)
         image = image if even is None else even
         head = head & (image > _GHOSTS * np.percentile(image[head], 90))
     bright = image > _THRESHOLD * np.median(image[head])

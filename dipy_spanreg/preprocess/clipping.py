@@ -6,7 +6,7 @@ from .._types import Array
 
 # A ceiling shows as a pile-up of voxels at the top value. These find that of the real
 # clipped Siemens scan, and none in the real slice or the simulated scans.
-_LEAST_COUNT = 4  # An image that is scaled to its full range has one voxel at the top.
+_MIN_COUNT = 4  # An image that is scaled to its full range has one voxel at the top.
 _PILE_UP = 4.0  # times as many voxels at the top as at each of the next values
 _NEXT_VALUES = 8
 _NEAR = 0.9  # Those values lie above this share of the top, unless the image is drawn.
@@ -15,7 +15,7 @@ _NEAR = 0.9  # Those values lie above this share of the top, unless the image is
 def _piles_up(volume: Array, top: float) -> bool:
     """Say whether far more voxels hold the top value than those just below it."""
     count = np.count_nonzero(volume == top)
-    if count < _LEAST_COUNT or not top > 0:
+    if count < _MIN_COUNT or not top > 0:
         return False
     _, counts = np.unique(volume[volume > _NEAR * top], return_counts=True)
     below = counts[-_NEXT_VALUES - 1 : -1]

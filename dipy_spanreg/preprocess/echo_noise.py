@@ -18,7 +18,7 @@ import numpy as np
 import scipy  # It loads its subpackages when they are first used.
 
 from .._types import Array
-from .arrays import decays_at, spread
+from .arrays import decays_at, subsample_indices
 from .typical import TypicalDecay, typical_fast_decay
 
 EARLY_ECHOES = 3  # whose noise `EchoNoise.early_noise` gives
@@ -81,7 +81,7 @@ def _fine_detail(data: Array, mask: Array) -> tuple[Array, Array]:
     """Return some decays less the mean of their four neighbours, and those means."""
     flat = np.flatnonzero(mask)
     centres = np.array(
-        np.unravel_index(flat[spread(flat.size, _VOXELS[1])], mask.shape)
+        np.unravel_index(flat[subsample_indices(flat.size, _VOXELS[1])], mask.shape)
     )
     in_plane = np.argsort([-n for n in mask.shape], kind="stable")[:2]
     steps = np.eye(mask.ndim, dtype=int)[in_plane]

@@ -21,12 +21,12 @@ from .pulse_choice import (
     lacks_first_echo,
 )
 from .pulse_search import neighbours
-from .sampling import LEAST_VOXELS, ScanSample, sample_scan
+from .sampling import MIN_VOXELS, ScanSample, sample_scan
 
 _Profile = float | str | Sequence[float] | Sequence[Sequence[float]] | Array | None
-_LEAST_ECHOES = 8
+_MIN_ECHOES = 8
 _SAME_TIMES = 0.01  # the share by which echo times of one protocol may differ
-_DOUBTFUL_SHIFT = 0.02  # of the mean MWF: a sixth of white matter's
+_WARNING_SHIFT = 0.02  # of the mean MWF: a sixth of white matter's
 _REDUCED = 0.75  # of the nominal angle. No head has a lower median B1.
 _OTHER_COILS = 2.0  # times as many. The estimates of one coil differ by up to 15 %.
 
@@ -78,10 +78,10 @@ def _coils(samples: Sequence[ScanSample]) -> tuple[int, list[str]]:
 
 def _why_no_search(samples: Sequence[ScanSample], spacing: float | None) -> str | None:
     times, count = samples[0].echo_times, sum(len(x.decays) for x in samples)
-    if count < LEAST_VOXELS:
-        return f"only {count} voxels can be used, and it takes {LEAST_VOXELS}"
-    if times.size < _LEAST_ECHOES:
-        return f"there are fewer than {_LEAST_ECHOES} echoes"
+    if count < MIN_VOXELS:
+        return f"only {count} voxels can be used, and it takes {MIN_VOXELS}"
+    if times.size < _MIN_ECHOES:
+        return f"there are fewer than {_MIN_ECHOES} echoes"
     if spacing and times.size < FEW_ECHOES:
         return f"the scan skips echoes, and has fewer than {FEW_ECHOES}"
     return why_not_epg(times, spacing)
@@ -101,7 +101,7 @@ def _late_warning(times: Array, spacing: float | None) -> Notice:
     )
 
 
-def _doubt_warning(low: float, high: float) -> str:
+def _uncertainty_warning(low: float, high: float) -> str:
     return Notice(
         "uncertain_pulses",
         "The pulses are uncertain: others that fit about as well move the mean MWF by "
@@ -210,8 +210,8 @@ def study_acquisition(
     elif closest != base and evidence.beats_oscillation(closest, base):
         notes.append(_not_adopted(closest, evidence.averaged.mwf_shift(closest, base)))
     warnings = []
-    if max(-low, high) > _DOUBTFUL_SHIFT:
-        warnings.append(_doubt_warning(low, high))
+    if max(-low, high) > _WARNING_SHIFT:
+        warnings.append(_uncertainty_warning(low, high))
     angle = evidence.averaged.median_angle(best)
     if best != base and control and angle < _REDUCED * base.nominal_angle:
         warnings.append(_reduced_warning(angle))
@@ -363,7 +363,7 @@ def acquisition_warnings(
         late = _late_warning(sample.echo_times, spacing)
         if late.code not in map(code_of, study.warnings):
             found.append(late)
-    elif abs(shift) > _DOUBTFUL_SHIFT / 2 and evidence.supports(own, used):
+    elif abs(shift) > _WARNING_SHIFT / 2 and evidence.supports(own, used):
         found.append(
             Notice(
                 "other_pulses",

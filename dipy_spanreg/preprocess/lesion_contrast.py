@@ -13,16 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .arrays import spread
+from .arrays import subsample_indices
 
 _ACROSS = 4.0  # mm between the voxels of a pair
 _REACH = 8.0  # mm: the largest shift that is tried along each axis,
-_MOST_STEPS = 4  # in up to this many steps to each side
+_MAX_STEPS = 4  # in up to this many steps to each side
 _PAIRS = 4000
-_LEAST_STEP = 0.25  # of a voxel's share of lesion, across a pair
+_MIN_STEP = 0.25  # of a voxel's share of lesion, across a pair
 _NORMAL = 0.4  # of the voxels around the lesions: the fastest, which are white matter
-_LEAST_FALL = 0.3  # of the early echoes. CSF falls less, and does not vote.
-_LEAST_SIGNAL = 0.25  # of that in the lesions. Air has less.
+_MIN_FALL = 0.3  # of the early echoes. CSF falls less, and does not vote.
+_MIN_SIGNAL = 0.25  # of that in the lesions. Air has less.
 
 
 class EdgeScores(NamedTuple):
@@ -48,9 +48,7 @@ def _slowness(data: Array, marked: Array) -> Array:
     with np.errstate(all="ignore"):
         early, middle, late = (data[..., x].mean(axis=-1) for x in parts)
         level = np.median(np.nan_to_num(early[marked]))
-        is_tissue = (early - late > _LEAST_FALL * early) & (
-            early > _LEAST_SIGNAL * level
-        )
+        is_tissue = (early - late > _MIN_FALL * early) & (early > _MIN_SIGNAL * level)
         return np.where(is_tissue, (middle - late) / (early - late), np.nan)
 
 
@@ -61,18 +59,18 @@ def _edge_pairs(shares: Array, sizes: Array) -> tuple[Array, Array, Array]:
         apart = max(round(_ACROSS / size), 1)
         lines = np.moveaxis(shares, axis, 0)
         step = np.moveaxis(lines[:-apart] - lines[apart:], 0, axis)
-        on_edge = np.abs(step) >= _LEAST_STEP
+        on_edge = np.abs(step) >= _MIN_STEP
         firsts.append(np.argwhere(on_edge))
         seconds.append(firsts[-1] + apart * np.eye(3, dtype=int)[axis])
         steps.append(step[on_edge])
-    some = spread(sum(map(len, steps)), _PAIRS)
+    some = subsample_indices(sum(map(len, steps)), _PAIRS)
     first, second, excess = (np.concatenate(x)[some] for x in (firsts, seconds, steps))
     return first, second, excess
 
 
 def _offsets(size: float, length: int) -> Array:
     reach = min(int(_REACH / size), length - 1)
-    count = min(reach, _MOST_STEPS)
+    count = min(reach, _MAX_STEPS)
     return np.rint(np.linspace(-reach, reach, 2 * count + 1)).astype(int)
 
 

@@ -20,7 +20,7 @@ _CONVEX, _CONVEX_SLAB = 0.7, 0.45
 # A ball this large, relative to the mask's greatest depth, rolls to all of a brain,
 _BALL = 0.4
 _LOBE_TIPS = 8.0  # but for this many mm.
-_MOST_BEYOND = 0.05  # of a mask lies beyond that; brains have under 0.02
+_MAX_BEYOND = 0.05  # of a mask lies beyond that; brains have under 0.02
 _COARSE = 4.0  # mm: the voxels in which that is measured
 _ADVICE = "Look at it in the report. If it is wrong, give a mask, such as SynthStrip's."
 
@@ -67,7 +67,7 @@ def _wrong_size(mask: Array, sizes: Array, across: int | None) -> str | None:
 
 
 def _wrong_shape(mask: Array, sizes: Array, across: int | None) -> str | None:
-    if across is None and (beyond := _share_beyond_neck(mask, sizes)) > _MOST_BEYOND:
+    if across is None and (beyond := _share_beyond_neck(mask, sizes)) > _MAX_BEYOND:
         return f"has {beyond:.0%} of its volume outside its main body"
     hull = _hull(mask, sizes)
     filled = mask.sum() * sizes.prod() / hull.volume

@@ -6,21 +6,21 @@ import numpy as np
 from scipy import ndimage
 
 from .._types import Array
-from .arrays import spread
+from .arrays import subsample_indices
 from .morphology import block_steps, closed, depth, fill_holes, from_blocks, grown
 
 NO_BRAIN = "No brain was found in the scan. Give a mask instead."
 _FINEST = 1.75  # mm: shapes are judged in voxels of at least about this size
 _ROUGH = 5.0  # mm: the same for the middle of a head
 _DEEP = 0.4  # of a head's greatest depth. Scalp and skull are shallower.
-_GAIN_SAMPLE = 20_000  # voxels
-_LEAST_SPAN = 50.0  # mm, along an axis, over which a gain can be told from anatomy
-_UNEVEN_GAIN = 1.5  # A gain that varies by less over the head is left in.
+_BIAS_SAMPLE = 20_000  # voxels
+_MIN_SPAN = 50.0  # mm, along an axis, over which a gain can be told from anatomy
+_UNEVEN_BIAS = 1.5  # A gain that varies by less over the head is left in.
 # Half the thickness in mm of the brain's core. Scalp, orbits and marrow are thinner.
 _CORE = 10.0
 _RIM = 1.5  # mm: what the cutting rounds off the brain is given back within this
-_LEAST_PART = 0.02  # of the largest core: over an orbit's, and under the cerebellum's
-_LEAST_SEED = 0.25  # of a further core lies in the middle of the head
+_MIN_PART = 0.02  # of the largest core: over an orbit's, and under the cerebellum's
+_MIN_SEED = 0.25  # of a further core lies in the middle of the head
 _LARGE_PART = 0.25  # of the largest core: such a one counts if a lobe joins them
 _SPECK = 12.0  # mm: a dark spot up to this wide is a vessel, or a nucleus rich in iron
 _GAP = 7.0  # mm: the radius of a ball that is too large for the skull's dark band
@@ -44,7 +44,7 @@ def _coarse(mask: Array, steps: Array) -> Array:
     return blocks.sum(axis=(1, 3, 5), dtype=np.int32) > steps.prod() / 2
 
 
-def middle_of_head(head: Array, sizes: Array) -> Array:
+def deep_voxels(head: Array, sizes: Array) -> Array:
     """Return the voxels of a head that lie too deep for its scalp."""
     steps = block_steps(sizes, _ROUGH)
     coarse, sizes = _coarse(head, steps), sizes * steps
@@ -52,7 +52,7 @@ def middle_of_head(head: Array, sizes: Array) -> Array:
     return head & from_blocks(deep >= _DEEP * deep.max(), steps, head.shape)
 
 
-def gain_slopes(places: Array, values: Array, share: float) -> Array:
+def log_slopes(places: Array, values: Array, share: float) -> Array:
     """Return the slope of ln `values` along each axis of `places`, shape (n, 3).
 
     Only the `share` of them that fits best counts, so ventricles and vessels do not.
@@ -66,17 +66,19 @@ def gain_slopes(places: Array, values: Array, share: float) -> Array:
     return slopes[:3]
 
 
-def coil_gain(image: Array, sample: Array, sizes: Array) -> Array | None:
+def bias_field(image: Array, sample: Array, sizes: Array) -> Array | None:
     """Return a gain that falls across the head, or None if it is nearly even.
 
     The voxels of `sample` are above 0, and most of them would be alike without it.
     """
     flat = np.flatnonzero(sample)
-    places = np.unravel_index(flat[spread(flat.size, _GAIN_SAMPLE)], image.shape)
+    places = np.unravel_index(
+        flat[subsample_indices(flat.size, _BIAS_SAMPLE)], image.shape
+    )
     where, middle = np.transpose(places), np.mean(places, axis=1)
-    offsets = (where - middle) * (np.ptp(where, axis=0) * sizes > _LEAST_SPAN)
-    slopes = gain_slopes(offsets, image[places], 0.8)
-    if np.ptp(offsets @ slopes) / (1 - _DEEP) < np.log(_UNEVEN_GAIN):
+    offsets = (where - middle) * (np.ptp(where, axis=0) * sizes > _MIN_SPAN)
+    slopes = log_slopes(offsets, image[places], 0.8)
+    if np.ptp(offsets @ slopes) / (1 - _DEEP) < np.log(_UNEVEN_BIAS):
         return None
     x, y, z = np.ix_(
         *(
@@ -97,7 +99,7 @@ def _core(thick: Array, lobes: Array, seed: Array) -> Array:
     whole, held = volumes(thick), volumes(seed)
     main = (held if held.any() else whole).argmax()
     joined = volumes(ndimage.binary_propagation(labels == main + 1, mask=lobes)) > 0
-    kept = (whole >= _LEAST_PART * whole[main]) & (held >= _LEAST_SEED * whole)
+    kept = (whole >= _MIN_PART * whole[main]) & (held >= _MIN_SEED * whole)
     kept |= (whole >= _LARGE_PART * whole[main]) & joined
     return np.r_[False, kept][labels]
 

@@ -14,15 +14,15 @@ import numpy as np
 
 from .._types import Array
 from ..relaxometry.pulses import Pulses
-from .arrays import spread
+from .arrays import subsample_indices
 from .echo_noise import EchoNoise
 from .pulse_search import Candidate, Faulty, PulseSearch, rough_controls, rough_profiles
 from .sampling import SINGLE_DECAYS, ScanSample
 from .subspace import Subspace, find_subspace
 
-_MOST_ECHOES = 96  # Later echoes add time, and say little of pulses.
+_MAX_ECHOES = 96  # Later echoes add time, and say little of pulses.
 _TINY = 1e-300
-_MOST_MEANS = 480  # those of eight scans
+_MAX_MEANS = 480  # those of eight scans
 # The plain model's misfit over that of the pulses, in single voxels, from which they
 # are adopted. The faults of real 3-D scans reach 1.17, and real 2-D scans start at 2.
 _LARGE_GAIN = 1.35
@@ -38,7 +38,7 @@ _PROMISING_GAIN = 1.02  # of a rough trial, for a search to follow
 _LATE_SHARE = 0.8
 # In single voxels it must also lower the misfit by the sum of three shares, unless it
 # reaches `_AVERAGED_GAIN`. With these, no sound scan, real or simulated, is named.
-_LEAST_GAIN = 0.05
+_MIN_GAIN = 0.05
 _CHANCE = 0.5  # over the root of the number of voxels
 _PER_UNEXPLAINED = 0.8  # times the share of the new misfit that is more than noise
 
@@ -61,12 +61,12 @@ def _with_one_sigma(
     samples: Sequence[ScanSample],
 ) -> tuple[Subspace | None, Sequence[ScanSample]]:
     """Return the first scan's subspace, if any, and the scans scaled to its σ."""
-    first = find_subspace(samples[0].decays[:, :_MOST_ECHOES])
+    first = find_subspace(samples[0].decays[:, :_MAX_ECHOES])
     if first is None:
         return None, samples
     scaled = [samples[0]]
     for x in samples[1:]:
-        gain = first.sigma / (find_subspace(x.decays[:, :_MOST_ECHOES]) or first).sigma
+        gain = first.sigma / (find_subspace(x.decays[:, :_MAX_ECHOES]) or first).sigma
         scaled.append(
             dataclasses.replace(
                 x,
@@ -89,23 +89,23 @@ class Evidence:
     def __init__(
         self, samples: Sequence[ScanSample], unknowns: Unknowns, t1: float, coils: int
     ) -> None:
-        times = samples[0].echo_times[:_MOST_ECHOES]
+        times = samples[0].echo_times[:_MAX_ECHOES]
         subspace, samples = _with_one_sigma(samples)
         protocol = times, t1, coils, unknowns.echo_spacing, subspace
 
         def joined(name: str, most: int) -> Array:
             rows = np.concatenate([getattr(x, name) for x in samples])
-            rows = rows[spread(len(rows), most)]
-            return rows[:, :_MOST_ECHOES] if rows.ndim > 1 else rows
+            rows = rows[subsample_indices(len(rows), most)]
+            return rows[:, :_MAX_ECHOES] if rows.ndim > 1 else rows
 
-        decays, means = joined("decays", SINGLE_DECAYS), joined("means", _MOST_MEANS)
+        decays, means = joined("decays", SINGLE_DECAYS), joined("means", _MAX_MEANS)
         self.single = PulseSearch(decays, np.zeros(len(decays)), *protocol)
         self.averaged = self.single
-        sigma = joined("floor_sigma", _MOST_MEANS)
+        sigma = joined("floor_sigma", _MAX_MEANS)
         if len(means):
             self.averaged = PulseSearch(means, sigma, *protocol)
-        self.averaged.drop_odd_decays(unknowns.rough())
-        self._mean_variance = sigma**2 / joined("mean_sizes", _MOST_MEANS)
+        self.averaged.drop_outliers(unknowns.rough())
+        self._mean_variance = sigma**2 / joined("mean_sizes", _MAX_MEANS)
         self._around = None
         if all(len(x.surroundings) for x in samples):
             self._around = joined("surroundings", SINGLE_DECAYS)
@@ -200,7 +200,7 @@ def lacks_first_echo(evidence: Evidence, unknowns: Unknowns, best: Pulses) -> bo
     rough = unknowns._replace(control=False).rough()
     late = min((Faulty(x, "first echo missing") for x in rough), key=search.score)
     single, averaged_gain = evidence.single, search.gain(late, base)
-    margin = _LEAST_GAIN + _CHANCE / np.sqrt(single.size)
+    margin = _MIN_GAIN + _CHANCE / np.sqrt(single.size)
     margin += _PER_UNEXPLAINED * single.unexplained(late)
     if search is not single and averaged_gain > _AVERAGED_GAIN:
         margin = 0.0

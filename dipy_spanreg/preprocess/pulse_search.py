@@ -48,7 +48,7 @@ _SHARP_SLACK = 0.45
 _SHARP_SHAPES = 3.0, 4.0, 6.0  # Shorter ones are much like a sinc with a window.
 _ROUGH_WIDTH = 0.02  # the share to which the width of a mere rival is searched
 _FITTED = 4  # the usual count of NNLS peaks, and the angle
-_ODD_SHARE = 0.1  # of the decays: those that no pulses explain, such as vessels
+_OUTLIER_SHARE = 0.1  # of the decays: those that no pulses explain, such as vessels
 
 
 class Faulty(NamedTuple):
@@ -74,7 +74,7 @@ class Trial(NamedTuple):
     """How one set of pulses fits each of V decays."""
 
     log_misfit: Array  # (V,)
-    oddness: Array  # the misfit over the noise variance, (V,)
+    chi_squared: Array  # the misfit over the noise variance, (V,)
     mwf: Array  # of NNLS, (V,)
     angle: Array  # in degrees, (V,)
 
@@ -265,13 +265,17 @@ class PulseSearch:
 
     def unexplained(self, pulses: Candidate) -> float:
         """Return the share of the median voxel's misfit that is more than noise."""
-        oddness = np.median(self._try(pulses).oddness[self.kept])
-        return max(1 - self.residual_dof / oddness, 0.0)
+        chi_squared = np.median(self._try(pulses).chi_squared[self.kept])
+        return max(1 - self.residual_dof / chi_squared, 0.0)
 
-    def drop_odd_decays(self, tried: list[Pulses]) -> None:
+    def drop_outliers(self, tried: list[Pulses]) -> None:
         """Leave out the decays that the best of some pulses fits worst."""
-        oddness = np.min([self._try(pulses).oddness for pulses in tried], axis=0)
-        self.kept &= oddness <= np.quantile(oddness[self.kept], 1 - _ODD_SHARE)
+        chi_squared = np.min(
+            [self._try(pulses).chi_squared for pulses in tried], axis=0
+        )
+        self.kept &= chi_squared <= np.quantile(
+            chi_squared[self.kept], 1 - _OUTLIER_SHARE
+        )
 
     def _best_width(
         self, base: Pulses, shape: _Shape, low: float, high: float, tol: float = 0.005

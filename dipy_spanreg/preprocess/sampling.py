@@ -8,21 +8,21 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import distance_transform_edt, find_objects
 
 from .._types import Array
-from .arrays import decays_at, spread
+from .arrays import decays_at, subsample_indices
 from .averaging import mean_decays, surroundings
 from .bright_core import bright_core
 from .echo_noise import EchoNoise, find_echo_noise
 from .morphology import from_blocks
 from .survey import Survey
 
-LEAST_VOXELS = 80  # Fewer cannot tell pulses apart.
+MIN_VOXELS = 80  # Fewer cannot tell pulses apart.
 SINGLE_DECAYS = 1000  # that are kept: their median misfit is then good to 1 %
 _CANDIDATES = 40_000  # voxels
 _PLENTY = 1000  # voxels, below which none is given up for lying near the surface
 _OUTER_SHARE = 0.1  # of a mask: its rim, with the skull's fat and the large veins
 _COARSE_GRID = 96  # voxels along an axis, at most, for the brain and its surface
 _HEAD_LENGTH = 200.0  # mm. It sets the voxel size, so that any animal's head will do.
-_LEAST_BRAIN = 0.25  # of a mask. A smaller part is one vial of several, and no brain.
+_MIN_BRAIN = 0.25  # of a mask. A smaller part is one vial of several, and no brain.
 _TISSUE_T2 = 25.0, 400.0  # ms, of one exponential
 _MUSCLE_T2 = 45.0  # ms: muscle has about 30, and living brain 60 or more
 
@@ -86,7 +86,7 @@ def _without_scalp(survey: Survey, mask: Array) -> Array:
     if brain is None:
         return mask
     brain = from_blocks(brain, np.array(steps), volume.shape).reshape(mask.shape) & mask
-    return brain if brain.sum() >= _LEAST_BRAIN * mask.sum() else mask
+    return brain if brain.sum() >= _MIN_BRAIN * mask.sum() else mask
 
 
 def _depth(mask: Array, flat: Array) -> Array:
@@ -114,15 +114,15 @@ def tissue_voxels(survey: Survey, mask: Array) -> tuple[Array, Array, Array]:
     mask = _without_scalp(survey, mask)
     usable = mask & ~survey.clipped
     flat = np.flatnonzero(usable)
-    flat = flat[spread(flat.size, _CANDIDATES)]
+    flat = flat[subsample_indices(flat.size, _CANDIDATES)]
     rows = decays_at(data, flat).astype(np.float64)
     keep = np.isfinite(rows).all(axis=1) & (rows[:, :2].min(axis=1) > 0)
     t2 = _apparent_t2(rows, times)
     tissue = keep & (t2 > _TISSUE_T2[0]) & (t2 < _TISSUE_T2[1])
-    if tissue.sum() >= LEAST_VOXELS:
+    if tissue.sum() >= MIN_VOXELS:
         keep = tissue
     no_muscle = keep & (t2 > _MUSCLE_T2)
-    if no_muscle.sum() >= max(_PLENTY, _LEAST_BRAIN * keep.sum()):
+    if no_muscle.sum() >= max(_PLENTY, _MIN_BRAIN * keep.sum()):
         keep = no_muscle
     if keep.sum() >= _PLENTY and mask.squeeze().ndim > 1:
         depth = _depth(mask, flat)
@@ -157,8 +157,8 @@ def sample_survey(survey: Survey, mask: ArrayLike | None) -> ScanSample:
     means, floor_sigma, sizes = mean_decays(rows, around, noise.whitening())
     return ScanSample(
         survey.times,
-        rows[spread(len(rows), SINGLE_DECAYS)],
-        around[spread(len(around), SINGLE_DECAYS)],
+        rows[subsample_indices(len(rows), SINGLE_DECAYS)],
+        around[subsample_indices(len(around), SINGLE_DECAYS)],
         means,
         floor_sigma,
         sizes,

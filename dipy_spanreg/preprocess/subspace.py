@@ -13,18 +13,18 @@ import numpy as np
 
 from .._types import Array
 from ..relaxometry.noise import Floor, noise_floor
-from .arrays import decays_at, spread
+from .arrays import decays_at, subsample_indices
 
 _PAIRS = 2000  # of voxels, whose differences give σ to 3 %
-_LEAST_PAIRS = 150
+_MIN_PAIRS = 150
 _ENOUGH_PAIRS = 1000  # in a mask, for the rest of the scan to be left unread
 _GLANCE = 400  # voxels, which clear most scans
 _APART = 2  # voxels. Interpolation gives next neighbours much the same noise.
 _ECHOES = 8, 96  # the fewest that can show a subspace, and the most of any protocol
 _BRIGHT = 0.2  # of the bright voxels' start: above the noise of air
 _MOSTLY_EQUAL = 0.75  # of the pairs. Coarse rounding makes up to 0.6 equal in a tail.
-_LEAST_RANK = 3
-_LEAST_EMPTY = 4  # dimensions without noise. A doubled echo gives fewer.
+_MIN_RANK = 3
+_MIN_EMPTY = 4  # dimensions without noise. A doubled echo gives fewer.
 _EMPTY = 0.04  # of σ. MP-PCA and NESMA leave over twice as much in every dimension.
 _OVER_ROUNDING = 3.0  # the least σ, over the SD of the rounding
 _HIGHEST_SNR = 1000.0  # Anything weaker is no scan's noise.
@@ -63,10 +63,10 @@ def _pairs(data: Array, mask: Array | None, count: int) -> tuple[Array, Array]:
     """Return some bright decays, and those of voxels near them."""
     shape = data.shape[:-1]
     if mask is None:
-        flat = spread(int(np.prod(shape)), 4 * count)
+        flat = subsample_indices(int(np.prod(shape)), 4 * count)
     else:
         flat = np.flatnonzero(mask)
-        flat = flat[spread(flat.size, count)]
+        flat = flat[subsample_indices(flat.size, count)]
     places, axis = np.array(np.unravel_index(flat, shape)), int(np.argmax(shape))
     places[axis] += _APART
     near = np.ravel_multi_index(tuple(places), shape, mode="clip")
@@ -110,7 +110,7 @@ def _fills_all_dimensions(rows: Array) -> bool:
     sizes = np.sqrt(np.abs(np.linalg.eigvalsh(rows.T @ rows / len(rows))))
     # The seventh component is either noise, or already far above the empty ones.
     least = max(2 * _EMPTY * sizes[-7], 1.5 * _rounding_sd(rows), 1e-6 * sizes[-1])
-    return bool(sizes[_LEAST_EMPTY - 1] > least)
+    return bool(sizes[_MIN_EMPTY - 1] > least)
 
 
 def _first_level(noise: Array) -> int | None:
@@ -127,7 +127,7 @@ def _first_gap(noise: Array, axes: Array, factor: float) -> int | None:
     energy, total = (np.cumsum(x[::-1])[::-1] for x in (weights * noise**2, weights))
     left = np.sqrt(energy / total)
     gaps = np.flatnonzero(left[:-1] > factor * left[1:])
-    gaps = gaps[gaps >= _LEAST_RANK - 1]
+    gaps = gaps[gaps >= _MIN_RANK - 1]
     return int(gaps[0]) if gaps.size else None
 
 
@@ -137,7 +137,7 @@ def spans_few_dimensions(data: Array, mask: Array, count: int) -> bool:
     `find_subspace` misses such a scan if anatomy hides the noise in each of them.
     """
     rows = _pairs(data, _enough_tissue(data, mask), _GLANCE)[0][:, : 2 * count]
-    if len(rows) < _LEAST_PAIRS or rows.shape[1] < 2 * count:
+    if len(rows) < _MIN_PAIRS or rows.shape[1] < 2 * count:
         return False
     sizes = np.linalg.svd(rows, compute_uv=False) / np.sqrt(len(rows))
     least = max(np.median(rows.max(axis=1)) / _NO_NOISE, _ROUNDED * _rounding_sd(rows))
@@ -156,7 +156,7 @@ def find_subspace(data: Array, mask: Array | None = None) -> Subspace | None:
     if _fills_all_dimensions(_pairs(data, mask, _GLANCE)[0]):
         return None
     rows, others = _pairs(data, mask, _PAIRS)
-    if len(rows) < max(_LEAST_PAIRS, 3 * data.shape[-1]):
+    if len(rows) < max(_MIN_PAIRS, 3 * data.shape[-1]):
         return None
     if (rows == others).mean(axis=0).max() > _MOSTLY_EQUAL:
         return None  # An echo that is clipped or zeroed has no noise either.
@@ -183,7 +183,7 @@ def find_subspace(data: Array, mask: Array | None = None) -> Subspace | None:
     sigma = float(np.median(alike[alike < 1.5 * noise[last]]))
     least = max(_OVER_ROUNDING * rounding, np.median(rows.max(axis=1)) / _HIGHEST_SNR)
     empty = seen < np.hypot(_EMPTY * sigma, rounding)
-    if sigma < least or empty.sum() < _LEAST_EMPTY:
+    if sigma < least or empty.sum() < _MIN_EMPTY:
         return None
     rank = max(last + 1, int(np.count_nonzero(noise > _COUNTED * sigma)))
     return Subspace(sigma, axes[:, :rank].copy(), smoothness(rank - 1))

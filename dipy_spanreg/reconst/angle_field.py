@@ -27,7 +27,7 @@ _WIDTH = 2.0
 _SIDE_WIDTH = 6.0  # voxels: the SD over which the misfit votes for a side
 # Of the penalty in the search for pulses. With all of it, no field crosses nominal.
 _PENALTY_SHARE = 0.5
-_MOST_VOTE = 1.0  # of one voxel, in log misfit
+_MAX_VOTE = 1.0  # of one voxel, in log misfit
 # Degrees between the two sides, where the field may cross. Simulated fields that did
 # cross had 4 to 14, and votes that were misled by inexact pulses had 15 to 36.
 _WIDEST_CROSSING = 14.0
@@ -89,7 +89,7 @@ def _smooth_field(plan: Plan, mask: Array, found: Array) -> Array:
         leak = smoother.mean(weight * bank.leak[kernel.astype(int)], _WIDTH) / total
         return np.interp(-leak, -bank.leak, bank.angles)
 
-    votes = weight * np.clip(log_misfits[0] - log_misfits[1], -_MOST_VOTE, _MOST_VOTE)
+    votes = weight * np.clip(log_misfits[0] - log_misfits[1], -_MAX_VOTE, _MAX_VOTE)
     upper = smoother.mean(votes, _SIDE_WIDTH) > 0
     border = (abs(smoother.mean(upper, 1.0) - 0.5) < 0.3) & (weight > 0.5)
     low, high = map(smooth_angle, kernels)

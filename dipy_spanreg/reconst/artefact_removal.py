@@ -9,7 +9,7 @@ import numpy as np
 
 from .._types import Array
 from ..denoise.denoised import DenoisedScan
-from ..preprocess.arrays import decays_at, spread, storage_order
+from ..preprocess.arrays import decays_at, storage_order, subsample_indices
 from ..relaxometry.decays import predict_decays
 from ..relaxometry.signed import Artefact
 from .arguments import angle_rows, fit_inputs
@@ -57,7 +57,7 @@ def without_artefacts(
     def inputs_at(rows: Array) -> Inputs:
         return take_inputs(inputs, rows)._replace(signal=decays_at(array, flat[rows]))
 
-    sample = spread(flat.size, _SAMPLE)
+    sample = subsample_indices(flat.size, _SAMPLE)
     if _find(plan, inputs_at(sample))[0].size < _MIN_SHARE * sample.size:
         return None
     order = storage_order(array, mask)

@@ -23,7 +23,7 @@ logger = logging.getLogger(__name__)
 _WAIT_MINUTES = 30  # for the first worker, which may be in a queue
 _Task = Callable[[Plan, Inputs], Any]
 _Source = Callable[[slice], Inputs]
-_MOST_VOXELS, _MOST_VALUES = 2048, 2**20  # in one chunk
+_MAX_VOXELS, _MAX_VALUES = 2048, 2**20  # in one chunk
 
 
 def import_distributed() -> Any:
@@ -173,7 +173,7 @@ class Engine:
     ) -> Iterator[tuple[slice, Any]]:
         """Yield the rows of each chunk, and what `task` made of them, in any order."""
         threads = 1 if self.name == "serial" else usable_cores(self.n_jobs)
-        most = min(_MOST_VOXELS, _MOST_VALUES // plan.bank.columns.shape[2])
+        most = min(_MAX_VOXELS, _MAX_VALUES // plan.bank.columns.shape[2])
         size = self.vox_per_chunk or min(max(math.ceil(count / 8 / threads), 64), most)
         chunks = [slice(i, min(i + size, count)) for i in range(0, count, size)]
 

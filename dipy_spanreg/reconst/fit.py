@@ -16,7 +16,7 @@ from ..relaxometry.noise import with_floor
 from ..relaxometry.signed import Artefact
 from .engines import Engine
 from .forward import ForwardModel
-from .intervals import interval_doubts, is_pooled, pooled_margins, voxel_intervals
+from .intervals import interval_warnings, is_pooled, pooled_margins, voxel_intervals
 from .solve import voxel_span
 from .summaries import SUMMARIES, share
 from .voxels import Flag, Inputs, Results, take_inputs
@@ -349,7 +349,7 @@ class SpanRegT2Fit(ReconstFit):
                 f"level must be between 0 and 1, such as 0.9; got {level}."
             )
         inputs, fitted = self._decays(), np.flatnonzero(self._results.s0 > 0)
-        for text in interval_doubts(self.model._plan, inputs):
+        for text in interval_warnings(self.model._plan, inputs):
             warnings.warn(text, stacklevel=2)
         task = pooled_margins if is_pooled(inputs) else voxel_intervals
         limits = np.zeros((self._results.s0.size, 2))

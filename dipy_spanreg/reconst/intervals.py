@@ -63,11 +63,11 @@ def is_pooled(inputs: Inputs) -> bool:
     return bool((inputs.raw_sigma > 0).any())
 
 
-def interval_doubts(plan: Plan, inputs: Inputs) -> list[Notice]:
+def interval_warnings(plan: Plan, inputs: Inputs) -> list[Notice]:
     """Return a sentence for each reason why the intervals of a fit do not hold."""
-    doubts, settings = [], plan.settings
+    notices, settings = [], plan.settings
     if not is_pooled(inputs) and (inputs.floor_sigma > 0).any():
-        doubts.append(
+        notices.append(
             Notice(
                 "interval_denoiser",
                 "The intervals do not hold after NESMA, MP-PCA or Gibbs removal, since "
@@ -75,7 +75,7 @@ def interval_doubts(plan: Plan, inputs: Inputs) -> list[Notice]:
             )
         )
     if is_pooled(inputs) and settings.method != "spanreg":
-        doubts.append(
+        notices.append(
             Notice(
                 "interval_method",
                 "After pooling, the intervals hold for SpanReg, and not for "
@@ -83,11 +83,11 @@ def interval_doubts(plan: Plan, inputs: Inputs) -> list[Notice]:
             )
         )
     if settings.slice_profile is not None:
-        doubts.append(
+        notices.append(
             Notice(
                 "interval_profile",
                 "The intervals leave out the uncertainty of the slice profile, which "
                 "shifts all voxels of a 2-D scan together, so they are too narrow.",
             )
         )
-    return doubts
+    return notices

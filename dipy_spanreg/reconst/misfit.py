@@ -7,7 +7,7 @@ import numpy as np
 
 from .._notices import Notice
 from .._types import Array
-from ..preprocess.arrays import spread
+from ..preprocess.arrays import subsample_indices
 from ..relaxometry.kernels import is_epg
 from .fit import SpanRegT2Fit, floor_lift, given_inputs, raw_sigma
 from .protocol import ProtocolWarning
@@ -22,7 +22,7 @@ _MISFIT_SHARE = 0.007  # of the largest echo
 _GROSS_SIGMAS = 1.0
 _GROSS_SHARE = 0.02
 _SAMPLE = 500  # voxels: their median residual is then good to 0.06 σ
-_LEAST_VOXELS = 50  # Fewer are a region or a vessel, and say little of the scan.
+_MIN_VOXELS = 50  # Fewer are a region or a vessel, and say little of the scan.
 
 
 def _likely_cause(fit: SpanRegT2Fit) -> str:
@@ -76,7 +76,7 @@ def misfit_warnings(
 def warn_of_misfit(fit: SpanRegT2Fit) -> None:
     """Warn the caller of `SpanRegT2Model.fit` once, from a small sample."""
     fitted = np.flatnonzero(fit._results.s0 > 0)
-    if fitted.size >= _LEAST_VOXELS:
-        sample = fit._rows(fitted[spread(fitted.size, _SAMPLE)])
+    if fitted.size >= _MIN_VOXELS:
+        sample = fit._rows(fitted[subsample_indices(fitted.size, _SAMPLE)])
         for text in misfit_warnings(fit, *residuals(sample)):
             warnings.warn(text, ProtocolWarning, stacklevel=3)

@@ -17,7 +17,7 @@ class ProtocolWarning(UserWarning):
     """The echo times or the settings limit what a fit can measure."""
 
 
-def _ways_to_epg(times: Array, dropped: int = 0) -> str:
+def _epg_remedies(times: Array, dropped: int = 0) -> str:
     """Return the advice for uneven times. They do not show when the pulses came."""
     advice = ""
     if count := evenly_spaced_start(times):
@@ -43,7 +43,7 @@ def check_one_spacing(times: Array, settings: Settings, dropped: int) -> None:
         raise ValueError(
             f"The echo spacing changes after echo {count}, at {times[count - 1]:g} ms, "
             "and the stimulated echoes from there on depend on the "
-            f"sequence.{_ways_to_epg(times, dropped)} --kernel exponential fits all "
+            f"sequence.{_epg_remedies(times, dropped)} --kernel exponential fits all "
             "echoes without stimulated echoes, which biases the MWF."
         )
 
@@ -59,7 +59,7 @@ def protocol_warnings(times: Array, settings: Settings) -> list[Notice]:
                 "no_epg",
                 f"Using plain exponentials, because EPG does not hold: {reason}. "
                 "Stimulated echoes are not corrected, which can bias MWF."
-                f"{_ways_to_epg(times)}",
+                f"{_epg_remedies(times)}",
             )
         )
     if times.size < FEW_ECHOES:

@@ -35,7 +35,7 @@ _MAX_NEAR_CUT_OFF = 0.15
 # phantom reaches about half of each.
 _MAX_MISFIT = 4.0, 0.04
 # The main peak's size, T2 and width, CSF and the flip angle take a dimension each.
-LEAST_RANK = 6
+MIN_RANK = 6
 
 
 class Quality(NamedTuple):
@@ -134,7 +134,7 @@ def _warnings(
             "single voxel's MWF is then mostly noise, and means are biased."
             + (" Consider --denoise pooled." if could_pool else ""),
         )
-    if (rank := fit.subspace_rank) and rank < LEAST_RANK:
+    if (rank := fit.subspace_rank) and rank < MIN_RANK:
         yield Notice(
             "low_rank",
             f"This subspace reconstruction has only {rank} dimensions: too few to tell "

@@ -73,7 +73,7 @@ PRESETS: dict[str, dict[str, Any]] = {
 }
 METHOD, WINDOWS = "method", "T2 grid and windows"
 ACQUISITION, SPAN = "acquisition", "SpanReg's lookup tables"
-_LEAST_BIN_RATIO = 1.05  # Closer bins above the range would need thousands of tables.
+_MIN_BIN_RATIO = 1.05  # Closer bins above the range would need thousands of tables.
 _LONGEST_IN_SECONDS = 10.0  # A T1 or a longest T2 up to this was not given in ms.
 _SHORTEST_CSF_T2 = 500.0  # ms: below this, the end of the grid cannot stand for CSF
 _Range = tuple[float, float]
@@ -407,7 +407,7 @@ class Settings:
     def all_snr_edges(self) -> Array:
         """Return `snr_edges`, and further ones of the same ratio, up to any SNR."""
         edges = self.snr_edges()
-        ratio = max(edges[1] / edges[0], _LEAST_BIN_RATIO)
+        ratio = max(edges[1] / edges[0], _MIN_BIN_RATIO)
         count = math.ceil(math.log(MAX_SNR / edges[-1], ratio))
         return np.r_[edges, edges[-1] * ratio ** np.arange(1, count + 1)]
 

@@ -12,13 +12,13 @@ from .pulses import Pulses
 MIN_ANGLE = 50.0
 ANGLE_STEP = 0.5
 MAX_BANK_BYTES = 10**9
-_MOST_B1 = 1.5
+_MAX_B1 = 1.5
 # No head has a higher mean B1. Such angles are the mirror images of reduced ones.
 HIGHEST_MEAN_B1 = 1.25
 _REFERENCE_ANGLE = 155.0
 # Two angles, one on each side of the best refocusing, can fit nearly alike. A prior on
 # B1 then decides. It is flat over the values that a head has, and falls steeply beyond.
-_USUAL_B1, _B1_SPREAD = 0.95, 0.25
+_USUAL_B1, _B1_SD = 0.95, 0.25
 _TISSUE_T2 = 70.0  # ms
 _MIMICS_T2 = 15.0, 60.0, 70.0, 82.0, 2000.0  # ms: the water that a voxel may also hold
 # In log misfit. On simulated brains, 0.25 still let the wrong side win. The penalty
@@ -50,7 +50,7 @@ def highest_angle(pulses: Pulses) -> float:
     """Return the highest refocusing angle that a voxel can be given, in degrees."""
     if _mirrored(pulses):
         return 360.0 - MIN_ANGLE
-    return min(_MOST_B1 * pulses.nominal_angle, 360.0 - MIN_ANGLE)
+    return min(_MAX_B1 * pulses.nominal_angle, 360.0 - MIN_ANGLE)
 
 
 def bank_angles(pulses: Pulses, step: float = ANGLE_STEP) -> Array:
@@ -152,7 +152,7 @@ def epg_bank(
     if turn < last or not branches:
         start = min(max(turn, first), last)
         branches.append((start, (start + last) // 2, last))
-    surprise = ((angles / pulses.nominal_angle - _USUAL_B1) / _B1_SPREAD) ** 4
+    surprise = ((angles / pulses.nominal_angle - _USUAL_B1) / _B1_SD) ** 4
     handicap = np.exp(np.minimum(surprise / columns.shape[2], 50))
     return _gather(angles, columns, leak, branches, handicap, min(usual, turn))
 

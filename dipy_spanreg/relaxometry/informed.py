@@ -16,7 +16,7 @@ from .prior_table import PriorTable
 
 # The prior-free answer always keeps some weight. That limits the harm of a prior that
 # is wrong in a way that the misfit does not reveal.
-_MOST_WEIGHT = 0.52
+_MAX_WEIGHT = 0.52
 _PULL = 5.0  # λ over σ, towards the blended distribution
 
 
@@ -34,7 +34,7 @@ def _blend(
     d: Decays,
     angle_known: Array,
     window: Array,
-    most_weight: float,
+    max_weight: float,
     f: Array,
     trust: Array,
     work: _Work,
@@ -49,7 +49,7 @@ def _blend(
         )
         if trust[v] <= 0.0:
             continue
-        weight, ridge = most_weight * trust[v], (_PULL * d.sigma[v]) ** 2
+        weight, ridge = max_weight * trust[v], (_PULL * d.sigma[v]) ** 2
         share = weight * quantile(posterior.histogram, 0.5)
         share += (1.0 - weight) * dot(window, f[v]) / mass
         scaled(d.projection[v], 1.0, b)
@@ -75,5 +75,5 @@ def apply_prior(
     count, n = f.shape
     trust, posterior = np.zeros(count), new_posterior(table, d.signal.shape[1])
     work = _Work(posterior, np.zeros(n), np.zeros((n, n)), new_factor(n))
-    _blend(table, bank, d, angle_known, window, _MOST_WEIGHT, f, trust, work)
+    _blend(table, bank, d, angle_known, window, _MAX_WEIGHT, f, trust, work)
     return trust

@@ -18,7 +18,7 @@ from ..inverse.linalg import add_scaled, scaled, total
 
 MAX_COILS = 128
 _PER_SIGMA = 32  # entries of a table
-_LEAST_FREEDOM = 4.0
+_MIN_RESIDUAL_DOF = 4.0
 
 
 class Floor(NamedTuple):
@@ -91,7 +91,7 @@ def expected_magnitude(signal: float, sigma: float, floor: Floor) -> float:
 
 
 @stage
-def residual_freedom(columns: Array, f: Factor, basis: Array, out: Array) -> None:
+def residual_dof_of_echoes(columns: Array, f: Factor, basis: Array, out: Array) -> None:
     """Set `out` to 1 − leverage for each echo, under the fit that `f` holds."""
     for i in range(out.size):
         out[i] = 1.0
@@ -106,7 +106,7 @@ def residual_freedom(columns: Array, f: Factor, basis: Array, out: Array) -> Non
 
 @stage
 def tail_sigma(
-    y: Array, fitted: Array, freedom: Array, floor: Floor, magnitude: bool
+    y: Array, fitted: Array, dof: Array, floor: Floor, magnitude: bool
 ) -> float:
     """Estimate σ from the last half of the echoes: σ² = Σ r² / Σ (1 − leverage) ξ.
 
@@ -115,10 +115,10 @@ def tail_sigma(
     """
     first = y.size
     squares = degrees = 0.0
-    while first > y.size // 2 or (first > 0 and degrees < _LEAST_FREEDOM):
+    while first > y.size // 2 or (first > 0 and degrees < _MIN_RESIDUAL_DOF):
         first -= 1
         squares += (y[first] - fitted[first]) ** 2
-        degrees += freedom[first]
+        degrees += dof[first]
     degrees = max(degrees, 1.0)
     # Divide by the median of χ²/degrees, so that σ is as often too high as too low.
     median_root = 1.0 - 2.0 / (9.0 * degrees)
@@ -130,7 +130,7 @@ def tail_sigma(
             for i in range(first, y.size):
                 if fitted[i] < floor.end * sigma:
                     variance = _look_up(floor.variance, fitted[i] / sigma)
-                    lost += freedom[i] * (1.0 - variance)
+                    lost += dof[i] * (1.0 - variance)
             if lost == 0.0:
                 break
             sigma = math.sqrt(squares / max(degrees - lost, 0.4 * degrees))

@@ -120,12 +120,12 @@ def _average(peaks: Candidates, combinations: Array, out: Posterior) -> float:
 def effective_sigma(d: Decays, v: int) -> float:
     """Return σ, or the residual SD over all echoes if the early ones fit worse."""
     y, x = d.signal[v], d.start[v]
-    freedom = y.size - 1.0
+    dof = y.size - 1.0
     for value in x:
         if value > 0.0:
-            freedom -= 1.0
+            dof -= 1.0
     squares = misfit(dot(y, y), d.projection[v], x)
-    return max(d.sigma[v], math.sqrt(squares / max(freedom, 1.0)))
+    return max(d.sigma[v], math.sqrt(squares / max(dof, 1.0)))
 
 
 @step

@@ -11,7 +11,13 @@ from ..inverse.compiled import compiled, keep_small, stage
 from ..inverse.linalg import largest, project, scaled, total
 from .angle import search_angle
 from .bank import KernelBank
-from .noise import Floor, highest_sigma, remove_floor, residual_freedom, tail_sigma
+from .noise import (
+    Floor,
+    highest_sigma,
+    remove_floor,
+    residual_dof_of_echoes,
+    tail_sigma,
+)
 
 MAX_SNR = 1e7  # the rounding of a float32
 
@@ -41,7 +47,7 @@ class Noise(NamedTuple):
 class _Work(NamedTuple):
     fitted: Array
     slope: Array
-    freedom: Array
+    dof: Array
     basis: Array
     factor: Factor
 
@@ -50,8 +56,8 @@ class _Work(NamedTuple):
 def _own_sigma(columns: Array, y: Array, noise: Noise, v: int, w: _Work) -> float:
     """Return the σ that the residual of a decay shows."""
     own_floor = noise.magnitude[v] and noise.floor_sigma[v] == 0.0
-    residual_freedom(columns, w.factor, w.basis, w.freedom)
-    sigma = tail_sigma(y, w.fitted, w.freedom, noise.floor, own_floor)
+    residual_dof_of_echoes(columns, w.factor, w.basis, w.dof)
+    sigma = tail_sigma(y, w.fitted, w.dof, noise.floor, own_floor)
     if own_floor and noise.floor.n_coils > 1:
         # Several coils have a floor of many σ, which a rough σ would overshoot.
         return min(sigma, highest_sigma(w.fitted, noise.floor))
@@ -107,8 +113,6 @@ def prepare(bank: KernelBank, signals: Array, kernel: Array, noise: Noise) -> De
     A negative `kernel` index is searched for.
     """
     _, n, m = bank.columns.shape
-    d, (fitted, slope, freedom) = new_decays(signals, kernel, n), np.zeros((3, m))
-    _prepare(
-        bank, noise, d, _Work(fitted, slope, freedom, np.zeros((n, m)), new_factor(n))
-    )
+    d, (fitted, slope, dof) = new_decays(signals, kernel, n), np.zeros((3, m))
+    _prepare(bank, noise, d, _Work(fitted, slope, dof, np.zeros((n, m)), new_factor(n)))
     return d

@@ -26,18 +26,18 @@ from .noise import Floor, echo_sigma, expected_magnitude
 from .prepare import Decays, Noise, prepare
 
 # The largest n, as a share of the largest echo. An edge undershoots by 9 % of its step.
-_MOST_NEGATIVE = 0.1
+_MAX_NEGATIVE = 0.1
 _LONGEST_TISSUE_T2 = 160.0  # ms: enough for an infant's white matter, or a lesion
 # The signed fit is kept if it lowers the squared misfit by this many σ² of the fit, and
 # by this many σ² of the raw scan. Lower values raised the error of simulated brains
 # without artefacts, and higher ones gave up part of the gain with motion.
-_LEAST_GAIN = 6.0
-_LEAST_RAW_GAIN = 0.3
+_MIN_GAIN = 6.0
+_MIN_RAW_GAIN = 0.3
 # An artefact leaves a smooth residual. A decay is not tried unless a polynomial of this
 # degree explains this share of the least gain. That spares four fifths of the decays
 # without an artefact, and keeps over 95 % of the correction of raw scans.
 _SCREEN_DEGREE, _SCREEN_SHARE = 4, 0.4
-_HOPELESS = 1.5  # times the best misfit so far: such a fit gets no further round
+_GIVE_UP = 1.5  # times the best misfit so far: such a fit gets no further round
 # A fold and a quadrature part show only where the decay falls below this share of its
 # largest echo.
 _LOW_TAIL = 0.08
@@ -146,7 +146,7 @@ def _fit(
                 sign = math.copysign(1.0, signal)
             w.target[i] = w.fitted[i] + sign * residual
             squares += residual**2
-        if squares > _HOPELESS * best:
+        if squares > _GIVE_UP * best:
             break
     negative = max(most - w.x[-1], 0.0)
     for i in range(y.size):
@@ -187,7 +187,7 @@ def _correct(
             scale = (d.mass[v] / peak) ** 2
             # A denoised decay has less noise than misfit, which then counts as noise.
             variance = max(sigma**2, scale * squares / m if noise.sigma[v] else 0.0)
-            gain = max(_LEAST_GAIN * variance, _LEAST_RAW_GAIN * raw**2)
+            gain = max(_MIN_GAIN * variance, _MIN_RAW_GAIN * raw**2)
             if scale * smooth < _SCREEN_SHARE * gain:
                 continue
             least, _ = _fit(columns, gram, noise.floor, floor, 0.0, 0.0, m, least, w)
@@ -205,7 +205,7 @@ def _correct(
             for folded in range(2 if low and echo < m - 2 else 1):
                 fold = echo if folded else m
                 squares, n = _fit(
-                    columns, gram, noise.floor, floor, _MOST_NEGATIVE, q, fold, least, w
+                    columns, gram, noise.floor, floor, _MAX_NEGATIVE, q, fold, least, w
                 )
                 if squares < least and n + q > 0.0:
                     least = squares

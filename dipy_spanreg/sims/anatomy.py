@@ -18,7 +18,7 @@ AFFINE = from_matvec(2.0 * np.eye(3), [-98.0, -134.0, -92.0])
 _FLUID = 2.0  # mm from the brain, up to which there is CSF
 _SCALP = 8.0, 14.0  # mm from the brain. Between the CSF and the scalp is bone.
 _BLOCK = 30.0  # mm: the edge of a region of the atlas
-_LEAST_REGION = 500  # voxels of 2 mm; smaller blocks are left out
+_MIN_REGION = 500  # voxels of 2 mm; smaller blocks are left out
 _NODES = from_matvec(6.0 * np.eye(3), CENTRE - 132.0)  # the grid of the random fields
 _NODE_SHAPE = (45, 45, 45)
 _WARP_SD = 2.5  # mm along each axis
@@ -47,7 +47,7 @@ def _blocks() -> Array:
     white = template()[0][0] > 0.5
     cells = np.floor(apply_affine(AFFINE, np.argwhere(white)) / _BLOCK)
     _, cell, counts = np.unique(cells, axis=0, return_inverse=True, return_counts=True)
-    large = counts >= _LEAST_REGION
+    large = counts >= _MIN_REGION
     labels = np.zeros(_SHAPE, np.uint8)
     labels[white] = (np.cumsum(large) * large)[cell.ravel()]
     return labels

@@ -8,19 +8,19 @@ from numpy.typing import ArrayLike
 
 from .._types import Array
 
-_LEAST_K_SPACE = 0.1
-_MOST_MOTION = 10.0  # voxels
+_MIN_K_SPACE = 0.1
+_MAX_MOTION = 10.0  # voxels
 
 
 def check_artefacts(k_space: float, motion: float) -> None:
     """Refuse values that `add_artefacts` cannot use."""
-    if not _LEAST_K_SPACE <= k_space <= 1:
+    if not _MIN_K_SPACE <= k_space <= 1:
         raise ValueError(
-            f"k_space must be a share from {_LEAST_K_SPACE:g} to 1; got {k_space}."
+            f"k_space must be a share from {_MIN_K_SPACE:g} to 1; got {k_space}."
         )
-    if not 0 <= motion <= _MOST_MOTION:
+    if not 0 <= motion <= _MAX_MOTION:
         raise ValueError(
-            f"motion must be an SD in voxels, from 0 to {_MOST_MOTION:g}; got {motion}."
+            f"motion must be an SD in voxels, from 0 to {_MAX_MOTION:g}; got {motion}."
         )
 
 

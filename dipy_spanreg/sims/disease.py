@@ -11,7 +11,7 @@ from . import anatomy
 
 _VOXEL = 2.0  # mm, of the template's grid
 _VOXEL_ML = _VOXEL**3 / 1000
-MOST_ATROPHY, MOST_LESIONS = 150.0, 100.0  # ml
+MAX_ATROPHY, MAX_LESIONS = 150.0, 100.0  # ml
 _PULL_WIDTH = 5.0  # mm: the SD of the Gaussian over which CSF moves the tissue
 _PULL_STEP = 0.5  # mm, at most
 _SURFACE = 8.0  # mm under the brain's surface, within which the move fades out

@@ -19,7 +19,7 @@ from .scanner import FINE_T2, Scanner
 _FIELD_OF_VIEW = np.array([184.0, 220.0, 176.0])  # mm
 _SLAB_HEIGHT = 24.0  # mm: the middle of a slab, at the top of the ventricles
 _FINEST = 2.0  # mm: a larger voxel averages the tissues at several points,
-_MOST_POINTS = 2  # up to this many along each axis
+_MAX_POINTS = 2  # up to this many along each axis
 _LARGEST_TURN = 12.0  # degrees, of a head in the scanner
 _LARGEST_SHIFT = 6.0  # mm
 # Of white matter, grey matter, CSF, scalp, lesion and muscle.
@@ -35,8 +35,8 @@ _LESION_MWF, _LESION_T2 = 0.04, 130.0  # ms
 _LOSS_MIDDLE, _LOSS_RADIUS = (28.0, -14.0, 32.0), 16.0  # mm, in the template
 _MUSCLE_T2 = 33.0  # ms
 _PEAK_WIDTH = 0.1  # the SD of each peak in ln T2
-_T2_SPREAD = 0.03  # the SD of the main T2 over a brain, relative
-_GAIN_SPREAD = 0.1  # the SD of the coil's gain, relative
+_T2_SD = 0.03  # the SD of the main T2 over a brain, relative
+_BIAS_SD = 0.1  # the SD of the coil's gain, relative
 _FIELD_WIDTH = 30.0  # mm: the SD of the Gaussian that smooths gain and B1
 _ANGLES = np.arange(120.0, 180.5, 0.5)  # degrees
 _CUT_OFF = 40.0  # ms
@@ -140,11 +140,11 @@ def _draw_person(
     rng: np.random.Generator, seed: int, atrophy: float, lesions: float, neck: bool
 ) -> anatomy.Person:
     if not (
-        0 <= atrophy <= disease.MOST_ATROPHY and 0 <= lesions <= disease.MOST_LESIONS
+        0 <= atrophy <= disease.MAX_ATROPHY and 0 <= lesions <= disease.MAX_LESIONS
     ):
         raise ValueError(
-            f"atrophy must be from 0 to {disease.MOST_ATROPHY:g} ml, and lesions from "
-            f"0 to {disease.MOST_LESIONS:g} ml; got {atrophy} and {lesions}."
+            f"atrophy must be from 0 to {disease.MAX_ATROPHY:g} ml, and lesions from "
+            f"0 to {disease.MAX_LESIONS:g} ml; got {atrophy} and {lesions}."
         )
     places = np.random.default_rng([_LESIONS, seed])
     return replace(
@@ -160,14 +160,14 @@ def _smooth(rng: np.random.Generator, points: Array) -> Array:
 
 
 def _gain(rng: np.random.Generator, points: Array) -> Array:
-    return np.exp(_GAIN_SPREAD * _smooth(rng, points))
+    return np.exp(_BIAS_SD * _smooth(rng, points))
 
 
 def _voxel_tissues(
     person: anatomy.Person, pose: Array, points: Array, sizes: Array
 ) -> Array:
     """Return each voxel's shares of the tissues, shape (6, x, y, z)."""
-    counts = np.clip(np.rint(sizes / _FINEST), 1, _MOST_POINTS)
+    counts = np.clip(np.rint(sizes / _FINEST), 1, _MAX_POINTS)
     offsets = list(product(*((np.arange(n) + 0.5) / n - 0.5 for n in counts)))
     places = (person.in_template(points + sizes * each, pose) for each in offsets)
     return np.sum([person.tissues(x) for x in places], axis=0) / len(offsets)
@@ -287,7 +287,7 @@ def simulate_head(
     in_white = myelin_scale * who.myelin(places[head]) * white
     in_white *= 1 - local_loss * _in_local_loss(places[head])
     in_grey = myelin_scale * _GREY_MWF * grey
-    t2 = main_t2 * np.exp(_T2_SPREAD * _smooth(born, places[head]))
+    t2 = main_t2 * np.exp(_T2_SD * _smooth(born, places[head]))
     pools = [
         (in_white + in_grey + lesion_mwf * lesion, _peak_index(_MYELIN_T2)),
         (white - in_white, _peak_index(t2)),

@@ -16,11 +16,11 @@ from .scanner import FINE_T2, Scanner
 
 _SIZE, _CORNER, _MIDDLE_HEIGHT = (80, 98), (-79.0, -114.0), 28.0  # voxels; mm; mm
 _VOXEL = 2.0  # mm
-_WHITE, _GREY, _CSF, _DRY, _WET = 1, 2, 3, 4, 5
+_WHITE, _GREY, _CSF, _DEMYELINATED, _OEDEMATOUS = 1, 2, 3, 4, 5
 _LABELS = {_WHITE: "white matter", _GREY: "grey matter", _CSF: "CSF"}
-_LABELS |= {_DRY: "dry lesions", _WET: "wet lesions"}
+_LABELS |= {_DEMYELINATED: "dry lesions", _OEDEMATOUS: "wet lesions"}
 _DENSITY = 700.0, 820.0, 1000.0  # of white matter, grey matter and CSF
-_MYELIN_LEFT, _WET_T2 = 0.25, 1.5  # in a lesion, over the tissue around it
+_MYELIN_LEFT, _OEDEMA_T2 = 0.25, 1.5  # in a lesion, over the tissue around it
 _EVERY = 5  # of the fine T2 grid: the points that are used
 
 
@@ -86,7 +86,7 @@ class TexturedBrain(Phantom):
         fitted = np.reshape(mwf, self.mwf.shape)
         error, white = fitted - self.mwf, self.labels == _WHITE
         contrasts = []
-        for label in (_DRY, _WET):
+        for label in (_DEMYELINATED, _OEDEMATOUS):
             inside = self.labels == label
             around = white & ndimage.binary_dilation(inside, iterations=3)
             found, true = (
@@ -115,7 +115,7 @@ def _lesions(rng: np.random.Generator, white: Array) -> Array:
         deep = np.argwhere(ndimage.distance_transform_edt(free) > radius + 0.5)
         if len(deep):
             distance = np.linalg.norm(grid.T - rng.choice(deep), axis=-1).T
-            labels[distance <= radius] = (_DRY, _WET)[number % 2]
+            labels[distance <= radius] = (_DEMYELINATED, _OEDEMATOUS)[number % 2]
             free &= distance > radius + 2
     return labels
 
@@ -141,7 +141,7 @@ def _distributions(
     left = np.where(lesions > 0, _MYELIN_LEFT, 1.0)
     myelin = np.outer(kind.mwf, np.clip(texture, 0.2, 2.0) * left)
     white, grey, csf = tissues
-    swelling = np.where(lesions == _WET, _WET_T2, 1.0)
+    swelling = np.where(lesions == _OEDEMATOUS, _OEDEMA_T2, 1.0)
     pools = [
         (myelin[0] * white + myelin[1] * grey, varying(kind.t2[0], 0.1), 0.15),
         ((1 - myelin[0]) * white, varying(kind.t2[1], 0.05) * swelling, kind.width),

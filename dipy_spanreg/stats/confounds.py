@@ -12,11 +12,11 @@ from .._types import Array
 
 # The least differences between the groups' means that are told, if chance does not
 # explain them. Each moves the MWF by about 1 % or more.
-_LEAST_GHOSTING = 0.003
-_LEAST_SNR = 0.1  # of the SNR itself
+_MIN_GHOSTING = 0.003
+_MIN_SNR = 0.1  # of the SNR itself
 _CHANCE = 0.05
 _OBVIOUS = 4.0  # times such a difference is told even of groups too small for a test
-_LEAST_SHARE = 0.15  # by which the groups' shares of a protocol or of settings differ
+_MIN_SHARE = 0.15  # by which the groups' shares of a protocol or of settings differ
 
 
 def _means_apart(
@@ -36,13 +36,13 @@ def _means_apart(
 def _shares_differ(column: pd.Series, is_control: Array) -> bool:
     kinds = pd.get_dummies(column.astype(object), dummy_na=True).to_numpy(float)
     apart = kinds[is_control].mean(axis=0) - kinds[~is_control].mean(axis=0)
-    return bool(np.abs(apart).sum() / 2 > _LEAST_SHARE)
+    return bool(np.abs(apart).sum() / 2 > _MIN_SHARE)
 
 
 def confound_warnings(people: pd.DataFrame, is_control: Array) -> Iterator[Notice]:
     """Yield a warning for each such difference. `people` are rows of `Study.scans`."""
     # Undershoot follows the anatomy too, so it is no measure of motion between groups.
-    if means := _means_apart(people["ghosting"], is_control, _LEAST_GHOSTING):
+    if means := _means_apart(people["ghosting"], is_control, _MIN_GHOSTING):
         yield Notice(
             "groups_differ_in_motion",
             f"The groups differ in ghosting, a sign of motion: {means[0]:.1%} in the "
@@ -50,7 +50,7 @@ def confound_warnings(people: pd.DataFrame, is_control: Array) -> Iterator[Notic
             "Exclude the worst scans, or add the covariate ghosting.",
         )
     snr = people["scan_snr"]
-    if means := _means_apart(snr, is_control, _LEAST_SNR * snr.mean()):
+    if means := _means_apart(snr, is_control, _MIN_SNR * snr.mean()):
         yield Notice(
             "groups_differ_in_snr",
             f"The groups differ in SNR: {means[0]:.0f} in the controls and "

@@ -10,9 +10,9 @@ from ..io.inspect.image_kinds import LST_CLASSES, TOUCHING
 from ..preprocess.morphology import grown
 
 _NEARLY = 0.03  # by which a voxel's share may be under the highest, and count as purest
-_LEAST_SHARE = 0.5  # of a voxel that is measured
+_MIN_SHARE = 0.5  # of a voxel that is measured
 _RIM = 6.0  # mm from a lesion's voxels
-_FEWEST_IN_RIM = 5  # voxels
+_MIN_IN_RIM = 5  # voxels
 
 
 class Lesions(NamedTuple):
@@ -77,7 +77,7 @@ def measure_lesion(tissue: Tissue, voxels: Array, shares: Array) -> dict[str, An
     """
     shares = shares * tissue.fitted[tuple(voxels)]
     top = shares.max(initial=0)
-    purest = shares >= max(top - _NEARLY, _LEAST_SHARE)
+    purest = shares >= max(top - _NEARLY, _MIN_SHARE)
     own = tuple(voxels[:, purest])
     ie_t2 = tissue.ie_t2[own]
     rim = _rim(tissue, voxels[:, (shares >= min(0.5, top)) & (shares > 0)])
@@ -87,6 +87,6 @@ def measure_lesion(tissue: Tissue, voxels: Array, shares: Array) -> dict[str, An
         "fwf": _mean(tissue.fwf[own]),
         "n_voxels": int(purest.sum()),
         "purity": _mean(shares[purest]),
-        "rim_mwf": _mean(rim) if rim.size >= _FEWEST_IN_RIM else np.nan,
+        "rim_mwf": _mean(rim) if rim.size >= _MIN_IN_RIM else np.nan,
         "rim_n_voxels": rim.size,
     }

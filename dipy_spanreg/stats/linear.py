@@ -13,8 +13,8 @@ from scipy import special, stats
 
 from .._types import Array
 
-FEWEST_PEOPLE = 3  # in each group, for an effect; of controls, for a z-score
-LEAST_FREEDOM = 2  # degrees of freedom. With one, a variance is mostly chance.
+MIN_PEOPLE = 3  # in each group, for an effect; of controls, for a z-score
+MIN_RESIDUAL_DOF = 2  # degrees of freedom. With one, a variance is mostly chance.
 _ZERO = 1e-10  # of the largest eigenvalue of G, or of a squared length: rounding
 _BLOCK = 2**21  # values in the largest array of one step
 
@@ -101,12 +101,12 @@ def _effect(design: Array, is_control: Array, values: Array) -> Effect:
     controls = np.ma.masked_invalid(values[is_control].astype(np.float64))
     n_controls = controls.count(axis=0)
     n_patients = fit.n - n_controls
-    is_enough = np.minimum(n_controls, n_patients) >= FEWEST_PEOPLE
-    df = np.where(is_enough & (fit.df >= LEAST_FREEDOM), fit.df, np.nan)
+    is_enough = np.minimum(n_controls, n_patients) >= MIN_PEOPLE
+    df = np.where(is_enough & (fit.df >= MIN_RESIDUAL_DOF), fit.df, np.nan)
     se = np.sqrt(fit.leverage(contrast)[0] * fit.rss / df)
     effect, df = (np.where(np.isfinite(se), x, np.nan) for x in (fit.beta[-1], df))
     mean, sd = (
-        np.where(n_controls >= FEWEST_PEOPLE, x.filled(np.nan), np.nan)
+        np.where(n_controls >= MIN_PEOPLE, x.filled(np.nan), np.nan)
         for x in (controls.mean(axis=0), controls.std(axis=0, ddof=1))
     )
     return Effect(effect, se, df, n_controls, n_patients, mean, sd)
@@ -140,7 +140,7 @@ def _deviations(design: Array, is_control: Array, values: Array) -> tuple[Array,
     spread = np.where(own, 1 - leverage, 1 + leverage)
     spread[spread < np.sqrt(_ZERO)] = np.nan
     rss, df = fit.rss - own * error**2 / spread, fit.df - own
-    is_enough = (fit.n - own >= FEWEST_PEOPLE) & (df >= LEAST_FREEDOM)
+    is_enough = (fit.n - own >= MIN_PEOPLE) & (df >= MIN_RESIDUAL_DOF)
     rss[~(is_enough & (rss > _ZERO * fit.rss))] = np.nan
     return error / np.sqrt(spread * rss / np.maximum(df, 1)), fit.df
 

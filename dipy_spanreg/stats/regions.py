@@ -23,8 +23,8 @@ from .regional import fit_regions
 
 WHITE_MATTER_MAPS = ("mwf", "ie_t2", "fwf")
 REGION_FIT_MAPS = ("mwf", "iewf", "fwf", "myelin_t2", "ie_t2", "snr")
-_FEWEST_VOXELS = 5  # of pure white matter, for a region to have a mean
-_LEAST_SHARE = 0.1  # of the region. What lesions leave of less does not stand for it.
+_MIN_VOXELS = 5  # of pure white matter, for a region to have a mean
+_MIN_SHARE = 0.1  # of the region. What lesions leave of less does not stand for it.
 _NONE = (np.nan,) * 3
 
 
@@ -88,7 +88,7 @@ def distinct_names(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 def is_enough(n_pure: int, n_region: int) -> bool:
     """Say whether a region, counted with its lesions, has enough pure white matter."""
-    return n_pure >= max(_FEWEST_VOXELS, _LEAST_SHARE * n_region)
+    return n_pure >= max(_MIN_VOXELS, _MIN_SHARE * n_region)
 
 
 def white_matter_columns(

@@ -89,10 +89,12 @@ class Destination:
 
     def _clear_the_way(self, new: list[str], old: Record | None) -> None:
         """Remove our earlier files. What cannot simply be made again is set aside."""
-        folder, seal = self.layout.folder, self.layout.name("record")
+        folder, record_name = self.layout.folder, self.layout.name("record")
         carried = {file.name for file in self._carried.values()}
         replaced = set(self.earlier_files()) - set(self._carried)
-        files = with_file_states(folder / seal, old, replaced).files if old else {}
+        files = (
+            with_file_states(folder / record_name, old, replaced).files if old else {}
+        )
         earlier = {file.name for file in files.values()} - carried
         ours = earlier - {x.name for x in files.values() if x.state is State.EDITED}
         # Nothing would take the place of these.
@@ -101,7 +103,7 @@ class Destination:
                 ours.discard(files[key].name)
         ours |= self._interrupted() - carried
         if old is None:
-            earlier.add(seal)
+            earlier.add(record_name)
         was_interrupted, removed = self.moving.exists(), []
         (trash := self.stage / ".earlier").mkdir()
         try:
@@ -111,7 +113,7 @@ class Destination:
             replace_file(
                 self.moving, json_bytes(dict.fromkeys([*ours, *new, *carried]))
             )
-            for name in (seal, *ours):
+            for name in (record_name, *ours):
                 if os.path.lexists(folder / name):
                     os.replace(folder / name, trash / name)
                     removed.append(name)
@@ -145,7 +147,7 @@ class Destination:
 
     def publish(self, record: Record) -> Record:
         """Move the new files into place, and remove the results that they replace."""
-        folder, seal = self.layout.folder, self.layout.name("record")
+        folder, record_name = self.layout.folder, self.layout.name("record")
         old = self.previous
         new = [file.name for file in self._files.values()]
         files = dict(sorted((self._carried | self._files).items()))
@@ -157,7 +159,7 @@ class Destination:
             old = None
         self._clear_the_way(new, old)
         main = self.layout.name("mwf")
-        for name in (*sorted(new, key=lambda name: name == main), seal):
+        for name in (*sorted(new, key=lambda name: name == main), record_name):
             os.replace(self.stage / name, folder / name)
         self.moving.unlink()
         forget_stop(self.layout)

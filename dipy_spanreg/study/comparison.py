@@ -20,8 +20,8 @@ from ..stats.design import (
     split_controls,
 )
 from ..stats.linear import (
-    FEWEST_PEOPLE,
-    LEAST_FREEDOM,
+    MIN_PEOPLE,
+    MIN_RESIDUAL_DOF,
     Deviations,
     Effect,
     deviations,
@@ -143,14 +143,14 @@ class Comparison:
                 "mwf_mean. Atrophy lowers that. Give --anat or --white_matter.",
             )
         controls = self._design[self._is_control]
-        if min(len(controls), len(scans) - len(controls)) < FEWEST_PEOPLE:
+        if min(len(controls), len(scans) - len(controls)) < MIN_PEOPLE:
             yield Notice(
                 "too_few_people",
-                f"An effect needs {FEWEST_PEOPLE} people in each group, and a z-score "
-                f"{FEWEST_PEOPLE} controls. The controls are {len(controls)}, and the "
+                f"An effect needs {MIN_PEOPLE} people in each group, and a z-score "
+                f"{MIN_PEOPLE} controls. The controls are {len(controls)}, and the "
                 f"others {len(scans) - len(controls)}, so such results are NaN.",
             )
-        elif len(controls) < (needed := controls.shape[1] + LEAST_FREEDOM):
+        elif len(controls) < (needed := controls.shape[1] + MIN_RESIDUAL_DOF):
             yield Notice(
                 "too_few_people",
                 f"With these covariates a z-score needs {needed} controls, and there "

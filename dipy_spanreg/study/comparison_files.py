@@ -31,7 +31,7 @@ from .table import rows_of, write_table
 
 logger = logging.getLogger(__name__)
 _MAPS = ("effect", "se", "z", "q", "n", "n_controls", "control_mean", "control_sd")
-_TOLD_BY_COHORT = (
+_LOGGED_BY_COHORT = (
     "not_comparable",
     "earlier_method",
     "scan_file_gone",
@@ -206,7 +206,7 @@ def update_comparison(study: Study, asked: Question | None, may_run: bool) -> No
     try:
         found = found or _compare(study, question)
         for text in found.warnings:
-            if text.code not in _TOLD_BY_COHORT:
+            if text.code not in _LOGGED_BY_COHORT:
                 logger.warning("%s", text)
         stored = stored._replace(study_sha256=None, files=tuple(_file_names(found)))
         write_comparison(out_dir, stored)

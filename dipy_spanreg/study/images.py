@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _WHOLE_GRID = ("_mask", "_dseg", "_probseg", "flags")
 # After smoothing, a voxel with a smaller share of white matter has no value of it. That
 # would be the value of a few voxels some way off, at the edge of the white matter.
-_LEAST_WHITE_MATTER = 0.2
+_MIN_WHITE_MATTER = 0.2
 
 
 def map_key(name: str, in_template: bool) -> str:
@@ -91,7 +91,7 @@ def read_values(scan: SavedScan, key: str, fwhm: float | None) -> tuple[Array, A
         weights = weights * (flags & Flag.CLIPPED.value == 0)
     values, share = smoothed_within(values, weights, sizes, fwhm)
     is_spread = fwhm and key.endswith("wm_mwf")
-    defined = share > _LEAST_WHITE_MATTER if is_spread else weights > 0
+    defined = share > _MIN_WHITE_MATTER if is_spread else weights > 0
     values[~defined] = np.nan
     return values, header
 

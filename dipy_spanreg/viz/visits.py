@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._types import Array
 
-_LEAST_TOP = 0.15  # of the axis of the MWF
+_MIN_TOP = 0.15  # of the axis of the MWF
 
 
 class Course(NamedTuple):
@@ -38,7 +38,7 @@ def course_plot(course: Course) -> dict[str, Any]:
     count = len(course.labels)
     means = _track_means(course.lesions, count)
     new = set(course.lesions["track"][course.lesions["status"] == "new"])
-    top = np.nanmax([_LEAST_TOP, *course.white_matter, *np.ravel(list(means.values()))])
+    top = np.nanmax([_MIN_TOP, *course.white_matter, *np.ravel(list(means.values()))])
     across = np.linspace(55, 215, count).round(1)
 
     def line(title: str, kind: str, values: Array) -> dict[str, Any]:

@@ -276,7 +276,7 @@ def test_a_real_head_gets_its_white_matter(shared):
 
 @pytest.mark.slow
 def test_a_score_under_the_limit_is_doubted(head, monkeypatch):
-    monkeypatch.setattr("dipy_spanreg.align.template._DOUBTFUL", 0.9)
+    monkeypatch.setattr("dipy_spanreg.align.template._WARNING_SCORE", 0.9)
     with pytest.warns(UserWarning, match="doubtful.*overlay"):
         (notice,) = align.register_to_template(as_scan(head)).warnings
     assert notice.code == "doubtful_template_registration"

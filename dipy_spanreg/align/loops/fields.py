@@ -8,16 +8,18 @@ from .sampling import interpolate, interpolate_vector, is_inside, moved
 
 
 @exact_loop
-def compose(first: Array, second: Array, way: Array, share: float, out: Array) -> None:
+def compose(
+    first: Array, second: Array, transform: Array, share: float, out: Array
+) -> None:
     """Find first(x) + share × second(x + first(x)), or 0 where that leaves the grid.
 
-    `way`, of shape (3, 4), takes a displacement to voxels.
+    `transform`, of shape (3, 4), takes a displacement to voxels.
     """
     for i in range(first.shape[0]):
         for j in range(first.shape[1]):
             for k in range(first.shape[2]):
                 a, b, c = first[i, j, k, 0], first[i, j, k, 1], first[i, j, k, 2]
-                x, y, z = moved(way, a, b, c)
+                x, y, z = moved(transform, a, b, c)
                 x, y, z = x + i, y + j, z + k
                 u = v = w = 0.0
                 if is_inside(second.shape, x, y, z):
@@ -27,17 +29,17 @@ def compose(first: Array, second: Array, way: Array, share: float, out: Array) -
 
 
 @exact_loop
-def warp(image: Array, field: Array, grid: Array, way: Array, out: Array) -> None:
+def warp(image: Array, field: Array, grid: Array, transform: Array, out: Array) -> None:
     """Find an image at each displaced voxel of a field, or 0 beyond the image.
 
-    The affines `grid` and `way`, of shape (3, 4), take the field's voxels and its
+    The affines `grid` and `transform`, of shape (3, 4), take the field's voxels and its
     displacements to the image's voxels.
     """
     for i in range(field.shape[0]):
         for j in range(field.shape[1]):
             for k in range(field.shape[2]):
                 a, b, c = field[i, j, k, 0], field[i, j, k, 1], field[i, j, k, 2]
-                u, v, w = moved(way, a, b, c)
+                u, v, w = moved(transform, a, b, c)
                 x, y, z = moved(grid, i, j, k)
                 x, y, z = x + u, y + v, z + w
                 inside = is_inside(image.shape, x, y, z)

@@ -1,6 +1,6 @@
 """The joint histogram of Mattes et al. (2003), and its change with an affine.
 
-The moving image has a rim of zeros, one voxel wide. `way`, of shape (3, 4), takes
+The moving image has a rim of zeros, one voxel wide. `transform`, of shape (3, 4), takes
 `points` to its voxels.
 """
 
@@ -43,7 +43,7 @@ def _bin(level: float, n_bins: int) -> int:
 @exact_loop
 def fill_histogram(
     moving: Array,
-    way: Array,
+    transform: Array,
     points: Array,
     rows: Array,
     zero: float,
@@ -55,7 +55,7 @@ def fill_histogram(
     Brightness is counted in bins, and `zero` is the bin of a brightness of 0.
     """
     for n in range(len(rows)):
-        x, y, z = moved(way, points[n, 0], points[n, 1], points[n, 2])
+        x, y, z = moved(transform, points[n, 0], points[n, 1], points[n, 2])
         level = zero
         if is_inside(moving.shape, x, y, z):
             level += interpolate(moving, x, y, z)
@@ -87,7 +87,7 @@ def _difference(
 @exact_loop
 def fill_moments(
     moving: Array,
-    way: Array,
+    transform: Array,
     points: Array,
     rows: Array,
     levels: Array,
@@ -104,7 +104,7 @@ def fill_moments(
         slopes = _window_slope(levels[n] - column)
         for k in range(4):
             gain += slopes[k] * worth[rows[n], column - 1 + k]
-        x, y, z = moved(way, points[n, 0], points[n, 1], points[n, 2])
+        x, y, z = moved(transform, points[n, 0], points[n, 1], points[n, 2])
         for axis in range(3):
             u, v, w = steps[axis, 0], steps[axis, 1], steps[axis, 2]
             force = gain * _difference(moving, x, y, z, u, v, w)

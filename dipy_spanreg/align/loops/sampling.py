@@ -9,12 +9,21 @@ from .exact import exact_step
 
 
 @exact_step
-def moved(way: Array, x: float, y: float, z: float) -> tuple[float, float, float]:
+def moved(transform: Array, x: float, y: float, z: float) -> tuple[float, float, float]:
     """Return a point after an affine of shape (3, 4)."""
     return (
-        way[0, 0] * x + way[0, 1] * y + way[0, 2] * z + way[0, 3],
-        way[1, 0] * x + way[1, 1] * y + way[1, 2] * z + way[1, 3],
-        way[2, 0] * x + way[2, 1] * y + way[2, 2] * z + way[2, 3],
+        transform[0, 0] * x
+        + transform[0, 1] * y
+        + transform[0, 2] * z
+        + transform[0, 3],
+        transform[1, 0] * x
+        + transform[1, 1] * y
+        + transform[1, 2] * z
+        + transform[1, 3],
+        transform[2, 0] * x
+        + transform[2, 1] * y
+        + transform[2, 2] * z
+        + transform[2, 3],
     )
 
 

@@ -29,7 +29,7 @@ _EXIT_CODES = {
 }
 _FIRST_ELEMENTS = 3  # that are checked, in a file without the preamble
 _LONG_KINDS = (b"OB", b"OW", b"SQ", b"UN", b"UT")  # whose length takes four bytes
-_MOST_MESSAGES = 3  # of dcm2niix's own errors that are passed on
+_MAX_MESSAGES = 3  # of dcm2niix's own errors that are passed on
 
 
 def _starts_with_elements(start: bytes) -> bool:
@@ -176,7 +176,7 @@ def _errors(status: int, output: str) -> list[str]:
     if not status and not said:
         return []
     meaning = _EXIT_CODES.get(status, "it reported an error")
-    messages = "".join(f"; {x}" for x in list(dict.fromkeys(said))[:_MOST_MESSAGES])
+    messages = "".join(f"; {x}" for x in list(dict.fromkeys(said))[:_MAX_MESSAGES])
     return [
         f"dcm2niix had trouble: {meaning} (exit code {status}{messages}). Check that "
         "the export is whole."

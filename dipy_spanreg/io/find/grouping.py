@@ -23,13 +23,13 @@ from ..scan import Image, Series
 from .names import parse_name
 from .sidecars import ANY_JSON
 
-_MOST_REPEATS = 0.25  # of a train's echoes; with more, there are several trains
+_MAX_REPEATS = 0.25  # of a train's echoes; with more, there are several trains
 # Files without times are echoes if the middle one is below this share of the first.
 # Tissue falls far lower, and the scans of different people do not fall.
-_LEAST_FALL = 0.9
+_MIN_FALL = 0.9
 # A step in echo time over the one before. A train's steps stay or grow, or halve after
 # a missing echo, while those of two trains in one alternate widely.
-_LEAST_STEP = 0.4
+_MIN_STEP = 0.4
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
 _Key = Callable[[Image], Hashable]
 _Group = list[Image]
@@ -54,16 +54,16 @@ def _times(group: _Group) -> list[float]:
 
 def _is_timed_train(group: _Group) -> bool:
     count = len(_times(group))
-    return count >= MIN_ECHOES and len(group) <= count * (1 + _MOST_REPEATS)
+    return count >= MIN_ECHOES and len(group) <= count * (1 + _MAX_REPEATS)
 
 
 def _is_one_train(group: _Group) -> bool:
     """Say whether files that no name joins cannot be two trains of other spacings."""
     numbers = [x.facts.number for x in group if x.facts.number is not None]
-    if 1 < len(set(numbers)) < len(numbers) / (1 + _MOST_REPEATS):
+    if 1 < len(set(numbers)) < len(numbers) / (1 + _MAX_REPEATS):
         return False
     steps = np.diff(_times(group))
-    return bool((steps[1:] > _LEAST_STEP * steps[:-1]).all())
+    return bool((steps[1:] > _MIN_STEP * steps[:-1]).all())
 
 
 def _has_numbered_echoes(group: _Group) -> bool:
@@ -78,7 +78,7 @@ def _falls(group: _Group) -> bool:
             for x in (group[0], group[1], group[len(group) // 2])
         )
         start = max(np.nanmean(first), np.nanmean(second))
-        falls = np.nanmean(middle) < _LEAST_FALL * start
+        falls = np.nanmean(middle) < _MIN_FALL * start
         return bool(falls) and not decays_along_last_axis(first)
     return False
 

@@ -113,8 +113,8 @@ def _echo_kind(fields: dict[str, Any], image: Path) -> str:
         return "spin"
     if not (said & {"GR", "GRE", "GRADIENT", "FLASH", "SPGR"} or suffix == "MEGRE"):
         return "spin"
-    doubt = said & {"EP", "EPI", "RM"} or suffix == "MESE"
-    return "ambiguous" if doubt and suffix != "MEGRE" else "gradient"
+    notice = said & {"EP", "EPI", "RM"} or suffix == "MESE"
+    return "ambiguous" if notice and suffix != "MEGRE" else "gradient"
 
 
 def _number(value: Any) -> float | None:

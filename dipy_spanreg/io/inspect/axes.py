@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..._types import Array
-from .levels import courses, decays_along_last_axis
+from .levels import decays_along_last_axis, normalised_decays
 
-_LEAST_ECHOES = 6  # along a spatial axis. Fewer slices may fall by chance.
-_LEAST_VOXELS = 50
+_MIN_ECHOES = 6  # along a spatial axis. Fewer slices may fall by chance.
+_MIN_VOXELS = 50
 _END = 0.6  # of its start: the highest at which a typical train ends
 _RISE = 0.1  # of its start: the most that noise lifts a decay over two echoes
 _STEADY = 0.9  # of the voxels
@@ -14,7 +14,7 @@ _STEADY = 0.9  # of the voxels
 _MORE_CONTRAST = 3.0
 # Where the typical decay has fallen to half, nearly all are above this. In a slab that
 # runs out of the head, many voxels have vanished there.
-_LEAST_AT_HALF = 0.2
+_MIN_AT_HALF = 0.2
 
 
 def _falls_steadily(rows: Array) -> bool:
@@ -36,14 +36,14 @@ def axis_of_echoes(data: Array) -> int:
     volume = data[..., data.shape[3] // 2]
     for axis in (2, 1, 0):
         along = np.moveaxis(volume, axis, -1)
-        if along.shape[-1] < _LEAST_ECHOES or not _starts_brightest(along):
+        if along.shape[-1] < _MIN_ECHOES or not _starts_brightest(along):
             continue
-        rows = courses(along)
-        if len(rows) < _LEAST_VOXELS or not _falls_steadily(rows):
+        rows = normalised_decays(along)
+        if len(rows) < _MIN_VOXELS or not _falls_steadily(rows):
             continue
-        last = courses(data)
+        last = normalised_decays(data)
         more = _contrast(rows) > _MORE_CONTRAST * _contrast(last)
-        more &= bool(np.percentile(_at_half(rows), 10) > _LEAST_AT_HALF)
+        more &= bool(np.percentile(_at_half(rows), 10) > _MIN_AT_HALF)
         if decays_along_last_axis(along) and (more or not _falls_steadily(last)):
             return axis
     return 3

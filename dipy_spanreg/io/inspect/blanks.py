@@ -3,14 +3,14 @@
 import numpy as np
 
 from ..._types import Array
-from ...preprocess.arrays import decays_at, spread
+from ...preprocess.arrays import decays_at, subsample_indices
 
 _SAMPLE = 500  # voxels, which show that most volumes are not blank
 
 
 def blank_volumes(data: Array) -> Array:
     """Say which volumes of (x, y, z, echo) hold nothing but zeros or NaN."""
-    rows = decays_at(data, spread(data[..., 0].size, _SAMPLE))
+    rows = decays_at(data, subsample_indices(data[..., 0].size, _SAMPLE))
     blank = np.count_nonzero(np.abs(rows) > 0, axis=0) == 0
     for i in np.flatnonzero(blank):
         blank[i] = not (np.abs(data[..., i]) > 0).any()

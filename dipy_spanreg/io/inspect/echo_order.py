@@ -12,8 +12,8 @@ import scipy  # It loads its subpackages when they are first used.
 
 from ..._notices import Notice
 from ..._types import Array
-from ...preprocess.arrays import spread
-from ...preprocess.sampling import LEAST_VOXELS, ScanSample
+from ...preprocess.arrays import subsample_indices
+from ...preprocess.sampling import MIN_VOXELS, ScanSample
 from ...relaxometry.kernels import epg_kernel
 from ...relaxometry.timing import echo_numbers
 
@@ -68,11 +68,11 @@ def echo_order_warnings(sample: ScanSample, echo_spacing: float | None) -> list[
     """Name a lost first echo or swapped echoes, if the decays clearly show one."""
     times = sample.echo_times[:_N_ECHOES]
     train = echo_numbers(sample.echo_times, echo_spacing)
-    if train is None or times.size < _N_ECHOES or len(sample.decays) < LEAST_VOXELS:
+    if train is None or times.size < _N_ECHOES or len(sample.decays) < MIN_VOXELS:
         return []
     spacing, rows = round(train[0], 3), train[1][:_N_ECHOES] - 1
     decays = sample.means if len(sample.means) >= _N_DECAYS // 2 else sample.decays
-    decays = decays[spread(len(decays), _N_DECAYS), :_N_ECHOES]
+    decays = decays[subsample_indices(len(decays), _N_DECAYS), :_N_ECHOES]
     decays = decays / decays.max(axis=1, keepdims=True)
     stored = tuple(range(_N_ECHOES))
 

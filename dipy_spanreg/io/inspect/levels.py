@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._types import Array
-from ...preprocess.arrays import decays_at, spread
+from ...preprocess.arrays import decays_at, subsample_indices
 from ...relaxometry.timing import MIN_ECHOES
 
 _SAMPLE = 20_000  # voxels
@@ -18,7 +18,9 @@ _LATE_RISE = 1.05  # and ends below this, even in CSF.
 
 
 def _sample(data: Array) -> Array:
-    rows = decays_at(data, spread(data[..., 0].size, _SAMPLE)).astype(np.float64)
+    rows = decays_at(data, subsample_indices(data[..., 0].size, _SAMPLE)).astype(
+        np.float64
+    )
     return rows[np.isfinite(rows).mean(axis=1) > 0.5]
 
 
@@ -35,7 +37,7 @@ def bright_rows(data: Array) -> Array:
     return rows[level >= _BRIGHT * np.percentile(level[level > 0], 95)]
 
 
-def courses(data: Array) -> Array:
+def normalised_decays(data: Array) -> Array:
     """Return some voxels that start bright, as rows scaled to start at 1."""
     rows = _sample(data)
     rows = rows[np.isfinite(rows).all(axis=1)]
@@ -48,7 +50,7 @@ def courses(data: Array) -> Array:
 
 def rises(data: Array) -> bool:
     """Say whether the signal rises by more than stimulated echoes can explain."""
-    decay = np.median(courses(data), axis=0)
+    decay = np.median(normalised_decays(data), axis=0)
     return bool(
         (decay[4:] - decay[2:-2]).max(initial=0) > _RISE or decay[-1] > _LATE_RISE
     )
@@ -58,7 +60,7 @@ def decays_along_last_axis(data: Array) -> bool:
     """Say whether a 3-D array is one slice of echoes, and not one volume."""
     if data.shape[-1] < MIN_ECHOES:
         return False
-    rows = courses(data)
+    rows = normalised_decays(data)
     decay, drops = np.median(rows, axis=0), rows[:, 1:-2] - rows[:, 3:]
     # A decay is steepest at its start. A course through a head drops at the scalp.
     has_edge = np.median(drops.max(axis=1) - drops[:, 0]) > _EDGE

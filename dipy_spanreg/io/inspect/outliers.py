@@ -12,11 +12,11 @@ from ..._types import Array
 from ...relaxometry.kernels import epg_kernel
 from ...relaxometry.timing import MIN_ECHOES
 
-MOST_SEARCHED = 512  # volumes; a longer train is a bench-top's, and has no maps in it
+MAX_SEARCHED = 512  # volumes; a longer train is a bench-top's, and has no maps in it
 # These thresholds were set so that no check fires on the real slice, the real phantoms
 # and simulated scans down to an SNR of 25 and a flip angle of 60°, with a margin.
 _NEAR = 4  # echoes that predict the next: two peaks, and the oscillation of each
-_LEAST_VOXELS = 50  # with fewer, noise hides an outlier, and none is looked for
+_MIN_VOXELS = 50  # with fewer, noise hides an outlier, and none is looked for
 _HARMLESS = 0.004  # of the first echo: what may pass, whatever the noise
 _FOREIGN_SHARE = 0.12  # A pattern is foreign if this share of it is unexplained,
 _FOREIGN_JUMP = 3.0  # which is this many times more than of the echo before it.
@@ -151,7 +151,7 @@ def outlier_volumes(rows: Array, times: Array | None) -> list[int]:
     `times`, if they are known for each volume, allow for uneven steps. The outlier that
     is most certain comes first.
     """
-    if len(rows) < _LEAST_VOXELS or (core := _core(rows, rows.mean(axis=0))) is None:
+    if len(rows) < _MIN_VOXELS or (core := _core(rows, rows.mean(axis=0))) is None:
         return []
     levels, outliers = rows.mean(axis=0), []
     noise = _unexplained(rows, core[-1], core[:-1])
@@ -226,7 +226,7 @@ def _interleaved(rows: Array, copies: int) -> bool:
 def has_several_trains(rows: Array) -> bool:
     """Say whether slices or repeats are folded into the axis of the echoes."""
     n = rows.shape[1]
-    if len(rows) < _LEAST_VOXELS:
+    if len(rows) < _MIN_VOXELS:
         return False
     counts = (copies for copies in range(2, n // MIN_ECHOES + 1) if n % copies == 0)
     if any(_interleaved(rows, copies) for copies in counts):
@@ -239,7 +239,7 @@ def is_rescaled(data: Array) -> bool:
     n, volumes = data.shape[-1], np.moveaxis(data, -1, 0)
     picked = [volumes[i] for i in (0, n // 3, 2 * n // 3, n - 1)]
     tops = np.array([np.fmax.reduce(volume, axis=None) for volume in picked])
-    if picked[0].size < _LEAST_VOXELS or not np.isfinite(tops).all():
+    if picked[0].size < _MIN_VOXELS or not np.isfinite(tops).all():
         return False
     if not np.ptp(tops) < _SAME_TOP * tops.max():
         return False

@@ -21,7 +21,7 @@ from .blanks import blank_volumes, blanks_error
 from .levels import bright_rows, decays_along_last_axis, rises
 from .order import Stated, stated_order
 from .outliers import (
-    MOST_SEARCHED,
+    MAX_SEARCHED,
     has_several_trains,
     is_no_echo,
     is_rescaled,
@@ -31,8 +31,8 @@ from .outliers import (
 )
 from .timing import Timing
 
-_MOST_REPEATS = 0.25  # of the echoes; with more, the axis holds several trains
-_LEAST_TRAIN = 8  # Fewer evenly spaced echoes may be T2-prepared, and start at 0 ms.
+_MAX_REPEATS = 0.25  # of the echoes; with more, the axis holds several trains
+_MIN_TRAIN = 8  # Fewer evenly spaced echoes may be T2-prepared, and start at 0 ms.
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ class _Volumes:
     def _zero_is_no_echo(self, times: Array) -> bool:
         """Say whether a time of 0 marks a map. A CPMG train has no echo there."""
         later = np.unique(times[times > 0])
-        is_cpmg = later.size >= _LEAST_TRAIN and cpmg_timing(later) is not None
+        is_cpmg = later.size >= _MIN_TRAIN and cpmg_timing(later) is not None
         if is_cpmg or (times[1:] == 0).any():
             return True
         is_sorted = (np.diff(times) > 0).all()
@@ -144,7 +144,7 @@ class _Volumes:
                 "the echo time is 0, as that of a map is",
             )
         _, first = np.unique(self.times, return_index=True)
-        if self.times.size > first.size * (1 + _MOST_REPEATS):
+        if self.times.size > first.size * (1 + _MAX_REPEATS):
             raise _several_trains(self.name)
         if repeats := sorted(set(range(self.times.size)) - set(first.tolist())):
             self.leave_out(repeats, "a repeat of an earlier echo time")
@@ -291,7 +291,7 @@ def _echoes(
     known = stated.times if from_files else listed
     if known is not None and known.size == count:
         volumes.sort(known, selection.keep_volumes)
-    if count <= MOST_SEARCHED:
+    if count <= MAX_SEARCHED:
         _inspect_volumes(volumes, selection, known, from_files)
     kept = known if volumes.times is None else volumes.times
     if not from_files:
@@ -320,7 +320,7 @@ def rise_warnings(data: Array) -> list[Notice]:
     return [Notice("signal_rises", text)] if rises(data) else []
 
 
-def _doubts(
+def _input_warnings(
     data: Array, times: Array, spacing: float | None, facts: Facts
 ) -> list[Notice]:
     """Return a note on each doubt about a train. `times` include dropped echoes."""
@@ -392,7 +392,7 @@ def inspect_stack(
     )
     kept = slice(early, times.size - late)
     data = _take(stack.data, order[kept])
-    notes += _doubts(
+    notes += _input_warnings(
         data, times, spacing_if_skipped(times, timing.train_spacing), facts
     )
     images = [stack.images[i] for i in order] if len(stack.images) > 1 else stack.images

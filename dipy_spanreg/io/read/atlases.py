@@ -15,7 +15,7 @@ from .formats import NIFTI, file_format, stem
 from .maps import Map, name_of, read_exact_map, read_map
 
 # A voxel is in a tract from this probability on, as in FSL's "thr25" label images.
-_LEAST_PROBABILITY = 0.25
+_MIN_PROBABILITY = 0.25
 # A probability of 1 as a fraction, in percent and in a byte, and the highest value that
 # each may reach. Resampling overshoots.
 _HIGHEST = {1: 1.5, 100: 125.0, 255: 320.0}
@@ -47,12 +47,12 @@ def _as_mask(values: Array, largest: float, name: str) -> Array:
             f"{name} has values up to {largest:g}, which may be percent or bytes. "
             "Scale its probabilities to 0 to 1."
         )
-    if certain is None or largest < _LEAST_PROBABILITY * certain:
+    if certain is None or largest < _MIN_PROBABILITY * certain:
         raise ValueError(
             f"{name} has values up to {largest:g}, so it holds neither masks nor "
             "probabilities. Make each region a mask by a threshold."
         )
-    return values >= _LEAST_PROBABILITY * certain
+    return values >= _MIN_PROBABILITY * certain
 
 
 def _from_volumes(volumes: Any, grid: Map, names: dict[int, str], name: str) -> Atlas:
