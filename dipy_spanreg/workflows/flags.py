@@ -116,7 +116,7 @@ class RunFlags:
     lesions: Any = option(
         None, PATH, REGIONS,
         "A mask of lesions, on the grid of the scan or in the space of --anat. They "
-        "get a row, and leave every other.",
+        "get their own row, and are excluded from all other regions.",
     )  # fmt: skip
     without_lesions: Any = option(
         None, TEXTS, REGIONS,
@@ -141,11 +141,32 @@ class RunFlags:
     controls: str | None = option(
         None, TEXT, REGIONS,
         "Compare everyone else in a cohort with these, such as group=control: a column "
-        "of participants.tsv and its value. Writes cohort_comparison/.",
+        "of participants.tsv and its value, or several with commas between them. "
+        "Writes cohort_comparison/.",
     )  # fmt: skip
     covariates: Any = option(
         None, TEXTS, REGIONS,
         "Columns that the comparison is adjusted for, such as age sex.",
+    )  # fmt: skip
+    model: str | None = option(
+        None, TEXT, REGIONS,
+        "A linear model of a cohort's MWF, as a formula of columns, such as "
+        "'group + age'. Each model is kept in a folder cohort_model_*/ of its own.",
+    )  # fmt: skip
+    test: Any = option(
+        None, TEXTS, REGIONS,
+        "What --model tests: a slope, such as age; one level minus another, such as "
+        "group AD control; or any difference among levels, such as group.",
+        shown="with --change, the mean change",
+    )  # fmt: skip
+    change: Any = option(
+        None, TEXTS, REGIONS,
+        "Two sessions, such as ses-1 ses-2. --model or --controls then takes each "
+        "person's second value minus the first. Alone, it is a paired test.",
+    )  # fmt: skip
+    session: str | None = option(
+        None, TEXT, REGIONS, "The session that --model or --controls takes.",
+        shown="each person's first visit",
     )  # fmt: skip
     accept: Any = option(
         None, TEXTS, RUNNING,
@@ -200,10 +221,10 @@ class RunFlags:
 
 
 def _file_names() -> dict[str, Option]:
-    titles = {key: kind.title for key, kind in MAPS.items() if kind.can_be_renamed}
+    meanings = {key: kind.title for key, kind in MAPS.items() if kind.can_be_renamed}
     return {
-        f"out_{key}": Option(plain_name(key), TEXT, NAMES, f"{title}.", None, None)
-        for key, title in (titles | {"report": "The quality report"}).items()
+        f"out_{key}": Option(plain_name(key), TEXT, NAMES, f"{text}.", None, None)
+        for key, text in (meanings | {"report": "The quality report"}).items()
     }
 
 
