@@ -1,14 +1,18 @@
 """How much each setting finds of a faint, local change in even white matter."""
 
 import argparse
+import sys
+from pathlib import Path
 
 import numpy as np
 from common import fit_preset, print_table
 
 from dipy_spanreg import SpanRegT2Fit, SpanRegT2Model
 from dipy_spanreg.preprocess.acquisition import PLAIN
-from dipy_spanreg.sims.local_loss import ECHO_TIMES, EvenBrain, even_brain
 from dipy_spanreg.sims.scanner import REALISTIC
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from even_brain import ECHO_TIMES, EvenBrain, even_brain
 
 LOSS, LONGER = 0.03, 7.0  # of the MWF, and ms of the main T2
 RADII = 12.0, 8.0, 4.0  # mm

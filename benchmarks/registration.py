@@ -23,16 +23,13 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from dipy_spanreg import SpanRegT2Model
-from dipy_spanreg.align import (
-    Registration,
-    register_to_structural,
-    register_to_template,
-)
+from dipy_spanreg.align import Registration, register_to_structural
 from dipy_spanreg.io import Scan
 from dipy_spanreg.sims import Head, block_atlas, simulate_head
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import real_anatomy
+from helpers import register_to_template
 
 TURNS = {"upside down": (1, 1, -1), "back to front": (-1, -1, 1)}
 

@@ -19,9 +19,10 @@ from dipy_spanreg import (
     SpanRegT2Model,
     process,
 )
+from dipy_spanreg.io.parcellation import from_labels
 from dipy_spanreg.sims import block_atlas, simulate_head
 from dipy_spanreg.sims.scanner import REALISTIC
-from dipy_spanreg.stats import region_stats
+from dipy_spanreg.stats.regions import region_table
 
 SETTINGS = ("χ²", "Default", "`--preset brain`", "Region fit")
 LOSS, LOW_SNR, SHORT_T2, MOTION = 0.8, 130.0, 63.0, 0.1
@@ -55,7 +56,8 @@ def regional(
         fit_preset(head.data, times, head.mask).mwf,
     )
     found = np.full((5, 256), np.nan)
-    for row in region_stats(default, head.regions):
+    regions = from_labels(head.regions).voxels(default.S0 > 0)
+    for row in region_table(default, regions, {}).table.to_dict("records"):
         if row["n_voxels"] >= MIN_VOXELS:
             where = inside & (head.regions == row["index"])
             found[:, row["index"]] = *(x[where].mean() for x in maps), row["pooled_mwf"]

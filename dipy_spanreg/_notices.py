@@ -39,6 +39,11 @@ def as_notice(text: str) -> Notice:
     return Notice(code_of(text), text)
 
 
+def with_codes(codes: Iterable[str], texts: Iterable[str]) -> tuple[Notice, ...]:
+    """Pair stored warnings with their stored codes."""
+    return tuple(Notice(*pair) for pair in zip(codes, texts, strict=True))
+
+
 class CheckError(ValueError):
     """Some checks found that a result would be wrong, so it was not made."""
 

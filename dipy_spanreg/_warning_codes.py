@@ -358,6 +358,24 @@ _STUDY = {
         "A later mask marks almost none of the lesions of an earlier visit.",
         "Give a mask of all lesions at that visit, and not only of the new ones.",
     ),
+    "covariate_overlaps": _warn(
+        "A covariate nearly follows from what is tested, so the effect is much less "
+        "certain.",
+        "Check that the covariate is needed. A null result then says little.",
+    ),
+    "groups_pooled": _warn(
+        "The people who are not controls have several values, and were pooled.",
+        "Use --model to test one group against another.",
+    ),
+    "missing_visit": _correct(
+        "A person lacks one of the two visits of a change, and was left out.",
+        "Restore that visit, if it exists.",
+    ),
+    "slope_at_mean": _warn(
+        "The model is not a straight line in the tested column, so the slope is that "
+        "at its mean.",
+        "Look at the curve on the page, or test the squared term.",
+    ),
     "no_baseline": _correct(
         "A person's first visit is excluded or missing, so the person was left out.",
         "Restore that visit, or compare one session.",

@@ -43,6 +43,16 @@ def as_scan(head):
     return Scan(head.data, head.affine, head.echo_times)
 
 
+def register_to_template(scan, **keywords):
+    """The pipeline's registration to the template, without a fit."""
+    from dipy_spanreg.align.checks import check_for_structural
+    from dipy_spanreg.align.contrast import scan_contrast
+    from dipy_spanreg.align.template import align_to_template
+
+    check_for_structural(scan)
+    return align_to_template(scan_contrast(scan), **keywords)
+
+
 def tikhonov(kernel, y, lam, penalty=None):
     """The regularised solution, by SciPy on the stacked system."""
     n = kernel.shape[1]

@@ -3,6 +3,7 @@
 import functools
 
 import numpy as np
+import pandas as pd
 from helpers import TIMES
 
 from dipy_spanreg import SpanRegT2Model
@@ -45,10 +46,12 @@ def store_scan(out, name, maps=None, regions=None, summary=None, tables=None, **
                 for i, (tract, value) in enumerate(regions.items(), 1)
             ]
             with destination.create("regions") as file:
-                file.write(table_bytes(rows))
+                file.write(table_bytes(pd.DataFrame(rows, dtype=object)))
         for key, rows in (tables or {}).items():
             with destination.create(key) as file:
-                file.write(table_bytes(rows, list(rows[0]) if rows else ["index"]))
+                file.write(
+                    table_bytes(pd.DataFrame(rows or {"index": []}, dtype=object))
+                )
         destination.publish(model_record(_model(), **fields))
 
 
@@ -59,4 +62,4 @@ def white_matter_maps(mwf, weight):
 
 
 def write_table(path, rows):
-    path.write_bytes(table_bytes(rows))
+    path.write_bytes(table_bytes(pd.DataFrame(rows, dtype=object)))

@@ -1,10 +1,10 @@
 """A scan's way to its structural image and to a template, on dipy.align."""
 
-from .checks import check_for_structural, check_for_template
+from .checks import check_for_structural
 from .registration import Registration
 from .stored import from_arrays, to_arrays
 from .structural import StructuralRegistration, register_to_structural
-from .template import TemplateRegistration, register_to_template
+from .template import TemplateRegistration
 from .tissues import TISSUES
 from .white_matter import pure_white_matter
 
@@ -14,10 +14,8 @@ __all__ = [
     "StructuralRegistration",
     "TemplateRegistration",
     "check_for_structural",
-    "check_for_template",
     "from_arrays",
     "pure_white_matter",
     "register_to_structural",
-    "register_to_template",
     "to_arrays",
 ]

@@ -1,10 +1,8 @@
 """Whether a scan can be registered at all. These checks come before any fit."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..io import Scan
-from .contrast import scan_contrast
 from .mni import mni_brain, size_ratio
 from .volumes import Volume, has_geometry
 
@@ -87,27 +85,3 @@ def refuse_slab(brain: Volume) -> None:
             "(--anat), through which a slab is registered, or give labels that lie on "
             "the scan's own grid."
         )
-
-
-def check_for_template(
-    scan: Scan, mask: ArrayLike | None = None, *, has_structural: bool = False
-) -> None:
-    """Refuse a scan that cannot be registered to a template.
-
-    Parameters
-    ----------
-    scan : Scan
-    mask : array_like, shape (x, y, z), optional
-        As for `register_to_template`.
-    has_structural : bool
-        Whether there is a structural image, through which a slab can be registered.
-
-    Raises
-    ------
-    ValueError
-        As `check_for_structural` does. Without a structural image, also if the scan
-        covers under 60 mm of the brain along one of its axes.
-    """
-    check_for_structural(scan)
-    if not has_structural:
-        refuse_slab(scan_contrast(scan, mask))

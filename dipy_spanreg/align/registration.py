@@ -1,6 +1,5 @@
 """The result of a registration, and what it brings from one space to the other."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -65,17 +64,11 @@ def _moved(points: Any, steps: Sequence[Callable[[Array], Array]]) -> Any:
     return moved
 
 
-def announce(registration: "Registration") -> None:
-    """Issue a registration's warnings, as coming from the user's call."""
-    for text in registration.warnings:
-        warnings.warn(text, stacklevel=3)
-
-
 @dataclass(frozen=True, eq=False)
 class Registration:
     """How a scan lies in the space of a target: a structural image or a template.
 
-    `register_to_structural` and `register_to_template` each make a kind of it.
+    `Result.registrations` and `Study.registration` return it.
 
     Attributes
     ----------
@@ -329,14 +322,6 @@ class Registration:
                 defined[i].flat[where] = 1
         return list(zip(results, defined, strict=True))
 
-    def _labels_to_target(self, labels: Array) -> nib.Nifti1Image:
-        """Take labels of the scan to the target's grid, by nearest neighbour."""
-        grid = self._target_grid
-        moved = np.zeros(grid.values.shape, labels.dtype)
-        for flat, points in self._grid_in_scan(grid):
-            moved.flat[flat] = self._scan.like(labels).nearest(points)
-        return self._image(moved, grid)
-
     def _once(self, name: str, find: Callable[[], _T]) -> _T:
         # Python 3.11's cached_property would make the threads of all scans wait.
         if name not in self._known:
@@ -365,3 +350,18 @@ class Registration:
         """Return each label's share of its points, in the target, that a mask holds."""
         held = self._scan.like(self._mask(mask)).nearest(self.points_to_scan(points))
         return label_shares(labels, held)
+
+
+def labels_to_target(registration: Registration, labels: Array) -> nib.Nifti1Image:
+    """Resample labels from the scan to the target's grid, by nearest neighbour."""
+    grid = registration._target_grid
+    moved = np.zeros(grid.values.shape, labels.dtype)
+    for flat, points in registration._grid_in_scan(grid):
+        moved.flat[flat] = registration._scan.like(labels).nearest(points)
+    return registration._image(moved, grid)
+
+
+def target_on_grid(registration: Registration, like: Any) -> Array:
+    """Return the image of a registration's target on the grid of another image."""
+    grid = Volume(np.zeros(like.shape), like.affine)
+    return registration._target.nearest(grid.points())

@@ -1,5 +1,6 @@
 """Rigid registration of a scan to a structural image of the same person."""
 
+import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,7 +16,7 @@ from .fractions import voxel_means
 from .mni import FINEST, AffineFit, below_crown, pitched_starts
 from .mp2rage import without_noisy_air
 from .optimise import Transform, fit_linear
-from .registration import Registration, announce, judge
+from .registration import Registration, judge
 from .scores import detail_correlation
 from .segment import white_fraction
 from .spaces import empty_grid
@@ -146,7 +147,8 @@ def register_to_structural(
     """
     check_for_structural(scan)
     result = align_to_structural(scan_contrast(scan, mask), image, verbose=verbose)
-    announce(result)
+    for text in result.warnings:
+        warnings.warn(text, stacklevel=2)
     return result
 
 

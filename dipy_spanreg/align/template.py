@@ -10,14 +10,13 @@ from tqdm import tqdm
 
 from .._notices import Notice
 from .._types import Array
-from ..io import Scan
 from ..preprocess.arrays import on_grid
-from .checks import check_for_structural, is_slab, refuse_slab, refuse_small
-from .contrast import lesions_filled, scan_contrast
+from .checks import is_slab, refuse_slab, refuse_small
+from .contrast import lesions_filled
 from .fractions import voxel_means
 from .mni import CERTAIN, FINEST, fit_affine, fit_affine_from, mni_tissues, size_ratio
 from .optimise import Transform, fit_warp
-from .registration import Registration, announce, judge
+from .registration import Registration, judge
 from .spaces import Template, load_template
 from .structural import StructuralRegistration
 from .syn import matches_dipy
@@ -62,7 +61,7 @@ _NO_TISSUES = Notice(
 
 @dataclass(frozen=True, eq=False)
 class TemplateRegistration(Registration):
-    """A `Registration` to a template, as `register_to_template` returns it."""
+    """A `Registration` to a template, from `Result` or `Study.registration`."""
 
     _template: Template = field(repr=False)
 
@@ -166,66 +165,6 @@ def _check_orientation(brain: Volume, goal: Template, score: float) -> None:
             )
 
 
-def register_to_template(
-    scan: Scan,
-    mask: ArrayLike | None = None,
-    *,
-    template: ImageSource | None = None,
-    structural: Registration | None = None,
-    lesions: ArrayLike | None = None,
-    verbose: bool = False,
-) -> TemplateRegistration:
-    """Register a scan to a template: by an affine, and then by SyN.
-
-    The score is that of the affine, since SyN makes even a wrong head look right. SyN
-    works at the scan's resolution, down to 2 mm.
-
-    Parameters
-    ----------
-    scan : Scan
-    mask : array_like, shape (x, y, z), optional
-        The brain is found from the echoes. A mask of the whole brain trims it, and any
-        other mask, such as one of white matter, has no effect.
-    template : image or path, optional
-        A T1-weighted template, with or without skull, on any grid. By default nilearn's
-        MNI152 (ICBM 2009a, symmetric), in voxels of 2 mm.
-    structural : Registration, optional
-        The scan's registration to a T1-weighted image of the whole head. A slab reaches
-        the template through that image. A scan of enough brain does not use it.
-    lesions : array_like, shape (x, y, z), optional
-        A mask on the scan's grid. Lesions are registered as if they were white matter,
-        so that they do not pull the ventricles or the cortex towards them.
-    verbose : bool
-        Show a progress bar.
-
-    Returns
-    -------
-    TemplateRegistration
-
-    Raises
-    ------
-    ValueError
-        If `check_for_template` refuses the scan, the head is too small for the
-        template, the score is hopeless, or the head fits clearly better upside down or
-        back to front.
-
-    Warns
-    -----
-    UserWarning
-        For each of the result's `warnings`.
-    """
-    check_for_structural(scan)
-    result = align_to_template(
-        scan_contrast(scan, mask),
-        template=template,
-        structural=structural,
-        lesions=lesions,
-        verbose=verbose,
-    )
-    announce(result)
-    return result
-
-
 def _lesions_of_structural(
     structural: StructuralRegistration, on_scan: Array | None, image: ImageSource | None
 ) -> Array | None:
@@ -241,19 +180,21 @@ def align_to_template(
     contrast: Volume,
     *,
     template: ImageSource | None = None,
-    structural: Registration | None = None,
+    structural: StructuralRegistration | None = None,
     lesions: ArrayLike | None = None,
     structural_lesions: ImageSource | None = None,
     verbose: bool = False,
 ) -> TemplateRegistration:
-    """Register a `scan_contrast` as `register_to_template` does, and issue no warning.
+    """Register a `scan_contrast` to a template: by an affine, and then by SyN.
 
-    `structural_lesions` lie in the structural image's space, also beyond a slab.
+    The score is that of the affine, since SyN makes even a wrong head look right. A
+    slab is registered through its `structural` image. Lesions are filled as if they
+    were white matter, so that they do not pull the ventricles or the cortex towards
+    them. `lesions` lie on the scan's grid, and `structural_lesions` in the space of the
+    structural image.
     """
     if structural is None:
         refuse_slab(contrast)
-    elif not isinstance(structural, StructuralRegistration):
-        raise ValueError("structural must be a result of register_to_structural.")
     marked = None
     if lesions is not None:
         marked = on_grid(lesions, contrast.values.shape, "The lesion mask") > 0

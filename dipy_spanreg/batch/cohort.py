@@ -5,6 +5,7 @@ import dataclasses
 import logging
 from collections import Counter
 from collections.abc import Collection, Generator, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 from tqdm import tqdm
@@ -22,7 +23,7 @@ from ..store.search import find_scans, stop_notes
 from .cluster import on_cluster, reach_files
 from .job import Request, Run
 from .one_scan import run_job
-from .protocols import Protocols
+from .protocols import Protocols, first_of_each_kind
 from .resources import count_workers
 from .selection import Selection, check_question, select_scans
 from .task import Outcome, Task
@@ -119,7 +120,11 @@ def _in_turn(tasks: Sequence[Task]) -> Generator[Outcome, None, None]:
 
 def _outcomes(run: Run, request: Request) -> Generator[Outcome, None, None]:
     """Run the scans: on a cluster, in workers, or one after another."""
-    protocols = Protocols(run.study, run.out_dir, request)
+    # A worker finds the scans of a BIDS dataset itself.
+    study = (
+        run.study if run.bids_root else partial(list, first_of_each_kind(run.study()))
+    )
+    protocols = Protocols(study, run.out_dir, request)
     engine = request.recipe.engine
     tasks = [Task(job, request, protocols) for job in run.jobs]
     if engine.name == "dask" and len(tasks) > 1:
@@ -168,7 +173,9 @@ def _summary(done: Mapping[str, Outcome], n_excluded: int) -> str:
 def run_cohort(run: Run, request: Request) -> Iterator[tuple[Path, Record]]:
     """Yield the folder and record of each scan that finishes. Raise at the very end."""
     if request.question and not run.is_cohort:
-        raise ValueError("--controls compares the scans of a cohort. Give several.")
+        raise ValueError(
+            "--controls, --model and --change need a cohort. Give several scans."
+        )
     _check_folder(run, request)
     if not run.is_cohort:
         yield run.jobs[0].layout.folder, run_job(run.jobs[0], request)[0]

@@ -5,16 +5,15 @@ import dataclasses
 import logging
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
 
 from .._notices import CheckError
 from .._privacy import for_files
 from .._threads import one_blas_thread
-from ..pipeline.acquisition import StudyEstimate
+from ..io.write.files import check_writable
 from ..pipeline.inputs import Inputs
 from ..pipeline.steps import (
-    Fitted,
     Prepared,
+    check_scan,
     fit_steps,
     prepare_fit,
     prepare_regions,
@@ -33,13 +32,20 @@ from ..store.saved import SavedScan
 from ..store.seen import note_seen
 from ..store.stopped import note_stop
 from .job import Job, Request
+from .protocols import Protocols
 
 logger = logging.getLogger(__name__)
 
 
-def _load(job: Job, request: Request, old: Record | None) -> Inputs:
-    """Read a scan. An earlier method's command did not look for --anat unasked."""
-    if old and old.earlier_stages and not (old.regions_from.anat or request.force):
+def _load(job: Job, request: Request) -> Inputs:
+    """Read a scan before its folder is made, so that bad input leaves no folder."""
+    check_writable(job.layout.folder)
+    if (old := Destination(job.layout).previous) is None:
+        if job.joins_earlier_method:
+            refusal = Refusal(Obstacle.EARLIER_METHOD, (job.name,))
+            raise refusal.error("The output folder")
+    elif old.earlier_stages and not (old.regions_from.anat or request.force):
+        # Earlier releases did not look for a structural image unless they were asked.
         recipe = dataclasses.replace(request.recipe, may_find_anat=False)
         request = dataclasses.replace(request, recipe=recipe)
     return job.load(request)
@@ -76,22 +82,15 @@ def _log_skip(job: Job, old: Record) -> None:
         )
 
 
-class _Started(NamedTuple):
-    work: Work
-    record: Record  # the stored one, or else the planned one
-    prepared: Prepared | None  # None if there is no work
-
-
-def _start(
-    job: Job, request: Request, destination: Destination, study: StudyEstimate | None
-) -> _Started:
-    """Do all that needs the raw echoes. They are freed as this ends."""
+def _prepare(
+    job: Job,
+    request: Request,
+    inputs: Inputs,
+    destination: Destination,
+    protocols: Protocols | None,
+) -> Prepared | Record:
+    """Run the steps that need the raw echoes. A skipped scan returns its record."""
     layout, report = job.layout, request.report
-    if job.joins_earlier_method and destination.previous is None:
-        raise Refusal(Obstacle.EARLIER_METHOD, (job.name,)).error(
-            Path("The output folder")
-        )
-    inputs = _load(job, request, destination.previous)
     files = planned_files(inputs, layout, report)
     new = dataclasses.replace(inputs.planned, files=files)
     check_overwriting(
@@ -101,32 +100,31 @@ def _start(
         read=(*inputs.files_read, *job.series.files, *request.text_files),
         is_rerun=True,
     )
-    old = destination.previous
-    if old:
-        old = with_todays_defaults(old, new, request.recipe.model)
-        old = with_file_states(layout.path("record"), old)
+    old = saved = None
+    if destination.previous:
+        stored = with_file_states(layout.path("record"), destination.previous)
+        saved = SavedScan(job.name, layout.path("record"), stored)
+        old = with_todays_defaults(stored, new, request.recipe.model)
     work = _decide(job, old, new, request.force)
-    if old is None or destination.previous is None:
-        return _Started(work, new, prepare_fit(inputs, study))
-    if work is Work.NONE:
-        _log_skip(job, old)
-        return _Started(work, old, None)
-    stored = dataclasses.replace(destination.previous, files=old.files)
-    saved = SavedScan(job.name, layout.path("record"), stored)
-    if work is Work.REGIONS:
-        for key in stored.files:
-            if not follows_from_maps(key):
-                destination.carry_over(key)
-        return _Started(work, old, prepare_regions(inputs, saved))
-    if not report and old.regions_from == new.regions_from and is_same_fit(old, new):
-        destination.carry_over("report")
-    return _Started(work, old, prepare_fit(inputs, study, saved))
-
-
-def _fit(started: _Started) -> tuple[Work, Record, Fitted | None]:
-    """Do all that needs the denoised echoes."""
-    work, record, prepared = started
-    return work, record, None if prepared is None else fit_steps(prepared)
+    if old and saved:
+        if work is Work.NONE:
+            _log_skip(job, old)
+            return old
+        if work is Work.REGIONS:
+            for key in old.files:
+                if not follows_from_maps(key):
+                    destination.carry_over(key)
+            return prepare_regions(inputs, saved)
+        if (
+            not report
+            and old.regions_from == new.regions_from
+            and is_same_fit(old, new)
+        ):
+            destination.carry_over("report")
+    checked = check_scan(inputs, saved)
+    if protocols and new.acquisition.estimated:
+        return prepare_fit(checked, protocols.acquisition(job.series, checked))
+    return prepare_fit(checked)
 
 
 def _note_stop(job: Job, error: CheckError) -> None:
@@ -140,7 +138,7 @@ def _note_stop(job: Job, error: CheckError) -> None:
 def run_job(
     job: Job,
     request: Request,
-    study: StudyEstimate | None = None,
+    protocols: Protocols | None = None,
     check: Callable[[], None] | None = None,
 ) -> tuple[Record, Work]:
     """Do what one scan still needs. Return its record, and what that was.
@@ -148,18 +146,25 @@ def run_job(
     `check` is called before the results move into place, and raises to prevent that.
     """
     dataset = Dataset(job.bids_root, job.series.files) if job.bids_root else None
-    with one_blas_thread(), open_destination(job.layout) as destination:
+    with one_blas_thread(), contextlib.ExitStack() as stack:
+        inputs = _load(job, request)
+        destination = stack.enter_context(open_destination(job.layout))
         try:
-            work, record, fitted = _fit(_start(job, request, destination, study))
-            if fitted is None:
-                return record, work
+            prepared = _prepare(job, request, inputs, destination, protocols)
+            del inputs  # Free the raw echoes.
+            if isinstance(prepared, Record):
+                return prepared, Work.NONE
+            work = Work.REGIONS if prepared.saved else Work.FIT
+            fitted = fit_steps(prepared)
+            del prepared  # Free the denoised echoes.
             made = region_steps(fitted)
         except CheckError as error:
-            if destination.previous is None:  # Finished results stay just as they are.
+            if destination.previous is None:  # Finished results stay as they are.
                 _note_stop(job, error)
             raise
-        # A report that is there must not go on without the new regions.
-        report = request.report or (work is Work.REGIONS and "report" in record.files)
+        # An existing report must be updated with the new regions.
+        is_stale = work is Work.REGIONS and "report" in destination.earlier_files()
+        report = request.report or is_stale
         record = write_results(destination, made, report, dataset, check)
     logger.info("The results are in %s.", job.layout.folder)
     return record, work

@@ -6,6 +6,7 @@ without their masks. So separate jobs find the same, and the first of them store
 
 import contextlib
 import logging
+from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,13 @@ from .._errors import EXPECTED_ERRORS
 from .._notices import as_notice, code_of, stop_unless_accepted
 from .._warning_codes import STOPS
 from ..io.identity import protocol_key
+from ..io.read.formats import read_as
 from ..io.scan import Series
+from ..pipeline.acquisition import StudyEstimate, search_keywords
 from ..pipeline.masking import survey_of
+from ..pipeline.steps import Checked
 from ..pipeline.stops import accepted_codes, check_echo_order
-from ..preprocess import Acquisition, ScanSample, study_acquisition
+from ..preprocess import ScanSample, study_acquisition
 from ..preprocess.estimate import same_protocol_times
 from ..preprocess.sampling import sample_survey
 from ..preprocess.survey import Survey
@@ -25,10 +29,28 @@ from ..store.acquisitions import ACQUISITIONS, Protocol, read_protocols, write_p
 from ..store.locks import locked
 from ..store.record import METHOD, same_value
 from .job import Request
+from .resources import count_values
 
 logger = logging.getLogger(__name__)
 _MAX_SCANS = 8  # of a protocol; the estimate then keeps a study's differences
-_WAIT = 3600  # seconds, for the estimate of another job
+_MAX_CANDIDATES = 64  # scans of one kind that are tried, to find that many usable ones
+_WAIT = 3600  # seconds to wait for another job's estimate
+
+
+def first_of_each_kind(study: list[Series]) -> list[Series]:
+    """Return the scans from which an acquisition may be estimated.
+
+    Each task carries this list to its worker, so it must not grow with the cohort.
+    """
+    counts, kept = Counter[Any](), []
+    for series in study:
+        times = tuple(image.facts.times for image in series.images)
+        kind = protocol_key(series), times, count_values(series)
+        counts[kind] += 1
+        # A PAR/REC file shows its protocol only when it is read.
+        if counts[kind] <= _MAX_CANDIDATES or read_as(series.files[0]).grid is None:
+            kept.append(series)
+    return kept
 
 
 class Protocols:
@@ -62,16 +84,9 @@ class Protocols:
                         yield sample_survey(other, None)
                         count += 1
 
-    def remove_leftovers(self) -> None:
-        """Remove the lock file of a killed worker, unless another job holds it."""
-        if self._lock.exists():
-            with contextlib.suppress(OSError), locked(self._lock):
-                pass
-
-    def acquisition(
-        self, series: Series, survey: Survey, sample: ScanSample, given: dict[str, Any]
-    ) -> tuple[Acquisition, int]:
-        """With its `series` filled in, this is a `StudyEstimate`."""
+    def acquisition(self, series: Series, scan: Checked) -> StudyEstimate:
+        """Return the estimate for a scan's protocol, and make it if there is none."""
+        survey, given = scan.survey, search_keywords(scan.inputs)
         key, times = protocol_key(series), survey.times
         with locked(self._lock, _WAIT):
             stored = read_protocols(self._path)
@@ -79,11 +94,12 @@ class Protocols:
                 is_same = x.protocol == key and same_value(x.given, given)
                 is_todays = x.method == METHOD["acquisition"]
                 if is_same and is_todays and same_protocol_times(x.echo_times, times):
-                    return x.acquisition, x.n_scans
+                    return StudyEstimate(x.acquisition, x.n_scans)
             logger.info(
                 "Estimating the pulses and coils of this protocol, for all its scans."
             )
-            samples = list(self._samples(series, survey)) or [sample]
+            samples = list(self._samples(series, survey))
+            samples = samples or [sample_survey(survey, scan.registered.mask)]
             found = study_acquisition(samples, **given)
             entry = Protocol(key, times.tolist(), given, len(samples), found)
             stops = STOPS.difference(accepted_codes(self._request.recipe))
@@ -92,4 +108,4 @@ class Protocols:
                 write_protocols(self._path, [*stored, entry])
             else:  # Faulty or empty scans must not decide for later ones.
                 self._unsettled.append(entry)
-            return found, len(samples)
+            return StudyEstimate(found, len(samples))

@@ -21,7 +21,7 @@ _FEW_SCANS, _FEW_VALUES = 8, 1e6
 _CGROUPS = Path("/sys/fs/cgroup")
 
 
-def _count_values(series: Series) -> int:
+def count_values(series: Series) -> int:
     """Return a scan's voxels × echoes, from its headers, or else from its size."""
     with contextlib.suppress(*EXPECTED_ERRORS):  # Its own job will say why.
         path = series.files[0]
@@ -59,7 +59,7 @@ def count_workers(scans: Sequence[Series], engine: Engine) -> int:
     most = min(usable_cores(engine.n_jobs), len(scans))
     if most < 2 or engine.name != "joblib":
         return 1
-    sizes = list(map(_count_values, scans))
+    sizes = list(map(count_values, scans))
     if engine.n_jobs is None and len(scans) <= _FEW_SCANS and sum(sizes) < _FEW_VALUES:
         return 1
     each = _BASE_BYTES + _BYTES_PER_VALUE * max(sizes)

@@ -6,7 +6,6 @@ import logging
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 from typing import NamedTuple
 
 from .. import _privacy as privacy
@@ -54,8 +53,7 @@ class Task:
         job, name = self.job, self.job.name
         with naming_scan(name):
             try:
-                estimate = partial(self.protocols.acquisition, job.series)
-                return Outcome(name, *run_job(job, self.request, estimate, check))
+                return Outcome(name, *run_job(job, self.request, self.protocols, check))
             except Exception as error:
                 detail = logger.isEnabledFor(logging.DEBUG)
                 logger.warning(

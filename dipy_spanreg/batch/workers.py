@@ -89,8 +89,6 @@ def _tidy(tasks: Sequence[Task]) -> None:
     with contextlib.suppress(OSError):
         for task in tasks:
             remove_leftovers(task.job.layout)
-        if tasks:  # The tasks of a run share their protocols.
-            tasks[0].protocols.remove_leftovers()
 
 
 def in_workers(

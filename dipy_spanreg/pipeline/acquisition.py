@@ -1,7 +1,6 @@
 """The steps that find how a scan was acquired, and measure its artefacts."""
 
 import logging
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from .._notices import Notice, as_notice
@@ -11,7 +10,6 @@ from ..io.scan import Scan
 from ..preprocess import (
     Acquisition,
     Artefacts,
-    ScanSample,
     acquisition_warnings,
     study_acquisition,
 )
@@ -25,12 +23,17 @@ from ..reconst.quality import MIN_RANK
 from ..reconst.settings import acquisition_of
 from ..store.record import AcquisitionRecord
 from ..store.reopen import quiet_model
+from .inputs import Inputs
 from .recipe import Maps
 
 logger = logging.getLogger(__name__)
-# From a scan's survey, its sample and the keywords of `study_acquisition`, to the
-# acquisition of its study and the number of scans that it was estimated from.
-StudyEstimate = Callable[[Survey, ScanSample, dict[str, Any]], tuple[Acquisition, int]]
+
+
+class StudyEstimate(NamedTuple):
+    """The acquisition of all scans of a protocol."""
+
+    acquisition: Acquisition
+    n_scans: int  # the number of scans that it was estimated from
 
 
 class Acquired(NamedTuple):
@@ -41,33 +44,34 @@ class Acquired(NamedTuple):
     warnings: tuple[Notice, ...]
 
 
-def find_acquisition(
-    scan: Scan,
-    survey: Survey,
-    mask: Array,
-    model: SpanRegT2Model,
-    estimated: tuple[str, ...],
-    study: StudyEstimate | None,
-) -> Acquired:
-    """Find the `estimated` settings: from the scan, or else for its whole study."""
-    if not estimated:
-        return Acquired(model, AcquisitionRecord(), ())
-    s = model.settings
+def search_keywords(inputs: Inputs) -> dict[str, Any]:
+    """Return the keywords of `study_acquisition` for a scan."""
+    s, estimated = inputs.model.settings, inputs.planned.acquisition.estimated
     given: dict[str, Any] = {
         x: AUTO if x in estimated else getattr(s, x) for x in PLAIN
     }
     given |= {
-        "acquisition_type": scan.acquisition_type,
+        "acquisition_type": inputs.scan.acquisition_type,
         "flip_angles": s.flip_angles,
         "nominal_angle": s.nominal_angle,
         "t1": s.t1,
     }
-    if s.echo_spacing:  # Otherwise it is left out, as a study's stored estimate has it.
+    if s.echo_spacing:  # Otherwise it is left out, as in a study's stored estimate.
         given["echo_spacing"] = s.echo_spacing
-    sample = sample_survey(survey, mask)
+    return given
+
+
+def find_acquisition(
+    inputs: Inputs, survey: Survey, mask: Array, study: StudyEstimate | None
+) -> Acquired:
+    """Estimate the pulses and coils from the scan, or check its `study`'s estimate."""
+    model, estimated = inputs.model, inputs.planned.acquisition.estimated
+    if not estimated:
+        return Acquired(model, AcquisitionRecord(), ())
+    sample, given = sample_survey(survey, mask), search_keywords(inputs)
     notices: tuple[str, ...] = ()
     if study:
-        found, n_scans = study(survey, sample, given)
+        found, n_scans = study
         notices = acquisition_warnings(sample, found, **given)
     else:
         logger.info("Estimating the slice profile, the flip angles and the coils.")
@@ -84,8 +88,8 @@ def find_acquisition(
     )
     for text in (record.text, *record.notes):
         logger.info("%s", text)
-    keywords = s.keywords() | found.keywords() | {"cache_dir": model.cache_dir}
-    model = quiet_model(scan.echo_times, keywords)
+    keywords = model.settings.keywords() | found.keywords()
+    model = quiet_model(model.echo_times, keywords | {"cache_dir": model.cache_dir})
     return Acquired(model, record, tuple(map(as_notice, found.warnings + notices)))
 
 

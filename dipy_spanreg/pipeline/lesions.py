@@ -1,7 +1,7 @@
 """The step that measures each lesion."""
 
 from itertools import product
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from nibabel.affines import apply_affine, voxel_sizes
@@ -9,10 +9,14 @@ from nibabel.affines import apply_affine, voxel_sizes
 from .._types import Array
 from ..reconst import SpanRegT2Fit
 from ..reconst.quality import measured_voxels
+from ..stats.columns import LESION_COLUMNS
 from ..stats.lesions import Lesions, Tissue, measure_lesion, split_lesions
 from ..store.registrations import Registrations
 from .own_images import OwnImage
 from .registration import registration_to
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _POINTS_PER_VOXEL = 2  # of the mask, along each axis of a scan's voxel,
 _POINTS = 2, 6  # within these limits
@@ -22,7 +26,7 @@ _BLOCK = 4096  # voxels of the scan
 class EachLesion(NamedTuple):
     """The rows of lesions.tsv, and where those lesions lie in the scan."""
 
-    rows: list[dict[str, Any]]
+    table: "pd.DataFrame"
     numbers: Array  # where a voxel is half lesion, or is the purest of its lesion
     share: Array  # of each voxel that any lesion fills
 
@@ -71,8 +75,10 @@ def _grid_to_mask(
 
 def _geometry(
     lesions: Lesions, to_mm: Array, registrations: Registrations
-) -> list[dict[str, Any]]:
+) -> "pd.DataFrame":
     """Return each lesion's number, volume and middle, from the mask's own grid."""
+    import pandas as pd
+
     voxels = np.nonzero(lesions.parts)
     parts, count = lesions.parts[voxels] - 1, lesions.numbers.size
     sizes = np.bincount(parts, minlength=count)
@@ -82,16 +88,15 @@ def _geometry(
     if count and template and (to_mni := template._template.to_mni):
         in_mni = to_mni.forward(template.points_to_target(places))
     volumes = sizes * abs(np.linalg.det(to_mm)) / 1000
-    return [
+    return pd.DataFrame(
         {
-            "lesion": int(number),
-            "class": None if lesions.classes is None else int(lesions.classes[i]),
-            "volume_ml": float(volumes[i]),
-            **dict(zip("xyz", places[i].tolist(), strict=True)),
-            **{f"mni_{k}": x for k, x in zip("xyz", in_mni[i].tolist(), strict=True)},
+            "lesion": lesions.numbers.astype(int),
+            "class": None if lesions.classes is None else lesions.classes.astype(int),
+            "volume_ml": volumes,
+            **dict(zip("xyz", places.T, strict=True)),
+            **dict(zip(("mni_x", "mni_y", "mni_z"), in_mni.T, strict=True)),
         }
-        for i, number in enumerate(lesions.numbers)
-    ]
+    )
 
 
 def _number_image(found: _Shares, numbers: Array, share: Array) -> Array:
@@ -113,6 +118,8 @@ def measure_lesions(
     registrations: Registrations,
 ) -> EachLesion:
     """Number the lesions on their own grid, and measure each on the scan's."""
+    import pandas as pd
+
     way = _grid_to_mask(given, affine, registrations)
     to_mm = affine @ np.linalg.inv(way)
     lesions = split_lesions(given.values, given.numbers, given.has_classes)
@@ -123,8 +130,8 @@ def measure_lesions(
 
     measured = measured_voxels(fit)
     tissue = Tissue(fit.mwf, fit.ie_t2, fit.fwf, measured, white, voxel_sizes(affine))
-    rows = _geometry(lesions, to_mm, registrations)
-    for part, row in enumerate(rows, 1):
-        own = found.parts == part
-        row |= measure_lesion(tissue, found.voxels[:, own], found.shares[own])
-    return EachLesion(rows, _number_image(found, lesions.numbers, share), share)
+    table = _geometry(lesions, to_mm, registrations)
+    parts = (found.parts == part for part in table.index + 1)
+    rows = [measure_lesion(tissue, found.voxels[:, x], found.shares[x]) for x in parts]
+    table = table.join(pd.DataFrame(rows)).reindex(columns=list(LESION_COLUMNS))
+    return EachLesion(table, _number_image(found, lesions.numbers, share), share)

@@ -13,7 +13,12 @@ from ..io.parcellation import Parcellation
 from ..preprocess.arrays import label_shares
 from ..reconst import SpanRegT2Fit
 from ..reconst.quality import measured_voxels
-from ..stats.regions import Regions, distinct_names, region_table, white_matter_columns
+from ..stats.regions import (
+    Regions,
+    region_table,
+    white_matter_columns,
+    with_distinct_names,
+)
 from ..store.registrations import Registrations
 from .own_images import as_image
 from .region_inputs import RegionInputs, RegionSet
@@ -74,20 +79,15 @@ def _rows(
     """Measure regions, and say where they are from, and `by` which registration."""
     regions, usable = image.regions.voxels(voxels.fit.S0 > 0), voxels.usable.ravel()
     kept = {index: flat[usable[flat]] for index, flat in regions.items()}
-    table = region_table(voxels.fit, kept, image.names)
-    own = white_matter_columns(voxels.fit, regions, voxels.white)
-    rows = [
-        row
-        | {
-            "coverage": coverage.get(row["index"], 0.0),
-            "source": source,
-            "registration_score": by.score if by else np.nan,
-            "atlas": atlas,
-        }
-        | own[row["index"]]
-        for row in table.rows
-    ]
-    return table._replace(rows=rows)
+    table, spectra = region_table(voxels.fit, kept, image.names)
+    table = table.assign(
+        coverage=[coverage.get(index, 0.0) for index in kept],
+        source=source,
+        registration_score=by.score if by else np.nan,
+        atlas=atlas,
+        **white_matter_columns(voxels.fit, regions, voxels.white),
+    )
+    return Regions(table, spectra)
 
 
 def _given_rows(
@@ -131,21 +131,20 @@ def _tissue_rows(
     return _rows(voxels, tissues, coverage, "tissue", template)
 
 
-def _beside_others(tissues: Regions) -> Regions:
-    """Return rows whose indices cannot be taken for those of other regions."""
-    return tissues._replace(rows=[x | {"index": -x["index"]} for x in tissues.rows])
+def _first_value(regions: Regions | None, column: str) -> float | None:
+    value = regions.table[column].iloc[0] if regions else np.nan
+    return float(value) if np.isfinite(value) else None
 
 
-def _first_value(table: Regions | None, column: str) -> float | None:
-    value = table.rows[0][column] if table else np.nan
-    return value if np.isfinite(value) else None
-
-
-def _joined(tables: list[Regions]) -> Regions | None:
-    if not tables:
+def _joined(parts: list[Regions]) -> Regions | None:
+    if not parts:
         return None
-    rows = distinct_names([row for table in tables for row in table.rows])
-    return Regions(rows, np.vstack([table.spectra for table in tables]))
+    import pandas as pd
+
+    table = pd.concat(
+        [x.table.astype({"atlas": object}) for x in parts], ignore_index=True
+    )
+    return Regions(with_distinct_names(table), np.vstack([x.spectra for x in parts]))
 
 
 def _lesion_warnings(given: RegionInputs, lesion_ml: float | None) -> list[Notice]:
@@ -208,7 +207,9 @@ def measure_regions(
     elif white.voxels is not None and wants_own:
         of_own = _mask_row(voxels, white.voxels, _WHITE, "own white matter", "tissue")
     if tissue_rows := of_template or of_own:
-        tables.append(_beside_others(tissue_rows) if given.sets else tissue_rows)
+        if given.sets:  # Negative indices cannot be mistaken for other regions'.
+            tissue_rows.table["index"] *= -1
+        tables.append(tissue_rows)
     if (wm_mwf := _first_value(tissue_rows, "wm_mwf_mean")) is not None:
         logger.info("The mean MWF of white matter is %.3f.", wm_mwf)
 

@@ -48,13 +48,14 @@ class Result:
     @property
     def regions(self) -> list[dict[str, Any]]:
         """The rows of regions.tsv, for `pandas.DataFrame`. NaN or None is n/a."""
-        table = self._made.regions.table
-        return [dict(row) for row in table.rows] if table else []
+        regions = self._made.regions.table
+        return regions.table.to_dict("records") if regions else []
 
     @property
     def lesions(self) -> list[dict[str, Any]]:
         """The rows of lesions.tsv, one for each lesion, likewise."""
-        return [dict(x) for x in self._made.lesions.rows] if self._made.lesions else []
+        lesions = self._made.lesions
+        return lesions.table.to_dict("records") if lesions else []
 
     @property
     def summary(self) -> dict[str, Any]:

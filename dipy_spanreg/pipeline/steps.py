@@ -1,8 +1,9 @@
 """The steps of one scan, in order. Each takes values, and returns new ones.
 
-They come in three parts, so that the echoes which a part needs are freed as it ends:
-`prepare_fit` has the raw echoes, `fit_steps` the denoised ones, and `region_steps` only
-the fit. To add regions to a finished fit, `prepare_regions` takes the first's place.
+They come in parts, so that echoes are freed as soon as they are no longer needed.
+`check_scan` and `prepare_fit` use the raw echoes, `fit_steps` the denoised ones, and
+`region_steps` only the fit. Between the first two, a cohort finds its acquisition. To
+add regions to a finished fit, `prepare_regions` replaces the first two.
 """
 
 import dataclasses
@@ -12,9 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._notices import stop_unless_accepted
+from .._notices import Notice, stop_unless_accepted
 from .._types import Array
 from ..denoise import Removed
+from ..preprocess.survey import Survey
 from ..reconst import Quality, SpanRegT2Fit, SpanRegT2Model
 from ..reconst.protocol import check_one_spacing
 from ..reconst.quality import measured_voxels
@@ -60,6 +62,16 @@ from .white_matter import WhiteMatter, find_white_matter
 from .writing import Products
 
 logger = logging.getLogger(__name__)
+
+
+class Checked(NamedTuple):
+    """A scan that has passed the checks of its inputs, and is masked and registered."""
+
+    inputs: Inputs
+    survey: Survey
+    registered: RegisteredScan
+    mask_ml: float | None
+    warnings: tuple[Notice, ...]
 
 
 class Prepared(NamedTuple):
@@ -110,10 +122,8 @@ def _registered(inputs: Inputs, mask: Array, known: Registrations) -> Registered
     return registered
 
 
-def prepare_fit(
-    inputs: Inputs, study: StudyEstimate | None, earlier: SavedScan | None = None
-) -> Prepared:
-    """Do all that comes before the fit. `earlier` results lend their registrations."""
+def check_scan(inputs: Inputs, earlier: SavedScan | None = None) -> Checked:
+    """Check, mask and register a scan, reusing the registrations of `earlier`."""
     scan, recipe, regions = inputs.scan, inputs.recipe, inputs.regions
     planned, steps, times = inputs.planned, recipe.steps, scan.echo_times
     check_one_spacing(times, inputs.model.settings, steps.drop_late_echoes)
@@ -136,12 +146,17 @@ def prepare_fit(
     )
     if regions.mask is None and not steps.brain_mask:
         registered = registered._replace(brain=brain_to_summarise(scan, survey))
-    tissue = mask if registered.brain is None else registered.brain
     mask_ml, notices = judge_mask(scan, mask, steps.brain_mask)
-    warnings += checked(notices)
+    return Checked(inputs, survey, registered, mask_ml, warnings + checked(notices))
 
-    estimated = planned.acquisition.estimated
-    acquired = find_acquisition(scan, survey, mask, inputs.model, estimated, study)
+
+def prepare_fit(checked_scan: Checked, study: StudyEstimate | None = None) -> Prepared:
+    """Find a scan's acquisition and artefacts, and denoise it."""
+    inputs, survey, registered, mask_ml, warnings = checked_scan
+    scan, recipe, mask = inputs.scan, inputs.recipe, registered.mask
+    tissue = mask if registered.brain is None else registered.brain
+    checked = partial(enforce, recipe=recipe, picture=partial(of_decay, scan))
+    acquired = find_acquisition(inputs, survey, mask, study)
     model = acquired.model
     told = {x.code for x in warnings}  # The search for pulses finds a lost echo too.
     warnings += checked(x for x in acquired.warnings if x.code not in told)
@@ -149,11 +164,11 @@ def prepare_fit(
     artefacts = find_artefacts(survey, tissue, model)
     warnings += checked([*artefacts.warnings, *hidden_rank_warnings(survey, mask)])
     snr, early = None, artefacts.early_noise
-    if steps.denoises:
+    if recipe.steps.denoises:
         snr = raw_snr(scan.data, inputs.sigma, tissue, model) / (early or 1.0)
 
     record = dataclasses.replace(
-        planned,
+        inputs.planned,
         settings=model.settings.keywords(),
         acquisition=acquired.record,
         summary=Summary(
@@ -308,4 +323,4 @@ def region_steps(fitted: Fitted) -> Products:
 
 def run_steps(inputs: Inputs) -> Products:
     """Do all that a recipe asks of one scan."""
-    return region_steps(fit_steps(prepare_fit(inputs, None)))
+    return region_steps(fit_steps(prepare_fit(check_scan(inputs))))

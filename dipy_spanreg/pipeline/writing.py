@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,9 @@ from .inputs import Inputs
 from .lesions import EachLesion
 from .recipe import is_path
 from .regions import LabelImage, Measured, image_key
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 logger = logging.getLogger(__name__)
 # BIDS knows this template by its name, but validators of version 2 ask for the address.
@@ -125,9 +128,11 @@ def _write_note(destination: Destination, key: str, name: str, content: bytes) -
 
 
 def _write_names(destination: Destination, key: str, names: Mapping[int, Any]) -> None:
-    rows = ({"index": index, "name": str(name)} for index, name in names.items())
+    import pandas as pd
+
+    table = pd.DataFrame({"index": list(names), "name": list(map(str, names.values()))})
     name = destination.layout.sidecar(key, ".tsv")
-    _write_note(destination, f"{key}_names", name, table_bytes(rows))
+    _write_note(destination, f"{key}_names", name, table_bytes(table))
 
 
 def _write_labels(
@@ -143,24 +148,20 @@ def _write_labels(
 
 
 def _write_table(
-    destination: Destination,
-    key: str,
-    rows: list[dict[str, Any]],
-    meanings: dict[str, Any],
+    destination: Destination, key: str, table: "pd.DataFrame", meanings: dict[str, Any]
 ) -> None:
-    """Write a table, and the meaning of its columns."""
-    titles = list(rows[0] if rows else meanings)
+    """Write a table, and the sidecar that describes its columns."""
     with destination.create(key) as file:
-        file.write(table_bytes(rows, titles))
-    content, note = json_bytes({x: meanings[x] for x in titles}), f"{key}_columns"
+        file.write(table_bytes(table))
+    content, note = json_bytes({x: meanings[x] for x in table}), f"{key}_columns"
     _write_note(destination, note, destination.layout.name(note), content)
 
 
 def _write_lesions(destination: Destination, lesions: EachLesion, scan: Scan) -> None:
-    _write_table(destination, "lesion_table", lesions.rows, sidecar_of(LESION_COLUMNS))
+    _write_table(destination, "lesion_table", lesions.table, sidecar_of(LESION_COLUMNS))
     write_image(destination, "lesion_share", lesions.share, scan)
     write_image(destination, "lesion_numbers", lesions.numbers, scan)
-    names = {row["lesion"]: f"lesion {row['lesion']}" for row in lesions.rows}
+    names = {number: f"lesion {number}" for number in lesions.table["lesion"]}
     _write_names(destination, "lesion_numbers", names or {0: "background"})
 
 
@@ -179,7 +180,7 @@ def _write_files(destination: Destination, made: Products, threads: int) -> None
         write_image(destination, IN_TEMPLATE + key, np.asarray(moved.dataobj), moved)
     if made.regions.table:
         meanings = region_meanings([made.record.summary.wm_source])
-        _write_table(destination, "regions", made.regions.table.rows, meanings)
+        _write_table(destination, "regions", made.regions.table.table, meanings)
     if made.lesions:
         _write_lesions(destination, made.lesions, inputs.scan)
     if list(made.registrations):
@@ -233,7 +234,7 @@ def _report(made: Products) -> bytes:
             for title, x in zip([*titles, "the tissues"], images, strict=False)
         ],
         masks=made.regions.masks,
-        lesions=made.lesions.rows if made.lesions else (),
+        lesions=made.lesions.table.to_dict("records") if made.lesions else (),
         lesion_numbers=made.lesions.numbers if made.lesions else None,
         registrations=list(made.registrations),
     )

@@ -2,14 +2,14 @@
 
 import contextlib
 import hashlib
-import os
-import uuid
+import io
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._files import replace_file
 from .._types import Array
 
 # Raise this when the same inputs would give other arrays.
@@ -39,18 +39,11 @@ def _read(path: Path, key: str, shapes: list[tuple[int, ...]]) -> list[Array] | 
 
 
 def _write(path: Path, key: str, arrays: list[Array]) -> None:
-    """Store by renaming a complete file, so that a run beside this one is safe."""
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
+    content = io.BytesIO()
+    np.savez(content, *arrays, key=key)
+    with contextlib.suppress(OSError):  # A read-only or full cache only costs time.
         path.parent.mkdir(parents=True, exist_ok=True)
-        with open(partial, "wb") as file:
-            np.savez(file, *arrays, key=key)
-        os.replace(partial, path)
-    except OSError:  # A cache that is read-only or full only costs time.
-        pass
-    finally:
-        with contextlib.suppress(OSError):
-            partial.unlink()
+        replace_file(path, content.getvalue())
 
 
 def cached_arrays(

@@ -8,11 +8,11 @@ from typing import Any
 from urllib.parse import quote, unquote, urlsplit
 from urllib.request import url2pathname
 
+from .._files import replace_file
 from .._version import __version__
 from ..io.catalogue import MAPS, map_kind, stored_unit
 from ..io.entities import Entities
 from ..io.text import json_bytes, read_json, read_text
-from ..io.write.files import replace_file
 from .layout import OTHER_FILES
 
 _DESCRIPTION = "dataset_description.json"

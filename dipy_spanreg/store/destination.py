@@ -15,9 +15,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import IO
 
+from .._files import replace_file
 from ..io.identity import checksum
 from ..io.text import json_bytes, read_json
-from ..io.write.files import check_writable, kept_path, replace_file, set_aside
+from ..io.write.files import check_writable, kept_path, set_aside
 from .layout import Layout
 from .locks import locked
 from .read import read_record, with_file_states
@@ -175,12 +176,9 @@ def _is_of_another_scan(old: Record, new: Record) -> bool:
 
 def remove_leftovers(layout: Layout) -> None:
     """Remove what a killed worker had begun, unless another run is writing there."""
-    left = Destination(layout)
-    if left.lock.exists() or left.stage.exists():  # The lock comes first and goes last.
-        with contextlib.suppress(OSError):
-            with open_destination(layout):
-                pass
-            layout.folder.rmdir()
+    if Destination(layout).stage.exists():
+        with contextlib.suppress(OSError), open_destination(layout):
+            pass
 
 
 @contextlib.contextmanager
@@ -188,20 +186,11 @@ def open_destination(layout: Layout) -> Iterator[Destination]:
     """Lock a scan's output folder. On leaving, remove all that was not published."""
     folder, destination = layout.folder, Destination(layout)
     check_writable(folder)
-    made = [path for path in (folder, *folder.parents) if not path.exists()]
-    # Another worker's scan may fail meanwhile, and remove a parent that it had made.
-    with contextlib.suppress(FileNotFoundError):
-        folder.mkdir(parents=True, exist_ok=True)
     folder.mkdir(parents=True, exist_ok=True)
-    try:
-        with locked(destination.lock):
-            try:
-                shutil.rmtree(destination.stage, ignore_errors=True)
-                destination.stage.mkdir()
-                yield destination
-            finally:
-                shutil.rmtree(destination.stage, ignore_errors=True)
-    finally:
-        with contextlib.suppress(OSError):
-            for path in made:
-                path.rmdir()
+    with locked(destination.lock):
+        try:
+            shutil.rmtree(destination.stage, ignore_errors=True)
+            destination.stage.mkdir()
+            yield destination
+        finally:
+            shutil.rmtree(destination.stage, ignore_errors=True)

@@ -6,23 +6,25 @@ of that release's model.
 """
 
 import contextlib
-import csv
 import dataclasses
 from collections.abc import Collection
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..io.catalogue import ATLAS, file_label
 from ..io.entities import entities_in_name
 from ..io.identity import path_key
 from ..io.read.formats import stem
-from ..io.text import read_json, read_text
-from ..io.write.tables import from_cell
+from ..io.text import read_json
+from ..io.write.tables import as_cell, read_table
 from ..preprocess.acquisition import PLAIN
 from ..relaxometry.prior import TissuePrior
-from .record import FORMAT_VERSION, RECORD, Record
+from .record import RECORD, Record
 from .sources import NO_LESIONS
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _Json = dict[str, Any]
 _ATLAS_MARK = 16  # characters of its hash followed each key of an atlas in format 4
@@ -108,10 +110,8 @@ def _from_3(record: _Json, path: Path) -> None:
 def _atlas_names(record: _Json, path: Path) -> list[str]:
     """Return the names that the rows have, or else that of the only atlas's file."""
     with contextlib.suppress(KeyError, ValueError, OSError):
-        text = read_text(path.with_name(record["files"]["regions"]["name"]))
-        rows = csv.DictReader(text.splitlines(), delimiter="\t")
-        names = (from_cell(x["atlas"]) for x in rows if x["source"] == "atlas")
-        if found := list(dict.fromkeys(names)):
+        table = read_table(path.with_name(record["files"]["regions"]["name"]))
+        if found := table["atlas"][table["source"] == "atlas"].unique().tolist():
             return found
     given = record.get("given_maps", {}).get("atlas", "given")
     return [] if given == "given" or ", " in given else [stem(Path(given))]
@@ -161,7 +161,8 @@ def migrate_record(stored: _Json, path: Path) -> _Json:
         _from_4(record, path)
     if version < 6:
         _from_5(record, version)
-    return record | {"format_version": FORMAT_VERSION}
+    options = {name: x for name, x in record["options"].items() if x is not None}
+    return record | {"options": options}
 
 
 def migrate_acquisitions(stored: _Json) -> list[_Json]:
@@ -197,11 +198,14 @@ def stored_key(record: Record, key: str) -> str:
     return "labels" if is_first and sources.labels is None else key
 
 
-def todays_row(record: Record, row: dict[str, str]) -> dict[str, str]:
-    """Return a row of regions.tsv with its source and atlas, which formats 1-3 lack."""
-    source, atlases = row.get("source", "labels"), record.regions_from.atlases
-    atlas = atlases[0].name if source == "atlas" and atlases else None
-    return row | {"source": source, "atlas": row.get("atlas", atlas or "n/a")}
+def migrate_regions(record: Record, table: "pd.DataFrame") -> "pd.DataFrame":
+    """Add the columns "source" and "atlas", which formats 1 to 3 may lack."""
+    if "source" not in table:
+        table = table.assign(source="labels")
+    if "atlas" not in table:
+        name = next((x.name for x in record.regions_from.atlases), None)
+        table = table.assign(atlas=table["source"].map({"atlas": name}))
+    return table
 
 
 def covariates_in_table(path: Path) -> tuple[dict[str, dict[str, str]], _Json]:
@@ -210,16 +214,11 @@ def covariates_in_table(path: Path) -> tuple[dict[str, dict[str, str]], _Json]:
     Up to format 4 nothing else held them. They followed the last of our own columns.
     """
     with contextlib.suppress(ValueError, OSError, KeyError, IndexError):
-        rows = list(csv.DictReader(read_text(path).splitlines(), delimiter="\t"))
-        titles = list(rows[0])
-        last = "lesion_ml" if "lesion_ml" in titles else "settings"
-        own = titles[titles.index(last) + 1 :]
+        table = read_table(path).drop_duplicates("scan").set_index("scan")
+        last = "lesion_ml" if "lesion_ml" in table else "settings"
+        own = table.loc[:, last:].iloc[:, 1:].fillna("")
         described = read_json(path.with_suffix(".json"))
-        cells = {
-            row["scan"]: {from_cell(x): from_cell(row[x]) or "" for x in own}
-            for row in rows
-        }
-        return cells, {from_cell(x): described.get(x, {}) for x in own}
+        return own.to_dict("index"), {x: described.get(as_cell(x), {}) for x in own}
     return {}, {}
 
 

@@ -1,16 +1,18 @@
 """The record of a finished fit, and the state of its files."""
 
 import dataclasses
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+from .._notices import with_codes
 from ..io.identity import checksum
-from ..io.text import read_json
+from ..preprocess.acquisition import AUTO
 from ..reconst.settings import SETTINGS
 from .older import migrate_record
-from .record import FORMAT_VERSION, RECORD, Record, State, from_json, is_file_name
-from .steps import STEPS
+from .record import FORMAT_VERSION, RECORD, Record, State, StoredFile
+from .steps import OFF
+from .validation import stored_json, validate
 
 
 def find_record(source: Path) -> Path:
@@ -27,46 +29,49 @@ def find_record(source: Path) -> Path:
     return found[0]
 
 
-def _check_form(stored: dict[str, Any], path: Path) -> None:
-    version = stored.get("format_version")
-    if type(version) is int and version > FORMAT_VERSION:
-        raise ValueError(
-            f"{path} has format version {version}, and this release reads up to "
-            f"{FORMAT_VERSION}. Upgrade dipy_spanreg."
-        )
-    files = stored["files"]
-    tables = stored.get("settings"), stored["options"], files
-    if (
-        version not in range(1, FORMAT_VERSION + 1)
-        or not all(isinstance(table, dict) for table in tables)
-        or not all(
-            isinstance(x, dict) and is_file_name(x.get("name")) for x in files.values()
-        )
-    ):
-        raise ValueError(
-            f"{path} is not a {RECORD}, or is damaged: it needs a format_version and "
-            "settings. Use one that dipy_fit_spanreg wrote."
-        )
-    if unknown := set(stored["settings"]) - set(SETTINGS):
-        raise ValueError(
-            f"{path} has the unknown setting {min(unknown)!r}. Use only these: "
-            f"{', '.join(SETTINGS)}."
-        )
+@dataclasses.dataclass
+class _Outline:
+    """The fields that the migrations read, and the warnings as the file has them."""
+
+    settings: dict[str, Any]
+    options: dict[str, Any]
+    files: dict[str, StoredFile]
+    summary: dict[str, Any] | None = None
+    regions_from: dict[str, Any] | None = None
+    name: str = ""
+    sources: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    warning_codes: tuple[str, ...] = ()
+    n_fit_warnings: int | None = None
+
+
+def _check_settings(settings: Mapping[str, Any]) -> None:
+    """Apply the model's own check to each setting."""
+    for name, value in settings.items():
+        if name not in SETTINGS:
+            raise ValueError(f"unknown setting {name!r}; use {', '.join(SETTINGS)}")
+        is_word = value is None or value in (AUTO, OFF)
+        try:
+            if (check := SETTINGS[name].check) and not is_word:
+                check(value, name)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"field settings.{name}: {error}") from None
 
 
 def read_record(path: Path) -> Record:
-    """Read and check a record of any release."""
-    stored: dict[str, Any] = {"options": {}, "files": {}} | read_json(path)
-    _check_form(stored, path)
-    try:
-        stored = migrate_record(stored, path)
-        if unknown := set(stored["options"]) - set(STEPS):
-            raise ValueError(f"it has the unknown option {min(unknown)!r}")
-        return from_json(stored)
-    except (TypeError, KeyError, AttributeError, ValueError) as error:
-        raise ValueError(
-            f"{path} is damaged ({error}). Correct it, or fit the scan again."
-        ) from None
+    """Read a record of any release: migrate it, and then validate it."""
+    remedy = "Correct it, or fit the scan again."
+    with stored_json(path, FORMAT_VERSION, remedy) as content:
+        content = {"options": {}, "files": {}} | content
+        validate(_Outline, content)
+        content = migrate_record(content, path)
+        outline, record = validate(_Outline, content), validate(Record, content)
+        _check_settings(record.settings)
+        warnings = with_codes(outline.warning_codes, outline.warnings)
+    fit = warnings[: outline.n_fit_warnings]
+    return dataclasses.replace(
+        record, fit_warnings=fit, region_warnings=warnings[len(fit) :]
+    )
 
 
 def with_file_states(
@@ -83,5 +88,5 @@ def with_file_states(
             state = State.MISSING
         elif (summed is None or key in summed) and checksum(own) != file.sha256:
             state = State.EDITED
-        files[key] = file._replace(state=state)
+        files[key] = dataclasses.replace(file, state=state)
     return dataclasses.replace(record, files=files)

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from numbers import Real
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -35,12 +35,17 @@ class State(enum.Enum):
     EDITED = "edited"
 
 
-class StoredFile(NamedTuple):
-    """One file of the results. One that is only planned has no checksum."""
+@dataclass(frozen=True)
+class StoredFile:
+    """One file of the results. A file that is only planned has no checksum."""
 
     name: str
     sha256: str = ""
     state: State = State.INTACT
+
+    def __post_init__(self) -> None:
+        if not is_file_name(self.name):
+            raise ValueError(f"{self.name!r} is not a plain file name")
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,8 @@ class AcquisitionRecord:
     notes: tuple[str, ...] = ()
 
 
-class RegistrationRecord(NamedTuple):
+@dataclass(frozen=True)
+class RegistrationRecord:
     """One registration. `align.Registration` explains the fields."""
 
     target: str
@@ -70,12 +76,15 @@ class RegistrationRecord(NamedTuple):
 class Record:
     """All that is known of one scan's results. doc/outputs.md explains the fields."""
 
-    # The model. A record of `save_fit` has nothing else but its files.
-    versions: Mapping[str, str]
-    settings: Mapping[str, Any]
-    kernel_used: str
-    echo_times: tuple[float, ...]
-    t2_grid: tuple[float, ...]
+    __pydantic_config__ = {"arbitrary_types_allowed": True}  # for Notice
+
+    # The model. A file for --settings needs only the settings, and a record of
+    # `save_fit` has only these fields and its files.
+    versions: Mapping[str, str] = field(default_factory=dict)
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    kernel_used: str = ""
+    echo_times: tuple[float, ...] = ()
+    t2_grid: tuple[float, ...] = ()
     method: Mapping[str, int] = field(default_factory=METHOD.copy)
     # The scan
     name: str = "scan"
@@ -106,6 +115,10 @@ class Record:
     files: Mapping[str, StoredFile] = field(default_factory=dict)
     # What an older release said, and today's fields cannot. Only `older` reads it.
     older: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if missing := METHOD.keys() - self.method.keys():
+            raise ValueError(f"field method lacks the stage {min(missing)}")
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
@@ -179,10 +192,10 @@ def to_json(record: Record) -> dict[str, Any]:
     del values["fit_warnings"], values["region_warnings"], values["files"]
     values |= {
         "options": asdict(record.options),
-        "regions_from": record.regions_from.to_json(),
+        "regions_from": {k: x for k, x in asdict(record.regions_from).items() if x},
         "acquisition": asdict(record.acquisition),
         "summary": record.summary.known() if record.is_of_scan else {},
-        "registrations": [each._asdict() for each in record.registrations],
+        "registrations": [asdict(each) for each in record.registrations],
         "warnings": record.warnings,
         "warning_codes": [notice.code for notice in record.warnings],
         "n_fit_warnings": len(record.fit_warnings),
@@ -194,43 +207,3 @@ def to_json(record: Record) -> dict[str, Any]:
     }
     known = {name: value for name, value in values.items() if value is not None}
     return {"format_version": FORMAT_VERSION, **known}
-
-
-def _known_fields(kind: type, stored: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the stored values of a dataclass's fields, with tuples for lists."""
-    values = {x.name: stored[x.name] for x in fields(kind) if x.name in stored}
-    return {k: tuple(x) if isinstance(x, list) else x for k, x in values.items()}
-
-
-def from_json(stored: Mapping[str, Any]) -> Record:
-    """Return the record of a file in today's format. A wrong form raises."""
-    # A file for --settings needs no more than the settings.
-    values: dict[str, Any] = {"kernel_used": "", "echo_times": (), "t2_grid": ()}
-    values |= _known_fields(Record, stored)
-    for name in ("versions", "given_maps", "image_spaces", "older"):
-        values[name] = dict(stored.get(name, {}))
-    options = {k: x for k, x in stored.get("options", {}).items() if x is not None}
-    acquisition = _known_fields(AcquisitionRecord, stored.get("acquisition", {}))
-    coded = zip(
-        stored.get("warning_codes", ()), stored.get("warnings", ()), strict=True
-    )
-    warnings = tuple(Notice(code, text) for code, text in coded)
-    count = stored.get("n_fit_warnings", len(warnings))
-    method = stored.get("method", METHOD)
-    typed: dict[str, Any] = {
-        "method": {stage: int(method[stage]) for stage in METHOD},
-        "options": Steps(**options),
-        "regions_from": RegionSources.from_json(stored.get("regions_from", {})),
-        "acquisition": AcquisitionRecord(**acquisition),
-        "summary": Summary(**_known_fields(Summary, stored.get("summary", {}))),
-        "registrations": tuple(
-            RegistrationRecord(**each) for each in stored.get("registrations", ())
-        ),
-        "fit_warnings": warnings[:count],
-        "region_warnings": warnings[count:],
-        "files": {
-            key: StoredFile(file["name"], file.get("sha256", ""))
-            for key, file in stored.get("files", {}).items()
-        },
-    }
-    return Record(**values | typed)

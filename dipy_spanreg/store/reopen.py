@@ -39,14 +39,8 @@ _FIELDS = {
 
 def quiet_model(echo_times: Any, keywords: dict[str, Any]) -> SpanRegT2Model:
     """Make a model from saved keywords, without the warnings that a record has."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ProtocolWarning)
-            return SpanRegT2Model(echo_times, **keywords)
-    except TypeError as error:
-        raise ValueError(
-            f"A saved setting has the wrong form ({error}). Correct it in {RECORD}."
-        ) from None
+    with warnings.catch_warnings(action="ignore", category=ProtocolWarning):
+        return SpanRegT2Model(echo_times, **keywords)
 
 
 def load_fit(source: str | os.PathLike[str]) -> SpanRegT2Fit:

@@ -77,7 +77,7 @@ class Refusal(NamedTuple):
     obstacle: Obstacle
     names: tuple[str, ...] = ()
 
-    def error(self, folder: Path) -> RefusalError:
+    def error(self, folder: Path | str) -> RefusalError:
         """Return it as the error for a folder."""
         text = self.obstacle.value.format(folder=folder, names=", ".join(self.names))
         return RefusalError(text)

@@ -1,5 +1,6 @@
 """roster.json: who each scan of a cohort is, so that it opens without its dataset."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -7,6 +8,7 @@ from ..io.entities import Entities
 from ..io.text import json_bytes, read_json
 from ..io.write.files import replace_own_file
 from .older import covariates_in_table
+from .validation import stored_json, validate
 
 ROSTER, TABLE, INDEX = "roster.json", "cohort_regions.tsv", "index.html"
 _FORMAT_VERSION = 1
@@ -26,24 +28,32 @@ class Roster(NamedTuple):
     covariates: Covariates  # from the BIDS dataset
 
 
+@dataclass
+class _StoredScan:
+    participant_id: str | None
+    session_id: str | None
+    covariates: dict[str, str]
+
+
+@dataclass
+class _StoredRoster:
+    columns: dict[str, Any]
+    scans: dict[str, _StoredScan]
+
+
 def read_roster(out_dir: Path) -> Roster:
-    """Read a cohort's roster. Without one, the covariates are those of its table."""
+    """Read a cohort's roster. Without one, take the covariates from its table."""
     path = out_dir / ROSTER
-    stored = read_json(path) if path.exists() else {}
-    if "format_version" not in stored:
+    if not path.exists() or "format_version" not in read_json(path):
         return Roster({}, Covariates(*covariates_in_table(out_dir / TABLE)))
-    try:
-        if stored["format_version"] > _FORMAT_VERSION:
-            raise ValueError("a later release wrote it")
-        scans = stored["scans"].items()
-        return Roster(
-            {k: Entities(x["participant_id"], x["session_id"]) for k, x in scans},
-            Covariates({k: dict(x["covariates"]) for k, x in scans}, stored["columns"]),
-        )
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise ValueError(
-            f"{path} cannot be used ({error}). Delete it, and repeat the command."
-        ) from None
+    remedy = "Delete it, and repeat the command."
+    with stored_json(path, _FORMAT_VERSION, remedy) as content:
+        stored = validate(_StoredRoster, content)
+    scans = stored.scans.items()
+    return Roster(
+        {name: Entities(x.participant_id, x.session_id) for name, x in scans},
+        Covariates({name: x.covariates for name, x in scans}, stored.columns),
+    )
 
 
 def write_roster(out_dir: Path, roster: Roster) -> None:

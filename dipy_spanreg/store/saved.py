@@ -1,16 +1,17 @@
 """The finished results of one scan, as they lie in their folder."""
 
-import csv
-import io
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .._types import Array
 from ..io.identity import checksum
-from ..io.text import read_text
+from ..io.write.tables import read_table
 from .older import stored_key
 from .record import Record
 from .reopen import read_stored_map
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class SavedScan(NamedTuple):
@@ -37,9 +38,6 @@ class SavedScan(NamedTuple):
         self.file(key)
         return read_stored_map(self.path, self.record, stored_key(self.record, key))
 
-    def read_rows(self, key: str) -> list[dict[str, str]]:
-        """Return the cells of a table as text, or no rows if there is no such table."""
-        if not self.has(key):
-            return []
-        text = read_text(self.file(key))
-        return list(csv.DictReader(io.StringIO(text), delimiter="\t"))
+    def read_table(self, key: str) -> "pd.DataFrame":
+        """Return a table, with its cells as text."""
+        return read_table(self.file(key))

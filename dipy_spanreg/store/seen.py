@@ -5,10 +5,11 @@ import dataclasses
 from pathlib import Path
 from typing import Any
 
+from .._files import replace_file
 from ..io.text import json_bytes, read_json
-from ..io.write.files import replace_file
 from .read import read_record
 from .record import Record
+from .validation import validate
 
 _LAST_SEEN = ".spanreg.seen"
 _FIELDS = ("scan_id", "origin", "file_stamp", "relative_source")
@@ -24,7 +25,8 @@ def read_seen_record(path: Path) -> Record:
     with contextlib.suppress(ValueError, OSError, KeyError):
         seen = read_json(_path(path))
         if seen["of"] == record.files["mwf"].sha256:
-            fields: dict[str, Any] = {name: seen.get(name) for name in _FIELDS}
+            own = {name: seen.get(name) for name in _FIELDS}
+            fields: dict[str, Any] = validate(dict[str, str | None], own)
             return dataclasses.replace(record, **fields)
     return record
 

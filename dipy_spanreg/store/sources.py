@@ -1,9 +1,8 @@
 """What a scan's regions were made from, and how two such lists differ."""
 
 import enum
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 NO_LESIONS = "none"  # for a person who is known to have none
 DEFAULT_TEMPLATE = "MNI152"
@@ -33,6 +32,8 @@ class AtlasSource:
 class RegionSources:
     """The hash of each image or table, under the name of its flag."""
 
+    __pydantic_config__ = {"extra": "forbid"}
+
     anat: str | None = None
     template: str | None = None  # or `DEFAULT_TEMPLATE`
     space: str | None = None  # "MNI" if the maps were taken there
@@ -51,16 +52,6 @@ class RegionSources:
     def same_lesions(self, other: "RegionSources") -> bool:
         """Say whether the same voxels are lesion. No mask equals an empty one."""
         return (self.lesions or NO_LESIONS) == (other.lesions or NO_LESIONS)
-
-    def to_json(self) -> dict[str, Any]:
-        """Return those that were given."""
-        return {name: value for name, value in asdict(self).items() if value}
-
-    @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> "RegionSources":
-        """Read the result of `to_json`."""
-        atlases = tuple(AtlasSource(**each) for each in stored.get("atlases", ()))
-        return cls(**{**stored, "atlases": atlases})
 
 
 class Changes(NamedTuple):

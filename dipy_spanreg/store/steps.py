@@ -29,6 +29,8 @@ _SWITCHED = among(False, True)
 class Steps:
     """The options. One that an older release lacks was at its default."""
 
+    __pydantic_config__ = {"extra": "forbid"}
+
     drop_echoes: int = option(
         0, COUNT, INPUT,
         "How many early echoes to leave out. The times given include them.",

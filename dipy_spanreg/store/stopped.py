@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..io.write.files import replace_file
+from .._files import replace_file
 from .layout import Layout
 
 STOPPED = "spanreg_stopped.txt"

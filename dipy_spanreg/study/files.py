@@ -6,6 +6,8 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import pandas as pd
+
 from .._errors import explain
 from .._privacy import for_files
 from ..io.entities import Entities
@@ -16,16 +18,16 @@ from ..stats.comparable import (
     protocol_warnings,
     shared_warnings,
 )
-from ..stats.design import split_controls
-from ..store.comparison import COMPARISON, Question, read_comparison
+from ..store.comparison import Question
 from ..store.locks import locked
 from ..store.roster import INDEX, ROSTER, TABLE, write_roster
 from ..store.visits import write_moves
-from .comparison_files import update_comparison
+from .contents import Contents
 from .index import write_index
 from .lesions import COLUMNS
 from .maps import COHORT_MAPS, write_cohort_maps
 from .members import find_members, gone_warnings
+from .questions import group_column, question_pages
 from .study import Study
 from .table import write_cohort_table, write_table
 from .visits import order_warnings
@@ -33,13 +35,7 @@ from .visits import order_warnings
 logger = logging.getLogger(__name__)
 _WAIT = 600  # seconds, for another job that writes these files
 _LESIONS = "cohort_lesions.tsv"
-_LINKED = (
-    TABLE,
-    "cohort_regions.json",
-    _LESIONS,
-    *COHORT_MAPS.values(),
-    f"{COMPARISON}/{INDEX}",
-)
+_LINKED = TABLE, "cohort_regions.json", _LESIONS, *COHORT_MAPS.values()
 
 
 @dataclass(frozen=True)
@@ -65,50 +61,48 @@ def _noting_failure(name: str, faults: dict[str, str]) -> Iterator[None]:
         faults[name] = explain(error)
 
 
-def _warnings(study: Study) -> list[str]:
-    records = {name: x.record for name, x in study._members.scans.items()}
+def _warnings(study: Contents) -> list[str]:
+    records = {name: x.record for name, x in study.members.scans.items()}
     return [
         *comparison_obstacles(records),
         *cohort_warnings(records),
         *protocol_warnings(records.values()),
         *shared_warnings(records),
         *order_warnings(study.scans),
-        *gone_warnings(study._members.gone),
+        *gone_warnings(study.members.gone),
     ]
 
 
-def _group(study: Study) -> str | None:
+def _group(study: Contents) -> str | None:
     """Return the column that has each scan's group, if one is known."""
-    with contextlib.suppress(ValueError, OSError):
-        if stored := read_comparison(study._folder):
-            return split_controls(stored.question.controls)[0]
-    return next((x for x in study.scans if x.lower() == "group"), None)
+    named_group = (x for x in study.scans if x.lower() == "group")
+    return group_column(study.folder) or next(named_group, None)
 
 
-def _write_regions(study: Study) -> None:
-    members, path = study._members, study._folder / TABLE
+def _write_regions(study: Contents) -> None:
+    members, path = study.members, study.folder / TABLE
     meanings = region_meanings(set(study.scans["wm_source"]))
-    write_cohort_table(path, study._regions, meanings, study.scans, members.covariates)
-    if study._regions.empty:
+    write_cohort_table(path, study.regions, meanings, study)
+    if study.regions.empty:
         return
     logger.info("The regions of all scans are in %s.", path)
-    if without := sorted(set(members.scans) - set(study._regions["scan"])):
+    if without := sorted(set(members.scans) - set(study.regions["scan"])):
         logger.warning("%s lacks scans without regions: %s.", TABLE, ", ".join(without))
     if members.unreadable:  # The table is written first, so that no stale one stays.
         raise members.unreadable
 
 
-def _write_lesions(study: Study) -> list[str]:
+def _write_lesions(study: Contents) -> list[str]:
     """Write the table of lesions, or leave none that is stale. Return its warnings."""
-    members, path = study._members, study._folder / _LESIONS
+    members, path = study.members, study.folder / _LESIONS
     try:
-        found = study._followed
+        found = study.followed
     except BaseException:
-        write_table(path, [], {})
+        write_table(path, pd.DataFrame(), {})
         raise
     meanings = sidecar_of(COLUMNS)
-    write_cohort_table(path, found.table, meanings, study.scans, members.covariates)
-    write_moves(study._folder, found.moves)
+    write_cohort_table(path, found.table, meanings, study)
+    write_moves(study.folder, found.moves)
     for text in found.warnings:
         logger.warning("%s", text)
     without = [name for name, x in members.scans.items() if not x.has("lesion_table")]
@@ -130,7 +124,7 @@ def write_cohort_files(out_dir: Path, run: RunFacts) -> tuple[set[str], dict[str
     faults: dict[str, str] = {}
     with locked(out_dir / ".spanreg.summary.lock", _WAIT):
         members = find_members(out_dir, run.dataset, run.planned)
-        study, mean = Study(out_dir, members), None
+        study, mean = Contents(out_dir, members), None
         for name, reason in members.left_out.items():
             if name not in run.failures:
                 logger.warning("%s was left out of the cohort: %s", name, reason)
@@ -151,7 +145,9 @@ def write_cohort_files(out_dir: Path, run: RunFacts) -> tuple[set[str], dict[str
         with _noting_failure(COHORT_MAPS["mean"], faults):
             mean = write_cohort_maps(out_dir, members.scans)
         with _noting_failure(COMPARISON, faults):
-            update_comparison(study, run.question, not run.was_stopped)
+            update_comparison(
+                Study(out_dir, members), run.question, not run.was_stopped
+            )
         if (run.with_index and (members.scans or members.left_out)) or (
             out_dir / INDEX
         ).exists():
@@ -161,10 +157,10 @@ def write_cohort_files(out_dir: Path, run: RunFacts) -> tuple[set[str], dict[str
                     for name, reason in run.failures.items()
                     if name in run.stopped or name not in members.scans
                 }
-                write_index(study, failures, warnings, _LINKED, mean, _group(study))
-    # A page holds no number that the other files lack. Nor does a run fail for a
-    # comparison that only an earlier one asked for.
-    for name in (INDEX, *([] if run.question else [COMPARISON])):
-        if name in faults:
-            logger.warning("%s was not written: %s", name, faults.pop(name))
+                links = *_LINKED, *question_pages(out_dir)
+                write_index(study, failures, warnings, links, mean, _group(study))
+    if (
+        INDEX in faults
+    ):  # The run does not fail, since the other files have all numbers.
+        logger.warning("%s was not written: %s", INDEX, faults.pop(INDEX))
     return set(members.scans), faults

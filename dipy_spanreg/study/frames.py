@@ -1,42 +1,36 @@
 """A study's tables as typed DataFrames."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..io.write.tables import from_cell
 from ..stats.column_types import typed_column
 from ..stats.columns import REGION_COLUMNS, SCAN_COLUMNS, Column
 from ..stats.comparable import protocol_numbers, settings_groups
-from ..stats.regions import distinct_names
-from ..store.older import todays_row
+from ..stats.regions import with_distinct_names
+from ..store.older import migrate_regions
 from ..store.roster import Covariates
 from ..store.saved import SavedScan
 from .members import Members
 
 
-def _column(values: Sequence[Any], kind: type) -> pd.Series:
+def _typed_column(values: pd.Series, kind: type) -> pd.Series:
+    values = values.astype(object).where(values.notna(), np.nan)
     if kind is str:
-        return pd.Series([np.nan if x is None else x for x in values], dtype=object)
-    numbers = pd.Series(
-        [np.nan if x is None else float(x) for x in values], dtype=float
-    )
+        return values
+    numbers = values.astype(float)
     if kind is int:
         return numbers.astype("Int64" if numbers.isna().any() else "int64")
     return numbers
 
 
-def typed_frame(
-    rows: Sequence[Mapping[str, Any]], columns: Mapping[str, Column]
-) -> pd.DataFrame:
-    """Return the declared columns of rows, which hold values or the cells of a file."""
+def typed_frame(data: Any, columns: Mapping[str, Column]) -> pd.DataFrame:
+    """Return the declared columns of a DataFrame or of rows, each with its type."""
+    table = pd.DataFrame(data, columns=list(columns), dtype=object)
     return pd.DataFrame(
-        {
-            title: _column([from_cell(row.get(title)) for row in rows], column.kind)
-            for title, column in columns.items()
-        }
+        {name: _typed_column(table[name], x.kind) for name, x in columns.items()}
     )
 
 
@@ -88,8 +82,12 @@ def scans_frame(members: Members) -> pd.DataFrame:
 
 def regions_frame(scans: Iterable[SavedScan]) -> pd.DataFrame:
     """Return one row for each scan and region."""
-    rows = []
-    for scan in scans:
-        own = [todays_row(scan.record, row) for row in scan.read_rows("regions")]
-        rows += [row | {"scan": scan.name} for row in distinct_names(own)]
-    return typed_frame(rows, {"scan": SCAN_COLUMNS["scan"]} | REGION_COLUMNS)
+    tables = [
+        migrate_regions(x.record, x.read_table("regions")).assign(scan=x.name)
+        for x in scans
+        if x.has("regions")
+    ]
+    whole = (
+        pd.concat(map(with_distinct_names, tables), ignore_index=True) if tables else []
+    )
+    return typed_frame(whole, {"scan": SCAN_COLUMNS["scan"]} | REGION_COLUMNS)

@@ -115,5 +115,7 @@ def on_target(
             'study.registration(scan, "anat").map_to_target.'
         )
     if is_labels(key):
-        return registration._labels_to_target(values)
+        from ..align.registration import labels_to_target
+
+        return labels_to_target(registration, values)
     return registration.map_to_target(values)

@@ -16,7 +16,7 @@ from ..store.older import is_older_index
 from ..store.roster import INDEX
 from ..store.saved import SavedScan
 from ..store.search import stop_notes
-from .study import Study
+from .contents import Contents
 from .visits import visits_by_person
 
 logger = logging.getLogger(__name__)
@@ -32,14 +32,14 @@ def _thumbnail(scan: SavedScan) -> bytes | None:
     return None
 
 
-def _courses(study: Study) -> Iterator[dict[str, Any]]:
+def _courses(study: Contents) -> Iterator[dict[str, Any]]:
     """Yield a plot for each person who has several visits that match."""
     from ..viz.visits import Course, course_plot
 
-    scans, followed = study.scans.set_index("scan"), study._followed
+    scans, followed = study.scans.set_index("scan"), study.followed
     for person, all_names in visits_by_person(study.scans).items():
         names = [name for name in all_names if name not in followed.unlinked]
-        white = [study._members.scans[name].record.summary.wm_mwf for name in names]
+        white = [study.members.scans[name].record.summary.wm_mwf for name in names]
         lesions = followed.table[followed.table["scan"].isin(names)]
         if len(names) > 1 and (any(white) or len(lesions)):
             labels = [
@@ -50,7 +50,7 @@ def _courses(study: Study) -> Iterator[dict[str, Any]]:
 
 
 def write_index(
-    study: Study,
+    study: Contents,
     failures: Mapping[str, str],
     warnings: Sequence[str],
     files: Sequence[str],
@@ -61,7 +61,7 @@ def write_index(
     from ..viz.index import Cohort, Entry, index_page
     from ..viz.thumbnails import mean_map_picture
 
-    folder, members = study._folder, study._members
+    folder, members = study.folder, study.members
     path = folder / INDEX
     if path.exists() and not (is_own_file(path) or is_older_index(path)):
         raise FileExistsError("another page has that name")

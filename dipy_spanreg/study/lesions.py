@@ -75,18 +75,16 @@ class _Mover:
         logger.info("Registering %s to %s.", scan.name, first.name)
         brains = _contrast(scan), _contrast(first)
         if any(brain is None for brain in brains):
-            return Move(np.eye(4), 0.0)
+            return Move(np.eye(4).tolist(), 0.0)
         with one_blas_thread():
-            return Move(*register_visits(*brains))
+            affine, score = register_visits(*brains)
+        return Move(affine.tolist(), score)
 
 
 def _own_rows(scan: SavedScan) -> list[dict[str, Any]]:
     """Return a scan's lesions. Every column of theirs is a number."""
-    return [
-        {"scan": scan.name}
-        | {k: np.nan if x == "n/a" else float(x) for k, x in row.items()}
-        for row in scan.read_rows("lesion_table")
-    ]
+    table = scan.read_table("lesion_table").astype(float)
+    return table.assign(scan=scan.name).to_dict("records")
 
 
 def _linked(visits: list[Visit], mover: _Mover) -> list[list[Visit]]:
@@ -98,7 +96,7 @@ def _linked(visits: list[Visit], mover: _Mover) -> list[list[Visit]]:
         for group in groups:
             move = mover.between(visit.scan, group[0].scan)
             if move.score >= SAME_PERSON:
-                group.append(visit._replace(move=move.affine))
+                group.append(visit._replace(move=np.array(move.affine)))
                 break
         else:
             groups.append([visit])

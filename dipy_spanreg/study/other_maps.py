@@ -42,7 +42,7 @@ def _image_key(scan: SavedScan, source: str, atlas: Any) -> str | None:
     return "labels"
 
 
-def _region_masks(scan: SavedScan, rows: pd.DataFrame, white: Array) -> list[Array]:
+def region_masks(scan: SavedScan, rows: pd.DataFrame, white: Array) -> list[Array]:
     """Return which voxels of white matter each region of one source and atlas has."""
     source, atlas = rows.iloc[0][["source", "atlas"]]
     if (key := _image_key(scan, source, atlas)) is None:
@@ -69,7 +69,7 @@ def white_matter_means(
         if source == "lesions":
             continue
         for row, inside in zip(
-            rows.index, _region_masks(scan, rows, white), strict=True
+            rows.index, region_masks(scan, rows, white), strict=True
         ):
             own = values[inside & np.isfinite(values)]
             if own.size >= max(_MIN_DEFINED * inside.sum(), 1):

@@ -12,49 +12,43 @@ from ..io.write.files import replace_own_file
 from ..io.write.tables import as_cell, table_bytes
 from ..stats.column_types import as_text
 from ..stats.columns import SCAN_COLUMNS, sidecar_of
-from ..store.roster import Covariates
-
-_Rows = list[dict[str, Any]]
+from .contents import Contents
 
 
-def rows_of(frame: pd.DataFrame) -> _Rows:
-    """Return a DataFrame's rows, with None for what is missing."""
-    return frame.astype(object).where(frame.notna(), None).to_dict("records")
+def rows_of(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the table as it is."""
+    return frame
 
 
-def write_table(path: Path, rows: _Rows, meanings: Mapping[str, Any]) -> None:
-    """Write a table and the meaning of its columns. Without rows, remove both."""
-    sidecar = {as_cell(title): meanings[title] for row in rows[:1] for title in row}
-    replace_own_file(path, table_bytes(rows) if rows else None)
-    replace_own_file(path.with_suffix(".json"), json_bytes(sidecar) if rows else None)
+def write_table(path: Path, table: pd.DataFrame, meanings: Mapping[str, Any]) -> None:
+    """Write a table and the sidecar of its columns. If it is empty, remove both."""
+    content = sidecar = None
+    if not table.empty:
+        content = table_bytes(table)
+        sidecar = json_bytes({as_cell(name): meanings[name] for name in table})
+    replace_own_file(path, content)
+    replace_own_file(path.with_suffix(".json"), sidecar)
 
 
 def _covariate_cell(value: Any, typed: str) -> str | None:
-    """Return a typed column's value. A plain number keeps its digits, as 007 does."""
-    if value is None:
+    """Return a covariate as text. A plain number keeps its digits, as 007 does."""
+    if pd.isna(value):
         return None
     return typed if as_number(typed) == value and typed.isascii() else as_text(value)
 
 
 def write_cohort_table(
-    path: Path,
-    frame: pd.DataFrame,
-    meanings: Mapping[str, Any],
-    scans: pd.DataFrame,
-    covariates: Covariates,
+    path: Path, table: pd.DataFrame, meanings: Mapping[str, Any], study: Contents
 ) -> None:
-    """Write a table with the columns of each row's scan.
+    """Write a table, joined with each scan's quality and covariates.
 
-    A covariate whose title is taken gets a prefix.
+    A covariate whose name is a column of the table gets the prefix "scan_".
     """
-    names = {x: f"scan_{x}" if x in frame else x for x in covariates.meanings}
-    of_scan = {}
-    for row in rows_of(scans):
-        cells = covariates.cells.get(row["scan"], {})
-        of_scan[row["scan"]] = {x: row[x] for x in SCAN_COLUMNS} | {
-            name: _covariate_cell(row[title], cells.get(title, ""))
-            for title, name in names.items()
-        }
-    described = {name: covariates.meanings[title] for title, name in names.items()}
-    rows = [row | of_scan[row["scan"]] for row in rows_of(frame)]
-    write_table(path, rows, {**sidecar_of(SCAN_COLUMNS), **meanings, **described})
+    scans, covariates = study.scans[list(SCAN_COLUMNS)].copy(), study.members.covariates
+    meanings = {**sidecar_of(SCAN_COLUMNS), **meanings}
+    for column, meaning in covariates.meanings.items():
+        name = f"scan_{column}" if column in table else column
+        typed = (covariates.cells.get(x, {}).get(column, "") for x in scans["scan"])
+        scans[name] = list(map(_covariate_cell, study.scans[column], typed))
+        meanings[name] = meaning
+    write_table(path, table.merge(scans, "left", "scan"), meanings)

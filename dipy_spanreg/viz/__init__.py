@@ -1,10 +1,8 @@
-"""Maps, spectra and region statistics. nilearn is imported when it is first needed."""
+"""Plots of maps and spectra. nilearn is imported when it is first needed."""
 
-from ..stats.regions import region_stats
 from .contours import plot_contours
 from .curves import plot_decay, plot_span, plot_spectrum
 from .maps import compare_maps, plot_map, view_map
-from .report import write_report
 
 __all__ = [
     "compare_maps",
@@ -13,7 +11,5 @@ __all__ = [
     "plot_map",
     "plot_span",
     "plot_spectrum",
-    "region_stats",
     "view_map",
-    "write_report",
 ]

@@ -2,34 +2,27 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._notices import as_notice
-from .._types import Array, Reference
+from .._types import Array
 from ..denoise import Removed
 from ..io.catalogue import (
     MAPS,
     MEASURES,
     as_volume,
-    check_reference,
     geometry_of,
     get_map,
 )
-from ..io.write.files import replace_file
-from ..reconst import Quality, SpanRegT2Fit, assess
-from ..reconst.fit import given_inputs
-from ..reconst.protocol import protocol_warnings
+from ..reconst import Quality, SpanRegT2Fit
 from ..reconst.settings import Settings
 from ..reconst.voxels import FLAG_MEANINGS, Flag
 from ..stats.columns import WHITE_MATTER_SOURCES
 from ..stats.regions import Regions
-from ..store.record import Record, model_record
+from ..store.record import Record
 from ..store.sources import Evidence
 from .display import Upright
 from .layers import anatomy_of, late_echo_of
@@ -89,8 +82,6 @@ def _mask_text(record: Record) -> str:
         return record.given_maps["mask"]
     if record.options.brain_mask:
         return "The brain was found from the scan. Check its outline below."
-    if not record.is_of_scan:  # The pipeline did not make it.
-        return "As given to the fit."
     text = "None was given, so the background was left out by its low signal."
     if count := record.summary.brain_voxels:
         text += (
@@ -109,7 +100,9 @@ def _sketches(extras: Extras, settings: Settings) -> dict[str, Any]:
     across = np.linspace(0, 100, settings.n_t2)
     rows = []
     colours = (x for each in extras.labels for x in region_colours(len(each.indices)))
-    for row, spectrum in zip(regions.rows, regions.spectra, strict=True):
+    for row, spectrum in zip(
+        regions.table.to_dict("records"), regions.spectra, strict=True
+    ):
         down = 98 - 94 * np.sqrt(spectrum / max(spectrum.max(), 1e-30))
         points = " ".join(f"{x:.1f},{y:.0f}" for x, y in zip(across, down, strict=True))
         rows.append(row | {"points": points, "colour": next(colours, None)})
@@ -190,8 +183,7 @@ def report_page(
         "echo_times": list(record.echo_times),
         "kernel_used": record.kernel_used,
     }
-    steps = asdict(record.options) if record.is_of_scan else {}
-    settings |= {**record.settings, **steps, **record.versions}
+    settings |= {**record.settings, **asdict(record.options), **record.versions}
     pictures = _pictures(fit, reference, extras)
     if "median_denoised_snr" in quality.numbers:
         noise = MAPS["snr"].title, MAPS["sigma"].title
@@ -217,52 +209,3 @@ def report_page(
         paragraph=paragraph,
         citations=citations,
     )
-
-
-def write_report(
-    fit: SpanRegT2Fit,
-    reference: Reference,
-    output_file: str | os.PathLike[str],
-    *,
-    name: str = "scan",
-    registrations: Sequence[Registration] = (),
-) -> None:
-    """Write the report that the command gives: maps, checks and a methods paragraph.
-
-    The paragraph knows the fit alone, so add any denoising that you did before it.
-
-    Parameters
-    ----------
-    fit : SpanRegT2Fit
-        Of up to three spatial axes, and with its decays: not one from `load_fit`.
-    reference : Scan, image, path or ndarray of shape (4, 4)
-        What gives the geometry. The first echo of a scan is also the background.
-    output_file : str or Path
-    name : str
-        For the title.
-    registrations : list of Registration
-        Of this scan. Each is shown with its score and overlay.
-    """
-    check_reference(reference, as_volume(fit.mask, len(fit.shape)).shape)
-    model, quality = fit.model, assess(fit)
-    notes = [
-        *getattr(reference, "notes", ()),
-        *protocol_warnings(model.echo_times, model.settings),
-        *(text for each in registrations for text in each.warnings),
-    ]
-    record = model_record(
-        model,
-        name=name,
-        sources=tuple(  # A folder is DICOM, and may be named after the patient.
-            "DICOM" if path.is_dir() else str(path)
-            for path in getattr(reference, "sources", ())
-        ),
-        given_maps=dict.fromkeys(given_inputs(fit), "given"),
-        fit_warnings=tuple(map(as_notice, notes + quality.warnings)),
-    )
-    path = Path(output_file).expanduser()
-    page = report_page(
-        fit, reference, quality, record, Extras(registrations=registrations)
-    )
-    path.parent.mkdir(parents=True, exist_ok=True)
-    replace_file(path, page)

@@ -8,7 +8,9 @@ import numpy as np
 
 from .. import denoise
 from .._types import Array
-from ..align import register_to_structural, register_to_template
+from ..align import register_to_structural
+from ..align.contrast import scan_contrast
+from ..align.template import align_to_template
 from ..batch.job import Request
 from ..batch.planning import plan_run
 from ..inverse.code_cache import code_folder, code_is_kept
@@ -38,7 +40,7 @@ def _compile_registration() -> None:
     image = head.structural(voxel_size=4)[0]
     scan = Scan(head.data, head.affine, head.echo_times)
     register_to_structural(scan, image).white_matter()
-    register_to_template(scan)
+    align_to_template(scan_contrast(scan))
 
 
 def _compile_all(request: Request) -> None:

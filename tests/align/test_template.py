@@ -4,7 +4,7 @@ from dataclasses import replace
 import nibabel as nib
 import numpy as np
 import pytest
-from helpers import as_scan
+from helpers import as_scan, register_to_template
 from nibabel.affines import apply_affine, from_matvec
 from nilearn import datasets
 from real_anatomy import aniso_vox_scan, bottle_scan, scan_from_t1, t1_tissues
@@ -42,13 +42,13 @@ def head():
 
 @pytest.fixture(scope="module")
 def registration(head):
-    return align.register_to_template(as_scan(head))
+    return register_to_template(as_scan(head))
 
 
 @pytest.mark.slow
 def test_atlas_regions_reach_a_whole_head():
     head = simulate_head(0)
-    found = align.register_to_template(as_scan(head))
+    found = register_to_template(as_scan(head))
     labels = found.labels_to_scan(block_atlas())
     assert dice(labels, head.regions) > 0.82
     indices = np.unique(labels)[1:]
@@ -63,7 +63,7 @@ def test_atlas_regions_reach_a_whole_head():
 @pytest.mark.slow
 def test_it_repeats_to_the_bit_and_is_silent(head, registration, capfd, caplog):
     with caplog.at_level(logging.INFO, "dipy"):
-        again = align.register_to_template(as_scan(head))
+        again = register_to_template(as_scan(head))
     points = places(head)
     assert np.array_equal(*(x.points_to_target(points) for x in (again, registration)))
     assert again.score == registration.score and again.warnings == ()
@@ -143,7 +143,7 @@ def test_lesions_do_not_pull_the_registration(head, registration):
     points = apply_affine(head.affine, np.argwhere(marked))
 
     def pull(**lesions):
-        found = align.register_to_template(as_scan(patient), **lesions)
+        found = register_to_template(as_scan(patient), **lesions)
         moved = found.points_to_target(points) - registration.points_to_target(points)
         return np.linalg.norm(moved, axis=1).mean()
 
@@ -196,7 +196,7 @@ def test_a_mask_trims_the_brain_only_if_it_holds_all_of_it(head):
 def test_a_template_with_a_skull_and_other_axes(head, monkeypatch):
     image, regions = simulate_head(2, voxel_size=12).structural(voxel_size=4)
     template = image.as_reoriented([[1, -1], [2, 1], [0, -1]])
-    found = align.register_to_template(as_scan(head), template=template)
+    found = register_to_template(as_scan(head), template=template)
     assert dice(found.labels_to_scan(regions), head.regions) > 0.55
     assert np.mean(head.labels[found.tissue_labels() == 1] == 1) > 0.95
     moved, _ = found.map_to_template(head.mwf, head.mask)
@@ -216,8 +216,7 @@ def test_a_template_that_is_not_like_mni152_gives_no_tissues(head):
     mni = datasets.load_mni152_template(5)
     template = nib.Nifti1Image(mni.get_fdata(), flip @ mni.affine)
     scan = replace(as_scan(head), affine=flip @ head.affine)
-    with pytest.warns(UserWarning, match="not labelled"):
-        found = align.register_to_template(scan, template=template)
+    found = register_to_template(scan, template=template)
     assert found.tissue_labels() is None and found.tissue_coverage() == {}
     assert found.score > found.good_score
     assert found.white_matter() is None
@@ -229,17 +228,15 @@ def test_a_template_that_is_not_like_mni152_gives_no_tissues(head):
 def test_a_slab_goes_through_the_structural_image(monkeypatch):
     slab = simulate_head(1, voxel_size=4, slab=36)
     scan = as_scan(slab)
-    for refuses in (align.check_for_template, align.register_to_template):
-        with pytest.raises(ValueError, match=r"too little of the brain.*--anat"):
-            refuses(scan)
-    align.check_for_template(scan, has_structural=True)
+    with pytest.raises(ValueError, match=r"too little of the brain.*--anat"):
+        register_to_template(scan)
     image, _ = slab.structural(rotation=4, shift=5, voxel_size=4)
     rigid = align.register_to_structural(scan, image)
     rigid.white_matter()
     monkeypatch.delattr(
         "dipy_spanreg.align.structural.strip_with_scan"
     )  # It is done once.
-    found = align.register_to_template(scan, structural=rigid)
+    found = register_to_template(scan, structural=rigid)
     assert miss(found, slab) < 2
     shares = found.coverage(block_atlas())
     assert min(shares.values()) == 0 and max(shares.values()) > 0.9
@@ -248,7 +245,7 @@ def test_a_slab_goes_through_the_structural_image(monkeypatch):
 @pytest.mark.slow
 def test_dipys_real_head_passes_but_not_upside_down(capsys):
     scan = aniso_vox_scan()
-    found = align.register_to_template(scan, verbose=True)
+    found = register_to_template(scan, verbose=True)
     assert "3/3" in capsys.readouterr().err
     ventricles = found.points_to_scan([(-10, -5, 22), (10, -5, 22)])
     white = found.points_to_scan([(-26, -5, 32), (26, -5, 32)])
@@ -260,16 +257,14 @@ def test_dipys_real_head_passes_but_not_upside_down(capsys):
     ]
     assert late[0].min() > 4 * late[1].max()
     with pytest.raises(ValueError, match="failed.*orientation"):
-        align.register_to_template(
-            replace(scan, affine=np.diag([1, 1, -1, 1]) @ scan.affine)
-        )
+        register_to_template(replace(scan, affine=np.diag([1, 1, -1, 1]) @ scan.affine))
 
 
 @pytest.mark.slow
 def test_a_real_head_gets_its_white_matter(shared):
     image = nib.load(shared / "head" / "t1w.nii.gz")
     scan, shares = scan_from_t1(image, t1_tissues(image), sizes=(4, 4, 4))
-    tissues = align.register_to_template(scan).tissue_labels()
+    tissues = register_to_template(scan).tissue_labels()
     assert shares[0][tissues == 1].mean() > 0.95 and (tissues == 1).sum() > 1000
     assert shares[1][tissues == 2].mean() > 0.65
 
@@ -277,18 +272,17 @@ def test_a_real_head_gets_its_white_matter(shared):
 @pytest.mark.slow
 def test_a_score_under_the_limit_is_doubted(head, monkeypatch):
     monkeypatch.setattr("dipy_spanreg.align.template._WARNING_SCORE", 0.9)
-    with pytest.warns(UserWarning, match="doubtful.*overlay"):
-        (notice,) = align.register_to_template(as_scan(head)).warnings
+    (notice,) = register_to_template(as_scan(head)).warnings
     assert notice.code == "doubtful_template_registration"
 
 
 @pytest.mark.slow
 def test_a_phantom_and_a_head_back_to_front_are_refused(head):
     with pytest.raises(ValueError, match="failed.*human head"):
-        align.register_to_template(bottle_scan())
+        register_to_template(bottle_scan())
     turned = replace(as_scan(head), affine=np.diag([-1, -1, 1, 1]) @ head.affine)
     with pytest.raises(ValueError, match="turned back to front.*header"):
-        align.register_to_template(turned)
+        register_to_template(turned)
 
 
 def test_a_childs_brain_finds_the_place_of_the_adults(head):
@@ -303,14 +297,11 @@ def test_a_childs_brain_finds_the_place_of_the_adults(head):
 def test_a_head_too_small_for_the_template_is_refused_by_that_name(head, scale):
     scan = replace(as_scan(head), affine=np.diag([scale] * 3 + [1]) @ head.affine)
     with pytest.raises(ValueError, match="head is too small.*--template"):
-        align.register_to_template(scan)
+        register_to_template(scan)
 
 
-@pytest.mark.parametrize(
-    "check", [align.check_for_structural, align.check_for_template]
-)
-def test_checks_before_the_fit(head, check):
-    scan = as_scan(head)
+def test_checks_before_the_fit(head):
+    scan, check = as_scan(head), align.check_for_structural
     check(scan)
     unplaced = [
         replace(scan, affine=np.eye(4)),

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from dipy_spanreg import align
 from dipy_spanreg.io import Scan
 from dipy_spanreg.sims import simulate_head
 
@@ -18,6 +17,6 @@ def test_fluid_in_the_templates_white_matter_is_no_white_matter():
     data = head.data.copy()
     data[fluid] = data[fluid][:, :1] * np.exp(-head.echo_times / 2000)
     scan = Scan(data, head.affine, head.echo_times)
-    tissues = align.register_to_template(scan).tissue_labels()
+    tissues = register_to_template(scan).tissue_labels()
     assert np.mean(tissues[deep & ~fluid] == 1) > 0.5
     assert fluid.sum() > 10 and not tissues[fluid].any()

@@ -3,7 +3,7 @@
 import nibabel as nib
 import numpy as np
 import pytest
-from helpers import as_scan
+from helpers import as_scan, register_to_template
 from nibabel.affines import apply_affine, from_matvec
 from real_anatomy import overlap, scan_from_t2
 
@@ -167,7 +167,7 @@ def test_a_slab_reaches_the_template_through_a_clinical_t1w(shared):
     corner = from_matvec(np.eye(3), [0, 0, 14])
     slab = Scan(whole.data[::2, ::2, 14:24], affine @ corner, whole.echo_times)
     rigid = align.register_to_structural(slab, shared / "ms_patients/head01_T1w.nii.gz")
-    found = align.register_to_template(slab, structural=rigid)
+    found = register_to_template(slab, structural=rigid)
     late, white = slab.data[..., 9], found.white_matter()
     assert found.score > 0.5
     assert np.percentile(late[white > 0.9], 90) < np.median(

@@ -13,7 +13,7 @@ from helpers import contents, page, read, record, save, save_dataset, table
 from dipy_spanreg import load_fit, load_study
 from dipy_spanreg.io.read import nifti
 
-FIXTURES = Path(__file__).parents[1] / "io"
+FIXTURES = Path(__file__).parents[1] / "store"
 QUICK = ["--echo_spacing", 10, "--no_report"]
 
 

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from dicom_files import save_classic
-from helpers import TIMES, page, read, save
+from helpers import PLAIN, TIMES, page, read, save
 
-from dipy_spanreg import SpanRegT2Model, load_scan, process, viz
+from dipy_spanreg import load_scan, process
 
 PLACE = np.diag([-2.0, -2, 3, 1])
 PEOPLE = {"Quillfeather": 1, "Vandermolen": 2, "Abernathy": 3}
@@ -73,10 +73,7 @@ def test_one_patient_whose_mask_and_results_carry_the_name(command, tmp_path, on
         "MR-4471/out/log",
     ]
     assert command("MR-4471", *flags)[0] == command("MR-4471", *flags)[0] == 0
-    scan = load_scan("MR-4471")
-    viz.write_report(
-        SpanRegT2Model(scan.echo_times).fit(scan.data), scan, "MR-4471/out/b"
-    )
+    process(load_scan("MR-4471"), method="nnls", **PLAIN).save("MR-4471/out/b")
     assert_no_patient("MR-4471/out", ["MR-4471"])
 
 

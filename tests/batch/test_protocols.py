@@ -64,7 +64,7 @@ def test_an_earlier_methods_acquisition_opens_and_is_estimated_again(command, tm
     """The file was written once. It must never be made again."""
     Path("out").mkdir()
     shutil.copy(
-        Path(__file__).parents[1] / "io/format_3_cohort/out/acquisitions.json", "out"
+        Path(__file__).parents[1] / "store/format_3_cohort/out/acquisitions.json", "out"
     )
     scans = [
         save(tmp_path / f"{i}.nii", reduced(180, i), np.diag([2, 2, 3, 1]))

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from even_brain import ECHO_TIMES, even_brain
 
 from dipy_spanreg import SpanRegT2Model
 from dipy_spanreg.denoise import pooled
 from dipy_spanreg.denoise.recognise import looks_pooled
-from dipy_spanreg.sims.local_loss import ECHO_TIMES, even_brain
 
 SHAPE = 44, 44, 10
 

@@ -89,7 +89,7 @@ def test_saving_expands_the_home_folder_and_checks_the_reference(
 
 def test_results_of_format_1_still_open(command, scan):
     """The folder was written once, by format 1. It must never be made again."""
-    folder = Path(__file__).with_name("format_1")
+    folder = Path(__file__).parents[1] / "store/format_1"
     fit = load_fit(folder)
     np.testing.assert_allclose(
         fit.mwf, nib.load(folder / "mwf.nii.gz").dataobj, atol=1e-6
@@ -101,7 +101,7 @@ def test_results_of_format_1_still_open(command, scan):
 
 def test_results_of_format_2_still_open(command, scan):
     """The folder was written once, by format 2. It must never be made again."""
-    folder = Path(__file__).with_name("format_2")
+    folder = Path(__file__).parents[1] / "store/format_2"
     fit = load_fit(folder)
     for name in ("mwf", "mean_t2", "t2_width"):
         stored = nib.load(folder / f"{name}.nii.gz").dataobj
@@ -118,7 +118,7 @@ def test_results_of_format_2_still_open(command, scan):
         ({"format_version": 99}, "Upgrade"),
         ({"settings": None}, "damaged"),
         ({"settings": {"metod": "dp"}}, "unknown setting 'metod'"),
-        ({"settings": {"prior": {"myelin": 3}}}, "wrong form"),
+        ({"settings": {"prior": {"myelin": 3}}}, "field settings.prior"),
         ({"files": {"mwf": {"name": "../mwf.nii.gz"}}}, "damaged"),
         ({"files": {}}, "lists no"),
     ],
@@ -134,7 +134,9 @@ def test_a_record_that_cannot_be_used(tmp_path, fit, change, cause):
 def test_results_of_format_3_still_open(command, tmp_path):
     """The cohort was written once, by format 3. It must never be made again."""
     shutil.copytree(
-        Path(__file__).with_name("format_3_cohort"), tmp_path, dirs_exist_ok=True
+        Path(__file__).parents[1] / "store/format_3_cohort",
+        tmp_path,
+        dirs_exist_ok=True,
     )
     fit = load_fit("out/one")
     for name in ("mwf", "negative_fwf", "quadrature_fwf"):

@@ -28,7 +28,6 @@ from dipy_spanreg.pipeline.recipe import make_recipe
 from dipy_spanreg.preprocess import sample_scan
 from dipy_spanreg.reconst.engines import Engine
 from dipy_spanreg.relaxometry import epg_kernel
-from dipy_spanreg.stats import region_stats
 
 GRID, SHAPE = np.diag([2.0, 2, 2, 1]), (16, 16, 3)
 ALL, WHITE = np.ones(SHAPE), np.zeros(SHAPE, bool)
@@ -196,8 +195,7 @@ def test_clipped_voxels_are_in_no_mean(denoise, tmp_path):
         assert result.regions[1][column] == pytest.approx(expected, abs=0.004)
     mwf = result.fit.mwf
     assert result.summary["mean_mwf"] == pytest.approx(mwf[~clipped].mean())
-    (row,) = region_stats(result.fit, 1 * WHITE)
-    assert row["mwf_mean"] == pytest.approx(mwf[WHITE & ~clipped].mean())
+    assert result.regions[1]["mwf_mean"] == pytest.approx(mwf[WHITE & ~clipped].mean())
 
     result.save(tmp_path / "out", report=False)
     smoothed = load_study(tmp_path / "out").image("scan", "mwf", fwhm=2).get_fdata()

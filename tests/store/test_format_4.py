@@ -10,7 +10,7 @@ from helpers import contents, read, table
 from dipy_spanreg import load_fit
 from dipy_spanreg.store.acquisitions import read_protocols
 
-COHORT = Path(__file__).parents[1] / "io" / "format_4_cohort"
+COHORT = Path(__file__).parents[1] / "store" / "format_4_cohort"
 RUN = "bids out participant --echo_spacing 10 --brain_mask --n_t2 16 --method nnls "
 RUN += "--lesions lesions.nii.gz --atlas atlas.nii.gz --no_report"
 

@@ -9,7 +9,7 @@ from helpers import contents, table
 from dipy_spanreg import load_study
 from dipy_spanreg.store.comparison import Question, read_comparison
 
-COHORT = Path(__file__).parents[1] / "io" / "format_5_cohort"
+COHORT = Path(__file__).parents[1] / "store" / "format_5_cohort"
 RUN = "bids out participant --echo_spacing 10 --n_t2 16 --method nnls "
 RUN += "--no_distribution "
 RUN += "--lesions lesions/{subject}_{session}.nii.gz --without_lesions group=control "

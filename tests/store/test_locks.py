@@ -1,4 +1,4 @@
-import contextlib
+import errno
 import os
 
 import pytest
@@ -6,22 +6,22 @@ import pytest
 from dipy_spanreg.store.locks import locked
 
 
+def test_a_second_run_is_refused_and_the_file_stays(tmp_path):
+    path = tmp_path / "lock"
+    with locked(path), pytest.raises(OSError, match="Another run"), locked(path):
+        pass
+    assert path.exists() or os.name == "nt"
+    with locked(path):
+        pass
+
+
 @pytest.mark.skipif(os.name != "posix", reason="needs flock")
-def test_a_lock_on_a_file_that_was_removed_does_not_count(tmp_path, monkeypatch):
-    """One run leaves and a third takes the lock, while the second opens the file."""
-    import fcntl
+def test_a_stale_handle_is_not_taken_for_a_file_system_without_locks(
+    tmp_path, monkeypatch
+):
+    def stale(*_):
+        raise OSError(errno.ESTALE, os.strerror(errno.ESTALE))
 
-    path, real = tmp_path / "lock", fcntl.flock
-    with contextlib.ExitStack() as first, contextlib.ExitStack() as third:
-
-        def late(*arguments):
-            monkeypatch.setattr(fcntl, "flock", real)
-            first.close()
-            third.enter_context(locked(path))
-            real(*arguments)
-
-        first.enter_context(locked(path))
-        monkeypatch.setattr(fcntl, "flock", late)
-        with pytest.raises(OSError, match="Another run"), locked(path):
-            pass
-    assert not path.exists()
+    monkeypatch.setattr("fcntl.flock", stale)
+    with pytest.raises(OSError), locked(tmp_path / "lock"):
+        pass

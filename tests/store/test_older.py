@@ -20,7 +20,7 @@ ATLAS = "274df14cc5dd5dd3c22c9d6cea4c801f88322b08e2c280b1bf3f1da59459bfa7"
 
 @pytest.fixture(autouse=True)
 def cohort(tmp_path, monkeypatch):
-    stored = Path(__file__).parents[1] / "io/format_3_cohort"
+    stored = Path(__file__).parents[1] / "store/format_3_cohort"
     shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
 

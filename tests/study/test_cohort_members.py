@@ -57,7 +57,7 @@ def test_maps_in_another_template_stay_out_of_the_mean(run, tmp_path, data):
 
 
 def test_the_denoised_snr_of_format_2_is_not_shown_as_the_scans_own(command, tmp_path):
-    older = Path(__file__).parents[1] / "io" / "format_2_cohort"
+    older = Path(__file__).parents[1] / "store" / "format_2_cohort"
     shutil.copytree(older, tmp_path, dirs_exist_ok=True)
     assert command("out", "group")[0] == 0
     index = page("out/index.html")

@@ -17,7 +17,7 @@ from dipy_spanreg.store.record import METHOD, AcquisitionRecord
 from dipy_spanreg.store.sources import RegionSources
 from dipy_spanreg.store.steps import Steps
 
-FIXTURES = Path(__file__).parents[1] / "io"
+FIXTURES = Path(__file__).parents[1] / "store"
 QUICK = ["--method", "nnls", "--no_report", "--n_jobs", 1, "--echo_spacing", 10]
 
 

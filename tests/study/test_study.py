@@ -11,7 +11,7 @@ from stored_scans import store_scan, white_matter_maps, write_table
 from dipy_spanreg import align, load_scan, load_study
 from dipy_spanreg.study.files import RunFacts, write_cohort_files
 
-FORMATS = Path(__file__).parents[1] / "io"
+FORMATS = Path(__file__).parents[1] / "store"
 BIDS = FORMATS / "format_4_cohort"
 TABLE = "out/cohort_regions.tsv"
 

@@ -4,12 +4,9 @@ import matplotlib.pyplot as plt
 import nibabel as nib
 import numpy as np
 import pytest
-from helpers import AFFINE, TIMES, page
 from scipy.spatial.transform import Rotation
 
-from dipy_spanreg import SpanRegT2Model, viz
-from dipy_spanreg.sims import brain_phantom, simulate_voxels
-from dipy_spanreg.sims.scanner import FINE_T2, Scanner, add_rician_noise
+from dipy_spanreg import viz
 
 
 @pytest.fixture(autouse=True)
@@ -74,43 +71,6 @@ def test_curves_show_the_fit(fit, data, phantom):
         viz.plot_spectrum(fit[0, 0, 0])
 
 
-def test_region_statistics_match_numpy(fit, phantom):
-    labels = 10 * phantom.labels.astype(np.int16)
-    labels[0, 0, 0], labels[0, 0, 1] = 10, 99  # outside the mask
-    image = nib.Nifti1Image(labels, AFFINE).as_reoriented([[1, -1], [0, 1], [2, 1]])
-    white, *_, outside = viz.region_stats(fit, image, AFFINE, names={10: "white"})
-    values = fit.mwf[phantom.labels == 1]
-    assert (white["name"], white["n_voxels"]) == ("white", values.size)
-    found = [white[f"mwf_{name}"] for name in ("mean", "median", "sd")]
-    assert found == pytest.approx([values.mean(), np.median(values), values.std()])
-    assert outside["n_voxels"] == 0 and np.isnan(outside["mwf_mean"])
-    with pytest.raises(ValueError, match="whole numbers"):
-        viz.region_stats(fit, phantom.mwf)
-
-
-def test_a_regions_pooled_decay_has_less_bias_than_its_mean():
-    """The angles differ widely, so one kernel for the whole region would not do."""
-    rng = np.random.default_rng(0)
-    water = np.exp(-0.5 * (np.log(FINE_T2[:, None] / [20, 70]) / 0.1) ** 2)
-    water = water / water.sum(axis=0) @ [140, 860]
-    clean = Scanner().kernels(TIMES, np.linspace(100, 170, 15)) @ water
-    signal = add_rician_noise(np.tile(clean, (200, 1)), 4, rng)
-    (row,) = viz.region_stats(SpanRegT2Model(TIMES).fit(signal), np.ones(3000))
-    assert abs(row["pooled_mwf"] - 0.14) < min(0.012, abs(row["mwf_mean"] - 0.14))
-
-
-def test_regions_leave_out_clipped_decays_and_absent_water():
-    signal = simulate_voxels(TIMES, 200).signal
-    clipped, model = np.arange(200) < 80, SpanRegT2Model(TIMES)
-    signal[clipped] = np.minimum(signal[clipped], 400)
-    fit = model.fit(signal, clipped=clipped)
-    (whole,), (rest,) = (viz.region_stats(fit, x) for x in (np.ones(200), ~clipped))
-    assert whole["pooled_mwf"] == pytest.approx(rest["pooled_mwf"])
-    present = fit.mwf > 0
-    assert not present.all()
-    assert whole["myelin_t2_mean"] == pytest.approx(fit.myelin_t2[present].mean())
-
-
 def test_the_myelin_peak_stands_out_in_a_spectrum(fit, phantom):
     axes = viz.plot_spectrum(fit[phantom.labels == 1])
     t2, shares = axes.lines[0].get_data()
@@ -121,17 +81,6 @@ def test_the_myelin_peak_stands_out_in_a_spectrum(fit, phantom):
 def test_a_saved_map_is_large_enough_for_a_slide(fit, phantom, tmp_path):
     viz.plot_map(fit[:, :, 2:3], phantom.affine, output_file=tmp_path / "a.png")
     assert min(plt.imread(tmp_path / "a.png").shape[:2]) >= 1000
-
-
-@pytest.mark.slow
-def test_python_writes_the_report(tmp_path):
-    scan = brain_phantom((14, 16, 3), snr=30)
-    fit = SpanRegT2Model(TIMES, method="chi2", chi2_factor=1.05).fit(
-        scan.data, scan.mask
-    )
-    viz.write_report(fit, scan, tmp_path / "new" / "a.html")
-    text = page(tmp_path / "new" / "a.html")
-    assert "SNR is low" in text and "The χ² factor was 1.05" in text
 
 
 def test_labels_stay_text_in_the_table(command, scan, tmp_path):

@@ -3,18 +3,13 @@ import re
 
 import numpy as np
 import pytest
-from helpers import as_scan
+from helpers import PLAIN, as_scan
 from matplotlib import colormaps
 from matplotlib.image import imread
 
-from dipy_spanreg import SpanRegT2Model
-from dipy_spanreg.align import register_to_structural
-from dipy_spanreg.io.parcellation import from_labels
+from dipy_spanreg import process
 from dipy_spanreg.sims import simulate_head
-from dipy_spanreg.stats.regions import region_table
-from dipy_spanreg.viz import write_report
 from dipy_spanreg.viz.display import Upright
-from dipy_spanreg.viz.report import Extras, Labels
 from dipy_spanreg.viz.thumbnails import mean_map_picture, mwf_thumbnail
 from dipy_spanreg.viz.views import Views, three_views
 
@@ -52,31 +47,22 @@ def test_a_zero_inside_the_mask_is_drawn_and_an_empty_map_is_black():
 
 
 @pytest.mark.slow
-def test_the_report_leads_with_the_mwf_and_shows_registration_and_coverage(
-    tmp_path, monkeypatch
-):
+def test_the_report_leads_with_the_mwf_and_shows_registration_and_coverage(tmp_path):
     head = simulate_head(voxel_size=6, slab=36)
-    scan = as_scan(head)
-    fit = SpanRegT2Model(scan.echo_times).fit(scan.data, head.mask)
     other, _ = simulate_head(1, voxel_size=12).structural(voxel_size=4)
-    with pytest.warns(UserWarning, match="doubtful"):
-        rigid = register_to_structural(scan, other)
-    write_report(fit, scan, tmp_path / "report.html", registrations=[rigid])
+    front = head.mask & (np.indices(head.mask.shape)[1] > head.mask.shape[1] // 2)
+    labels = np.where(front, 1, 2 * head.mask)
+    mask = front | (np.indices(front.shape)[2] == 0) & head.mask
+    keywords = PLAIN | {"method": "chi2", "chi2_factor": 1.05}
+    result = process(as_scan(head), mask, anat=other, labels=labels, **keywords)
+    result.save(tmp_path)
+    (rigid,) = result.registrations
     page = (tmp_path / "report.html").read_text("utf-8")
     sections = re.findall(r'<h2 id="(\w+)"', page)
     assert sections[:5] == ["summary", "mwf", "checks", "registration", "maps"]
     assert re.findall(r'<a href="#(\w+)"', page) == sections
     assert f'"warning">Score {rigid.score:.2f}' in page and rigid.warnings[0] in page
     assert 'alt="To the structural image"' in page and 'alt="Histogram' in page
-
-    regions = region_table(
-        fit, from_labels(head.labels).voxels(fit.S0 > 0), head.label_names
-    )
-    regions.rows[0]["coverage"], regions.rows[1]["coverage"] = 0.31, 0.9
-    extras = Extras(
-        regions=regions, labels=[Labels("a", head.labels, sorted(head.label_names))]
-    )
-    monkeypatch.setattr("dipy_spanreg.viz.report.Extras", lambda **_: extras)
-    write_report(fit, scan, tmp_path / "report.html")
-    page = (tmp_path / "report.html").read_text("utf-8")
-    assert 'outlier">31 %' in page and 'number">90 %' in page
+    share = mask[labels == 2].mean()
+    assert f'outlier">{100 * share:.0f} %' in page and 'number">100 %' in page
+    assert "The χ² factor was 1.05" in page

@@ -71,7 +71,7 @@ def test_saved_settings_fix_the_values_and_those_of_format_1_are_plain(
     command(*scan, "--settings", "a", "--no_report", "--out_dir", "b")
     assert record("b")["settings"] == record("a")["settings"]
     old = json.loads(
-        page(Path(__file__).parents[1] / "io" / "format_1" / "spanreg.json")
+        page(Path(__file__).parents[1] / "store" / "format_1" / "spanreg.json")
     )
     Path("old.json").write_text(json.dumps(old))
     command(path, "--settings", "old.json", "--no_report", "--out_dir", "c")

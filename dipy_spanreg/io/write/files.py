@@ -10,27 +10,13 @@ import uuid
 from pathlib import Path
 from typing import Any
 
+from ..._files import replace_file
 from ..identity import checksum
 from ..text import json_bytes, read_json
 
 logger = logging.getLogger(__name__)
 # The checksums of the files of a folder that no record lists.
 _LEDGER = ".spanreg.written"
-
-
-def replace_file(path: Path, content: bytes) -> None:
-    """Write one file whole, or not at all."""
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        partial.write_bytes(content)
-        os.replace(partial, path)
-    except PermissionError:
-        raise PermissionError(
-            f"{path} cannot be written. Close any program that has it open, check its "
-            "folder's permissions, and repeat the command."
-        ) from None
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def check_writable(folder: Path) -> None:

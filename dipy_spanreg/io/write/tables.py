@@ -1,10 +1,14 @@
 """Tables of statistics, as tab-separated text."""
 
-import csv
 import io
 import re
-from collections.abc import Iterable, Mapping
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..text import read_text
+
+if TYPE_CHECKING:  # It is slow to import, and many runs make no table.
+    import pandas as pd
 
 _NUMBER = re.compile(r"[+-][\d.,]+([eE][+-]?\d+)?")
 _FORMULA = "=+-@"  # what one starts with
@@ -13,7 +17,7 @@ _FORMULA = "=+-@"  # what one starts with
 def as_cell(value: Any) -> str:
     """Return a value or a title as a table holds it."""
     if isinstance(value, float):
-        return f"{value:.6g}" if value == value else "n/a"
+        return f"{value:.6g}"
     if not isinstance(value, str):
         return "n/a" if value is None else str(value)
     text = " ".join(value.split())
@@ -32,14 +36,17 @@ def from_cell(value: Any) -> Any:
     return None if value == "n/a" else value
 
 
-def table_bytes(rows: Iterable[Mapping[str, Any]], titles: Iterable[str] = ()) -> bytes:
-    """Return rows as tab-separated text, under `titles` or the keys of the first."""
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    if titles := list(titles):
-        writer.writerow(map(as_cell, titles))
-    for i, row in enumerate(rows):
-        if i == 0 and not titles:
-            writer.writerow(map(as_cell, row))
-        writer.writerow(map(as_cell, row.values()))
-    return text.getvalue().encode()
+def table_bytes(table: "pd.DataFrame") -> bytes:
+    """Return a table as tab-separated text."""
+    cells = table.astype(object).where(table.notna(), None).map(as_cell)
+    cells = cells.rename(columns=as_cell)
+    return cells.to_csv(sep="\t", index=False, lineterminator="\n").encode()
+
+
+def read_table(path: Path) -> "pd.DataFrame":
+    """Read a file that `table_bytes` wrote. Each cell is text, or is missing."""
+    import pandas as pd
+
+    text = io.StringIO(read_text(path))
+    cells = pd.read_csv(text, sep="\t", dtype=object, na_filter=False)
+    return cells.map(from_cell).astype(object).rename(columns=from_cell)

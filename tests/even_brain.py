@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .._types import Array
-from ..relaxometry import epg_kernel
-from .artefacts import add_artefacts
-from .scanner import Scanner, add_rician_noise
+from dipy_spanreg._types import Array
+from dipy_spanreg.relaxometry import epg_kernel
+from dipy_spanreg.sims.artefacts import add_artefacts
+from dipy_spanreg.sims.scanner import Scanner, add_rician_noise
 
 ECHO_TIMES = 10.0 * np.arange(1, 33)  # ms
 _VOXEL = np.array([2.0, 2.0, 4.0])  # mm
