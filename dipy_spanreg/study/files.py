@@ -28,7 +28,6 @@ from .lesions import COLUMNS
 from .maps import COHORT_MAPS, write_cohort_maps
 from .members import find_members, gone_warnings
 from .questions import group_column, question_pages
-from .study import Study
 from .table import write_cohort_table, write_table
 from .visits import order_warnings
 
@@ -144,10 +143,8 @@ def write_cohort_files(out_dir: Path, run: RunFacts) -> tuple[set[str], dict[str
             warnings.append(for_files(faults[_LESIONS]))
         with _noting_failure(COHORT_MAPS["mean"], faults):
             mean = write_cohort_maps(out_dir, members.scans)
-        with _noting_failure(COMPARISON, faults):
-            update_comparison(
-                Study(out_dir, members), run.question, not run.was_stopped
-            )
+        with _noting_failure("The statistics", faults):
+            update_questions(study, run.question, not run.was_stopped)
         if (run.with_index and (members.scans or members.left_out)) or (
             out_dir / INDEX
         ).exists():

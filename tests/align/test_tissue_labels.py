@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import register_to_template
 from scipy import ndimage
 
 from dipy_spanreg.io import Scan
