@@ -27,7 +27,7 @@ from .index import write_index
 from .lesions import COLUMNS
 from .maps import COHORT_MAPS, write_cohort_maps
 from .members import find_members, gone_warnings
-from .questions import group_column, question_pages
+from .questions import group_column, question_pages, update_questions
 from .table import write_cohort_table, write_table
 from .visits import order_warnings
 
@@ -145,9 +145,8 @@ def write_cohort_files(out_dir: Path, run: RunFacts) -> tuple[set[str], dict[str
             mean = write_cohort_maps(out_dir, members.scans)
         with _noting_failure("The statistics", faults):
             update_questions(study, run.question, not run.was_stopped)
-        if (run.with_index and (members.scans or members.left_out)) or (
-            out_dir / INDEX
-        ).exists():
+        is_wanted = run.with_index and (members.scans or members.left_out)
+        if is_wanted or (out_dir / INDEX).exists():
             with _noting_failure(INDEX, faults):
                 failures = {
                     name: reason
@@ -156,8 +155,6 @@ def write_cohort_files(out_dir: Path, run: RunFacts) -> tuple[set[str], dict[str
                 }
                 links = *_LINKED, *question_pages(out_dir)
                 write_index(study, failures, warnings, links, mean, _group(study))
-    if (
-        INDEX in faults
-    ):  # The run does not fail, since the other files have all numbers.
+    if INDEX in faults:  # The other files have all its numbers, so this only warns.
         logger.warning("%s was not written: %s", INDEX, faults.pop(INDEX))
     return set(members.scans), faults
