@@ -1,7 +1,9 @@
-"""A study of 300 people: opening it, and comparing its groups. For Linux."""
+"""Large studies: opening one, comparing its groups, and skipping it. For Linux."""
 
 import argparse
 import dataclasses
+import os
+import resource
 import tempfile
 from pathlib import Path
 
@@ -11,11 +13,17 @@ from common import hardware, print_table, timed_command, timed_python
 from nilearn.datasets import load_mni152_wm_template
 from scipy import ndimage
 
-from dipy_spanreg import load_study
+from dipy_spanreg import load_scan, load_study
+from dipy_spanreg.io.text import json_bytes
+from dipy_spanreg.pipeline.inputs import load_inputs
+from dipy_spanreg.pipeline.recipe import make_recipe
+from dipy_spanreg.reconst.engines import Engine
 from dipy_spanreg.sims import brain_phantom
 from dipy_spanreg.store.destination import open_destination
 from dipy_spanreg.store.layout import Layout
 from dipy_spanreg.store.maps import write_image
+from dipy_spanreg.store.read import read_record
+from dipy_spanreg.store.record import RECORD, to_json
 from dipy_spanreg.store.sources import RegionSources
 
 _OPEN = """
@@ -51,11 +59,61 @@ def _add_white_matter(out: Path) -> None:
     (out / "participants.tsv").write_text("\n".join(rows))
 
 
+def _add_finished(folder: Path, numbers: range) -> None:
+    """Add finished scans without a fit: their maps are links to the first's."""
+    first, image = folder / "out/s0", nib.Nifti1Image.load(folder / "s0.nii")
+    record, recipe = read_record(first / RECORD), make_recipe({}, None, Engine())
+    own = "name", "sources", "scan_id", "origin", "file_stamp", "inputs_sha256"
+    for i in numbers:
+        path, out = folder / f"s{i}.nii", folder / f"out/s{i}"
+        nib.save(nib.Nifti1Image(image.get_fdata() + i / 1000, image.affine), path)
+        planned = load_inputs(load_scan(path, echo_spacing=10), recipe).planned
+        copy = dataclasses.replace(record, **{x: getattr(planned, x) for x in own})
+        out.mkdir()
+        for file in record.files.values():
+            os.link(first / file.name, out / file.name)
+        (out / RECORD).write_bytes(json_bytes(to_json(copy)))
+
+
+def _cpu_seconds(words: list[str], folder: str) -> float:
+    """Return the processor time of the command and of its workers."""
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    timed_command(words, folder)
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+
+
+def skipping(counts: list[int]) -> None:
+    """Print the cost of a rerun that skips all scans, for cohorts of these sizes."""
+    brain, seconds = brain_phantom((14, 16, 1)), []
+    words = "s*.nii --echo_spacing 10 --no_report --out_dir out --n_jobs 2"
+    words += " --log_level ERROR"
+    with tempfile.TemporaryDirectory() as folder:
+        for i in range(2):
+            data = brain.data + np.float32(i / 1000)
+            nib.save(nib.Nifti1Image(data, brain.affine), Path(folder, f"s{i}.nii"))
+        timed_command(words.split(), folder)
+        for before, count in zip([2, *counts], counts, strict=False):
+            _add_finished(Path(folder), range(before, count))
+            seconds.append(_cpu_seconds(words.split(), folder))
+    print(hardware())
+    print_table(
+        "Skipping finished scans",
+        ["scans", "CPU seconds", "ratio to the first"],
+        ([str(n), x, x / seconds[0]] for n, x in zip(counts, seconds, strict=True)),
+    )
+
+
 def main() -> None:
     """Print the figures of doc/speed.md. Each time includes Python's imports."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--people", type=int, default=300)
-    count = parser.parse_args().people
+    parser.add_argument(
+        "--skip", type=int, nargs="+", help="only time reruns, as of 200 2000 scans"
+    )
+    arguments = parser.parse_args()
+    if arguments.skip:
+        return skipping(arguments.skip)
+    count = arguments.people
     brain = brain_phantom((14, 16, 1))
     with tempfile.TemporaryDirectory() as folder:
         labels = np.int16(1 + np.arange(brain.mask.size).reshape(brain.mask.shape) % 48)

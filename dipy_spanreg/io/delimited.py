@@ -33,6 +33,33 @@ def find_separator(
     return None
 
 
+def has_decimal_commas(rows: Sequence[Sequence[str]], has_columns: bool) -> bool:
+    """Say whether commas between digits are decimal signs, and not separators.
+
+    `rows` are lines of numbers, split at every other separator. If the table must
+    have several columns, `has_columns` settles what a line such as 90,180 means.
+
+    Examples
+    --------
+    >>> [has_decimal_commas([x], False) for x in (["7,5", "15"], ["10,20,30"])]
+    [True, False]
+    """
+    words = [word for row in rows for word in row]
+    commas = [word.count(",") for word in words]
+    if max(commas, default=0) != 1 or any("." in word for word in words):
+        return False
+    if len(words) > len(rows) or 0 in commas:
+        return True
+    starts = [word.partition(",")[0] for word in words]
+    counts = ([str(i) for i in range(x, x + len(rows))] for x in (0, 1))
+    if not has_columns and starts in counts:
+        raise ValueError(
+            f"{words[-1]} may be one number, or an index and a number. Use decimal "
+            "points, or add a header such as echo,TE"
+        )
+    return not has_columns
+
+
 def _quoted_rows(text: str, separator: str) -> list[list[str]] | None:
     """Return the rows, unless a quote is left open or has swallowed other cells."""
     try:

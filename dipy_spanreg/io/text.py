@@ -1,7 +1,6 @@
 """Text files, in the encodings that editors and spreadsheets write."""
 
 import json
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +13,8 @@ _MAX_BYTES = 2**26
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_32", "cp1252"]
 
 
-def read_text(path: Path, *, has_names: bool = False) -> str:
-    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252.
-
-    The last is a guess. It cannot change a number, but warns if the file `has_names`.
-    """
+def read_text(path: Path) -> str:
+    """Decode a file in UTF-8, UTF-16, UTF-32 or Windows-1252."""
     check_present(path)
     if path.is_dir():
         raise FileNotFoundError(f"{path} is a folder, and not a file. Check the path.")
@@ -29,15 +25,9 @@ def read_text(path: Path, *, has_names: bool = False) -> str:
     found = from_bytes(
         raw, cp_isolation=_ENCODINGS, threshold=1, preemptive_behaviour=False
     ).best()
-    if found is None or "\0" in (text := str(found).rstrip("\0\x1a")):
+    if found is None or "\0" in str(found):
         raise ValueError(f"{path} is not a text file. Save it as plain text, in UTF-8.")
-    if has_names and found.encoding == "cp1252":
-        warnings.warn(
-            f"{path} is not UTF-8, and was read as Windows-1252. If its names look "
-            "wrong, save it as UTF-8.",
-            stacklevel=2,
-        )
-    return text.lstrip("\ufeff")
+    return str(found)
 
 
 def _no_conflicts(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

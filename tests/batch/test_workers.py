@@ -191,7 +191,7 @@ def test_a_scan_that_kills_its_worker_twice_fails_alone(held_run):
     assert "1 fitted, 0 skipped, 1 failed" in output
     assert "a: Its worker was killed" in output
     assert "Traceback" not in output
-    assert not Path("out/a").exists()
+    assert not contents("out/a")
 
 
 @posix

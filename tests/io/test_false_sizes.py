@@ -53,7 +53,7 @@ def test_a_header_that_claims_more_than_its_file_has(tmp_path, name, read):
 @pytest.mark.parametrize(("part", "count"), [("a", 10**5), ("1", 10**5), ("1 ", 10**6)])
 def test_echo_times_past_the_limits(part, count):
     with pytest.raises(ValueError, match="past the limit"):
-        parse_times(part * count, 32, "te")
+        parse_times(part * count, "te")
 
 
 def test_names_with_a_very_long_line(tmp_path):

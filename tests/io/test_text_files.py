@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 
 from dipy_spanreg.io.inspect.time_lists import parse_times
@@ -36,20 +35,21 @@ LISTS = [
 def test_lists_of_times(tmp_path, encoding):
     for text in LISTS:
         (tmp_path / "te").write_bytes(text.encode(encoding))
-        assert parse_times(read_text(tmp_path / "te"), 12, "te") == TIMES, text
+        assert parse_times(read_text(tmp_path / "te"), "te") == TIMES, text
 
 
 def test_a_long_train_in_one_row():
     times = [0.25 * i for i in range(1, 25_001)]
-    assert parse_times(" ".join(map(str, times)), len(times), "te") == times
+    assert parse_times(" ".join(map(str, times)), "te") == times
 
 
-def test_the_count_of_echoes_settles_what_a_comma_is():
-    text = "10,20\n30,40\n50,60\n70,80"
-    assert parse_times(text, 4, "te") == [10.2, 30.4, 50.6, 70.8]
-    assert parse_times(text, 8, "te") == list(range(10, 90, 10))
-    numbered = "\n".join(f"{i},{10 * i}" for i in range(1, 33))
-    assert np.array_equal(parse_times(numbered, 32, "te"), 10 * np.arange(1, 33))
+def test_one_comma_in_each_line_is_a_decimal_sign_unless_it_may_follow_an_index():
+    assert parse_times("10,20\n30,40\n50,60", "te") == [10.2, 30.4, 50.6]
+    numbered = "\n".join(f"{i},{10 * i}" for i in range(1, 5))
+    with pytest.raises(ValueError, match="4,40 may be one number"):
+        parse_times(numbered, "te")
+    for header in ("echo,TE", ",TE"):
+        assert parse_times(f"{header}\n{numbered}", "te") == [10, 20, 30, 40]
 
 
 @pytest.mark.parametrize(
@@ -67,7 +67,7 @@ def test_the_count_of_echoes_settles_what_a_comma_is():
 )
 def test_what_is_no_list_of_times(text):
     with pytest.raises(ValueError, match="Cannot read echo times from te"):
-        parse_times(text, 3, "te")
+        parse_times(text, "te")
 
 
 @pytest.mark.parametrize(
@@ -79,8 +79,9 @@ def test_what_is_no_list_of_times(text):
         "# A colour table\n1  A, left 0 0 0 0\n12 B é    9 9 9 0\n",
     ],
 )
-def test_label_names(tmp_path, text):
-    (tmp_path / "names").write_text(text, "utf-16")
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-8-sig", "cp1252"])
+def test_label_names(tmp_path, text, encoding):
+    (tmp_path / "names").write_text(text, encoding)
     assert read_label_names(tmp_path / "names") == {1: "A, left", 12: "B é"}
 
 
@@ -88,12 +89,6 @@ def test_a_label_with_two_names(tmp_path):
     (tmp_path / "names").write_text("1\tA\n1\tB")
     with pytest.raises(ValueError, match="Line 2"):
         read_label_names(tmp_path / "names")
-
-
-def test_names_in_a_guessed_encoding(tmp_path):
-    (tmp_path / "names").write_text("1\tlésion", "cp1252")
-    with pytest.warns(UserWarning, match="Windows-1252"):
-        assert read_label_names(tmp_path / "names") == {1: "lésion"}
 
 
 def test_a_colour_before_the_index_and_a_first_row_without_one(tmp_path):
@@ -128,7 +123,7 @@ def test_a_profile_with_a_bad_first_row(tmp_path):
 def test_a_missing_first_time_is_no_title(missing, form):
     text = form.format(missing, form[-3].join(DOTS[1:]))
     with pytest.raises(ValueError, match="missing value|failed cell"):
-        parse_times(text, 12, "te")
+        parse_times(text, "te")
 
 
 @pytest.mark.parametrize(

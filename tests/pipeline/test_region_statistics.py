@@ -12,8 +12,8 @@ from dipy_spanreg.stats.regions import region_table
 
 
 def test_they_match_numpy(data, phantom):
-    labels = 10 * phantom.labels.astype(np.int16)
-    labels[0, 0, 0], labels[0, 0, 1] = 10, 99  # outside the mask
+    labels = 10 * np.int16(phantom.labels)
+    labels[0, 0, 0], labels[0, 0, 1] = 10, 999  # outside the mask
     scan, keywords = Scan(data, AFFINE, TIMES), PLAIN | {"label_names": {10: "white"}}
     result = process(scan, phantom.mask, labels=labels, method="nnls", **keywords)
     white, *_, outside = result.regions

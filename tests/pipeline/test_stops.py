@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import (
+from helpers import contents, (
     PLAIN,
     TIMES,
     contents,
@@ -206,7 +206,7 @@ def test_a_sidecar_that_contradicts_the_times_stops(command, tmp_path, right):
     path = save(tmp_path / "late.nii", CLEAN[..., 1:], GRID, EchoTime=0.02)
     status, output = command(path, *QUICK, "--out_dir", "out")
     assert status == 1 and "--accept times_contradict" in output
-    assert {x.name for x in Path("out").iterdir()} == {
+    assert {x.name for x in contents("out")} == {
         "spanreg_stopped.txt",
         "spanreg_stopped.png",
     }

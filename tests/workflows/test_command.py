@@ -6,7 +6,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 from dipy.workflows.docstring_parser import NumpyDocString
-from helpers import AFFINE, TIMES, page, python, read, save, table
+from helpers import AFFINE, TIMES, contents, page, python, read, save, table
 
 from dipy_spanreg import SpanRegT2Model, load_fit
 from dipy_spanreg.workflows import SpanRegFlow
@@ -66,7 +66,7 @@ def test_bad_input_gets_one_message(command, scan, tmp_path, arguments, cause):
     before = scan if arguments.startswith("--") else []
     status, output = command(*before, *arguments.split(), "--out_dir", "new/out")
     assert status == 1 and output.count("ERROR") == 1 and cause in output
-    assert "Traceback" not in output and not Path("new").exists()
+    assert "Traceback" not in output and not contents("new")
 
 
 @pytest.mark.slow

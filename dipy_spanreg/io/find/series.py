@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import glob
 import logging
 from collections import defaultdict
 from collections.abc import Iterable
@@ -131,9 +130,9 @@ def _group(paths: list[Path]) -> list[Series]:
 def _why_no_scan(series: Series, beside: list[Series], named: set[Path]) -> str | None:
     """Say why a series only lies beside the scan, like a phase or a localiser."""
     first, facts = series.files[0], series.images[0].facts
-    others = [x for x in beside if x is not series]
-    magnitudes = [x for x in others if x.part == "magnitude"]
+    others = (x for x in beside if x is not series)  # Most scans need not look at them.
     if series.part != "magnitude":
+        magnitudes = [x for x in beside if x.part == "magnitude"]
         name = parse_name(first).series
         partners = [x for x in magnitudes if parse_name(x.files[0]).series == name]
         unpaired = len({image.facts.part for image in series.images}) == 1
@@ -143,9 +142,10 @@ def _why_no_scan(series: Series, beside: list[Series], named: set[Path]) -> str 
         ):
             return f"it holds {series.part} images"
         return None
-    if others and (facts.is_map or _volumes(first) == 0):
+    if len(beside) > 1 and (facts.is_map or _volumes(first) == 0):
         return "it is no scan"
-    if series.problem and any(_is_train(x) and not x.problem for x in magnitudes):
+    readable = (x for x in beside if x.part == "magnitude" and not x.problem)
+    if series.problem and any(map(_is_train, readable)):
         return "it is no echo train"
     if _is_train(series):
         other_kind = facts.gradient_echo or (
@@ -171,15 +171,15 @@ def _scans(paths: list[Path], named: set[Path]) -> list[Series]:
             logger.info("Leaving out %s: %s.", series.files[0].name, reason)
         else:
             kept.append(series)
-    return [_with_even_slices(series, set()) for series in kept or found]
+    # dcm2niix writes a copy named _Eq of an image whose slices are unevenly spaced.
+    copies = (path for folder in by_folder for path in folder.glob("*_Eq*"))
+    uneven = {x.parent / x.name.rpartition("_Eq")[0] for x in copies}
+    return [_with_even_slices(series, uneven) for series in kept or found]
 
 
-def _with_even_slices(series: Series, uneven: set[str]) -> Series:
+def _with_even_slices(series: Series, uneven: set[Path]) -> Series:
     """Mark a series that lacks a slice. dcm2niix stacks the rest as if it did not."""
-    lacks = any(
-        stem(path) in uneven or any(path.parent.glob(f"{glob.escape(stem(path))}_Eq*"))
-        for path in series.files
-    )
+    lacks = any(path.parent / stem(path) in uneven for path in series.files)
     if series.dicom and (stated := series.images[0].facts.slice_spacing):
         shape, affine = nifti.grid(series.files[0])
         spacing = np.linalg.norm(affine[:3, 2])
@@ -196,7 +196,9 @@ def _dicom_scans(folder: Path, files: list[Path] | None = None) -> list[Series]:
     conversion, found = Conversion(folder, files), []
     for study, converted in conversion.studies.items():
         source = Dicom(folder, study, conversion.patients.get(study, ()))
-        uneven = {name for other, name in conversion.uneven if other == study}
+        uneven = {
+            converted / name for other, name in conversion.uneven if other == study
+        }
         images = [x for x in images_in(converted) if "_Eq" not in x.name]
         scans = list(filter(_is_multi_echo, _scans(images, set())))
         for series in scans:

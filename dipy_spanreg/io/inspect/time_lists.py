@@ -1,82 +1,69 @@
-"""Lists of echo times, as people type and save them.
-
-A comma may part two times or be a decimal sign, and a column may count the echoes.
-So the text is read in each way, and the reading that increases and has one time for
-each echo is kept.
-"""
+"""Lists of echo times, as people type and save them."""
 
 import re
 
 import numpy as np
 
 from ..delimited import find_separator, split_line
-from ..typed_numbers import MILLISECONDS, SECONDS, cells, number_rows, plain_lines
+from ..typed_numbers import MILLISECONDS, SECONDS, number_rows, plain_lines
 
-_TIME_TITLE = re.compile(r"(?i)(?<![a-z])(tes?|echo.?times?|times?)(?![a-z])")
-_LONGEST_SECONDS = 20.0  # A larger time is in ms, whatever the title says.
-
-
-def _time_columns(titles: list[str]) -> list[int]:
-    return [i for i, title in enumerate(titles) if _TIME_TITLE.search(title)]
+_TIME_NAME = re.compile(r"(?i)(?<![a-z])(tes?|echo.?times?|times?)(?![a-z])")
+_MAX_SECONDS = 20.0  # A larger time is in ms, whatever the header says.
 
 
-def _is_header(titles: list[str]) -> bool:
+def _time_columns(header: list[str]) -> list[int]:
+    return [i for i, name in enumerate(header) if _TIME_NAME.search(name)]
+
+
+def _is_header(cells: list[str]) -> bool:
+    """Say whether cells name several columns, one of them of times."""
     # In "TE, ms" the second cell is a unit, and not a column.
-    return len(_time_columns(titles)) == 1 < sum(bool(cells(x, "")) for x in titles)
+    names = [
+        x for x in cells if not (MILLISECONDS.fullmatch(x) or SECONDS.fullmatch(x))
+    ]
+    return len(_time_columns(names)) == 1 < len(names)
 
 
-def _titled_column(lines: list[str]) -> list[str]:
-    """Return the one column whose title names a time; without one, all the lines."""
+def _time_column(lines: list[str]) -> list[str]:
+    """Return the column whose header names a time, or else all the lines."""
     filled = [line for line in lines if line.strip(",; ")]
     if found := find_separator(filled[:-1], _is_header):
         separator, start = found
         rows = [split_line(line, separator) for line in filled[start:]]
-        # A line has lost its last tabs by now.
+        # Trailing tabs were stripped, so such rows may differ in length.
         if separator == "\t" or len(set(map(len, rows))) == 1:
             (column,) = _time_columns(rows[0])
             return ["".join(row[column : column + 1]) for row in rows]
     return lines
 
 
-def _readings(numbers: list[list[float]]) -> list[list[float]]:
-    """Return the column of times if the rows form a table, and all the numbers."""
-    readings = [[value for row in numbers for value in row]]
-    width = len(numbers[0]) if numbers else 0
-    if len(numbers) < 2 or width < 2 or any(len(row) != width for row in numbers):
-        return readings
-    table = np.array(numbers)
-    for lines in (table.T, table):
-        if len(lines) == 2 and lines[0, 0] <= 1 and (np.diff(lines[0]) == 1).all():
-            return [lines[1].tolist(), *readings]
-    return readings
+def _without_index(rows: list[list[float]]) -> list[float]:
+    """Return all the numbers, except a column or a row that counts the echoes."""
+    if len(rows) > 1 and len(set(map(len, rows))) == 1 and len(rows[0]) > 1:
+        for table in (np.transpose(rows), np.array(rows)):
+            if len(table) == 2 and table[0, 0] <= 1 and (np.diff(table[0]) == 1).all():
+                return table[1].tolist()
+    return [value for row in rows for value in row]
 
 
-def parse_times(text: str, n_echoes: int, source: str) -> list[float]:
+def parse_times(text: str, source: str) -> list[float]:
     """Return the times in ms that `text` lists. `source` names it in an error."""
-    lines = _titled_column(plain_lines(text, f"echo times from {source}"))
-    readings, problem = [], "it has no number"
-    for separators in (",", ""):
-        try:
-            readings += _readings(number_rows(lines, separators))
-        except ValueError as error:
-            problem = str(error) if separators else problem
-    if not any(readings):
+    lines = _time_column(plain_lines(text, f"echo times from {source}"))
+    try:
+        if not (times := _without_index(number_rows(lines))):
+            raise ValueError("it has no number")
+    except ValueError as error:
         raise ValueError(
-            f"Cannot read echo times from {source}: {problem}. List one time in ms for "
+            f"Cannot read echo times from {source}: {error}. List one time in ms for "
             "each echo, in a row or a column."
-        )
-    best = max(
-        readings, key=lambda t: (bool((np.diff(t) > 0).all()), len(t) == n_echoes)
-    )
-    counts = best == list(range(1, len(best) + 1)) and re.search("(?i)echo", text)
-    if counts and not (_TIME_TITLE.search(lines[0]) or MILLISECONDS.search(text)):
+        ) from None
+    is_index = times == list(range(1, len(times) + 1)) and re.search("(?i)echo", text)
+    if is_index and not (_TIME_NAME.search(lines[0]) or MILLISECONDS.search(text)):
         raise ValueError(
             f"Cannot read echo times from {source}: it only counts the echoes. List "
             "their times. If they are 1 ms apart, use --echo_spacing 1."
         )
     in_seconds = SECONDS.search(text) and not MILLISECONDS.search(text)
-    return (
-        [round(1000 * t, 9) for t in best]
-        if in_seconds and max(best) < _LONGEST_SECONDS
-        else best
-    )
+    if in_seconds and max(times) < _MAX_SECONDS:
+        return [round(1000 * time, 9) for time in times]
+    return times

@@ -20,7 +20,7 @@ _SAME_SPACING = 0.006  # the rounding of a spacing, as a share of it
 _SAME_TIME = 0.06  # that of a time, as a share of the spacing
 
 
-def _listed(given: Any, count: int) -> Any:
+def _listed(given: Any) -> Any:
     """Return the numbers that a list, a text or a text file stands for."""
     items = [given] if isinstance(given, str | os.PathLike) else given
     if not isinstance(items, list | tuple) or not items:
@@ -29,8 +29,8 @@ def _listed(given: Any, count: int) -> Any:
         return given
     text = " ".join(map(os.fspath, items))
     if os.path.lexists(text) or (len(items) == 1 and text.strip("0123456789.,; []")):
-        return parse_times(read_text(Path(text)), count, text)
-    return parse_times(text, count, "echo_times")
+        return parse_times(read_text(Path(text)), text)
+    return parse_times(text, "echo_times")
 
 
 def _agree(times: Array, other: Array) -> bool:
@@ -99,7 +99,7 @@ class Timing:
         """Return the times that the user listed, as they stand, for `count` volumes."""
         if self.echo_times is None:
             return None
-        given = _listed(self.echo_times, count)
+        given = _listed(self.echo_times)
         with contextlib.suppress(TypeError, ValueError):
             times = np.array(given, np.float64).squeeze()
             if times.shape == (count,) and np.isfinite(times).all():

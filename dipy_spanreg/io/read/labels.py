@@ -86,7 +86,7 @@ def _aal_names(text: str, labels: Collection[int]) -> dict[int, str] | None:
 
 def read_label_names(path: Path, labels: Collection[int] = ()) -> dict[int, str]:
     """Read the name of each index. The image's `labels` show which column has those."""
-    text = read_text(path, has_names=True)
+    text = read_text(path)
     if text.lstrip().startswith("<"):
         return _xml_names(text, path)
     if any(len(line) > _MAX_LINE for line in text.splitlines()):

@@ -16,7 +16,7 @@ _PERSON = "participant_id"
 
 
 def _lines(path: Path) -> list[str]:
-    return re.split(r"\r\n?|\n", read_text(path, has_names=True))
+    return re.split(r"\r\n?|\n", read_text(path))
 
 
 def _header(lines: list[str], column: str) -> tuple[str, int] | None:

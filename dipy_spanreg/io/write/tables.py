@@ -17,7 +17,7 @@ _FORMULA = "=+-@"  # what one starts with
 def as_cell(value: Any) -> str:
     """Return a value or a title as a table holds it."""
     if isinstance(value, float):
-        return f"{value:.6g}"
+        return f"{value:.6g}" if value == value else "n/a"
     if not isinstance(value, str):
         return "n/a" if value is None else str(value)
     text = " ".join(value.split())
