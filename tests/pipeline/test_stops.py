@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import contents, (
+from helpers import (
     PLAIN,
     TIMES,
     contents,

@@ -7,7 +7,7 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 import pytest
-from helpers import contents, (
+from helpers import (
     assert_valid_bids,
     contents,
     page,
@@ -151,9 +151,7 @@ def test_a_slab_takes_its_mask_and_labels_from_a_structural_image(
     status, output = command(*scan, *maps)
     assert status == 1 and "give that as --anat" in output
     status, output = command(*scan, "--space", "MNI")
-    assert (
-        status == 1 and "too little of the brain" in output and not contents("out")
-    )
+    assert status == 1 and "too little of the brain" in output and not contents("out")
 
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     status, output = command(*scan, *maps, "--anat", "{name}_T1w.nii")
