@@ -74,7 +74,7 @@ def _brains(seeds: int, scanner: Scanner) -> None:
     rows.insert(0, ["error of χ²", *errors["χ²"], errors["χ²"].mean()])
     print_table("Mean absolute error, as a ratio to χ²", ["", *KINDS, "mean"], rows)
     table("Bias in white matter", scores, "{1:+.3f}")
-    table("Contrast kept, of dry and wet lesions", scores, "{2:.2f}, {3:.2f}")
+    table("Contrast kept, of both kinds of lesion", scores, "{2:.2f}, {3:.2f}")
     table(
         "90 % intervals in white matter: coverage, width", intervals, "{:.2f}, {:.2f}"
     )

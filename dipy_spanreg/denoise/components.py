@@ -22,7 +22,7 @@ _MOVED = 0.1  # the SD of the share of a voxel's water that moves
 
 
 def _usual_moments(sample: Array, k: int) -> Array:
-    """Return the second moments without odd decays, which would each take an axis."""
+    """Return the second moments without outliers, which would each take an axis."""
     most = _MAX_LEVERAGE * k / len(sample)
     for _ in range(_ROUNDS):
         moments, count = sample.T @ sample, len(sample)

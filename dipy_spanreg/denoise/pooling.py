@@ -44,8 +44,8 @@ from .mixture import ITERATIONS, Gaussian, expected_noise, learn_mixture
 from .noise_maps import band_noise, early_noise_map, local_variance
 from .volumes import as_volumes, is_signed
 
-# The constants were chosen on simulated brains and on one real slice, for the least MWF
-# error that keeps three quarters of a small lesion's contrast, and four fifths of a
+# The constants were chosen on simulated brains and on one real slice, for the lowest
+# MWF error that keeps three quarters of a small lesion's contrast, and four fifths of a
 # wide, faint loss.
 _SIGNAL = 10  # principal components that are kept
 _NOISE = 8  # further components, which give σ
@@ -56,7 +56,7 @@ _MIN_VOXELS = 200
 _SAMPLE = 30_000  # voxels that the filters are learnt from
 _CHUNK = 4096  # voxels
 _STEPS = 5 + ITERATIONS  # that are spread over threads, and counted in the progress bar
-_CLASSES = 3, 12  # the fewest and the most components of the mixture
+_CLASSES = 3, 12  # the range of the number of components of the mixture
 _PER_CLASS = 1000  # voxels
 _TOO_BRIGHT = 10.0  # times the 99th percentile: such a voxel is left as it is
 _OUTLIER_SIGMAS = (
@@ -319,12 +319,12 @@ def _filter(c: _Components, each: _Each) -> Array:
 def _restore(c: _Components, each: _Each) -> Array:
     """Return the echoes of the components, each stored as a NIfTI volume is."""
     out = np.zeros((len(c.basis), c.mask.size), np.float32)
-    places, order = np.flatnonzero(c.mask.T), fortran_order(c.mask)
+    indices, order = np.flatnonzero(c.mask.T), fortran_order(c.mask)
 
     def restore(chunk: slice) -> None:
         decays = c.basis.astype(np.float32) @ c.signal.take(order[chunk], axis=1)
         for echo, values in zip(out, decays, strict=True):
-            echo[places[chunk]] = values
+            echo[indices[chunk]] = values
 
     each(restore, _chunks(order.size))
     return out.reshape(-1, *c.mask.shape[::-1]).T

@@ -1,4 +1,4 @@
-"""Decays that were pooled, known by themselves, and the noise that is left in them.
+"""Recognising pooled decays by their rank, and the noise that is left in them.
 
 Pooling keeps a fixed number of principal components. So its result has exactly that
 rank, up to rounding. Noise gives a scan full rank, and the singular values of a
@@ -28,7 +28,7 @@ _MIN_GAP = 4.0
 # brain and a real slice, white matter's mean MWF is then within 0.002 of that which the
 # exact σ gives.
 _SIGMA_PER_WEAKEST = 0.58
-_WHITE = 1.3  # the most `Subspace.smoothness` of noise. Pooling gives 1.5 or more.
+_WHITE = 1.3  # the highest `Subspace.smoothness` of noise. Pooling gives 1.5 or more.
 
 
 def _singular_values(rows: Array) -> Array:

@@ -51,8 +51,8 @@ def _locate(context: Any, builder: Any, kind: Any, row: Any, start: Any) -> Any:
 
 def _masked(builder: Any, action: str, left: Any, before: list, after: list) -> Any:
     """Call LLVM's masked load or store, on the first `left` values of a block."""
-    places = ir.VectorType(_INT, BLOCK)(list(range(BLOCK)))
-    mask = builder.icmp_signed("<", places, _repeated(builder, left))
+    indices = ir.VectorType(_INT, BLOCK)(list(range(BLOCK)))
+    mask = builder.icmp_signed("<", indices, _repeated(builder, left))
     values = [*before, _INT(_ALIGNMENT), mask, *after]
     result = _VECTOR if action == "load" else ir.VoidType()
     kind = ir.FunctionType(result, [value.type for value in values])

@@ -22,11 +22,12 @@ def real_array(values: ArrayLike, name: str, ndim: int) -> Array:
     return np.array(given, dtype=np.float64, order="C")
 
 
-def whole_number(value: object, name: str, least: int, most: int) -> int:
-    """Return `value` as an int, if it is one from `least` to `most`."""
-    if not isinstance(value, Integral) or not least <= int(value) <= most:
+def whole_number(value: object, name: str, minimum: int, maximum: int) -> int:
+    """Return `value` as an int, from `minimum` to `maximum`."""
+    if not isinstance(value, Integral) or not minimum <= int(value) <= maximum:
         raise ValueError(
-            f"{name} must be a whole number from {least} to {most:,}; got {value!r}."
+            f"{name} must be a whole number from {minimum} to {maximum:,}; "
+            f"got {value!r}."
         )
     return int(value)
 

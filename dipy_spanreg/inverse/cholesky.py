@@ -22,7 +22,7 @@ from .linalg import dot, fill
 # A column whose squared distance from the others, over its squared norm, is below
 # this is lost in the rounding of the Gram matrix.
 _DEPENDENT = 2e-15
-# Up to this many columns, every block is open. At 200, that is still the quicker way.
+# Up to this many columns, every block is open. At 200, that is still quicker.
 _ALL_OPEN = 256
 _CACHE_LINE = 64  # bytes
 # Numba checks every signed index for being negative, and an unsigned one never.
@@ -163,7 +163,7 @@ def remove(position: int, k: int, n: int, f: Factor) -> None:
 
 @in_order
 def back_substitute(k: int, f: Factor) -> float:
-    """Solve Lᵀ s = z into ``f.solution``, and return the least element of s."""
+    """Solve Lᵀ s = z into ``f.solution``, and return the smallest element of s."""
     keep_small()
     least, p, s = np.inf, _index(k), f.solution
     if k % 2:

@@ -82,7 +82,7 @@ def _checksum(content: bytes) -> bytes:
 
 
 def _add_checksums(files: Any) -> None:
-    """Follow each file of code by its checksum. A flipped bit could change a map."""
+    """Append a checksum to each file of code. A flipped bit could change a map."""
     dump, load = files._dump, files._load_data
 
     def dump_with_checksum(value: Any) -> bytes:
@@ -117,7 +117,7 @@ def forgive_cache(dispatcher: Any) -> None:
 
     cache.load_overload, cache.save_overload = load_or_forget, save_if_possible
     _add_checksums(cache._cache_file)
-    # The folder's name stands for the source. Its files' times change in a container.
+    # The folder's name identifies the source, since file times change in a container.
     cache._cache_file._source_stamp = source_key(COMPILED)
 
 

@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 from .code_cache import code_folder, code_is_kept, forgive_cache
 
 logger = logging.getLogger(__name__)
-_njit: Any = numba.njit  # Its annotations lack the undocumented options.
+_njit: Any = numba.njit  # Numba's type annotations lack its undocumented options.
 _F = TypeVar("_F", bound=Callable[..., Any])
 _UNTRIED_NUMBA = "0.69"  # the first release that the tests have not run on
 
@@ -45,7 +45,7 @@ def _without_jit(function: _F) -> _F:
 
 
 def _explain_failure(dispatcher: Any) -> None:
-    """Name the likely cause of a failure to compile: we use Numba's inner parts."""
+    """Name the likely cause of a failure to compile: we use Numba's private API."""
     compile_function = dispatcher.compile
 
     def compile_or_explain(*arguments: Any) -> Any:

@@ -33,6 +33,12 @@ def gaussian_dictionary(
     -------
     ndarray, shape (sum of the counts, n)
 
+    References
+    ----------
+    Bi C, Ou MY, Bouhrara M, Spencer RG. Span of regularization for solution of inverse
+    problems with application to magnetic resonance relaxometry of the brain. Sci Rep
+    2022;12:20194.
+
     Examples
     --------
     >>> gaussian_dictionary(np.arange(1, 201), [(160, 2), (40, 3), (20, 4)]).shape

@@ -91,7 +91,7 @@ def _climb(
     path: Path,
     s: Solver,
 ) -> float:
-    """Solve along the ladder, and keep the least GCV score or the L-curve's corner."""
+    """Solve along the ladder, and keep the lowest GCV score or the L-curve's corner."""
     unit, best, least = natural_lambda(gram, s), 0, np.inf
     for j in range(LADDER.size):
         mu = (unit * LADDER[j]) ** 2

@@ -52,7 +52,7 @@ def largest(a: Array) -> float:
 
 @inlined
 def argmax(a: Array) -> int:
-    """Return where the largest a_i stands, to nine digits, if it is positive."""
+    """Return the index of the largest a_i, to nine digits, if it is positive."""
     most = 0
     for i in range(a.size):
         most = max(most, _bits(a[i]) & ~_INDEX_BITS | i)  # So one pass finds both.

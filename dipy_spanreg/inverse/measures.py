@@ -38,6 +38,12 @@ def sad(reference: ArrayLike, other: ArrayLike) -> float:
     -------
     float
 
+    References
+    ----------
+    Bi C, Ou MY, Bouhrara M, Spencer RG. Span of regularization for solution of inverse
+    problems with application to magnetic resonance relaxometry of the brain. Sci Rep
+    2022;12:20194.
+
     Examples
     --------
     >>> sad([1, 3], [2, 3])

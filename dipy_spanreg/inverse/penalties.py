@@ -70,7 +70,7 @@ def make_penalty(penalty: str | ArrayLike, n: int) -> Penalty:
 
 
 def penalty_gain(penalty: Penalty, dictionary: Array) -> float:
-    """Return ‖L g‖ / ‖g‖ for a typical atom g. Over this, a λ set suits any penalty."""
+    """Return ‖L g‖ / ‖g‖ for a typical atom g. Divided by it, a λ set suits any L."""
     if not penalty.rows.size:
         return 1.0
     sizes = np.linalg.norm(products(dictionary, penalty.rows), axis=1)

@@ -124,7 +124,7 @@ class Tikhonov(_Solver):
     method : str
         "nnls": λ = 0. "dp": the residual's norm is 1.05 √m σ. "chi2": the squared
         misfit is `chi2_factor` times that of NNLS. "lcurve": the corner of the L-curve.
-        "gcv": the least generalised cross-validation score. "reginska": the smallest
+        "gcv": the lowest generalised cross-validation score. "reginska": the smallest
         local minimum of ‖A f − y‖²‖L f‖². "bayes": the greatest evidence.
     penalty : str or array_like of shape (p, n)
         The matrix L: "identity", the first or second differences "slope" and
@@ -215,6 +215,12 @@ class SpanReg(_Solver):
     See Also
     --------
     propose : A dictionary and a λ set for a kernel.
+
+    References
+    ----------
+    Bi C, Ou MY, Bouhrara M, Spencer RG. Span of regularization for solution of inverse
+    problems with application to magnetic resonance relaxometry of the brain. Sci Rep
+    2022;12:20194.
     """
 
     def __init__(

@@ -87,6 +87,12 @@ class SpanReg2D:
     dictionary : ndarray, shape (M, n1, n2)
     lambdas : ndarray, shape (N,)
 
+    References
+    ----------
+    Bi C, Ou MY, Bouhrara M, Spencer RG. Span of regularization for solution of inverse
+    problems with application to magnetic resonance relaxometry of the brain. Sci Rep
+    2022;12:20194.
+
     Examples
     --------
     >>> from dipy_spanreg.relaxometry import exponential_kernel, t1_kernel

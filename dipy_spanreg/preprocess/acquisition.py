@@ -35,7 +35,7 @@ class Acquisition:
     notes : tuple of str
         What could not be estimated, and why.
     warnings : tuple of str
-        Each doubt that bears on the MWF.
+        Each problem that can affect the MWF.
     flip_angles : tuple of float or None
         As they were given.
     """

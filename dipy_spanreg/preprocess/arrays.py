@@ -59,12 +59,12 @@ def check_mask(mask: ArrayLike | None, shape: _Shape) -> Array:
     return inside
 
 
-def subsample_indices(count: int, most: int) -> Array:
-    """Return up to `most` of `count` indices, evenly spread, in no pattern of rows."""
-    if count <= most:
+def subsample_indices(count: int, maximum: int) -> Array:
+    """Return up to `maximum` of `count` indices, evenly but irregularly spread."""
+    if count <= maximum:
         return np.arange(count)
-    golden = (np.arange(most) * (np.sqrt(5) - 1) / 2) % 1
-    return ((np.arange(most) + golden) * count / most).astype(np.int64)
+    golden = (np.arange(maximum) * (np.sqrt(5) - 1) / 2) % 1
+    return ((np.arange(maximum) + golden) * count / maximum).astype(np.int64)
 
 
 def label_shares(labels: Array, held: Array) -> dict[int, float]:
@@ -101,9 +101,9 @@ def decays_at(data: Array, flat: Array) -> Array:
     return np.abs(rows) if rows.dtype.kind == "c" else rows
 
 
-def sample_decays(data: Array, most: int) -> tuple[Array, Array]:
+def sample_decays(data: Array, maximum: int) -> tuple[Array, Array]:
     """Return the flat indices and decays of a sample's finite, non-zero voxels."""
-    flat = subsample_indices(data[..., 0].size, most)
+    flat = subsample_indices(data[..., 0].size, maximum)
     rows = decays_at(data, flat).astype(np.float64)
     usable = np.isfinite(rows).all(axis=1) & rows.any(axis=1)
     return flat[usable], rows[usable]

@@ -33,7 +33,7 @@ _MIN_LINES = 10
 _MAX_ZEROED = 0.2  # of the air. With more, the scanner has masked it.
 _VOXELS = 2000  # that are fitted: a share of 0.1 is then good to 0.007
 _UNDERSHOOT = 0.004  # of S0: the negative free water that costs about 0.01 of MWF
-_ECHOES = 8, 96  # the fewest that show a tail, and the most that are fitted
+_ECHOES = 8, 96  # at least, to show a tail; at most, that are fitted
 _T2_POINTS = 40
 _T1 = 1000.0  # ms
 
@@ -46,7 +46,7 @@ class Artefacts:
     ----------
     ghosting : float or None
         The RMS signal of ghosts in the air beside the head, over that of the tissue.
-        Noise is no part of it.
+        It does not include noise.
     undershoot : float or None
         The share of the voxels whose free water is clearly negative, from ringing or
         motion. Less of it is clear at a lower SNR.
@@ -89,7 +89,7 @@ def _ghosting(
     spread along the phase-encode axis: the one whose lines have more of them.
     """
     if mask.ndim > 3 or mask.squeeze().ndim < 2:
-        return None, "the data are no image"
+        return None, "the data are not an image"
     if mask.ndim == 2:
         data, mask = data[:, :, None], mask[:, :, None]
     across = 2 - int(np.argmin(mask.shape[::-1]))
@@ -124,7 +124,7 @@ def _ghosting(
             ghosts.append(_clear_median(sums[lines] / sizes[lines]))
     if not ghosts:
         return None, "there is too little air beside the head"
-    # Ghosts follow the mean energy, also under an uneven coil gain.
+    # Ghosts follow the mean energy, also under a bias field.
     tissue = decaying[mask & finite]
     energy = tissue.clip(0, np.percentile(tissue, 99)).mean()
     return float(np.sqrt(max(*ghosts, 0) / energy)), None

@@ -15,7 +15,7 @@ _FLOOR_MULTIPLE = 1.5  # times the noise floor of several coils
 _DIM_OBJECT = 20.0  # σ: an object apart from the rest counts from here, however dim
 _SAMPLE = 30_000  # voxels
 _DARK = 0.3  # of the bright voxels: the highest that a floor can be
-_FLAT = 1.5  # the most by which the early echoes of air exceed the late ones
+_FLAT = 1.5  # the largest ratio of early to late echoes in air
 _FLAT_WITH_GHOSTS = 10.0  # the same, for air that holds ghosts of tissue
 # Early over late energy. Still heads give up to 1.16, and motion of 0.1 voxel 1.4.
 _GHOSTLY = 1.25
@@ -132,9 +132,9 @@ def _noise_sd(data: Array, jitter: Array, peak: float) -> float:
     return unpredicted if unpredicted < plain / 3 else plain
 
 
-def _dim_objects(early: Array, bright: Array, least: float) -> Array:
-    """Return the solid objects above `least` that are dim throughout, as a vial is."""
-    solid = np.squeeze(early > least)
+def _dim_objects(early: Array, bright: Array, minimum: float) -> Array:
+    """Return the solid objects above `minimum` that are dim throughout, like vials."""
+    solid = np.squeeze(early > minimum)
     labels = ndimage.label(ndimage.binary_opening(solid))[0].reshape(early.shape)
     sizes, lit = (
         np.bincount(x, minlength=labels.max() + 1)
@@ -145,7 +145,7 @@ def _dim_objects(early: Array, bright: Array, least: float) -> Array:
         if is_dim[label]:  # A head is not dim throughout, and a ghost has no plateau.
             values = early[box][labels[box] == label]
             is_dim[label] = values.max() < 2 * early[bright].min()
-            is_dim[label] &= np.median(values) > 1.5 * least
+            is_dim[label] &= np.median(values) > 1.5 * minimum
     is_dim[0] = False
     grown = ndimage.binary_propagation(np.squeeze(is_dim[labels]), mask=solid)
     return grown.reshape(early.shape)

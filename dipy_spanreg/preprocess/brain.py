@@ -17,11 +17,11 @@ _MUSCLE_T2, _FLUID_T2 = 45.0, 200.0  # ms, of one exponential; brain lies betwee
 _BESIDE_FLUID = 10.0  # mm from CSF, within which most tissue is brain
 _SHORTEST = 0.6  # of that tissue's T2: under muscle's at 7 T and in fixed brains
 _LONGEST_DELAY = 1.5  # times the brain's T2. Later, white matter is too dark.
-_MIN_TISSUE = 0.2  # of the middle of a head has a brain's T2, unless it is a phantom
+_MIN_TISSUE = 0.2  # the share of a head's deep voxels that have a brain's T2
 _THRESHOLD = 0.55  # of the brain's late echoes. Muscle has under 0.4.
 _FILLED = 0.5  # of its early echoes. A darker voxel is mostly bone,
 _MUCH_FLUID = 0.35  # unless it has this much of the late echoes of CSF.
-_PURE_FLUID = 98.0  # the percentile of the middle of a head that is CSF
+_PURE_FLUID = 98.0  # the percentile of a head's deep voxels that is CSF
 _FOLDS = Folds(lobe=4.0, reach=10.0, cleft=3.0)  # Only vessels and the falx are dark.
 _MIN_HEAD = 60.0  # mm; a newborn's is wider. A narrower head is an animal's,
 _MIN_VOXEL = 0.4  # if its voxels are below this size in mm too.
@@ -70,37 +70,37 @@ def _apparent_t2(echoes: MeanEchoes, where: Array) -> Array:
     return echoes.delay / np.maximum(fall, 1e-3)
 
 
-def _brain_tissue(echoes: MeanEchoes, middle: Array, sizes: Array) -> Array:
-    """Return voxels in the middle of a head that decay as brain does, at any gain."""
-    t2, fluid, tissue = _apparent_t2(echoes, middle), middle.copy(), middle.copy()
-    fluid[middle] = t2 >= _FLUID_T2
+def _brain_tissue(echoes: MeanEchoes, deep: Array, sizes: Array) -> Array:
+    """Return the deep voxels of a head that have the T2 of brain tissue."""
+    t2, fluid, tissue = _apparent_t2(echoes, deep), deep.copy(), deep.copy()
+    fluid[deep] = t2 >= _FLUID_T2
     widths = 2 * np.rint(_BESIDE_FLUID / sizes).astype(int) + 1
-    beside = ndimage.maximum_filter(fluid, widths)[middle] & (t2 < _FLUID_T2)
-    least = _MUSCLE_T2
+    beside = ndimage.maximum_filter(fluid, widths)[deep] & (t2 < _FLUID_T2)
+    minimum = _MUSCLE_T2
     if beside.any():
-        least = min(least, _SHORTEST * np.median(t2[beside]))
-    tissue[middle] = (t2 > least) & (t2 < _FLUID_T2)
-    return tissue if tissue.sum() >= _MIN_TISSUE * middle.sum() else middle
+        minimum = min(minimum, _SHORTEST * np.median(t2[beside]))
+    tissue[deep] = (t2 > minimum) & (t2 < _FLUID_T2)
+    return tissue if tissue.sum() >= _MIN_TISSUE * deep.sum() else deep
 
 
-def _as_bright_as_brain(echoes: MeanEchoes, tissue: Array, middle: Array) -> Array:
+def _as_bright_as_brain(echoes: MeanEchoes, tissue: Array, deep: Array) -> Array:
     early, late = (x / np.median(x[tissue]) for x in (echoes.early, echoes.late))
     t2 = np.median(_apparent_t2(echoes, tissue))
     if (share := float(_LONGEST_DELAY * t2 / echoes.delay)) < 1:
         late = late**share * early ** (1 - share)
     # A short repetition time darkens CSF in the early echoes too.
-    fluid = late > _MUCH_FLUID * np.percentile(late[middle], _PURE_FLUID)
+    fluid = late > _MUCH_FLUID * np.percentile(late[deep], _PURE_FLUID)
     return (late > _THRESHOLD) & ((early > _FILLED) | fluid)
 
 
 def _without_dura(brain: Array, survey: Survey, sizes: Array) -> Array:
     """Return a brain without the voxels of its surface that decay far too fast."""
     delays = survey.times - survey.times[0]
-    middle, late = np.searchsorted(delays, _DURA_DELAYS)
-    if not 0 < middle < late < delays.size - 1:
+    second, late = np.searchsorted(delays, _DURA_DELAYS)
+    if not 0 < second < late < delays.size - 1:
         return brain
     # The means of two echoes have no odd-even oscillation.
-    echoes = [0], [middle - 1, middle], [late, late + 1]
+    echoes = [0], [second - 1, second], [late, late + 1]
     t0, t1, t2 = (delays[x].mean() for x in echoes)
     with np.errstate(divide="ignore", invalid="ignore"):
         y0, y1, y2 = (
@@ -162,15 +162,15 @@ def find_brain(
         )
     early, late, _ = echoes = echoes or mean_echoes(survey)
     solid = head & (early > _GHOSTS * np.percentile(early[head], 90))
-    middle = deep_voxels(solid, sizes) & (late > 0)
-    if not middle.any():
+    deep = deep_voxels(solid, sizes) & (late > 0)
+    if not deep.any():
         raise ValueError(NO_BRAIN)
-    tissue = _brain_tissue(echoes, middle, sizes)
+    tissue = _brain_tissue(echoes, deep, sizes)
     if (gain := bias_field(early, tissue, sizes)) is not None:
         head = foreground(survey.data, survey.coils[0], _DIMMEST)
         echoes = echoes._replace(early=early / gain, late=late / gain)
-    bright = head & _as_bright_as_brain(echoes, tissue, middle)
-    return _without_dura(outline(bright, sizes, middle, _FOLDS), survey, sizes)
+    bright = head & _as_bright_as_brain(echoes, tissue, deep)
+    return _without_dura(outline(bright, sizes, deep, _FOLDS), survey, sizes)
 
 
 def brain_if_any(survey: Survey, voxel_size: Array) -> Array | None:

@@ -1,7 +1,7 @@
 """The part of a head that the pulses are estimated from.
 
-It is rough, since the sample is also cut by T2 and by depth. It is no brain mask, and
-must not follow a better one: the default's maps depend on which voxels are sampled.
+It is rough, since the sample is also cut by T2 and by depth. It is not a brain mask,
+and must not be replaced by one: the maps depend on which voxels are sampled.
 """
 
 import numpy as np
@@ -19,17 +19,17 @@ _THRESHOLD = 0.5  # of the head's median: halfway between the skull and the brai
 # In mm. Links to the scalp or the eyes that are thinner than twice this are cut.
 _BRIDGE = 4.0
 _RIM = 1.5  # mm: what the cutting rounds off the brain is given back within this
-_MIN_HEAD = 60.0  # mm, along an axis that counts for the head's middle
-# A gain that varies by more than this factor over the head is divided out first. The
+_MIN_HEAD = 60.0  # mm, along an axis that is used to find the head's centre
+# A bias field that varies by more than this factor is divided out first. The
 # real slice, the real phantoms and the simulated heads stay below it.
 _UNEVEN_BIAS = 2.0
-_GHOSTS = 0.15  # of the bright tissue: darker voxels do not count for the gain
+_GHOSTS = 0.15  # of the bright tissue: darker voxels are not used for the bias field
 _BIAS_SAMPLE = 20_000  # voxels
 _DIMMEST = 0.01  # of the brightest voxels: the head under a surface coil
 
 
 def _without_bias_field(image: Array, head: Array, sizes: Array) -> Array | None:
-    """Return the image over a coil's smooth gain, or None if that is nearly even."""
+    """Return the image divided by its bias field, or None if that is nearly even."""
     flat = np.flatnonzero(head & (image > _GHOSTS * np.percentile(image[head], 90)))
     flat = flat[subsample_indices(flat.size, _BIAS_SAMPLE)]
     where = np.transpose(np.unravel_index(flat, image.shape))
@@ -38,8 +38,8 @@ def _without_bias_field(image: Array, head: Array, sizes: Array) -> Array | None
     radii = np.linalg.norm(
         offsets[:, np.ptp(where, axis=0) * sizes > _MIN_HEAD], axis=1
     )
-    middle = where[radii <= np.median(radii)]
-    slopes = log_slopes(middle, image[tuple(middle.T)], 0.5)
+    deep = where[radii <= np.median(radii)]
+    slopes = log_slopes(deep, image[tuple(deep.T)], 0.5)
     if np.ptp(where @ slopes) < np.log(_UNEVEN_BIAS):
         return None
     axes = np.ix_(*map(np.arange, image.shape))

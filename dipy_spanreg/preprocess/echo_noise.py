@@ -22,9 +22,9 @@ from .arrays import decays_at, subsample_indices
 from .typical import TypicalDecay, typical_fast_decay
 
 EARLY_ECHOES = 3  # whose noise `EchoNoise.early_noise` gives
-_ECHOES = 16, 96  # the fewest that have a tail, and the most that are read
-_VOXELS = 300, 6000  # the fewest that show the noise, and the most that are read
-_DARK = 0.3  # of the median voxel: darker ones are no tissue
+_ECHOES = 16, 96  # at least, to have a tail; at most, that are read
+_VOXELS = 300, 6000  # at least, to show the noise; at most, that are read
+_DARK = 0.3  # of the median voxel: darker ones are not tissue
 _EVEN_SHARE = 0.5  # of the tissue: the part with the fewest edges and the least CSF
 _CSF_WEIGHT = 0.1  # of a voxel's tail beside an edge of the same height
 _OUTLIER_SHARE = 0.03  # of that part, such as vessels
@@ -85,8 +85,8 @@ def _fine_detail(data: Array, mask: Array) -> tuple[Array, Array]:
     )
     in_plane = np.argsort([-n for n in mask.shape], kind="stable")[:2]
     steps = np.eye(mask.ndim, dtype=int)[in_plane]
-    places = np.array([centres + x[:, None] for x in (0 * steps[0], *steps, *-steps)])
-    flat = np.ravel_multi_index(tuple(places.swapaxes(0, 1)), mask.shape, mode="clip")
+    indices = np.array([centres + x[:, None] for x in (0 * steps[0], *steps, *-steps)])
+    flat = np.ravel_multi_index(tuple(indices.swapaxes(0, 1)), mask.shape, mode="clip")
     flat = flat[:, mask.flat[flat].all(axis=0) & (flat[1:] != flat[0]).all(axis=0)]
     rows = decays_at(data, flat.ravel()).reshape(*flat.shape, data.shape[-1])
     rows = rows[:, np.isfinite(rows).all(axis=(0, 2))].astype(np.float64)

@@ -60,10 +60,12 @@ def _wrong_size(mask: Array, sizes: Array, across: int | None) -> str | None:
         return None
     counts = mask.sum(axis=tuple(axis for axis in range(3) if axis != across))
     area = counts.max() * sizes.prod() / sizes[across] / 100
-    least, most = _AREA
-    if least <= area <= most:
+    minimum, maximum = _AREA
+    if minimum <= area <= maximum:
         return None
-    return f"covers {area:.0f} cm² of a slice, and a brain {least:.0f} to {most:.0f}"
+    return (
+        f"covers {area:.0f} cm² of a slice, and a brain {minimum:.0f} to {maximum:.0f}"
+    )
 
 
 def _wrong_shape(mask: Array, sizes: Array, across: int | None) -> str | None:
@@ -71,9 +73,9 @@ def _wrong_shape(mask: Array, sizes: Array, across: int | None) -> str | None:
         return f"has {beyond:.0%} of its volume outside its main body"
     hull = _hull(mask, sizes)
     filled = mask.sum() * sizes.prod() / hull.volume
-    least = _CONVEX if across is None else _CONVEX_SLAB
-    if filled < least:
-        return f"fills {filled:.0%} of its convex hull, and a brain over {least:.0%}"
+    minimum = _CONVEX if across is None else _CONVEX_SLAB
+    if filled < minimum:
+        return f"fills {filled:.0%} of its convex hull, and a brain over {minimum:.0%}"
     corners = hull.points[hull.vertices]
     length = max(np.linalg.norm(corners - x, axis=1).max() for x in corners)
     if length > _LONGEST:

@@ -1,6 +1,6 @@
 """Operations on masks, with lengths in mm.
 
-The edge of an image is no surface: a slab's first slice is as deep as its middle.
+The edge of an image is not a surface: a slab's first slice is as deep as its middle.
 """
 
 import numpy as np

@@ -11,16 +11,16 @@ from .morphology import block_steps, closed, depth, fill_holes, from_blocks, gro
 
 NO_BRAIN = "No brain was found in the scan. Give a mask instead."
 _FINEST = 1.75  # mm: shapes are judged in voxels of at least about this size
-_ROUGH = 5.0  # mm: the same for the middle of a head
+_ROUGH = 5.0  # mm: the same for finding a head's deep voxels
 _DEEP = 0.4  # of a head's greatest depth. Scalp and skull are shallower.
 _BIAS_SAMPLE = 20_000  # voxels
-_MIN_SPAN = 50.0  # mm, along an axis, over which a gain can be told from anatomy
-_UNEVEN_BIAS = 1.5  # A gain that varies by less over the head is left in.
+_MIN_SPAN = 50.0  # mm, along an axis, to tell a bias field from anatomy
+_UNEVEN_BIAS = 1.5  # A bias field that varies by less over the head is left in.
 # Half the thickness in mm of the brain's core. Scalp, orbits and marrow are thinner.
 _CORE = 10.0
 _RIM = 1.5  # mm: what the cutting rounds off the brain is given back within this
 _MIN_PART = 0.02  # of the largest core: over an orbit's, and under the cerebellum's
-_MIN_SEED = 0.25  # of a further core lies in the middle of the head
+_MIN_SEED = 0.25  # the share of a further core that must lie deep in the head
 _LARGE_PART = 0.25  # of the largest core: such a one counts if a lobe joins them
 _SPECK = 12.0  # mm: a dark spot up to this wide is a vessel, or a nucleus rich in iron
 _GAP = 7.0  # mm: the radius of a ball that is too large for the skull's dark band
@@ -52,12 +52,12 @@ def deep_voxels(head: Array, sizes: Array) -> Array:
     return head & from_blocks(deep >= _DEEP * deep.max(), steps, head.shape)
 
 
-def log_slopes(places: Array, values: Array, share: float) -> Array:
-    """Return the slope of ln `values` along each axis of `places`, shape (n, 3).
+def log_slopes(positions: Array, values: Array, share: float) -> Array:
+    """Return the slope of ln `values` along each axis of `positions`, shape (n, 3).
 
     Only the `share` of them that fits best counts, so ventricles and vessels do not.
     """
-    terms, logs = np.column_stack([places, np.ones(len(places))]), np.log(values)
+    terms, logs = np.column_stack([positions, np.ones(len(positions))]), np.log(values)
     kept = np.ones(logs.size, bool)
     for _ in range(5):
         slopes = np.linalg.lstsq(terms[kept], logs[kept], rcond=None)[0]
@@ -67,22 +67,22 @@ def log_slopes(places: Array, values: Array, share: float) -> Array:
 
 
 def bias_field(image: Array, sample: Array, sizes: Array) -> Array | None:
-    """Return a gain that falls across the head, or None if it is nearly even.
+    """Return a bias field that falls across the head, or None if it is nearly even.
 
     The voxels of `sample` are above 0, and most of them would be alike without it.
     """
     flat = np.flatnonzero(sample)
-    places = np.unravel_index(
+    positions = np.unravel_index(
         flat[subsample_indices(flat.size, _BIAS_SAMPLE)], image.shape
     )
-    where, middle = np.transpose(places), np.mean(places, axis=1)
-    offsets = (where - middle) * (np.ptp(where, axis=0) * sizes > _MIN_SPAN)
-    slopes = log_slopes(offsets, image[places], 0.8)
+    where, centre = np.transpose(positions), np.mean(positions, axis=1)
+    offsets = (where - centre) * (np.ptp(where, axis=0) * sizes > _MIN_SPAN)
+    slopes = log_slopes(offsets, image[positions], 0.8)
     if np.ptp(offsets @ slopes) / (1 - _DEEP) < np.log(_UNEVEN_BIAS):
         return None
     x, y, z = np.ix_(
         *(
-            np.exp((np.arange(n) - middle[i]) * slopes[i]).astype(np.float32)
+            np.exp((np.arange(n) - centre[i]) * slopes[i]).astype(np.float32)
             for i, n in enumerate(image.shape)
         )
     )

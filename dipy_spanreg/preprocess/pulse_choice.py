@@ -93,9 +93,9 @@ class Evidence:
         subspace, samples = _with_one_sigma(samples)
         protocol = times, t1, coils, unknowns.echo_spacing, subspace
 
-        def joined(name: str, most: int) -> Array:
+        def joined(name: str, maximum: int) -> Array:
             rows = np.concatenate([getattr(x, name) for x in samples])
-            rows = rows[subsample_indices(len(rows), most)]
+            rows = rows[subsample_indices(len(rows), maximum)]
             return rows[:, :_MAX_ECHOES] if rows.ndim > 1 else rows
 
         decays, means = joined("decays", SINGLE_DECAYS), joined("means", _MAX_MEANS)

@@ -1,7 +1,7 @@
 """The slice profile and control angle whose kernels fit a sample of decays best.
 
 A set of pulses scores the mean log of each decay's least NNLS misfit. That is the
-likelihood when every voxel has a σ of its own, and no bright or odd voxel can rule it.
+likelihood when every voxel has a σ of its own, and no outlier can dominate it.
 """
 
 import dataclasses
@@ -79,7 +79,7 @@ class Trial(NamedTuple):
     angle: Array  # in degrees, (V,)
 
 
-def _least(
+def _minimise(
     function: Callable[[float], float], low: float, high: float, tol: float
 ) -> float:
     """Return where a function of a positive number is least, to a share `tol` of it."""
@@ -202,8 +202,8 @@ class PulseSearch:
         d = prepare(bank, self._rows, np.full(self.size, -1), self._noise)
         fitted = predict_decays(bank.columns, d.kernel, d.start)
         # Exact data would score minus infinity: no scan has an SNR near 10,000.
-        least = (1e-4 * d.signal.max(axis=1)) ** 2 * d.signal.shape[1]
-        squares = ((d.signal - fitted) ** 2).sum(axis=1) + least
+        minimum = (1e-4 * d.signal.max(axis=1)) ** 2 * d.signal.shape[1]
+        squares = ((d.signal - fitted) ** 2).sum(axis=1) + minimum
         self.kept &= d.mass > 0
         with np.errstate(divide="ignore", invalid="ignore"):
             self._trials[candidate] = Trial(
@@ -283,7 +283,7 @@ class PulseSearch:
         def score(width: float) -> float:
             return self.score(_with_width(base, width, shape))
 
-        width = _least(score, max(low, MIN_WIDTH), min(high, MAX_WIDTH), tol)
+        width = _minimise(score, max(low, MIN_WIDTH), min(high, MAX_WIDTH), tol)
         return _with_width(base, width, shape)
 
     def _descend(
@@ -327,7 +327,7 @@ class PulseSearch:
 
     def best_control(self, base: Pulses) -> Pulses:
         """Search the control angle."""
-        angle = _least(lambda x: self.score(_with_control(base, x)), 100, 180, 0.005)
+        angle = _minimise(lambda x: self.score(_with_control(base, x)), 100, 180, 0.005)
         return _with_control(base, angle)
 
     def hints_at_control(self, best: Pulses) -> bool:

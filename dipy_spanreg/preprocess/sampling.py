@@ -94,7 +94,7 @@ def _depth(mask: Array, flat: Array) -> Array:
     mask = mask.squeeze()
     steps = _coarse_steps(mask.shape)
     coarse = mask[tuple(slice(None, None, step) for step in steps)]
-    # The image's edge is no surface: a slab's first slice is as deep as its middle.
+    # The image's edge is not a surface, so all slices of a slab are equally deep.
     depth = distance_transform_edt(coarse, steps) if not coarse.all() else 0.0 * coarse
     where = np.unravel_index(flat, mask.shape)
     return depth[tuple(i // step for i, step in zip(where, steps, strict=True))]

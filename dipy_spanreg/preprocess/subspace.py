@@ -20,16 +20,16 @@ _MIN_PAIRS = 150
 _ENOUGH_PAIRS = 1000  # in a mask, for the rest of the scan to be left unread
 _GLANCE = 400  # voxels, which clear most scans
 _APART = 2  # voxels. Interpolation gives next neighbours much the same noise.
-_ECHOES = 8, 96  # the fewest that can show a subspace, and the most of any protocol
+_ECHOES = 8, 96  # at least, to show a subspace; at most, in any protocol
 _BRIGHT = 0.2  # of the bright voxels' start: above the noise of air
 _MOSTLY_EQUAL = 0.75  # of the pairs. Coarse rounding makes up to 0.6 equal in a tail.
 _MIN_RANK = 3
 _MIN_EMPTY = 4  # dimensions without noise. A doubled echo gives fewer.
 _EMPTY = 0.04  # of σ. MP-PCA and NESMA leave over twice as much in every dimension.
-_OVER_ROUNDING = 3.0  # the least σ, over the SD of the rounding
-_HIGHEST_SNR = 1000.0  # Anything weaker is no scan's noise.
+_OVER_ROUNDING = 3.0  # the smallest σ, over the SD of the rounding
+_HIGHEST_SNR = 1000.0  # No real scan has weaker noise.
 _NO_NOISE = 5000.0  # an SNR that only the bend of a magnitude leaves
-_ROUNDED = 1.25  # times the SD of the rounding: the most that it gives a component
+_ROUNDED = 1.25  # times the SD of the rounding: its largest effect on a component
 _LEVEL = 4, 1.3  # This many components within this factor are noise alone.
 # With fewer, the early echoes' noise must fall by a factor at the last component, and
 # that must have at most this smoothness. Signal without noise falls by up to 4.5.
@@ -67,10 +67,10 @@ def _pairs(data: Array, mask: Array | None, count: int) -> tuple[Array, Array]:
     else:
         flat = np.flatnonzero(mask)
         flat = flat[subsample_indices(flat.size, count)]
-    places, axis = np.array(np.unravel_index(flat, shape)), int(np.argmax(shape))
-    places[axis] += _APART
-    near = np.ravel_multi_index(tuple(places), shape, mode="clip")
-    usable = places[axis] < shape[axis]
+    indices, axis = np.array(np.unravel_index(flat, shape)), int(np.argmax(shape))
+    indices[axis] += _APART
+    near = np.ravel_multi_index(tuple(indices), shape, mode="clip")
+    usable = indices[axis] < shape[axis]
     if mask is not None:
         usable &= mask.flat[near]
     pairs = np.array([decays_at(data, x[usable]) for x in (flat, near)], np.float64)
@@ -109,8 +109,8 @@ def _fills_all_dimensions(rows: Array) -> bool:
         return False
     sizes = np.sqrt(np.abs(np.linalg.eigvalsh(rows.T @ rows / len(rows))))
     # The seventh component is either noise, or already far above the empty ones.
-    least = max(2 * _EMPTY * sizes[-7], 1.5 * _rounding_sd(rows), 1e-6 * sizes[-1])
-    return bool(sizes[_MIN_EMPTY - 1] > least)
+    minimum = max(2 * _EMPTY * sizes[-7], 1.5 * _rounding_sd(rows), 1e-6 * sizes[-1])
+    return bool(sizes[_MIN_EMPTY - 1] > minimum)
 
 
 def _first_level(noise: Array) -> int | None:
@@ -140,8 +140,10 @@ def spans_few_dimensions(data: Array, mask: Array, count: int) -> bool:
     if len(rows) < _MIN_PAIRS or rows.shape[1] < 2 * count:
         return False
     sizes = np.linalg.svd(rows, compute_uv=False) / np.sqrt(len(rows))
-    least = max(np.median(rows.max(axis=1)) / _NO_NOISE, _ROUNDED * _rounding_sd(rows))
-    return bool(sizes[count - 1] < least)
+    minimum = max(
+        np.median(rows.max(axis=1)) / _NO_NOISE, _ROUNDED * _rounding_sd(rows)
+    )
+    return bool(sizes[count - 1] < minimum)
 
 
 def find_subspace(data: Array, mask: Array | None = None) -> Subspace | None:
@@ -181,9 +183,9 @@ def find_subspace(data: Array, mask: Array | None = None) -> Subspace | None:
         return None
     alike = noise[: last + 1]
     sigma = float(np.median(alike[alike < 1.5 * noise[last]]))
-    least = max(_OVER_ROUNDING * rounding, np.median(rows.max(axis=1)) / _HIGHEST_SNR)
+    minimum = max(_OVER_ROUNDING * rounding, np.median(rows.max(axis=1)) / _HIGHEST_SNR)
     empty = seen < np.hypot(_EMPTY * sigma, rounding)
-    if sigma < least or empty.sum() < _MIN_EMPTY:
+    if sigma < minimum or empty.sum() < _MIN_EMPTY:
         return None
     rank = max(last + 1, int(np.count_nonzero(noise > _COUNTED * sigma)))
     return Subspace(sigma, axes[:, :rank].copy(), smoothness(rank - 1))

@@ -173,8 +173,10 @@ class Engine:
     ) -> Iterator[tuple[slice, Any]]:
         """Yield the rows of each chunk, and what `task` made of them, in any order."""
         threads = 1 if self.name == "serial" else usable_cores(self.n_jobs)
-        most = min(_MAX_VOXELS, _MAX_VALUES // plan.bank.columns.shape[2])
-        size = self.vox_per_chunk or min(max(math.ceil(count / 8 / threads), 64), most)
+        maximum = min(_MAX_VOXELS, _MAX_VALUES // plan.bank.columns.shape[2])
+        size = self.vox_per_chunk or min(
+            max(math.ceil(count / 8 / threads), 64), maximum
+        )
         chunks = [slice(i, min(i + size, count)) for i in range(0, count, size)]
 
         def work(rows: slice) -> tuple[slice, Any]:

@@ -150,7 +150,7 @@ class SpanRegT2Fit(ReconstFit):
     def negative_fwf(self) -> Array:
         """The share of CSF that ringing or motion took away, over S0; 0 or more.
 
-        It is no part of the distribution, and is 0 without ``signed_free_water``.
+        It is not part of the distribution, and is 0 without ``signed_free_water``.
         """
         return self._map(self._results.negative_fwf)
 
@@ -375,6 +375,12 @@ class SpanRegT2Fit(ReconstFit):
         solutions : ndarray, shape (n_lambdas, n_t2)
             Each f_λ, before any tissue prior.
         alpha : ndarray, shape (n_lambdas,)
+
+        References
+        ----------
+        Bi C, Ou MY, Bouhrara M, Spencer RG. Span of regularization for solution
+        of inverse problems with application to magnetic resonance relaxometry of the
+        brain. Sci Rep 2022;12:20194.
         """
         s0 = self._results.s0
         if self.model.settings.method != "spanreg" or s0.size != 1 or not s0[0] > 0:

@@ -65,6 +65,12 @@ class SpanRegT2Model(ForwardModel):
     settings : object
         The keywords above as frozen attributes, with the defaults filled in.
 
+    References
+    ----------
+    Bi C, Ou MY, Bouhrara M, Spencer RG. Span of regularization for solution of inverse
+    problems with application to magnetic resonance relaxometry of the brain. Sci Rep
+    2022;12:20194.
+
     Examples
     --------
     A decay with an MWF of 0.15:

@@ -98,9 +98,9 @@ def among(*choices: Any) -> Check:
     return check
 
 
-def whole(least: int, most: int) -> Check:
+def whole(minimum: int, maximum: int) -> Check:
     """Return a check for a whole number in a range, ends included."""
-    return lambda value, name: whole_number(value, name, least, most)
+    return lambda value, name: whole_number(value, name, minimum, maximum)
 
 
 def between(low: float, high: float, meaning: str) -> Check:

@@ -49,7 +49,7 @@ def check_one_spacing(times: Array, settings: Settings, dropped: int) -> None:
 
 
 def protocol_warnings(times: Array, settings: Settings) -> list[Notice]:
-    """Return a sentence for each doubt about these echo times (ms) and settings."""
+    """Return a warning for each problem of these echo times (ms) and settings."""
     found = []
     top, shortest = settings.myelin_window[1], settings.t2_range[0]
     reason = why_not_epg(times, settings.echo_spacing)

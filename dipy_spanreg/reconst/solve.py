@@ -33,7 +33,7 @@ _NOISE_LEFT = 0.15  # of the raw σ: more than pooling leaves in that misfit
 def chunk_noise(plan: Plan, chunk: Inputs) -> Noise:
     """Return what is known of the noise of usable decays."""
     settings, floor_sigma = plan.settings, np.nan_to_num(chunk.floor_sigma)
-    # A decay with a negative echo is no magnitude, unless a denoiser has made it so.
+    # A decay with a negative echo is not a magnitude, unless a denoiser has made it so.
     as_measured = (chunk.raw_sigma == 0) & (chunk.signal.min(axis=1, initial=0) >= 0)
     magnitude = (floor_sigma > 0) | as_measured
     return Noise(

@@ -66,7 +66,7 @@ def _search_branch(
     slope: Array,
     f: Factor,
 ) -> tuple[int, float]:
-    """Return the index of the branch's kernel with the least NNLS misfit, and that.
+    """Return the index of the branch's best kernel, and its NNLS misfit.
 
     Each Newton step also tells on which side the minimum lies, so the candidates
     shrink every time.

@@ -131,8 +131,8 @@ def epg_bank(
     """Return the bank of an echo train, to be searched from the `lowest` angle up.
 
     As the angle grows, stimulated echoes fade, and past a turning point they return.
-    With one angle in a voxel that point is 180°, and the way back is the way there.
-    With a slice profile or a control angle the two ways differ, and both are searched.
+    With one angle in a voxel that point is 180°, and its two sides are symmetric.
+    With a slice profile or a control angle they differ, and both are searched.
     """
     angles = bank_angles(pulses, step)
     columns, first = train.columns(angles, pulses), _nearest(angles, lowest)
@@ -163,7 +163,7 @@ def one_side(bank: KernelBank, side: int) -> KernelBank:
 
 
 def upper_side_penalty(bank: KernelBank) -> Array:
-    """Return what each kernel pays in log misfit, where a scan's side is chosen.
+    """Return each kernel's penalty in log misfit, for choosing a scan's side.
 
     The misfit hardly tells the sides apart, and inexact pulses mislead it. Most of a
     head lies on the lower side, so the upper one has to fit significantly better.

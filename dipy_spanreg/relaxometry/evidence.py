@@ -38,7 +38,7 @@ _LEAK_SD = 0.1  # the prior SD of the error in cos²(angle / 2): broad
 _FLAT = 1e-6  # the prior precision of the main peak's amplitude
 _MARGIN = 16.0  # in χ²: combinations this far behind the best so far are left out
 _PATIENCE = 1.25  # the ratio of T2 over which main peaks may fit nothing
-_APART = 1.4  # the least ratio of T2 between the main peak and another
+_APART = 1.4  # the smallest ratio of T2 between the main peak and another
 _ANGLE = 3  # its row among the pivots, after the main peak, its shift and its widening
 
 

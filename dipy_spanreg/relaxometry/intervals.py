@@ -84,7 +84,7 @@ def _profile(
 def likelihood_intervals(
     bank: KernelBank, d: Decays, known: Array, window: Array, z: Array
 ) -> Array:
-    """Return the MWF ranges, shape (V, 2), whose misfit is within z²σ² of the least.
+    """Return the MWF ranges, shape (V, 2), whose misfit is within z²σ² of the best.
 
     The angle may change too, to first order, where it is not `known`. `z` has a
     column for each end.

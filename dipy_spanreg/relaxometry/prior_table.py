@@ -47,7 +47,7 @@ class PriorTable(NamedTuple):
 
 
 def _centres(low: float, high: float, spacing: float) -> Array:
-    """Return the middles of equal cells, in log T2."""
+    """Return the centres of equal cells, in log T2."""
     count = max(round(np.log(high / low) / spacing), 1)
     edges = np.linspace(np.log(low), np.log(high), count + 1)
     return (edges[1:] + edges[:-1]) / 2
@@ -71,14 +71,14 @@ def _triples(t2: Array, centres: Array, width: float, variance_sd: float) -> Arr
 
 def _main(prior: TissuePrior, t2: Array) -> tuple[Array, Array, Array]:
     low, high = np.log(prior.main_t2)
-    middle, sd = (low + high) / 2, max((high - low) / 4, _MAIN_STEP)
-    if not t2[0] < np.exp(middle) < t2[-1]:
+    centre, sd = (low + high) / 2, max((high - low) / 4, _MAIN_STEP)
+    if not t2[0] < np.exp(centre) < t2[-1]:
         raise ValueError(
             f"The prior's main_t2 {prior.main_t2} lies outside the T2 grid "
             f"({t2[0]:g} to {t2[-1]:g} ms). Widen t2_range."
         )
     centres = _centres(max(prior.main_t2[0] / 2, t2[0]), t2[-1], _MAIN_STEP)
-    usual = np.exp(-0.5 * ((centres - middle) / sd) ** 2)
+    usual = np.exp(-0.5 * ((centres - centre) / sd) ** 2)
     weight = prior.main_elsewhere / centres.size
     weight = weight + (1 - prior.main_elsewhere) * usual / usual.sum()
     triples = [_triples(t2, centres, *shape) for shape in (_NARROW, _BROAD)]

@@ -137,7 +137,9 @@ class Pulses:
     control_angle: float = 180.0
     nominal_angle: float = 180.0
     flip_angles: tuple[float, ...] | None = None
-    windowed: bool = True  # Sincs without a window are only rivals of an estimate.
+    windowed: bool = (
+        True  # Sincs without a window only test how certain an estimate is.
+    )
 
     @property
     def ratios(self) -> tuple[float, ...]:

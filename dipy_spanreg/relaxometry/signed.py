@@ -34,7 +34,7 @@ _LONGEST_TISSUE_T2 = 160.0  # ms: enough for an infant's white matter, or a lesi
 _MIN_GAIN = 6.0
 _MIN_RAW_GAIN = 0.3
 # An artefact leaves a smooth residual. A decay is not tried unless a polynomial of this
-# degree explains this share of the least gain. That spares four fifths of the decays
+# degree explains this share of `_MIN_GAIN`. That spares four fifths of the decays
 # without an artefact, and keeps over 95 % of the correction of raw scans.
 _SCREEN_DEGREE, _SCREEN_SHARE = 4, 0.4
 _GIVE_UP = 1.5  # times the best misfit so far: such a fit gets no further round

@@ -112,10 +112,12 @@ class Person:
     def in_template(self, points: Array, pose: Array) -> Array:
         """Return where points of the scanner lie in the template, for a head's pose."""
         own = (apply_affine(np.linalg.inv(pose), points) - CENTRE) / self.size + CENTRE
-        places = own + np.stack([field_at(axis, own) for axis in self.warp], axis=-1)
+        positions = own + np.stack([field_at(axis, own) for axis in self.warp], axis=-1)
         if self.atrophy is not None:
-            places += np.stack([_sample(x, AFFINE, places) for x in self.atrophy], -1)
-        return places
+            positions += np.stack(
+                [_sample(x, AFFINE, positions) for x in self.atrophy], -1
+            )
+        return positions
 
     def tissues(self, points: Array) -> Array:
         """Return the shares of each tissue at points of the template, shape (6, ...).

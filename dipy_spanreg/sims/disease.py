@@ -20,7 +20,7 @@ _PERIVENTRICULAR = 10.0  # mm from the ventricles, over which lesions become rar
 _VENTRICLE_DEPTH = 25.0  # mm: CSF that lies deeper in the brain is a ventricle's
 _BONE = 5.0  # mm between the brain and the face or the neck
 _FAT = 5.0  # mm under the skin
-# Ellipsoids in the template, as their middles and radii in mm.
+# Ellipsoids in the template, as their centres and radii in mm.
 _FACE = (0, 35, -65), (62, 50, 45)
 _NECK = (0, -30, -110), (65, 70, 80)
 _EYES = [((x, 62, -42), (12, 12, 12)) for x in (-33, 33)]
@@ -31,7 +31,7 @@ _ORBITS = [((x, 52, -42), (17, 24, 16)) for x in (-30, 30)]
 def atrophy_shift(volume: float) -> Array:
     """Return the shift in mm, shape (3, x, y, z), that makes this many ml more CSF.
 
-    Each place takes the tissue of a place nearer to CSF. So the ventricles and the
+    Each point takes the tissue of a point nearer to CSF. So the ventricles and the
     sulci widen, and the tissue between them becomes thinner but stays the same.
     """
     shares, brain = anatomy.template()
@@ -40,11 +40,11 @@ def atrophy_shift(volume: float) -> Array:
     pull *= np.minimum(ndimage.distance_transform_edt(brain, _VOXEL) / _SURFACE, 1)
     pull *= _PULL_STEP / _VOXEL / np.linalg.norm(pull, axis=0).max()
     start = np.array(np.nonzero(brain), np.float32)
-    places, goal = start.copy(), csf.sum() + volume / _VOXEL_ML
-    while ndimage.map_coordinates(csf, places, order=1).sum() < goal:
-        places += [ndimage.map_coordinates(x, places, order=1) for x in pull]
+    positions, goal = start.copy(), csf.sum() + volume / _VOXEL_ML
+    while ndimage.map_coordinates(csf, positions, order=1).sum() < goal:
+        positions += [ndimage.map_coordinates(x, positions, order=1) for x in pull]
     shift = np.zeros(pull.shape, np.float32)
-    shift[:, brain] = _VOXEL * (places - start)
+    shift[:, brain] = _VOXEL * (positions - start)
     return shift
 
 

@@ -32,11 +32,11 @@ _GREY_T2_RATIO = 82.0 / 70.0  # to white matter's
 _CSF_T2 = 1800.0  # ms
 _SCALP_T2 = 60.0  # ms
 _LESION_MWF, _LESION_T2 = 0.04, 130.0  # ms
-_LOSS_MIDDLE, _LOSS_RADIUS = (28.0, -14.0, 32.0), 16.0  # mm, in the template
+_LOSS_CENTRE, _LOSS_RADIUS = (28.0, -14.0, 32.0), 16.0  # mm, in the template
 _MUSCLE_T2 = 33.0  # ms
 _PEAK_WIDTH = 0.1  # the SD of each peak in ln T2
 _T2_SD = 0.03  # the SD of the main T2 over a brain, relative
-_BIAS_SD = 0.1  # the SD of the coil's gain, relative
+_BIAS_SD = 0.1  # the relative SD of the bias field
 _FIELD_WIDTH = 30.0  # mm: the SD of the Gaussian that smooths gain and B1
 _ANGLES = np.arange(120.0, 180.5, 0.5)  # degrees
 _CUT_OFF = 40.0  # ms
@@ -45,7 +45,7 @@ _PERSON, _SESSION, _NOISE, _STRUCTURAL, _LESIONS = range(5)  # streams of random
 
 
 def _grid(extent: Array, sizes: Array, centre: Array) -> tuple[Array, Array]:
-    """Return the place of each voxel in mm, shape (x, y, z, 3), and the affine."""
+    """Return the position of each voxel in mm, shape (x, y, z, 3), and the affine."""
     shape = np.maximum(np.rint(extent / sizes), 1).astype(int)
     affine = from_matvec(np.diag(sizes), centre - sizes * (shape - 1) / 2)
     return apply_affine(affine, np.moveaxis(np.indices(tuple(shape)), 0, -1)), affine
@@ -60,7 +60,7 @@ class Head(Phantom):
     regions : ndarray of uint8, shape (x, y, z)
         The true labels of `block_atlas` on the scan's grid.
     template_points : ndarray, shape (x, y, z, 3)
-        The true place of each voxel in the template, in mm.
+        The true position of each voxel in the template, in mm.
     lesions : ndarray, shape (x, y, z)
         The share of each voxel that is lesion. `labels` counts it as white matter.
     """
@@ -88,7 +88,7 @@ class Head(Phantom):
         voxel_size : float
             In mm.
         seed : int
-            Of the directions of that move, the coil's gain and the noise.
+            Of the directions of that move, the bias field and the noise.
 
         Returns
         -------
@@ -96,12 +96,12 @@ class Head(Phantom):
             The T1-weighted image, and the true labels of `block_atlas` on its grid.
         """
         rng = np.random.default_rng([_STRUCTURAL, seed])
-        points, places, affine = self._moved(rng, rotation, shift, voxel_size)
-        clean = np.tensordot(_T1_WEIGHTED, self._person.tissues(places), 1)
-        image = Scanner().add_noise(clean * _gain(rng, points), _T1_NOISE, rng)
+        points, positions, affine = self._moved(rng, rotation, shift, voxel_size)
+        clean = np.tensordot(_T1_WEIGHTED, self._person.tissues(positions), 1)
+        image = Scanner().add_noise(clean * _bias_field(rng, points), _T1_NOISE, rng)
         return (
             nib.Nifti1Image(image.astype(np.float32), affine),
-            nib.Nifti1Image(anatomy.regions_at(places), affine),
+            nib.Nifti1Image(anatomy.regions_at(positions), affine),
         )
 
     def structural_lesions(
@@ -124,8 +124,8 @@ class Head(Phantom):
         Nifti1Image
         """
         rng = np.random.default_rng([_STRUCTURAL, seed])
-        _, places, affine = self._moved(rng, rotation, shift, voxel_size)
-        return nib.Nifti1Image(np.uint8(self._person.tissues(places)[4] > 0), affine)
+        _, positions, affine = self._moved(rng, rotation, shift, voxel_size)
+        return nib.Nifti1Image(np.uint8(self._person.tissues(positions)[4] > 0), affine)
 
     def _moved(
         self, rng: np.random.Generator, rotation: float, shift: float, size: float
@@ -146,11 +146,11 @@ def _draw_person(
             f"atrophy must be from 0 to {disease.MAX_ATROPHY:g} ml, and lesions from "
             f"0 to {disease.MAX_LESIONS:g} ml; got {atrophy} and {lesions}."
         )
-    places = np.random.default_rng([_LESIONS, seed])
+    lesion_rng = np.random.default_rng([_LESIONS, seed])
     return replace(
         anatomy.Person.draw(rng),
         atrophy=disease.atrophy_shift(atrophy) if atrophy else None,
-        lesions=disease.draw_lesions(places, lesions) if lesions else None,
+        lesions=disease.draw_lesions(lesion_rng, lesions) if lesions else None,
         neck=disease.face_and_neck() if neck else None,
     )
 
@@ -159,7 +159,7 @@ def _smooth(rng: np.random.Generator, points: Array) -> Array:
     return anatomy.field_at(anatomy.random_field(rng, _FIELD_WIDTH), points)
 
 
-def _gain(rng: np.random.Generator, points: Array) -> Array:
+def _bias_field(rng: np.random.Generator, points: Array) -> Array:
     return np.exp(_BIAS_SD * _smooth(rng, points))
 
 
@@ -169,12 +169,12 @@ def _voxel_tissues(
     """Return each voxel's shares of the tissues, shape (6, x, y, z)."""
     counts = np.clip(np.rint(sizes / _FINEST), 1, _MAX_POINTS)
     offsets = list(product(*((np.arange(n) + 0.5) / n - 0.5 for n in counts)))
-    places = (person.in_template(points + sizes * each, pose) for each in offsets)
-    return np.sum([person.tissues(x) for x in places], axis=0) / len(offsets)
+    positions = (person.in_template(points + sizes * each, pose) for each in offsets)
+    return np.sum([person.tissues(x) for x in positions], axis=0) / len(offsets)
 
 
-def _in_local_loss(places: Array) -> Array:
-    return np.linalg.norm(places - _LOSS_MIDDLE, axis=-1) < _LOSS_RADIUS
+def _in_local_loss(positions: Array) -> Array:
+    return np.linalg.norm(positions - _LOSS_CENTRE, axis=-1) < _LOSS_RADIUS
 
 
 def _peak_index(t2: ArrayLike) -> Array:
@@ -216,7 +216,7 @@ def simulate_head(
     person : int
         The seed of the anatomy, and of the pattern of myelin and T2.
     session : int
-        The seed of the head's pose, B1 and the coil's gain. Change it for a rescan.
+        The seed of the head's pose, B1 and the bias field. Change it for a rescan.
     seed : int
         The seed of the noise, which also differs between people and sessions.
     voxel_size : float or (float, float, float)
@@ -276,18 +276,18 @@ def simulate_head(
     )
 
     points, affine = _grid(extent, sizes, centre)
-    places = who.in_template(points, pose)
+    positions = who.in_template(points, pose)
     shares = _voxel_tissues(who, pose, points, sizes)
-    head, mask = shares.any(axis=0), anatomy.brain_at(places)
+    head, mask = shares.any(axis=0), anatomy.brain_at(positions)
     main = np.argmax([shares[0] + shares[4], shares[1], shares[2]], axis=0)
     labels = np.where(mask, main + 1, 0).astype(np.uint8)
 
     water = shares[:, head] * _DENSITY[:, None]
     white, grey, csf, scalp, lesion, muscle = water
-    in_white = myelin_scale * who.myelin(places[head]) * white
-    in_white *= 1 - local_loss * _in_local_loss(places[head])
+    in_white = myelin_scale * who.myelin(positions[head]) * white
+    in_white *= 1 - local_loss * _in_local_loss(positions[head])
     in_grey = myelin_scale * _GREY_MWF * grey
-    t2 = main_t2 * np.exp(_T2_SD * _smooth(born, places[head]))
+    t2 = main_t2 * np.exp(_T2_SD * _smooth(born, positions[head]))
     pools = [
         (in_white + in_grey + lesion_mwf * lesion, _peak_index(_MYELIN_T2)),
         (white - in_white, _peak_index(t2)),
@@ -314,7 +314,7 @@ def simulate_head(
         volume[head] = values
         return volume
 
-    clean = on_grid(decays * _gain(visit, points[head])[:, None])
+    clean = on_grid(decays * _bias_field(visit, points[head])[:, None])
     sigma = float(np.median(clean[labels == 1, 0]) / snr)
     noise = np.random.default_rng([_NOISE, person, session, seed])
     moves = (
@@ -336,8 +336,8 @@ def simulate_head(
         sigma,
         labels,
         _LABELS.copy(),
-        regions=anatomy.regions_at(places),
-        template_points=places.astype(np.float32),
+        regions=anatomy.regions_at(positions),
+        template_points=positions.astype(np.float32),
         lesions=shares[4],
         _person=who,
         _pose=pose,

@@ -21,7 +21,7 @@ _BLOCH_STEP = 10.0  # and a slice's in the angle, in degrees.
 # The extra noise of the early echoes: the time constants in ms of each echo's own part
 # and of the alternating one, and the size of that beside the first.
 _OWN_DECAY, _SHARED_DECAY, _SHARED = 60.0, 35.0, 0.8
-_MIDDLE = 1.5  # by which that noise rises towards the middle of the head
+_CENTRAL_RISE = 1.5  # by which that noise rises towards the middle of the head
 
 
 def add_rician_noise(clean: Array, sigma: ArrayLike, rng: np.random.Generator) -> Array:
@@ -133,7 +133,7 @@ class Scanner:
         )
         size = np.sqrt((self.early_noise**2 - 1) / np.mean((own**2 + shared**2)[:3]))
         x, y = np.ix_(*(np.linspace(-1, 1, n) for n in inside.shape[:2]))
-        gain = inside * (1 + _MIDDLE / (1 + 4 * (x**2 + y**2)))[..., None]
+        gain = inside * (1 + _CENTRAL_RISE / (1 + 4 * (x**2 + y**2)))[..., None]
         gain *= size / np.median(gain[inside > 0])
         # A stream of its own, so that the thermal noise stays the same.
         rng = np.random.default_rng([seed, 2])

@@ -14,11 +14,11 @@ from .artefacts import add_artefacts
 from .phantom import Phantom, sample_templates
 from .scanner import FINE_T2, Scanner
 
-_SIZE, _CORNER, _MIDDLE_HEIGHT = (80, 98), (-79.0, -114.0), 28.0  # voxels; mm; mm
+_SIZE, _CORNER, _CENTRE_HEIGHT = (80, 98), (-79.0, -114.0), 28.0  # voxels; mm; mm
 _VOXEL = 2.0  # mm
 _WHITE, _GREY, _CSF, _DEMYELINATED, _OEDEMATOUS = 1, 2, 3, 4, 5
 _LABELS = {_WHITE: "white matter", _GREY: "grey matter", _CSF: "CSF"}
-_LABELS |= {_DEMYELINATED: "dry lesions", _OEDEMATOUS: "wet lesions"}
+_LABELS |= {_DEMYELINATED: "demyelinated lesions", _OEDEMATOUS: "oedematous lesions"}
 _DENSITY = 700.0, 820.0, 1000.0  # of white matter, grey matter and CSF
 _MYELIN_LEFT, _OEDEMA_T2 = 0.25, 1.5  # in a lesion, over the tissue around it
 _EVERY = 5  # of the fine T2 grid: the points that are used
@@ -57,7 +57,8 @@ class Scores(NamedTuple):
     bias : float
         The mean error in white matter.
     dry_contrast, wet_contrast : float
-        The lesions' difference from the white matter around them, over the true one.
+        For demyelinated and for oedematous lesions: their difference from the white
+        matter around them, over the true one.
     """
 
     error: float
@@ -181,9 +182,9 @@ def textured_brain(
     """Simulate a slab of brain, 80 × 98 voxels of 2 mm. Nothing is downloaded.
 
     White matter's MWF varies by 22 % over a few voxels, and by 10 % from one to the
-    next. Each peak's T2 and width, the coil gain, B1 and σ vary smoothly. Small lesions
-    keep a quarter of their myelin: dry ones change in nothing else, and wet ones also
-    have a main T2 that is 1.5 times as long.
+    next. Each peak's T2 and width, the bias field, B1 and σ vary smoothly. Small
+    lesions keep a quarter of their myelin: demyelinated ones change in nothing else,
+    and oedematous ones also have a main T2 that is 1.5 times as long.
 
     Parameters
     ----------
@@ -236,7 +237,7 @@ def textured_brain(
         tissue.spacing * np.arange(1, 33) if echo_times is None else echo_times
     )
     affine = np.diag([_VOXEL, _VOXEL, slice_thickness, 1.0])
-    affine[:3, 3] = *_CORNER, _MIDDLE_HEIGHT - slice_thickness * (slices - 1) / 2
+    affine[:3, 3] = *_CORNER, _CENTRE_HEIGHT - slice_thickness * (slices - 1) / 2
     brain, white, grey = sample_templates((*_SIZE, slices), affine)
     # One person is sharper than a template.
     shares = np.array([white, grey, np.maximum(1 - white - grey, 0)]) ** 2
