@@ -116,7 +116,7 @@ def test_a_stored_registration_gives_the_same_results(head, registration, tmp_pa
 def test_stored_arrays_that_cannot_serve(head, registration):
     arrays, scan = align.to_arrays(registration), as_scan(head)
     for wrong, message in [
-        (arrays | {"format_version": np.array(2)}, "format 2.*Update"),
+        (arrays | {"format_version": np.array(3)}, "format 3.*Update"),
         (arrays | {"step0_affine": np.eye(4)}, "damaged"),
         ({k: v for k, v in arrays.items() if "back" not in k}, "damaged"),
         ({}, "damaged"),

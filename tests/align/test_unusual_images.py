@@ -21,7 +21,7 @@ def test_an_mp2rage_is_read_with_dark_air(scale, offset):
     )
     tissue = np.where(radius < 9, 0.25, -0.1) + rng.normal(0, 0.02, radius.shape)
     uniform = np.where(radius < 18, tissue, rng.uniform(-0.5, 0.5, radius.shape))
-    found = read_structural(nib.Nifti1Image(scale * (uniform + offset), GRID)).values
+    found = read_structural(nib.Nifti1Image(scale * (uniform + offset), GRID))[0].values
     assert np.mean(found[radius > 20] > 0) < 0.02
     np.testing.assert_allclose(
         found[radius < 16] / scale, tissue[radius < 16] + 0.5, 0.01
@@ -31,7 +31,7 @@ def test_an_mp2rage_is_read_with_dark_air(scale, offset):
 def test_an_ordinary_image_is_read_as_it_is():
     noise = np.random.default_rng(0).normal(0, 30, (24, 24, 24))
     values = np.float32(np.pad(np.full((12, 12, 12), 900), 6) + noise)
-    found = read_structural(nib.Nifti1Image(values, GRID)).values
+    found = read_structural(nib.Nifti1Image(values, GRID))[0].values
     assert np.array_equal(found, np.maximum(values, 0))
 
 

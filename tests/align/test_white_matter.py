@@ -146,7 +146,7 @@ def test_a_voxels_mean_is_over_its_whole_volume():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["head01", "head12"])
 def test_a_clinical_t1w_is_stripped_and_segmented(shared, name):
-    image = read_structural(shared / "ms_patients" / f"{name}_T1w.nii.gz")
+    image = read_structural(shared / "ms_patients" / f"{name}_T1w.nii.gz")[0]
     brain = read_volume(shared / "ms_patients" / f"{name}_T1w_brain.nii.gz", "")
     stripped = strip_skull(image)
     found = stripped.brain.nearest(brain.points()) > 0

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -144,7 +145,8 @@ def test_the_index_shows_mixed_settings(command, small, flags):
     command(*small[:2], *small[3:])
     assert "may not be comparable" not in page("out/index.html")
     command(*small[1:], *flags.split(), "--force")
-    assert f"may not be comparable: {flags.split()[0][2:]}." in page("out/index.html")
+    named = re.search("may not be comparable: (.*?)[.]", page("out/index.html"))[1]
+    assert flags.split()[0][2:] in named.split(", ")
 
 
 @pytest.mark.slow

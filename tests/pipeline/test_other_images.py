@@ -15,6 +15,7 @@ from dipy_spanreg import load_study, process
 from dipy_spanreg.align import StructuralRegistration, TemplateRegistration
 from dipy_spanreg.align.optimise import Transform
 from dipy_spanreg.align.spaces import Template
+from dipy_spanreg.align.structural import read_structural
 from dipy_spanreg.align.volumes import Volume
 from dipy_spanreg.io import Scan
 from dipy_spanreg.pipeline.in_template import maps_in_template
@@ -54,8 +55,9 @@ def steps(monkeypatch):
     def contrast(scan, mask=None, brain=None):
         return Volume(np.float32(steps.brain), scan.affine)
 
-    def to_structural(scan, target, verbose):
+    def to_structural(scan, source, verbose):
         steps.done["structural"] = None
+        target = read_structural(source)[0]
         return StructuralRegistration("anat", _scan=scan, _target=target, **fields)
 
     def to_template(scan, lesions, structural_lesions, **_):

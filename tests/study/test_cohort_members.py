@@ -61,8 +61,8 @@ def test_the_denoised_snr_of_format_2_is_not_shown_as_the_scans_own(command, tmp
     shutil.copytree(older, tmp_path, dirs_exist_ok=True)
     assert command("out", "group")[0] == 0
     index = page("out/index.html")
-    titles = re.findall(r'<th class="number">(.*?)</th>', index)
-    cells = re.findall(r'<td class="number.*?">(.*?)</td>', index)
+    titles = re.findall(r'<th class="number.*?"><button>(.*?)</button>', index)
+    cells = re.findall(r"<td data-value.*?>(.*?)</td>", index)
     shown = dict(zip(titles, cells, strict=False))
     stored = record("out/one")["summary"]["median_snr"]
     assert shown.get("SNR after denoising") == f"{stored:.0f}"

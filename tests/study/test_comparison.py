@@ -324,7 +324,7 @@ def test_the_index_marks_only_bad_quality_and_shows_the_groups(tmp_path):
     write_table(tmp_path / "participants.tsv", PEOPLE)
     write_cohort_files(tmp_path, RunFacts())
     text = page(tmp_path / "index.html")
-    assert text.count('<td class="number outlier">') == 2
-    assert '<td class="number outlier">4.8%<' in text
-    assert '<td class="number outlier">60<' in text
-    assert text.count("</span>MS.") == 6
+    assert text.count('class="number outlier">') == 2
+    assert 'class="number outlier">4.8%<' in text
+    assert 'class="number outlier">60<' in text
+    assert text.count("</span>MS<") == 6

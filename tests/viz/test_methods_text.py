@@ -54,7 +54,8 @@ def test_the_steps_of_a_scan(model, fields, words):
     ("keywords", "words"),
     [({"prior": "brain"}, "a prior"), ({"signed_free_water": True}, "out of phase")],
 )
-def test_the_extensions_of_the_model(model, keywords, words):
+def test_the_extensions_of_the_model(keywords, words):
+    model = SpanRegT2Model(TIMES, signed_free_water=False)
     for each in model, SpanRegT2Model(TIMES, **keywords):
         text, _ = methods_text(model_record(each), each.settings)
         assert (words in text) == (each is not model)

@@ -200,7 +200,9 @@ def test_the_demo_draws_the_preset_beside_the_truth_and_chi2(
         drawn.update(panels)
         output_file.touch()
 
-    monkeypatch.setattr("dipy_spanreg.workflows.demo.brain_phantom", lambda: phantom)
+    monkeypatch.setattr(
+        "dipy_spanreg.workflows.demo.brain_phantom", lambda **_: phantom
+    )
     monkeypatch.setattr("dipy_spanreg.workflows.demo.compare_maps", draw)
     assert command("--demo", "--no_report")[0] == 0
     assert list(drawn) == ["truth", "--preset brain", "χ², no denoising"]
@@ -211,7 +213,9 @@ def test_the_demo_draws_the_preset_beside_the_truth_and_chi2(
 
 @pytest.mark.slow
 def test_the_demo_keeps_a_picture_of_the_users(command, monkeypatch, phantom):
-    monkeypatch.setattr("dipy_spanreg.workflows.demo.brain_phantom", lambda: phantom)
+    monkeypatch.setattr(
+        "dipy_spanreg.workflows.demo.brain_phantom", lambda **_: phantom
+    )
     Path("demo.png").write_text("mine")
     for _ in range(2):
         assert command("--demo", "--out_dir", ".", "--force", "--no_report")[0] == 0

@@ -86,4 +86,4 @@ def test_the_snr_that_is_shown_is_the_scans_own(command, tmp_path, flags):
     assert f"{first} in the scan, and {second} after denoising" in page(
         "out/0/report.html"
     )
-    assert f'>{first}</td><td class="number">{second}<' in page("out/index.html")
+    assert all(f'"number">{x}<' in page("out/index.html") for x in (first, second))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import TIMES, page, read, record, save, table
 
-from dipy_spanreg import Flag, SpanRegT2Model, brain_mask, denoise, load_fit
+from dipy_spanreg import Flag, SpanRegT2Model, brain_mask, denoise, load_fit, process
 from dipy_spanreg.sims import Scanner, textured_brain
 from dipy_spanreg.workflows import SpanRegFlow
 
@@ -25,9 +25,14 @@ def path(tmp_path, ringing):
 def test_the_preset_is_these_steps(command, path, ringing):
     assert command(path, *QUICK, "--preset", "brain", "--save_predicted")[0] == 0
     mask = brain_mask(ringing.data, TIMES, [2, 2, 2])
-    model = SpanRegT2Model(TIMES, signed_free_water=True)
-    expected = model.fit(denoise.pooled(ringing.data, mask), mask)
+    assert np.array_equal(read("fit_mask.nii.gz"), mask)
+    expected = process(ringing, mask, denoise="pooled").fit
     np.testing.assert_allclose(read("mwf.nii.gz"), expected.mwf, atol=1e-3)
+    once = SpanRegT2Model(TIMES).fit(denoise.pooled(ringing.data, mask), mask).mwf
+    errors = [
+        (x - ringing.mwf)[ringing.labels == 1].std() for x in (expected.mwf, once)
+    ]
+    assert errors[0] < 0.95 * errors[1]  # The ringing is taken out before pooling.
     assert (
         np.mean(read("flags.nii.gz")[mask].astype(int) & Flag.SIGNED_FREE_WATER > 0)
         > 0.05
@@ -43,7 +48,8 @@ def test_a_flag_that_is_given_wins(command, path, ringing, tmp_path):
     mask = save(tmp_path / "m.nii", np.uint8(ringing.labels == 1), ringing.affine)
     off = ["--denoise", "off", "--signed_free_water", "off", "--mask", mask]
     assert command(path, *QUICK, "--preset", "brain", *off)[0] == 0
-    plain = SpanRegT2Model(TIMES).fit(ringing.data, ringing.labels == 1).mwf
+    model = SpanRegT2Model(TIMES, signed_free_water=False)
+    plain = model.fit(ringing.data, ringing.labels == 1).mwf
     np.testing.assert_allclose(read("mwf.nii.gz"), plain, atol=1e-6)
     SpanRegFlow().run(
         path,
