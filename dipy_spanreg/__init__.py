@@ -46,8 +46,8 @@ else:
     # Nothing slow is imported at once, so that the command can catch Ctrl-C early.
     __getattr__ = lazy_names(
         __name__,
-        {home: home for home in _SUBPACKAGES}
-        | {name: home for home, names in _NAMES.items() for name in names},
+        {module: module for module in _SUBPACKAGES}
+        | {name: module for module, names in _NAMES.items() for name in names},
     )
 
 __all__ = [

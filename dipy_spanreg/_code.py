@@ -1,4 +1,4 @@
-"""Fingerprints of the package's source, and the folder for what is built from it."""
+"""Hashes of the package's source, and the folder where cached results are kept."""
 
 import atexit
 import functools
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import platformdirs
 
-# Compiled code lives in these subpackages, and takes its constants from no other.
+# Compiled code lives in these subpackages, and uses no constants from others.
 COMPILED = ("inverse", "relaxometry", "denoise", "align/loops")
 # What a worker runs when it fits a chunk of voxels.
 FITTING = ("inverse", "relaxometry", "reconst")
@@ -36,14 +36,14 @@ def package_key() -> str:
 
 @functools.cache
 def temporary_cache_dir() -> Path:
-    """Return a folder of this process's own, which is removed as it ends."""
+    """Return a temporary folder, which is removed when the process ends."""
     folder = tempfile.mkdtemp(prefix="dipy_spanreg-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return Path(folder)
 
 
 def user_cache_dir() -> Path | None:
-    """Return the user's cache folder for this package, or None without a home."""
+    """Return the user's cache folder, or None if the user has no home folder."""
     try:
         folder = platformdirs.user_cache_path("dipy_spanreg", appauthor=False)
     except RuntimeError:

@@ -1,4 +1,4 @@
-"""What can go wrong in a run, and how it is put to the user."""
+"""The errors of a run, and their messages for the console and for log files."""
 
 import logging
 import traceback
@@ -7,17 +7,17 @@ from typing import Any
 
 from ._privacy import Private, for_files, from_elsewhere
 
-# What bad input or a bad environment raises. Anything else is a fault of ours.
+# What bad input or a bad environment raises. Anything else is a bug.
 EXPECTED_ERRORS = (ValueError, OSError, ImportError, MemoryError)
 _PACKAGE = Path(__file__).parent
 
 
 class CohortError(RuntimeError):
-    """Some scans of a cohort failed, or its table or maps did. The rest is finished."""
+    """Some scans of a cohort, or its tables or maps, failed. The rest is done."""
 
 
 def is_ours(file: str) -> bool:
-    """Say whether a source file is this package's."""
+    """Say whether a source file belongs to this package."""
     return Path(file).is_relative_to(_PACKAGE)
 
 
@@ -44,7 +44,7 @@ def for_console(record: logging.LogRecord) -> str:
 
 
 def written_form(record: logging.LogRecord) -> str:
-    """Return a message of the log without what may name a patient."""
+    """Return a log message without any text that may name a patient."""
     if is_ours(record.pathname) and isinstance(record.args, tuple):
         parts = (for_files(x) if isinstance(x, str) else x for x in record.args)
         text = record.msg % tuple(parts) if record.args else record.msg
@@ -62,7 +62,7 @@ def written_form(record: logging.LogRecord) -> str:
 def log_warning(
     message: Warning | str, category: type[Warning], filename: str, *_: Any, **__: Any
 ) -> None:
-    """Stand in for `warnings.showwarning`."""
+    """Replace `warnings.showwarning`, to send Python's warnings to the log."""
     text = str(message)
     if not is_ours(filename):
         text = from_elsewhere(f"{category.__name__}: {text}")

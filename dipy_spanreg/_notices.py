@@ -1,4 +1,4 @@
-"""The text of a warning, with the code by which programs know it."""
+"""A warning's text with its code, and the error of a check that stops a scan."""
 
 from collections.abc import Callable, Collection, Iterable
 
@@ -20,7 +20,7 @@ class Notice(str):
     code: str
 
     def __new__(cls, code: str, text: str) -> "Notice":
-        """Give a text its code."""
+        """Create a warning from its code and its text."""
         notice = super().__new__(cls, text)
         notice.code = code
         return notice
@@ -55,13 +55,13 @@ class CheckError(ValueError):
 
 
 def known_codes(given: str | Iterable[str]) -> tuple[str, ...]:
-    """Return the codes of --accept, and refuse one that no check has."""
+    """Return the codes given to --accept. An unknown code is an error."""
     text = given if isinstance(given, str) else " ".join(given)
     codes = set(text.replace(",", " ").split())
     if unknown := codes - CHECKS.keys():
         raise ValueError(
-            f"--accept got {min(unknown)!r}, which is not the code of a check. Those "
-            f"that stop are: {', '.join(sorted(STOPS))}."
+            f"--accept got {min(unknown)!r}, which is not the code of a check. These "
+            f"checks can stop a scan: {', '.join(sorted(STOPS))}."
         )
     return tuple(sorted(codes))
 

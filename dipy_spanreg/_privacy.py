@@ -1,10 +1,10 @@
-"""What may name a patient: it can be shown on the console, and is never written.
+"""Text that may name a patient. It may be shown on the console, but is never written.
 
-DICOM folders, and the masks and output folders that go with them, are often named after
-the patient. So a run that reads DICOM uses each path in full. No word of ours is a full
-path, so those can be hidden in the log file and the index without touching a sentence.
-Our sentences hold no patient's name. Names are hidden only in text from elsewhere:
-blanking "low" in "the SNR is low" would give that name away.
+DICOM folders, and their masks and output folders, are often named after the patient. A
+run that reads DICOM therefore makes each path absolute, so that it can be found and
+replaced in the log file and the index. Patients' names are replaced only in text from
+other libraries. Our own messages never hold one, and replacing "low" in "the SNR is
+low" would reveal a patient called Low.
 
 This module imports nothing slow, since the command's console needs it from the start.
 """
@@ -15,8 +15,8 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-_SHORTEST_NAME = 3  # characters; an initial names nobody
-_paths: dict[str, str] = {}  # from each path to what stands for it
+_MIN_NAME_LENGTH = 3  # characters; an initial names nobody
+_paths: dict[str, str] = {}  # the placeholder of each hidden path
 _names: set[str] = set()
 
 
@@ -39,38 +39,38 @@ Hidden = tuple[dict[str, str], set[str]]
 
 
 def hidden() -> Hidden:
-    """Return all that is hidden so far, for a worker."""
+    """Return the hidden paths and names, to send them to a worker."""
     return _paths, _names
 
 
 def hide_too(others: Hidden) -> None:
-    """Hide in this process what `hidden` gave in another."""
+    """Hide the paths and names that `hidden` returned in another process."""
     _paths.update(others[0])
     _names.update(others[1])
 
 
 def forget() -> None:
-    """Start a run, in which nothing is hidden yet."""
+    """Clear the hidden paths and names, at the start of a run."""
     _paths.clear()
     _names.clear()
 
 
-def hidden_path(path: str | os.PathLike[str], stand_in: str) -> str:
-    """Return a path or a pattern in full. It is hidden from now on, with all below."""
+def hidden_path(path: str | os.PathLike[str], placeholder: str) -> str:
+    """Return a path or pattern as an absolute one, and hide it from now on."""
     text = os.path.expanduser(path)
     is_pattern = glob.has_magic(text) and not os.path.lexists(text)
     whole = str(Path(glob.escape(os.getcwd()) if is_pattern else os.getcwd(), text))
     for form in (whole, os.path.realpath(whole)):
         if Path(form).name:  # The root names nobody.
-            _paths.setdefault(form, stand_in)
+            _paths.setdefault(form, placeholder)
     return whole
 
 
 def hide_patient(details: Iterable[str]) -> None:
-    """Hide a patient's ID and each part of the name in text from elsewhere."""
+    """Hide a patient's ID and each part of the name in other libraries' text."""
     for text in details:
         words = (text, *re.split("[\\^_ ]", text))
-        _names.update(word for word in words if len(word) >= _SHORTEST_NAME)
+        _names.update(word for word in words if len(word) >= _MIN_NAME_LENGTH)
 
 
 def _without_paths(text: str) -> str:
@@ -90,5 +90,5 @@ def from_elsewhere(text: str) -> Private:
 
 
 def for_files(text: str) -> str:
-    """Return a text as the log file and the index may hold it."""
+    """Return a text in the form that may be written to the log file or the index."""
     return _without_paths(text.written if isinstance(text, Private) else text)

@@ -1,4 +1,4 @@
-"""How many threads a step may use, and work that is spread over them."""
+"""The number of threads that a step may use, and running work in threads."""
 
 import contextlib
 import os
@@ -53,13 +53,13 @@ def one_blas_thread() -> Iterator[None]:
 
 @contextlib.contextmanager
 def run_in_background(
-    at_once: bool, work: Callable[..., _T], *arguments: Any
+    in_thread: bool, work: Callable[..., _T], *arguments: Any
 ) -> Iterator[Callable[[], _T]]:
     """Yield a function that returns the result of some work.
 
-    The work starts `at_once` in a thread, or else when its result is first asked for.
+    With `in_thread`, the work starts now. Otherwise it runs when its result is needed.
     """
-    if not at_once:
+    if not in_thread:
         yield cache(partial(work, *arguments))
         return
     with ThreadPoolExecutor(1) as pool:
@@ -71,7 +71,7 @@ def run_in_background(
 def in_threads(
     work: Callable[[int], None], count: int, n_jobs: int | None, title: str | None
 ) -> None:
-    """Call `work` with each number below `count`. A `title` shows a progress bar."""
+    """Call `work` with each number below `count`. A `title` adds a progress bar."""
     pool = joblib.Parallel(
         usable_cores(n_jobs), backend="threading", return_as="generator_unordered"
     )

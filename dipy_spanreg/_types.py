@@ -12,7 +12,7 @@ OutputFile = FilePath | None
 
 
 class SupportsArray(Protocol):
-    """What NumPy turns into an array, such as a table's column or an image's data."""
+    """Anything that NumPy turns into an array, such as a table's column."""
 
     def __array__(self) -> Any: ...
 
@@ -22,7 +22,7 @@ Numbers = float | SupportsArray | list[Any] | tuple[Any, ...] | Sequence[float]
 
 
 class HasAffine(Protocol):
-    """What has a place in space: a `Scan`, a simulated brain or a nibabel image."""
+    """An object with an affine: a `Scan`, a simulated brain or a nibabel image."""
 
     @property
     def affine(self) -> Any:
@@ -34,7 +34,7 @@ class Image(HasAffine, Protocol):
 
     @property
     def dataobj(self) -> Any:
-        """Its values."""
+        """The voxel values."""
 
 
 class Echoes(HasAffine, Protocol):
@@ -42,12 +42,12 @@ class Echoes(HasAffine, Protocol):
 
     @property
     def data(self) -> Any:
-        """Of shape (x, y, z, n_echoes)."""
+        """The echoes, of shape (x, y, z, n_echoes)."""
 
     @property
     def echo_times(self) -> Any:
-        """In ms."""
+        """The echo times in ms."""
 
 
-# What gives a geometry: one of those, an image file, or the affine itself.
+# The source of a geometry: an object with an affine, an image file, or an affine.
 Reference = HasAffine | FilePath | Array

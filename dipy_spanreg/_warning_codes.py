@@ -9,7 +9,7 @@ class Outcome(enum.StrEnum):
     """What happens when a check finds its fault."""
 
     CORRECT = "correct"  # The result would be wrong, and we know what is right.
-    STOP = "stop"  # It would be wrong, on clear evidence, and we do not.
+    STOP = "stop"  # It would clearly be wrong, and we cannot correct it.
     WARN = "warn"  # It is right but limited, or the evidence is weak.
 
 
@@ -50,7 +50,7 @@ _FILES = {
     ),
     "outlier_kept": _warn(
         "A volume does not follow the decay, and --keep_volumes kept it.",
-        "Look at that volume. If it is no echo, remove it or drop --keep_volumes.",
+        "Look at that volume. If it is not an echo, remove it or drop --keep_volumes.",
     ),
     "real_images": _warn(
         "The files hold the real part of the signal, and not its magnitude.",
@@ -85,7 +85,7 @@ _FILES = {
         "If they are gradient echoes, add --kernel exponential.",
     ),
     "volume_left_out": _correct(
-        "A volume is no echo, such as the scanner's own T2 map, and was left out.",
+        "A volume that is not an echo, such as a T2 map, was left out.",
         "If it is an echo, add --keep_volumes.",
     ),
     "volumes_sorted": _correct(
@@ -159,7 +159,7 @@ _FIT = {
         "Lower the start of --myelin_window.",
     ),
     "clipped": _correct(
-        "Early echoes were cut off at a ceiling. Those voxels are in no mean.",
+        "Early echoes were cut off at a ceiling. Means exclude those voxels.",
         "Export the scan again with a lower image scale.",
     ),
     "cut_off": _warn(
@@ -228,7 +228,7 @@ _FIT = {
     ),
     "unfitted_voxels": _correct(
         "Some voxels of the mask have no decay, or are not finite.",
-        "Check the mask. Those voxels are 0 in the maps, and in no mean.",
+        "Check the mask. Those voxels are 0 in the maps, and means exclude them.",
     ),
     "unusual_mwf": _warn(
         "The mean MWF is not that of a brain.",
@@ -257,11 +257,11 @@ _REGIONS = {
         "Look at the overlay. Check the orientation in the header, and the mask.",
     ),
     "other_dipy": _warn(
-        "The installed DIPY registers otherwise than version 1.12.",
+        "The installed DIPY gives other registrations than version 1.12.",
         "Use one version of DIPY for all scans of a study.",
     ),
     "labels_are_lesions": _warn(
-        "The regions of --labels are the lesions, which every region leaves out.",
+        "The regions of --labels are the lesions, which all regions exclude.",
         "Give the image as --lesions alone, and read lesions.tsv.",
     ),
     "lesion_label_picked": _correct(
@@ -302,7 +302,7 @@ _REGIONS = {
     ),
     "names_missing": _warn(
         "A table of names has no name for most of its image's regions.",
-        "Check that each `--label_names` follows its own atlas.",
+        "Check that each --label_names follows its own atlas.",
     ),
     "other_space": _warn(
         "By its name or its grid, the atlas is in another space than the template.",
@@ -310,7 +310,7 @@ _REGIONS = {
     ),
     "probability_as_labels": _stop(
         "A label image looks like a probability map.",
-        "Make it a mask by a threshold.",
+        "Threshold it to make a mask.",
     ),
     "probability_as_mask": _correct(
         "The mask is a probability map, so the voxels from 0.5 up were fitted.",
@@ -399,7 +399,7 @@ _STUDY = {
     ),
     "several_protocols": _warn(
         "The scans differ in scanner, voxel size, or estimated pulses or coils.",
-        "Check that each group has a like share of each protocol.",
+        "Check that each group has a similar share of each protocol.",
     ),
     "several_runs": _warn(
         "A session has several scans, and the first by name was compared.",
@@ -428,7 +428,7 @@ WARNINGS = {
 }
 CHECKS = {code: x for group in WARNINGS.values() for code, x in group.items()}
 STOPS = {code for code, check in CHECKS.items() if check.outcome is Outcome.STOP}
-# These follow from the protocol or the command. A cohort shows each of them once.
+# These depend on the protocol or the command, so a cohort shows each of them only once.
 OF_WHOLE_STUDY = {
     *_PROTOCOL,
     *("gradient_echo", "late_start", "real_images", "unknown_echo_kind"),
