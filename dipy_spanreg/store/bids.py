@@ -16,7 +16,7 @@ from ..io.text import json_bytes, read_json, read_text
 from .layout import OTHER_FILES
 
 _DESCRIPTION = "dataset_description.json"
-# Our suffixes that the specification has.
+# The suffixes of our maps that BIDS defines.
 _SUFFIXES = ("MWFmap", "T2map", "S0map", "mask", "dseg", "probseg")
 
 
@@ -33,8 +33,8 @@ def check_derivative(root: Path, out_dir: Path) -> None:
         )
 
 
-def _unnamed() -> list[str]:
-    """Return patterns for the files that the specification has no name for."""
+def _ignored_patterns() -> list[str]:
+    """Return the lines of .bidsignore: the files that BIDS does not define."""
     maps = [kind.bids for kind in MAPS.values() if not kind.bids.endswith(_SUFFIXES)]
     ends = [f"{name}.*" for name in maps] + list(OTHER_FILES.values())
     return [f"*_{end}" for end in ends] + [
@@ -55,12 +55,12 @@ def _link(root: Path, out_dir: Path) -> str:
         return quote(
             Path(os.path.relpath(root.resolve(), out_dir.resolve())).as_posix()
         )
-    except ValueError:  # They lie on different Windows drives.
+    except ValueError:  # They are on different Windows drives.
         return root.resolve().as_uri()
 
 
 def linked_dataset(out_dir: Path, people: Iterable[Entities]) -> Path | None:
-    """Return the dataset that a derivative links to, if it has any of its people."""
+    """Return the raw dataset of a derivative, if it has any of these people."""
     with contextlib.suppress(ValueError, OSError, KeyError, TypeError):
         link = read_json(out_dir / _DESCRIPTION)["DatasetLinks"]["raw"]
         is_uri = link.startswith("file:")
@@ -82,13 +82,13 @@ def describe_derivative(root: Path, out_dir: Path) -> None:
         "GeneratedBy": [{"Name": "dipy_spanreg", "Version": __version__}],
     }
     links = description.get("DatasetLinks", {})
-    # A dataset may have moved. Any address but that of a file is the user's own.
+    # A dataset may have moved. A link that is not a file's is the user's, and stays.
     is_ours = ":" not in links.get("raw", "") or links["raw"].startswith("file:")
     if is_ours and links.get("raw") != _link(root, out_dir):
         links = links | {"raw": _link(root, out_dir)}
         replace_file(path, json_bytes(description | {"DatasetLinks": links}))
     lines = read_text(ignore).splitlines() if ignore.exists() else []
-    if missing := [pattern for pattern in _unnamed() if pattern not in lines]:
+    if missing := [pattern for pattern in _ignored_patterns() if pattern not in lines]:
         replace_file(ignore, "\n".join([*lines, *missing, ""]).encode())
 
 

@@ -1,8 +1,8 @@
 """Writing the files of one scan so that all of them appear, or none.
 
-Files are made in a hidden folder, then moved into place, and the record moves last.
-While they move, a hidden list names them, so that after a kill the next run knows
-that they are its own to replace.
+Files are written to a hidden staging folder, and then moved into place, the record
+last. During the move a hidden list names them. If the run is killed, the next one reads
+that list, and knows that it may replace those files.
 """
 
 import contextlib
@@ -52,7 +52,7 @@ class Destination:
             return set(filter(is_file_name, read_json(self.moving)))
         return set()
 
-    def in_the_way(self, names: Iterable[str]) -> list[str]:
+    def existing(self, names: Iterable[str]) -> list[str]:
         """Return those of `names` that exist, unless an interrupted run left them."""
         wanted = {*names, self.layout.name("record")} - self._interrupted()
         return sorted(n for n in wanted if os.path.lexists(self.layout.folder / n))
@@ -78,18 +78,18 @@ class Destination:
             self._carried[key] = earlier
 
     def foreign(self, names: Iterable[str]) -> list[str]:
-        """Return those of `names` that exist, and are no part of a finished fit."""
+        """Return those of `names` that exist, but not as files of a fit."""
         own = {file.name for file in self.earlier_files().values()}
         if self.previous:
             own.add(self.layout.name("record"))
-        return [name for name in self.in_the_way(names) if name not in own]
+        return [name for name in self.existing(names) if name not in own]
 
     def earlier_files(self) -> Mapping[str, StoredFile]:
         """Return the files of the results that were here."""
         return self.previous.files if self.previous else {}
 
-    def _clear_the_way(self, new: list[str], old: Record | None) -> None:
-        """Remove our earlier files. What cannot simply be made again is set aside."""
+    def _remove_earlier(self, new: list[str], old: Record | None) -> None:
+        """Remove the earlier results. Edited and foreign files are set aside."""
         folder, record_name = self.layout.folder, self.layout.name("record")
         carried = {file.name for file in self._carried.values()}
         replaced = set(self.earlier_files()) - set(self._carried)
@@ -98,7 +98,7 @@ class Destination:
         )
         earlier = {file.name for file in files.values()} - carried
         ours = earlier - {x.name for x in files.values() if x.state is State.EDITED}
-        # Nothing would take the place of these.
+        # These are set aside if the new results have none to replace them.
         for key in ("report", "regions", "lesion_table"):
             if key in files and key not in self._files:
                 ours.discard(files[key].name)
@@ -127,7 +127,7 @@ class Destination:
             raise self._keep_new_fit(folder / name) from None
 
     def _keep_new_fit(self, blocked: Path) -> PermissionError:
-        """Keep results that cannot take their place, and return the error to raise."""
+        """Keep new results that cannot be moved into place, and return an error."""
         kept = self.stage.rename(kept_path(self.layout.folder / "new"))
         return PermissionError(
             f"{blocked} cannot be replaced. Close the program that has it open, and "
@@ -135,7 +135,7 @@ class Destination:
             f"are in {kept}."
         )
 
-    def _keep_another_scans(self, old: Record) -> None:
+    def _set_aside_results(self, old: Record) -> None:
         """Move the results of another scan into a folder of their own."""
         folder = self.layout.folder
         (kept := kept_path(folder / "earlier")).mkdir()
@@ -156,9 +156,9 @@ class Destination:
         with self.create("record") as file:
             file.write(json_bytes(to_json(record)))
         if old and _is_of_another_scan(old, record):
-            self._keep_another_scans(old)
+            self._set_aside_results(old)
             old = None
-        self._clear_the_way(new, old)
+        self._remove_earlier(new, old)
         main = self.layout.name("mwf")
         for name in (*sorted(new, key=lambda name: name == main), record_name):
             os.replace(self.stage / name, folder / name)
@@ -168,14 +168,14 @@ class Destination:
 
 
 def _is_of_another_scan(old: Record, new: Record) -> bool:
-    """Say whether the voxels differ, and they did not come from the same files."""
+    """Say whether two records differ in their voxels and their files."""
     if old.scan_id is None or new.scan_id in (None, old.scan_id):
         return False
     return old.origin is None or old.origin != new.origin
 
 
 def remove_leftovers(layout: Layout) -> None:
-    """Remove what a killed worker had begun, unless another run is writing there."""
+    """Remove a killed worker's staging folder, unless another run uses it."""
     if Destination(layout).stage.exists():
         with contextlib.suppress(OSError), open_destination(layout):
             pass

@@ -16,7 +16,7 @@ OTHER_FILES = {
     "lesion_table_columns": "lesions.json",
     "registrations": "registrations.npz",
 }
-_OF_REGIONS = (
+_REGION_KEYS = (
     *OTHER_FILES,
     "labels",
     "tissues",
@@ -29,7 +29,7 @@ _OF_REGIONS = (
 
 def plain_name(key: str) -> str:
     """Return the usual file name of a map, or of one of the `OTHER_FILES`."""
-    # The user's own masks may lie in the same folder, under the plainest names.
+    # The user's own masks may be in the same folder, under these names.
     name = f"used_{key}" if key in ("white_matter", "lesions") else key
     return OTHER_FILES.get(key, f"{name}.nii.gz")
 
@@ -37,12 +37,12 @@ def plain_name(key: str) -> str:
 def follows_from_maps(key: str) -> bool:
     """Say whether a file can be made again without a fit."""
     key = key.removesuffix("_sidecar").removesuffix("_names")
-    return key in _OF_REGIONS or key.startswith((IN_TEMPLATE, ATLAS, MASKS))
+    return key in _REGION_KEYS or key.startswith((IN_TEMPLATE, ATLAS, MASKS))
 
 
 @dataclass(frozen=True)
 class Layout:
-    """A folder of plain names, or with `entities` such as "sub-01" of BIDS names."""
+    """An output folder. Its files have plain names, or BIDS names with `entities`."""
 
     folder: Path
     entities: str = ""
@@ -73,7 +73,9 @@ class Layout:
             entity, end = end.split("_")
             start += f"_{entity}"
         if mark and end.startswith("desc-"):
-            return start + mark + own + end.removeprefix("desc-")  # BIDS allows one.
+            return (
+                start + mark + own + end.removeprefix("desc-")
+            )  # A name has one desc.
         return f"{start}{mark}{own}_{end}"
 
     def sidecar(self, key: str, ending: str = ".json") -> str:
@@ -81,5 +83,5 @@ class Layout:
         return self.name(key).removesuffix(".nii.gz") + ending
 
     def path(self, key: str) -> Path:
-        """Return where that file lies."""
+        """Return the path of that file."""
         return self.folder / self.name(key)

@@ -1,4 +1,4 @@
-"""A fit as a folder of maps."""
+"""Writing a fit as a folder of maps."""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
@@ -27,7 +27,7 @@ from .layout import Layout
 from .overwriting import check_overwriting
 from .record import model_record
 
-_ROWS, _COLUMNS = 4096, 20  # of a block that is transposed within the processor's cache
+_ROWS, _COLUMNS = 4096, 20  # a block that can be transposed in the processor's cache
 
 
 def _scatter(rows: Array, mask: Array) -> Iterator[Array]:
@@ -76,7 +76,7 @@ def write_maps(
 def write_image(
     destination: Destination, key: str, values: Array, reference: Reference
 ) -> None:
-    """Write one volume of labels, or in a fit's units, on a reference's grid."""
+    """Write one volume, of labels or in a fit's units, on a reference's grid."""
     header = make_header(values.shape, *geometry_of(reference))
     if values.dtype.kind == "f":
         values = values * stored_unit(key, bool(destination.layout.entities))[0]
@@ -110,7 +110,7 @@ def save_fit(
     fit : SpanRegT2Fit
         Of up to three spatial axes.
     reference : Scan, image, path or ndarray of shape (4, 4)
-        What gives the geometry.
+        The source of the geometry.
     out_dir : str or Path
     force : bool
         Replace the results that are there.

@@ -1,8 +1,8 @@
-"""All that this release knows of older formats. No other file knows of them.
+"""Migrations from older formats. No other module knows about those formats.
 
-A record is migrated as it is read, and its file stays as it is. Its `older` holds what
-today's fields cannot: under "requested", settings that were asked for, but were no part
-of that release's model.
+A record is migrated as it is read, and its file is not changed. Its field `older` keeps
+what the current fields cannot hold: under "requested", the settings that the user gave
+but that the model of that release did not have.
 """
 
 import contextlib
@@ -27,9 +27,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _Json = dict[str, Any]
-_ATLAS_MARK = 16  # characters of its hash followed each key of an atlas in format 4
+_HASH_PREFIX = 16  # characters of an atlas's hash that format 4 put in its key
 _UNKNOWN = "other"  # the code of a warning that was stored without one
-# How the warnings began that acquisitions.json has in format 1.
+# Format 1 of acquisitions.json had no codes, so they follow from how each text begins.
 _ACQUISITION_CODES = {
     "The first echo seems": "missing_first_echo",
     "The pulses are uncertain": "uncertain_pulses",
@@ -40,7 +40,7 @@ _ACQUISITION_CODES = {
 def _from_1(record: _Json) -> None:
     """Format 1 knew only the plain model, and only the paths as they were typed."""
     settings = record["settings"] = PLAIN | record["settings"]
-    # Its plain values stand for estimates, so that an upgrade refits no cohort.
+    # Its defaults count as estimated, so that an upgrade does not refit a cohort.
     record["acquisition"] = {"estimated": list(PLAIN)}
     if "nominal_angle" in record["options"]:
         record["requested"] = {"nominal_angle": record["options"].pop("nominal_angle")}
@@ -68,7 +68,7 @@ def _from_2(record: _Json, path: Path) -> None:
 
 
 def _correct_identity(record: _Json, path: Path) -> None:
-    """Format 3 cut a label at its first sign, and took it from anywhere in a path."""
+    """Format 3 cut an ID at punctuation, and took it from anywhere in a path."""
     if path.name != RECORD:  # In BIDS, the name has all entities.
         found = entities_in_name(path.name)
         record["participant_id"] = found.participant_id
@@ -95,20 +95,23 @@ def _from_3(record: _Json, path: Path) -> None:
         record["older"] = {"requested": record.pop("requested")}
     hashes = record.get("regions_from", {})
     if "atlas" in hashes:  # There was one at most, and the names were its own.
-        mark = hashes["atlas"][:_ATLAS_MARK]
+        prefix = hashes["atlas"][:_HASH_PREFIX]
         for flag in {"atlas", "label_names"}.intersection(hashes):
-            hashes[f"{flag} {mark}"] = hashes.pop(flag)
+            hashes[f"{flag} {prefix}"] = hashes.pop(flag)
     texts = record.get("warnings", [])
-    of_regions = [
+    region_warnings = [
         x for each in record.get("registrations", ()) for x in each["warnings"]
     ]
-    of_fit = [text for text in texts if text not in of_regions]
-    record["warnings"], record["n_fit_warnings"] = of_fit + of_regions, len(of_fit)
+    fit_warnings = [text for text in texts if text not in region_warnings]
+    record["warnings"], record["n_fit_warnings"] = (
+        fit_warnings + region_warnings,
+        len(fit_warnings),
+    )
     record["warning_codes"] = [_UNKNOWN] * len(record["warnings"])
 
 
 def _atlas_names(record: _Json, path: Path) -> list[str]:
-    """Return the names that the rows have, or else that of the only atlas's file."""
+    """Return the atlases' names from regions.tsv, or else from the only file."""
     with contextlib.suppress(KeyError, ValueError, OSError):
         table = read_table(path.with_name(record["files"]["regions"]["name"]))
         if found := table["atlas"][table["source"] == "atlas"].unique().tolist():
@@ -123,22 +126,22 @@ def _from_4(record: _Json, path: Path) -> None:
     has_lesions = hashes.get("lesions", NO_LESIONS) != NO_LESIONS
     if denoiser == "pooled" or (denoiser and has_lesions):
         record["denoising_version"] = 1
-    marks = [key.split()[1] for key in hashes if key.startswith("atlas ")]
-    if not marks:
+    prefixes = [key.split()[1] for key in hashes if key.startswith("atlas ")]
+    if not prefixes:
         return
     names = _atlas_names(record, path)
     hashes["atlases"] = [
         {
-            "name": names[i] if len(names) == len(marks) else None,
-            "sha256": hashes.pop(f"atlas {mark}"),
-            "label_names": hashes.pop(f"label_names {mark}", None),
+            "name": names[i] if len(names) == len(prefixes) else None,
+            "sha256": hashes.pop(f"atlas {prefix}"),
+            "label_names": hashes.pop(f"label_names {prefix}", None),
         }
-        for i, mark in enumerate(marks)
+        for i, prefix in enumerate(prefixes)
     ]
 
 
 def _from_5(record: _Json, version: int) -> None:
-    """Format 5 had versions of two stages. The others follow from the format."""
+    """Format 5 stored the versions of two stages. The others follow from the format."""
     record["method"] = {
         "mask": record.pop("brain_finder", 2),
         "acquisition": min(version, 3),
@@ -189,7 +192,7 @@ def requested_settings(record: Record) -> dict[str, Any]:
 
 
 def stored_key(record: Record, key: str) -> str:
-    """Return the key of a label image, which up to format 4 could be "labels" alone."""
+    """Return the key of a label image. Up to format 4, it could be just "labels"."""
     if key in record.files or "labels" not in record.files:
         return key
     sources = record.regions_from
@@ -223,17 +226,17 @@ def covariates_in_table(path: Path) -> tuple[dict[str, dict[str, str]], _Json]:
 
 
 def is_older_index(path: Path) -> bool:
-    """Say whether a page is an index of a release that kept no checksum of it."""
+    """Say whether a page is an index from before we stored its checksum."""
     return b"Myelin water cohort" in path.read_bytes()
 
 
 def is_too_old_to_rerun(record: Record) -> bool:
-    """Say whether it is of formats 1 to 3, whose inputs we can no longer recognise."""
+    """Say whether a record is of format 1 to 3, which hashed other inputs."""
     return record.is_of_scan and record.inputs_sha256 is None
 
 
 def with_todays_defaults(old: Record, new: Record, given: Collection[str]) -> Record:
-    """Return a record as its command would plan it today, if a default has changed."""
+    """Return an old record with the current default of a changed setting."""
     name = "signed_free_water"  # It was off by default up to version 3 of the fit.
     if old.method["fit"] > 3 or name in given or old.settings.get(name):
         return old

@@ -16,10 +16,10 @@ def check_overwriting(
     read: Iterable[Path] = (),
     is_rerun: bool = False,
 ) -> None:
-    """Refuse to write the files `names`, if that would lose something unasked.
+    """Refuse to write the files `names` if that would overwrite others.
 
-    A file that is `read` is never replaced, and any other only by `force`. A rerun may
-    also replace the earlier results, since `work_needed` compares it with them.
+    An input file, which is in `read`, is never replaced. Other files need `force`. A
+    rerun may replace earlier results, since `work_needed` has compared it with them.
     """
     names, folder = list(names), destination.layout.folder
     replaced = {*names, *(file.name for file in destination.earlier_files().values())}
@@ -36,7 +36,7 @@ def check_overwriting(
             f"{folder / present[0]} exists, and is not part of a finished fit. Add "
             "--force to replace it, or choose another --out_dir."
         )
-    if not is_rerun and (present := destination.in_the_way(names)):
+    if not is_rerun and (present := destination.existing(names)):
         raise FileExistsError(
             f"{folder / present[0]} exists. Pass force=True to replace it, or choose "
             "another out_dir."

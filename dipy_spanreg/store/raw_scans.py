@@ -15,7 +15,7 @@ from .saved import SavedScan
 
 
 class ScanIds:
-    """The identity of scans. One whose files are as a record saw them is not read."""
+    """Finds the `scan_id` of scans, without reading files that have not changed."""
 
     def __init__(self, records: Iterable[Record], variable: str | None) -> None:
         self._variable = variable
@@ -23,7 +23,7 @@ class ScanIds:
         self._known: dict[tuple[Path, ...], str | None] = {}
 
     def of(self, series: Series) -> str | None:
-        """Return a scan's identity, or None if it cannot be read. Its job says why."""
+        """Return a scan's ID, or None if it cannot be read. Its job reports why."""
         if series.files not in self._known:
             # One MATLAB file may hold several scans.
             stamp = None if self._variable else file_stamp(series)
@@ -35,8 +35,8 @@ class ScanIds:
 
 
 def relative_source(files: Iterable[Path], folder: Path) -> str | None:
-    """Return the path from a folder to a scan. It stays if both move together."""
-    with contextlib.suppress(ValueError):  # They lie on different Windows drives.
+    """Return the path from a folder to a scan, which holds if both move."""
+    with contextlib.suppress(ValueError):  # They are on different Windows drives.
         first = min(files, key=lambda x: x.name)
         path = first.parent.resolve() / first.name
         return Path(os.path.relpath(path, folder.resolve())).as_posix()
@@ -46,7 +46,7 @@ def relative_source(files: Iterable[Path], folder: Path) -> str | None:
 def is_in_dataset(scan: SavedScan, root: Path) -> bool | None:
     """Say whether a dataset's scan of this name is the one that was fitted.
 
-    None says that it has no such scan to read, or that the record has no identity.
+    Return None if the dataset has no such scan, or if the record has no ID.
     """
     record = scan.record
     if record.scan_id and record.participant_id:
@@ -59,7 +59,7 @@ def is_in_dataset(scan: SavedScan, root: Path) -> bool | None:
 
 
 def was_fitted_from(scan: SavedScan, root: Path) -> bool:
-    """Say whether a scan lay in a dataset at this path, or has no known origin."""
+    """Say whether a scan was in this dataset, or its origin is unknown."""
     record = scan.record
     if record.origin is None or record.scan_id is None:
         return True
@@ -69,7 +69,7 @@ def was_fitted_from(scan: SavedScan, root: Path) -> bool:
 
 
 def is_file_there(scan: SavedScan, root: Path | None) -> bool | None:
-    """Say whether a scan's first file exists. None says that its place is unknown."""
+    """Say whether a scan's first file exists, or None if its path is unknown."""
     record = scan.record
     if root and record.is_bids:
         visit = filter(None, [record.participant_id, record.session_id])

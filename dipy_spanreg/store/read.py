@@ -16,7 +16,7 @@ from .validation import stored_json, validate
 
 
 def find_record(source: Path) -> Path:
-    """Return the record that is this file, or the only one in this folder."""
+    """Return the path of a record: this file, or the only one in this folder."""
     source = source.expanduser()
     if not source.is_dir():
         return source
@@ -75,18 +75,18 @@ def read_record(path: Path) -> Record:
 
 
 def with_file_states(
-    path: Path, record: Record, summed: Collection[str] | None = None
+    path: Path, record: Record, checked: Collection[str] | None = None
 ) -> Record:
     """Return the record at `path` with the state of each file.
 
-    Only the keys in `summed` are checked for edits, or by default all.
+    Only the keys in `checked` are checked for edits, or by default all.
     """
     files = {}
     for key, file in record.files.items():
         state, own = State.INTACT, path.with_name(file.name)
         if not own.is_file():
             state = State.MISSING
-        elif (summed is None or key in summed) and checksum(own) != file.sha256:
+        elif (checked is None or key in checked) and checksum(own) != file.sha256:
             state = State.EDITED
         files[key] = dataclasses.replace(file, state=state)
     return dataclasses.replace(record, files=files)

@@ -1,4 +1,4 @@
-"""spanreg.json: how a set of maps was made. It is written last, as their seal."""
+"""spanreg.json: how maps were made. It is written last, and marks them as complete."""
 
 import enum
 import functools
@@ -28,7 +28,7 @@ _ROUNDING = 1e-9  # Two builds of NumPy agree to 1e-15, and no user types nine d
 
 
 class State(enum.Enum):
-    """How a file was found, when its record was last compared with its folder."""
+    """The state of a file, when it was last compared with its record."""
 
     INTACT = "intact"
     MISSING = "missing"
@@ -50,7 +50,7 @@ class StoredFile:
 
 @dataclass(frozen=True)
 class AcquisitionRecord:
-    """Which settings were found from the scan. `Acquisition` explains the evidence."""
+    """Which settings were estimated. `Acquisition` explains the fields."""
 
     estimated: tuple[str, ...] = ()
     misfit_ratio: float | None = None
@@ -94,7 +94,7 @@ class Record:
     scan_id: str | None = None
     origin: str | None = None
     file_stamp: str | None = None
-    relative_source: str | None = None  # its first file, from the folder of its results
+    relative_source: str | None = None  # its first file, relative to its results
     in_cohort: bool = False
     protocol: str | None = None
     acquired_echo_times: tuple[float, ...] = ()
@@ -106,14 +106,14 @@ class Record:
     # For each image of the person, by its flag: a value of `sources.Evidence`.
     image_spaces: Mapping[str, str] = field(default_factory=dict)
     accepted: tuple[str, ...] = ()  # the codes of --accept
-    # What came of it
+    # The results
     acquisition: AcquisitionRecord = field(default_factory=AcquisitionRecord)
     summary: Summary = field(default_factory=Summary)
     registrations: tuple[RegistrationRecord, ...] = ()
     fit_warnings: tuple[Notice, ...] = ()
     region_warnings: tuple[Notice, ...] = ()  # They are replaced with the regions.
     files: Mapping[str, StoredFile] = field(default_factory=dict)
-    # What an older release said, and today's fields cannot. Only `older` reads it.
+    # Values of older formats that fit no current field. Only older.py reads them.
     older: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -137,7 +137,7 @@ class Record:
 
     @property
     def is_of_scan(self) -> bool:
-        """Whether the pipeline made it. One of `save_fit` is of a model's fit alone."""
+        """Whether the pipeline made it, and not `save_fit`."""
         return self.summary.voxels > 0
 
     @property
@@ -151,12 +151,12 @@ class Record:
 
 
 def is_file_name(name: object) -> bool:
-    """Say whether this names a visible file, with no folder before it."""
+    """Say whether this is the name of a visible file, without any folder."""
     return isinstance(name, str) and Path(name).name == name and name[:1] not in "."
 
 
 def same_value(a: Any, b: Any) -> bool:
-    """Say whether two settings are equal, but for rounding and for JSON's forms."""
+    """Say whether two settings are equal, ignoring rounding and list types."""
     if isinstance(a, Mapping) and isinstance(b, Mapping):
         return a.keys() == b.keys() and all(same_value(a[key], b[key]) for key in a)
     lists = [isinstance(x, list | tuple | np.ndarray) for x in (a, b)]

@@ -1,4 +1,4 @@
-"""registrations.npz, by which further regions need no new registration.
+"""registrations.npz, which lets a later run add regions without registering again.
 
 Each registration's arrays have a prefix, and state their own format version.
 """
@@ -21,7 +21,7 @@ _WHITE_MATTER = "white_matter"
 
 @dataclass(frozen=True)
 class Registrations:
-    """A scan's ways to other spaces."""
+    """A scan's registrations to other spaces."""
 
     structural: "StructuralRegistration | None" = None
     template: "TemplateRegistration | None" = None
@@ -33,7 +33,7 @@ class Registrations:
 
 
 def write_registrations(file: IO[bytes], registrations: Registrations) -> None:
-    """Write them, and any white matter that was segmented."""
+    """Write the registrations, and any white matter that was segmented."""
     from ..align.stored import KINDS, to_arrays
 
     arrays: dict[str, Array] = {}
@@ -50,7 +50,7 @@ def write_registrations(file: IO[bytes], registrations: Registrations) -> None:
 
 
 def read_registrations(path: Path, anat: Any = None) -> Registrations:
-    """Read them. One to a structural image is checked against `anat`, if given."""
+    """Read the file. If `anat` is given, it must be the registered image."""
     from ..align.stored import KINDS, part_of, restore
 
     try:

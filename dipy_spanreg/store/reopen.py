@@ -1,4 +1,4 @@
-"""A folder of maps as a fit."""
+"""Reading a folder of maps as a fit."""
 
 import os
 import warnings
@@ -38,7 +38,7 @@ _FIELDS = {
 
 
 def quiet_model(echo_times: Any, keywords: dict[str, Any]) -> SpanRegT2Model:
-    """Make a model from saved keywords, without the warnings that a record has."""
+    """Make a model without repeating the warnings that its record already has."""
     with warnings.catch_warnings(action="ignore", category=ProtocolWarning):
         return SpanRegT2Model(echo_times, **keywords)
 
@@ -67,7 +67,7 @@ def load_fit(source: str | os.PathLike[str]) -> SpanRegT2Fit:
     return SpanRegT2Fit(*read_results(path, record))
 
 
-def _opened(path: Path, record: Record, key: str) -> tuple[Path, Any]:
+def _path_and_header(path: Path, record: Record, key: str) -> tuple[Path, Any]:
     if key not in record.files:
         raise ValueError(
             f"{path} lists no {key} map. Fit the scan again, with --force."
@@ -78,7 +78,7 @@ def _opened(path: Path, record: Record, key: str) -> tuple[Path, Any]:
 
 def read_stored_map(path: Path, record: Record, key: str) -> tuple[Array, Any]:
     """Return a 3-D map of the record at `path` in a fit's units, and its header."""
-    file, header = _opened(path, record, key)
+    file, header = _path_and_header(path, record, key)
     factor = stored_unit(key, path.name != RECORD)[0]
     return read_array(file, header) / np.float32(factor), header
 
@@ -86,15 +86,17 @@ def read_stored_map(path: Path, record: Record, key: str) -> tuple[Array, Any]:
 def read_results(
     path: Path, record: Record, cache_dir: Path | None = None
 ) -> tuple[SpanRegT2Model, Array, Results]:
-    """Return the model, the mask and the rows of a fit: whole, or else its maps."""
+    """Return the model, the mask and the voxels' results of a saved fit."""
     model = quiet_model(record.echo_times, {**record.settings, "cache_dir": cache_dir})
     mask = np.array(read_stored_map(path, record, "fit_mask")[0] > 0, order="C")
-    whole = "t2_distribution" in record.files
-    results = new_results(int(mask.sum()), model.settings, whole)
+    has_distribution = "t2_distribution" in record.files
+    results = new_results(int(mask.sum()), model.settings, has_distribution)
     for field, key in _FIELDS.items():
-        if key in map_keys(model.settings) and (whole or field != "distribution"):
+        if key in map_keys(model.settings) and (
+            has_distribution or field != "distribution"
+        ):
             rows = getattr(results, field).reshape(len(results.s0), -1)
-            file, header = _opened(path, record, key)
+            file, header = _path_and_header(path, record, key)
             shape = (*grid_shape(header), count_volumes(header))
             if shape != (*mask.shape, rows.shape[1]):
                 raise ValueError(

@@ -1,4 +1,4 @@
-"""What a scan still needs, from two records alone: the stored and the planned one."""
+"""What a rerun must do for a scan, decided from its stored and its planned record."""
 
 import enum
 from collections.abc import Iterable
@@ -13,7 +13,7 @@ from .steps import STEPS
 
 _FORCE = "Add --force to replace them, or choose another --out_dir."
 _INPUTS = "the scan or its maps"
-_IMPROVEMENTS = {  # of each stage, over its earlier methods
+_IMPROVEMENTS = {  # what the current method of each stage improves
     "mask": "a summary of the brain alone",
     "acquisition": "pulses and coils that are adopted only on clear evidence",
     "denoising": "denoising that follows the scan's own noise",
@@ -31,7 +31,7 @@ class Work(enum.Enum):
 
 
 class Obstacle(enum.Enum):
-    """Why stored results may not be replaced unasked. Each value is its message."""
+    """Why stored results may not be replaced without --force, as a message."""
 
     OTHER_FIT = "{folder} has results that differ in {names}. " + _FORCE
     OTHER_SCAN = (
@@ -68,7 +68,7 @@ class Obstacle(enum.Enum):
 
 
 class RefusalError(FileExistsError):
-    """Stored results are in the way, and nothing was changed."""
+    """Stored results would be overwritten, so nothing was changed."""
 
 
 class Refusal(NamedTuple):
@@ -78,7 +78,7 @@ class Refusal(NamedTuple):
     names: tuple[str, ...] = ()
 
     def error(self, folder: Path | str) -> RefusalError:
-        """Return it as the error for a folder."""
+        """Return the error for the results in a folder."""
         text = self.obstacle.value.format(folder=folder, names=", ".join(self.names))
         return RefusalError(text)
 
@@ -135,7 +135,7 @@ def lacking_files(old: Record, new: Record) -> dict[str, str]:
 
 
 def _has_its_maps(old: Record, new: Record) -> bool:
-    """Say whether regions and a report can be made without a fit."""
+    """Say whether all files are intact that only a new fit could make."""
     damaged = [key for key, x in old.files.items() if x.state is not State.INTACT]
     return all(map(follows_from_maps, [*damaged, *lacking_files(old, new)]))
 
@@ -150,7 +150,7 @@ def _forced_work(old: Record, new: Record) -> Work:
 
 
 def _earlier_work(old: Record, added: list[str]) -> Work | Refusal:
-    """Leave an earlier method's results alone. Today's would give other numbers."""
+    """Leave an earlier method's results as they are, or refuse to add to them."""
     lost = [
         x.name
         for k, x in old.files.items()
@@ -161,9 +161,9 @@ def _earlier_work(old: Record, added: list[str]) -> Work | Refusal:
 
 
 def _completing_work(old: Record, new: Record) -> Work | Refusal:
-    """Make again what is gone, or was not asked for before."""
-    # What follows from the regions' sources can be lacking for good, as the tissues
-    # are in an animal's template.
+    """Return the work that makes missing and newly requested files."""
+    # Some files of regions can never be made, such as the tissues of an animal's
+    # template. So these count only if the stored record lists them.
     wanted = [
         name
         for key, name in lacking_files(old, new).items()
@@ -174,12 +174,12 @@ def _completing_work(old: Record, new: Record) -> Work | Refusal:
         return Work.NONE
     if changes_between(old.regions_from, new.regions_from).left_out:
         return Refusal(Obstacle.REGIONS_NOT_GIVEN, (min(absent),))
-    # In a new fit, its other maps come out the same.
+    # A new fit gives the same values for the maps that are still there.
     return Work.REGIONS if _has_its_maps(old, new) else Work.FIT
 
 
 def work_needed(old: Record | None, new: Record, force: bool) -> Work | Refusal:
-    """Say what a scan needs, or why its stored results are in the way.
+    """Say what a scan needs, or why its stored results cannot be replaced.
 
     `old` has the state of its files, and `new` lists the files that are asked for.
     """
@@ -190,7 +190,7 @@ def work_needed(old: Record | None, new: Record, force: bool) -> Work | Refusal:
     if changed := differences(old, new):
         return _other_fit(old, new, changed)
     regions = changes_between(old.regions_from, new.regions_from)
-    # Regions that are only left out stay, unless added ones make the table anew.
+    # Regions that this run omits are kept, unless added ones rewrite the table.
     lost = regions.replaced + (regions.left_out if regions.added else [])
     if lost:
         return Refusal(Obstacle.OTHER_REGIONS, (lost[0],))
@@ -198,10 +198,9 @@ def work_needed(old: Record | None, new: Record, force: bool) -> Work | Refusal:
         return Refusal(Obstacle.EDITED, (edited[0],))
     if old.method != new.method:
         return _earlier_work(old, regions.added)
-    # The study checks a visit's lesions against the others', and reads this then.
+    # The study reads this code from the record when it compares a person's visits.
     is_accepted = "lesions_dropped" in set(new.accepted) - set(old.accepted)
-    if (regions.added or (is_accepted and not regions.left_out)) and _has_its_maps(
-        old, new
-    ):
+    is_wanted = regions.added or (is_accepted and not regions.left_out)
+    if is_wanted and _has_its_maps(old, new):
         return Work.REGIONS
     return _completing_work(old, new)

@@ -1,4 +1,4 @@
-"""roster.json: who each scan of a cohort is, so that it opens without its dataset."""
+"""roster.json: each scan's participant and covariates, for use without the dataset."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,12 +17,12 @@ _FORMAT_VERSION = 1
 class Covariates(NamedTuple):
     """The user's own columns."""
 
-    cells: dict[str, dict[str, str]]  # of each scan, as they were typed
-    meanings: dict[str, Any]  # of each column, as a sidecar has them
+    cells: dict[str, dict[str, str]]  # by scan and column, as the user typed them
+    meanings: dict[str, Any]  # each column's entry in the JSON sidecar
 
 
 class Roster(NamedTuple):
-    """The scans that a run knew, also those that it was told not to fit."""
+    """The scans that a run found, including the excluded ones."""
 
     people: dict[str, Entities]
     covariates: Covariates  # from the BIDS dataset
@@ -57,7 +57,7 @@ def read_roster(out_dir: Path) -> Roster:
 
 
 def write_roster(out_dir: Path, roster: Roster) -> None:
-    """Write it in today's format."""
+    """Write the roster in the current format."""
     cells, meanings = roster.covariates
     scans = {
         name: who._asdict() | {"covariates": cells.get(name, {})}

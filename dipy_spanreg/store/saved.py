@@ -1,4 +1,4 @@
-"""The finished results of one scan, as they lie in their folder."""
+"""The finished results of one scan, in their folder."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -26,7 +26,7 @@ class SavedScan(NamedTuple):
         return stored_key(self.record, key) in self.record.files
 
     def file(self, key: str) -> Path:
-        """Return where a file lies, and refuse one that is not as it was written."""
+        """Return the path of a file. It is an error if the file was edited."""
         stored = self.record.files[stored_key(self.record, key)]
         path = self.path.with_name(stored.name)
         if checksum(path) != stored.sha256:

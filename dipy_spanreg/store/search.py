@@ -17,8 +17,8 @@ from .stopped import STOPPED
 
 logger = logging.getLogger(__name__)
 _PATTERNS = ("", "sub-*_", "[!.]*/", "sub-*/anat/*_", "sub-*/ses-*/anat/*_")
-# A scan counts only if these, which the cohort's numbers come from, were not edited.
-_COUNTED = (
+# The cohort's numbers come from these files. A scan is left out if one was edited.
+_CHECKSUMMED = (
     *("mwf", "regions", "lesion_table"),
     *(IN_TEMPLATE + key for key in ("mwf", "fit_mask", "wm_mwf", "wm_weight")),
 )
@@ -28,11 +28,11 @@ class Found(NamedTuple):
     """What an output folder holds."""
 
     scans: list[SavedScan]
-    left_out: dict[str, str]  # why each other scan's results do not count
+    left_out: dict[str, str]  # the reason why each other scan is left out
 
 
 def find_scans(out_dir: Path) -> Found:
-    """Return the records in a folder, in its folders, and where BIDS has them."""
+    """Return the records in a folder, in its subfolders, and in a BIDS layout."""
     found = Found([], {})
     for path in sorted(p for start in _PATTERNS for p in out_dir.glob(start + RECORD)):
         name = path.name.removesuffix(RECORD).rstrip("_") or path.parent.name
@@ -60,7 +60,7 @@ def has_cohort_files(folder: Path) -> bool:
 
 
 def holds_cohort(out_dir: Path) -> bool:
-    """Say whether a run has given the folders of this one to a cohort's scans."""
+    """Say whether the subfolders of a folder hold the scans of a cohort."""
     below = (x.record for x in find_scans(out_dir).scans if x.path.parent != out_dir)
     return any(record.in_cohort or record.is_bids for record in below)
 
@@ -73,8 +73,8 @@ def is_in_a_cohort(folder: Path) -> bool:
 
 
 def _checked(scan: SavedScan) -> Record | str:
-    """Return a record, or why its results do not count. A lost report does no harm."""
-    record = with_file_states(scan.path, scan.record, _COUNTED)
+    """Return a scan's record, or why it is left out. Its report may be missing."""
+    record = with_file_states(scan.path, scan.record, _CHECKSUMMED)
     files = dict(record.files)
     if "report" in files and files["report"].state is State.MISSING:
         del files["report"]
@@ -87,11 +87,11 @@ def _checked(scan: SavedScan) -> Record | str:
 
 
 def whole_scans(found: Found) -> Found:
-    """Keep the scans whose results are whole, each once and with a name of its own."""
+    """Keep the scans with complete results, each once and with a unique name."""
     scans: dict[str, SavedScan] = {}
     left_out = dict(found.left_out)
     names: dict[object, str] = {}
-    # Of two folders of one scan, such as a backup, the one that we named counts.
+    # If a scan has two folders, as with a backup, prefer the one with its own name.
     for scan in sorted(found.scans, key=lambda x: x.record.name != x.name):
         if isinstance(record := _checked(scan), str):
             left_out[scan.name] = record

@@ -1,4 +1,4 @@
-"""Where a cohort's scan was last seen. Its record is never edited for that."""
+"""The latest location of a cohort's scan, in a file beside its record."""
 
 import contextlib
 import dataclasses
@@ -20,7 +20,7 @@ def _path(record: Path) -> Path:
 
 
 def read_seen_record(path: Path) -> Record:
-    """Read a record, with what later runs have learnt of its scan."""
+    """Read a record, updated with the latest location of its scan."""
     record = read_record(path)
     with contextlib.suppress(ValueError, OSError, KeyError):
         seen = read_json(_path(path))
@@ -32,7 +32,7 @@ def read_seen_record(path: Path) -> Record:
 
 
 def note_seen(path: Path, new: Record) -> None:
-    """Note where the scan of the record at `path` now lies, if that has changed."""
+    """Store the new location of the scan whose record is at `path`, if it moved."""
     with contextlib.suppress(ValueError, OSError, KeyError):
         old, seen = read_seen_record(path), {x: getattr(new, x) for x in _FIELDS}
         if old.in_cohort and any(getattr(old, x) != seen[x] for x in _FIELDS):

@@ -9,7 +9,7 @@ DEFAULT_TEMPLATE = "MNI152"
 
 
 class Evidence(enum.StrEnum):
-    """What showed the space of an image of the person. A record holds the value."""
+    """How the space of a mask or label image was found. A record stores the value."""
 
     SCAN = "scan"
     SCAN_QFORM = "scan_qform"
@@ -23,9 +23,9 @@ class Evidence(enum.StrEnum):
 class AtlasSource:
     """One atlas."""
 
-    name: str | None  # as its rows have it; None where an older record does not say
+    name: str | None  # as in regions.tsv; None if an older record lacks it
     sha256: str
-    label_names: str | None = None  # the hash of a table that was given
+    label_names: str | None = None  # the hash of the given table of names
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Changes(NamedTuple):
 
     added: list[str]
     replaced: list[str]  # The stored rows are not those that the run asks for.
-    left_out: list[str]  # The stored rows are those that it asks for, and more.
+    left_out: list[str]  # The stored rows include more than the run asks for.
 
 
 def _atlas_changes(old: RegionSources, new: RegionSources, changes: Changes) -> None:
@@ -80,18 +80,18 @@ def changes_between(old: RegionSources, new: RegionSources) -> Changes:
     """Compare the sources of stored regions with those of a new run."""
     changes = Changes([], [], [])
     wants_regions = new != RegionSources()
-    matters = {  # whether the run asks for rows that this flag would change
+    is_needed = {  # whether this flag changes any rows that the run asks for
         "anat": wants_regions,
         "white_matter": wants_regions,
         "label_names": new.labels is not None,
         "lesions": True,
     }
-    for flag in ("labels", "template", "space", *matters):
+    for flag in ("labels", "template", "space", *is_needed):
         before, now = getattr(old, flag), getattr(new, flag)
         if before is None and now is not None:
             changes.added.append(flag)
         elif before != now:
-            is_harmless = now is None and not matters.get(flag)
+            is_harmless = now is None and not is_needed.get(flag)
             (changes.left_out if is_harmless else changes.replaced).append(flag)
     if old.lesion_numbers not in (None, new.lesion_numbers):
         changes.replaced.append("lesions")

@@ -1,4 +1,4 @@
-"""What is done to a scan besides the model. A record keeps it as its options."""
+"""The options of the steps around the fit. A record stores them as "options"."""
 
 import math
 from dataclasses import dataclass
@@ -21,13 +21,13 @@ from ..relaxometry.timing import MAX_ECHOES
 
 INPUT, CLEANING, OUTPUT = "the scan", "denoising", "outputs"  # headings of the help
 DENOISERS = ("pooled", "nesma", "mppca")
-OFF = "off"  # stands for None where that must override a preset or a saved setting
+OFF = "off"  # means None, and overrides a preset or a saved setting
 _SWITCHED = among(False, True)
 
 
 @dataclass(frozen=True)
 class Steps:
-    """The options. One that an older release lacks was at its default."""
+    """The options. Any option that an older record lacks has its default."""
 
     __pydantic_config__ = {"extra": "forbid"}
 
@@ -35,6 +35,19 @@ class Steps:
         0, COUNT, INPUT,
         "How many early echoes to leave out. The times given include them.",
         whole(0, MAX_ECHOES),
+    )  # fmt: skip
+    drop_late_echoes: int = option(
+        0, COUNT, INPUT,
+        "How many late echoes to leave out. The times given include them.",
+        whole(0, MAX_ECHOES),
+    )  # fmt: skip
+    keep_volumes: bool = option(
+        False, SWITCH, INPUT,
+        "Treat every volume as an echo, even an outlier.", _SWITCHED,
+    )  # fmt: skip
+    brain_mask: bool = option(
+        False, SWITCH, INPUT, "Find the brain in the scan, if you have no mask.",
+        _SWITCHED,
     )  # fmt: skip
     denoise: str | None = option(
         None, TEXT, CLEANING,
@@ -76,20 +89,6 @@ class Steps:
     save_predicted: bool = option(
         False, SWITCH, OUTPUT, "Also write the fitted decays.", _SWITCHED
     )
-
-    drop_late_echoes: int = option(
-        0, COUNT, INPUT,
-        "How many late echoes to leave out. The times given include them.",
-        whole(0, MAX_ECHOES),
-    )  # fmt: skip
-    keep_volumes: bool = option(
-        False, SWITCH, INPUT,
-        "Treat every volume as an echo, even an outlier.", _SWITCHED,
-    )  # fmt: skip
-    brain_mask: bool = option(
-        False, SWITCH, INPUT, "Find the brain in the scan, if you have no mask.",
-        _SWITCHED,
-    )  # fmt: skip
 
     def __post_init__(self) -> None:
         apply_checks(self)

@@ -1,4 +1,4 @@
-"""The note that a stopped scan leaves in place of results: its reason and a picture."""
+"""The files that a stopped scan leaves instead of results: the reason and a picture."""
 
 from pathlib import Path
 

@@ -21,7 +21,7 @@ class Summary:
     # Of the fit. `Quality` explains them.
     voxels: int = 0
     fitted: int = 0
-    brain_voxels: int | None = None  # if the means and checks are of these alone
+    brain_voxels: int | None = None  # if the means and checks use only the brain
     flagged: int = 0
     suspect: int = 0
     mean_mwf: float | None = None
@@ -36,9 +36,9 @@ class Summary:
     # Of the regions
     lesion_ml: float | None = None
     white_matter_mwf: float | None = None  # where the template has white matter
-    wm_mwf: float | None = None  # in the person's own
+    wm_mwf: float | None = None  # in the person's own white matter
     wm_source: str | None = None
 
     def known(self) -> dict[str, object]:
-        """Return the numbers as spanreg.json and `Result.summary` have them."""
+        """Return the known values, as in spanreg.json and `Result.summary`."""
         return {k: x for k, x in asdict(self).items() if x is not None or k in _ALWAYS}
