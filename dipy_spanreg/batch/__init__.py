@@ -1,1 +1,1 @@
-"""Running many scans: who is who, one acquisition for all, and the workers."""
+"""Running many scans: their folders, their shared acquisition, and the workers."""

@@ -20,11 +20,11 @@ _ONE_SCAN = threading.Lock()
 
 
 def _files(task: Task) -> Iterator[Path]:
-    """Yield a file of a scan, and each that goes with it."""
+    """Yield a scan's first file, and the other input files of its task."""
     job = task.job
     yield job.series.files[0]
     yield from task.request.text_files
-    with contextlib.suppress(ValueError):  # Its own job will say why.
+    with contextlib.suppress(ValueError):  # Its job reports the error.
         yield from task.request.recipe.maps.with_paths(job.path).paths()
 
 
@@ -36,7 +36,7 @@ def _sizes(paths: Sequence[str]) -> dict[str, int]:
 
 @contextlib.contextmanager
 def _token(out_dir: Path) -> Iterator[Path]:
-    """Yield a new file that a worker must see: it shows that the run is going on."""
+    """Yield a temporary file. Workers that see it know that the run is still active."""
     out_dir.mkdir(parents=True, exist_ok=True)
     path = out_dir.absolute() / f".spanreg.run-{uuid.uuid4().hex}"
     path.touch()
@@ -47,7 +47,7 @@ def _token(out_dir: Path) -> Iterator[Path]:
 
 
 def reach_files(tasks: Sequence[Task], out_dir: Path) -> bool:
-    """Say whether every worker sees the scans and the output folder as we do."""
+    """Say whether every worker sees the same scans and output folder as we do."""
     client = active_client()
     check_workers(client, package_key)
     with _token(out_dir) as token:

@@ -1,4 +1,4 @@
-"""All the scans of a run: one failure does not stop the rest."""
+"""Running all scans of a cohort. One failure does not stop the others."""
 
 import contextlib
 import dataclasses
@@ -33,7 +33,7 @@ logger = logging.getLogger(__name__)
 
 
 def _check_folder(run: Run, request: Request) -> None:
-    """Refuse a run into results that are too old to recognise, or another dataset's."""
+    """Refuse an output folder with results that are too old or of other scans."""
     own = {job.layout.path("record") for job in run.jobs}
     scans = [x for x in find_scans(run.out_dir).scans if run.is_cohort or x.path in own]
     if not run.only_summary and any(is_too_old_to_rerun(x.record) for x in scans):
@@ -48,7 +48,7 @@ def _check_folder(run: Run, request: Request) -> None:
     for scan in scans:
         is_ours = is_in_dataset(scan, run.bids_root)
         if is_ours and not run.only_summary:
-            return  # The job of any scan that has changed says so.
+            return  # The job of a scan that has changed reports that.
         if is_ours is False:
             others.append(scan.name)
     if others:
@@ -72,7 +72,7 @@ def _write_cohort(
     stopped: Collection[str] = (),
     was_stopped: bool = False,
 ) -> tuple[set[str], dict[str, str]]:
-    """Return the scans that have results, and why any cohort file is not whole."""
+    """Write the cohort's files. Return the finished scans, and any errors."""
     from ..study.files import RunFacts, write_cohort_files
 
     run = selection.run
@@ -99,7 +99,7 @@ def _group_level(selection: Selection, request: Request) -> None:
         for job in run.jobs
         if not job.layout.path("record").exists() and job.name not in stopped
     }
-    finished, faults = _write_cohort(selection, request, unfinished)
+    finished, errors = _write_cohort(selection, request, unfinished)
     if not finished:
         raise ValueError(
             f"{run.out_dir} has no results. Run the participant level first."
@@ -108,11 +108,11 @@ def _group_level(selection: Selection, request: Request) -> None:
         describe_derivative(run.bids_root, run.out_dir)
     for name in sorted(set(unfinished) - finished):
         logger.warning("%s has no results.", name)
-    if faults:
-        raise _failure("The cohort's files are not complete.", faults)
+    if errors:
+        raise _failure("The cohort's files are not complete.", errors)
 
 
-def _in_turn(tasks: Sequence[Task]) -> Generator[Outcome, None, None]:
+def _one_by_one(tasks: Sequence[Task]) -> Generator[Outcome, None, None]:
     for number, task in enumerate(tasks, 1):
         logger.info("Scan %d of %d.", number, len(tasks))
         yield task.run()
@@ -134,7 +134,7 @@ def _outcomes(run: Run, request: Request) -> Generator[Outcome, None, None]:
         logger.info("The Dask workers cannot reach the files, so they get only voxels.")
     workers = count_workers([job.series for job in run.jobs], engine)
     if workers == 1:
-        return _in_turn(tasks)
+        return _one_by_one(tasks)
     logger.info("Running %d scans, %d at a time.", len(tasks), workers)
     return in_workers(tasks, workers, usable_cores(engine.n_jobs) // workers)
 
@@ -171,7 +171,7 @@ def _summary(done: Mapping[str, Outcome], n_excluded: int) -> str:
 
 
 def run_cohort(run: Run, request: Request) -> Iterator[tuple[Path, Record]]:
-    """Yield the folder and record of each scan that finishes. Raise at the very end."""
+    """Yield each finished scan's folder and record, and then raise any failure."""
     if request.question and not run.is_cohort:
         raise ValueError(
             "--controls, --model and --change need a cohort. Give several scans."
@@ -191,20 +191,20 @@ def run_cohort(run: Run, request: Request) -> Iterator[tuple[Path, Record]]:
     jobs, done = selection.run.jobs, dict[str, Outcome]()
     try:
         _run_scans(selection.run, request, done)
-    finally:  # Ctrl-C must not leave the table of maps that were replaced.
+    finally:  # Even after Ctrl-C, the cohort's table must match the maps.
         failures = {k: x.failure for k, x in sorted(done.items()) if x.failure}
-        faults: dict[str, str] = {}
+        errors: dict[str, str] = {}
         if not done or not all(x.is_refused for x in done.values()):
             stopped = {k for k, x in done.items() if x.is_stopped}
-            _, faults = _write_cohort(
+            _, errors = _write_cohort(
                 selection, request, failures, stopped, len(done) < len(jobs)
             )
     for job in jobs:
         if record := done[job.name].record:
             yield job.layout.folder, record
     summary = _summary(done, len(run.jobs) - len(jobs))
-    if faults:
+    if errors:
         summary += " The cohort's files are not complete."
-    if failures or faults:
-        raise _failure(summary, failures | faults)
+    if failures or errors:
+        raise _failure(summary, failures | errors)
     logger.info("%s", summary)

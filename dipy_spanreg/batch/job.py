@@ -1,4 +1,4 @@
-"""What a run is asked to do, its scans, and the run itself."""
+"""The request of a run, its jobs (one for each scan), and the run itself."""
 
 import dataclasses
 import fnmatch
@@ -35,12 +35,12 @@ class Request:
     out_dir: str | os.PathLike[str]
     participants: tuple[str, ...]
     without_lesions: tuple[str, ...]  # names, patterns of names, or column=value
-    renamed: dict[str, str]  # the name of each file that is not to have its usual one
-    text_files: tuple[Path, ...]  # that the run reads
-    report: bool  # and a cohort's index
+    renamed: dict[str, str]  # the file names that the out_* flags changed
+    text_files: tuple[Path, ...]  # files of echo times and of slice profiles
+    report: bool  # whether to write reports and a cohort's index
     force: bool
-    question: Question | None  # of a comparison between groups
-    hides_paths: bool = False  # as a run that reads DICOM does
+    question: Question | None  # the statistics that are asked for
+    hides_paths: bool = False  # True if the run reads DICOM
 
     def read(self, series: Series, all_echoes: bool = False) -> Scan:
         """Read a scan: the echoes that are wanted, or else all of them."""
@@ -66,13 +66,13 @@ class Job:
     layout: Layout
     bids_root: Path | None = None
     simulated: bool = False  # Its files are temporary, so no record names them.
-    # Its folder is ours to choose, and holds one scan for good.
+    # We chose its folder, which will never hold another scan.
     in_cohort: bool = False
     is_new: bool = False  # In a cohort: its folder had no results when the run began.
-    joins_earlier_method: bool = False  # Its cohort has results of one.
+    joins_earlier_method: bool = False  # Its cohort has older methods' results.
 
     def _labels(self, key: str) -> list[str]:
-        """Return what may stand for "sub" or "ses" in a pattern, the scan's own first.
+        """Return the candidates for "sub" or "ses" in a pattern, the best one first.
 
         Outside BIDS, a label from anywhere in the scan's path may follow.
         """
@@ -103,16 +103,16 @@ class Job:
 
         paths = filled(own), filled(loose)
         path = next((path for path in paths if path.exists()), paths[0])
-        odd = set(re.findall(r"\{\w+\}", pattern)) - {f"{{{x}}}" for x in own}
-        if odd and not path.exists():
+        unknown = set(re.findall(r"\{\w+\}", pattern)) - {f"{{{x}}}" for x in own}
+        if unknown and not path.exists():
             raise ValueError(
-                f"A path has {min(odd)}, which is no field. The fields are "
+                f"A path has {min(unknown)}, which is not a field. The fields are "
                 "{subject}, {session}, {name} and {folder}."
             )
         return path
 
     def _is_named(self, word: str, out_dir: Path) -> bool:
-        """Say whether a word of --without_lesions stands for this scan."""
+        """Say whether a word of --without_lesions matches this scan."""
         person = self.series.entities.participant_id
         if "=" not in word:
             names = [self.name, self.series.name]
@@ -126,24 +126,23 @@ class Job:
             )
         from ..stats.column_types import has_value, typed_column  # It imports pandas.
 
-        title, _, value = word.partition("=")
+        column, _, value = word.partition("=")
         rows = read_participants(path, by_scan=self.bids_root is None)
         cells = rows_of_scans(rows, {self.name: self.series.entities}, path).get(
             self.name, {}
         )
-        if title not in cells:
+        if column not in cells:
             raise ValueError(
-                f"{path} has no {title} of {person or self.name}, which "
+                f"{path} has no {column} of {person or self.name}, which "
                 "--without_lesions asks for. Correct one of them."
             )
-        meaning = read_column_meanings(path).get(title)
-        column = typed_column(
-            title, [x.get(title, "") for x in (cells, *rows.values())], meaning
-        )
-        return bool(has_value(column.rename(title), value, meaning)[0])
+        meaning = read_column_meanings(path).get(column)
+        values = [x.get(column, "") for x in (cells, *rows.values())]
+        typed = typed_column(column, values, meaning).rename(column)
+        return bool(has_value(typed, value, meaning)[0])
 
     def _with_own_lesions(self, maps: Maps, request: Request) -> Maps:
-        """Only the user's word says that there are none, and never a missing file."""
+        """Apply --without_lesions. A missing file never means "no lesions"."""
         if maps.lesions is None:
             return maps
         out_dir = Path(request.out_dir or ".").expanduser()
@@ -164,7 +163,7 @@ class Job:
         return maps
 
     def load(self, request: Request) -> Inputs:
-        """Read the scan and its maps, and refuse whatever the steps would."""
+        """Read the scan and its maps, and check them before any step runs."""
 
         def own_path(pattern: str) -> Path:
             path = self.path(pattern)
@@ -188,7 +187,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Run:
-    """The scans of a run. A cohort has a summary and an index."""
+    """The scans of a run. A cohort also gets tables and an index."""
 
     jobs: list[Job]
     out_dir: Path

@@ -1,4 +1,4 @@
-"""The messages of one scan of many: each warning names it, and a worker keeps them."""
+"""The log of a cohort's scans. Each warning names its scan; workers collect them."""
 
 import contextlib
 import contextvars
@@ -18,7 +18,7 @@ _scan: contextvars.ContextVar[str | None] = contextvars.ContextVar("scan", defau
 
 @functools.cache
 def _name_scans_in_records() -> None:
-    """A logger's filter would not see the records of the loggers below it."""
+    """Install a record factory, since filters miss child loggers."""
     usual = logging.getLogRecordFactory()
 
     def named(*arguments: Any, **keywords: Any) -> logging.LogRecord:
@@ -42,7 +42,7 @@ def naming_scan(name: str) -> Iterator[None]:
         _scan.reset(token)
 
 
-class _Keeper(logging.Handler):
+class _Collector(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self.messages: list[Message] = []
@@ -54,17 +54,17 @@ class _Keeper(logging.Handler):
 
 @contextlib.contextmanager
 def kept_messages(level: int) -> Iterator[list[Message]]:
-    """Keep a worker's log and Python's warnings, for the run to show."""
-    ours, keeper = logging.getLogger(_OURS), _Keeper()
+    """Collect a worker's log and warnings, for the main process to show."""
+    ours, collector = logging.getLogger(_OURS), _Collector()
     before = ours.level, ours.propagate
     ours.setLevel(level)
     ours.propagate = False
-    ours.addHandler(keeper)
+    ours.addHandler(collector)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = log_warning
-            yield keeper.messages
+            yield collector.messages
     finally:
-        ours.removeHandler(keeper)
+        ours.removeHandler(collector)
         ours.setLevel(before[0])
         ours.propagate = before[1]

@@ -52,7 +52,7 @@ def _load(job: Job, request: Request) -> Inputs:
 
 
 def _decide(job: Job, old: Record | None, new: Record, force: bool) -> Work:
-    """Say what a scan needs. Results that are in its way raise an error."""
+    """Return the work that a scan needs. Raise if it would overwrite other results."""
     folder = job.layout.folder
     if job.is_new and old and old.scan_id != new.scan_id:
         raise FileExistsError(
@@ -68,7 +68,7 @@ def _decide(job: Job, old: Record | None, new: Record, force: bool) -> Work:
 
 
 def _log_skip(job: Job, old: Record) -> None:
-    if not (job.in_cohort or job.bids_root):  # A cohort tells of all its scans at once.
+    if not (job.in_cohort or job.bids_root):  # A cohort warns once for all scans.
         for notice in cohort_warnings({job.name: old}):
             logger.warning("%s", notice)
     logger.info("Skipping %s: %s has its results.", job.name, job.layout.folder)
@@ -129,7 +129,7 @@ def _prepare(
 
 def _note_stop(job: Job, error: CheckError) -> None:
     picture = None
-    with contextlib.suppress(Exception):  # A fault of drawing must not hide the reason.
+    with contextlib.suppress(Exception):  # A failed plot must not hide the reason.
         picture = error.picture() if error.picture else None
     if path := note_stop(job.layout, for_files(str(error)), picture):
         logger.warning("The evidence is drawn in %s.", path)
@@ -141,7 +141,7 @@ def run_job(
     protocols: Protocols | None = None,
     check: Callable[[], None] | None = None,
 ) -> tuple[Record, Work]:
-    """Do what one scan still needs. Return its record, and what that was.
+    """Do the work that one scan still needs. Return its record, and that work.
 
     `check` is called before the results move into place, and raises to prevent that.
     """

@@ -59,23 +59,23 @@ def _find(sources: list[Source], request: Request) -> list[Series]:
             hidden_path(series.dicom.folder, "<input>")
             hide_patient(series.dicom.patient[:2])
         elif request.hides_paths and not series.files[0].exists():
-            # It may be a patient's folder, mistyped. Its failure is listed by name.
+            # A mistyped path may name a patient, and failures are listed by name.
             found[i] = dataclasses.replace(series, name="missing")
     return found
 
 
 def _plain_run(found: list[Series], out: Path, request: Request) -> Run:
-    """Plan scans that are no BIDS. One alone goes into `out`, unless a cohort is."""
+    """Plan scans outside BIDS. Only the scans of a cohort get subfolders of `out`."""
     finished = finished_folders(out)
-    is_cohort = len(found) > 1 or any(x.folder and x.record.in_cohort for x in finished)
-    may_have_folder = is_cohort or any(x.folder for x in finished)
+    is_cohort = len(found) > 1 or any(x.name and x.record.in_cohort for x in finished)
+    may_have_folder = is_cohort or any(x.name for x in finished)
     folders = Folders(found, finished, request.variable)
     claims = folders.claim() if may_have_folder else [None]
-    taken, jobs = {x.folder.casefold() for x in finished}, []
+    taken, jobs = {x.name.casefold() for x in finished}, []
     for i, (series, claim) in enumerate(zip(found, claims, strict=True)):
         folder = ""
         if claim or is_cohort:
-            folder = claim.folder if claim else folders.new_folder(i, taken)
+            folder = claim.name if claim else folders.new_folder(i, taken)
         taken.add(folder.casefold())
         layout, name = Layout(out / folder, "", request.renamed), folder or series.name
         jobs.append(
@@ -87,7 +87,7 @@ def _plain_run(found: list[Series], out: Path, request: Request) -> Run:
                 is_new=is_cohort and not claim,
             )
         )
-    if not is_cohort and is_in_a_cohort(out):  # Its table must not go stale.
+    if not is_cohort and is_in_a_cohort(out):  # The cohort's table needs an update.
         job = dataclasses.replace(jobs[0], name=out.resolve().name, in_cohort=True)
         return Run([job], out.resolve().parent, is_cohort=True)
     return Run(jobs, out, is_cohort=is_cohort, study=partial(list, found))
@@ -107,7 +107,7 @@ def plan_run(sources: list[Source], request: Request) -> Run:
                 "output folder, and no --out_dir."
             )
             if not out_dir:
-                text = f"{paths[0]} is no BIDS dataset. {text}"
+                text = f"{paths[0]} is not a BIDS dataset. {text}"
             if sources[2] == "group":
                 text += f" Without the scans, give only: {paths[1]} group"
             raise ValueError(text)

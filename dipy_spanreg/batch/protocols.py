@@ -1,7 +1,7 @@
-"""One acquisition for each protocol of a study, kept with its results.
+"""One acquisition for each protocol of a study, stored with its results.
 
-It is estimated from the first scans of the protocol, whichever of them a run fits, and
-without their masks. So separate jobs find the same, and the first of them stores it.
+It is estimated from the protocol's first scans, without their masks, whichever scans a
+run fits. Separate jobs therefore get the same estimate, and the first one stores it.
 """
 
 import contextlib
@@ -32,7 +32,7 @@ from .job import Request
 from .resources import count_values
 
 logger = logging.getLogger(__name__)
-_MAX_SCANS = 8  # of a protocol; the estimate then keeps a study's differences
+_MAX_SCANS = 8  # scans of a protocol that its estimate uses
 _MAX_CANDIDATES = 64  # scans of one kind that are tried, to find that many usable ones
 _WAIT = 3600  # seconds to wait for another job's estimate
 
@@ -61,10 +61,10 @@ class Protocols:
     ) -> None:
         self._study, self._request, self._path = study, request, out_dir / ACQUISITIONS
         self._lock = out_dir / ".spanreg.study.lock"
-        self._unsettled: list[Protocol] = []  # estimates that are not stored
+        self._unstored: list[Protocol] = []  # estimates that are not stored
 
-    def _sound_survey(self, series: Series) -> Survey:
-        """Survey another scan, and refuse one whose own job stops for its echoes."""
+    def _checked_survey(self, series: Series) -> Survey:
+        """Survey another scan. Raise if its echoes would stop its own job."""
         scan, recipe = self._request.read(series), self._request.recipe
         survey = survey_of(scan)
         notes = *map(as_notice, scan.notes), *check_echo_order(scan, survey, recipe)
@@ -72,14 +72,14 @@ class Protocols:
         return survey
 
     def _samples(self, own: Series, survey: Survey) -> Iterator[ScanSample]:
-        """Sample the first scans of a scan's protocol. It is in memory already."""
+        """Sample the first scans of the protocol of `own`, whose `survey` is given."""
         key, count = protocol_key(own), 0
         for series in self._study():
             if count < _MAX_SCANS and protocol_key(series) == key:
-                with contextlib.suppress(*EXPECTED_ERRORS):  # Its own job says why.
+                with contextlib.suppress(*EXPECTED_ERRORS):  # Its job reports it.
                     other = survey
                     if series.files != own.files:
-                        other = self._sound_survey(series)
+                        other = self._checked_survey(series)
                     if same_protocol_times(other.times, survey.times):
                         yield sample_survey(other, None)
                         count += 1
@@ -90,10 +90,10 @@ class Protocols:
         key, times = protocol_key(series), survey.times
         with locked(self._lock, _WAIT):
             stored = read_protocols(self._path)
-            for x in (*stored, *self._unsettled):
+            for x in (*stored, *self._unstored):
                 is_same = x.protocol == key and same_value(x.given, given)
-                is_todays = x.method == METHOD["acquisition"]
-                if is_same and is_todays and same_protocol_times(x.echo_times, times):
+                is_current = x.method == METHOD["acquisition"]
+                if is_same and is_current and same_protocol_times(x.echo_times, times):
                     return StudyEstimate(x.acquisition, x.n_scans)
             logger.info(
                 "Estimating the pulses and coils of this protocol, for all its scans."
@@ -103,9 +103,9 @@ class Protocols:
             found = study_acquisition(samples, **given)
             entry = Protocol(key, times.tolist(), given, len(samples), found)
             stops = STOPS.difference(accepted_codes(self._request.recipe))
-            is_sound = stops.isdisjoint(map(code_of, found.warnings))
-            if is_sound and any(len(x.decays) for x in samples):
+            is_valid = stops.isdisjoint(map(code_of, found.warnings))
+            if is_valid and any(len(x.decays) for x in samples):
                 write_protocols(self._path, [*stored, entry])
             else:  # Faulty or empty scans must not decide for later ones.
-                self._unsettled.append(entry)
+                self._unstored.append(entry)
             return StudyEstimate(found, len(samples))

@@ -16,14 +16,14 @@ from ..reconst.engines import Engine
 # A worker's peak, from benchmarks/cohort.py and whole_brain.py, with room to spare.
 _BASE_BYTES = 750e6  # for the libraries, the registrations and the report
 _BYTES_PER_VALUE = 14  # of a scan: voxels × echoes
-# A worker takes seconds to start. So few scans of so few values are done by then.
+# Up to this many scans and values are fitted faster than a worker starts.
 _FEW_SCANS, _FEW_VALUES = 8, 1e6
 _CGROUPS = Path("/sys/fs/cgroup")
 
 
 def count_values(series: Series) -> int:
     """Return a scan's voxels × echoes, from its headers, or else from its size."""
-    with contextlib.suppress(*EXPECTED_ERRORS):  # Its own job will say why.
+    with contextlib.suppress(*EXPECTED_ERRORS):  # Its job reports the error.
         path = series.files[0]
         kind = read_as(path)
         if kind.grid is None:
@@ -56,11 +56,11 @@ def free_memory() -> int:
 
 def count_workers(scans: Sequence[Series], engine: Engine) -> int:
     """Return how many of these scans to run side by side. 1 needs no worker."""
-    most = min(usable_cores(engine.n_jobs), len(scans))
-    if most < 2 or engine.name != "joblib":
+    max_workers = min(usable_cores(engine.n_jobs), len(scans))
+    if max_workers < 2 or engine.name != "joblib":
         return 1
     sizes = list(map(count_values, scans))
     if engine.n_jobs is None and len(scans) <= _FEW_SCANS and sum(sizes) < _FEW_VALUES:
         return 1
     each = _BASE_BYTES + _BYTES_PER_VALUE * max(sizes)
-    return max(min(most, int(free_memory() // each)), 1)
+    return max(min(max_workers, int(free_memory() // each)), 1)

@@ -22,15 +22,15 @@ logger = logging.getLogger(__name__)
 
 
 class Outcome(NamedTuple):
-    """What became of one scan: a record and the work that it took, or a failure."""
+    """The result of one task: a record and the work that was done, or a failure."""
 
     name: str
     record: Record | None = None
     work: Work | None = None
     failure: str | None = None
-    messages: tuple[Message, ...] = ()  # that a worker has kept
-    is_refused: bool = False  # by the results that are there
-    is_stopped: bool = False  # by a check
+    messages: tuple[Message, ...] = ()  # the log that a worker collected
+    is_refused: bool = False  # It would have overwritten other results.
+    is_stopped: bool = False  # A check stopped it.
 
 
 def _level() -> int:
@@ -44,7 +44,7 @@ class Task:
     job: Job
     request: Request
     protocols: Protocols
-    folder: str = field(default_factory=os.getcwd)  # from which its paths start
+    folder: str = field(default_factory=os.getcwd)  # for relative paths
     level: int = field(default_factory=_level)
     hidden: privacy.Hidden = field(default_factory=privacy.hidden)
 

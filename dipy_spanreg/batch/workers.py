@@ -21,7 +21,7 @@ from .task import Outcome, Task
 
 logger = logging.getLogger(__name__)
 _WATCH_SECONDS = 0.2
-_NEW_OBJECTS = 50_000  # between searches for garbage, as in the command
+_NEW_OBJECTS = 50_000  # between garbage collections, as in the command
 KILLED = (
     "Its worker was killed, most likely for lack of memory. Crop the scan, give a "
     "tighter mask, or use more memory."
@@ -46,8 +46,8 @@ def _end_with(parent: int) -> None:
 def _set_up_worker(parent: int) -> None:
     """Do what a worker needs once, before its first scan."""
     _end_with(parent)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The run gets it too, and ends us.
-    tqdm.set_lock(threading.RLock())  # Its own is a semaphore, which a kill would leak.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The main process ends workers.
+    tqdm.set_lock(threading.RLock())  # A kill would leak tqdm's own semaphore.
     gc.set_threshold(_NEW_OBJECTS)
 
 
@@ -70,7 +70,7 @@ def _side_by_side(
         max_nbytes=None,
     )
     with warnings.catch_warnings():
-        # joblib tells of a worker that it renews, and of tasks that Ctrl-C has ended.
+        # joblib warns when it restarts a worker, and when Ctrl-C ends its tasks.
         warnings.filterwarnings("ignore", module="joblib")
         yield from pool(joblib.delayed(_work)(x, threads, os.getpid()) for x in tasks)
 
@@ -85,10 +85,9 @@ def _alone(task: Task, workers: int, threads: int) -> Outcome:
 
 
 def _tidy(tasks: Sequence[Task]) -> None:
-    """Remove what the workers of these tasks have left, at whatever step they died."""
-    with contextlib.suppress(OSError):
-        for task in tasks:
-            remove_leftovers(task.job.layout)
+    """Remove the unfinished files that the killed workers of these tasks left."""
+    for task in tasks:
+        remove_leftovers(task.job.layout)
 
 
 def in_workers(
