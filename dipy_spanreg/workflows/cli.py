@@ -13,14 +13,14 @@ from .._errors import EXPECTED_ERRORS, CohortError, explain
 from .console import logging_to, survive_any_encoding
 
 logger = logging.getLogger(__name__)
-# Between searches for garbage. At Python's 700, they take a tenth of a first run.
+# Between garbage collections. At Python's default of 700, they take a tenth of a run.
 _NEW_OBJECTS = 50_000
-_CALLBACK_SECONDS = 0.01  # for that callback to return
+_CALLBACK_SECONDS = 0.01  # the time that a callback of Numba gets to return
 _INTERRUPTED = 130  # the shell's status for Ctrl-C
 
 
 def _leave_at_once(*_: Any) -> None:
-    """Stop during the imports, which could turn an exception into a traceback."""
+    """Exit on Ctrl-C during the imports, without a traceback."""
     print("Interrupted.", file=sys.stderr, flush=True)
     os._exit(_INTERRUPTED)
 
@@ -33,7 +33,7 @@ def _on_interrupt(handler: Any) -> None:
 
 
 def _repeat_lost_interrupt(lost: Any) -> None:
-    """Interrupt again, where a callback of the compiler could not pass Ctrl-C on."""
+    """Raise Ctrl-C again if a callback of Numba has swallowed it."""
     if issubclass(lost.exc_type, KeyboardInterrupt):
         threading.Timer(_CALLBACK_SECONDS, _thread.interrupt_main).start()
     else:
@@ -54,15 +54,15 @@ def _run(flags: dict[str, Any], flow_class: Any) -> None:
         except Exception as error:
             logger.debug("The error came from here:", exc_info=True)
             if log_file:
-                ours = not isinstance(error, (*EXPECTED_ERRORS, CohortError))
-                logger.error("%s", explain(error), exc_info=ours)
+                is_bug = not isinstance(error, (*EXPECTED_ERRORS, CohortError))
+                logger.error("%s", explain(error), exc_info=is_bug)
             raise
 
 
 def main() -> int:
     """Run the workflow, and return the exit status. Bad input gives one message."""
     _on_interrupt(_leave_at_once)
-    gc.disable()  # What is imported stays, so a search for garbage only takes time.
+    gc.disable()  # Imports make no garbage, so collecting it only takes time.
     try:
         from .flow import SpanRegFlow
         from .parser import parse_flags
@@ -87,5 +87,5 @@ def main() -> int:
     except (*EXPECTED_ERRORS, CohortError) as error:
         print(f"ERROR: {explain(error)}", file=sys.stderr)
         return 1
-    gc.freeze()  # That spares the searches as Python exits.
+    gc.freeze()  # This skips the garbage collection at exit.
     return 0

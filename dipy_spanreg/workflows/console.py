@@ -31,7 +31,7 @@ def _spell_out(error: Any) -> tuple[str, int]:
 
 
 def survive_any_encoding() -> None:
-    """Have the console spell out what its code page lacks, such as σ."""
+    """Make the console spell out characters that it lacks, such as σ."""
     codecs.register_error("dipy_spanreg.spell", _spell_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -46,7 +46,7 @@ class _ForFile(logging.Formatter):
 
 
 class _Console(logging.StreamHandler):
-    """A reader that has left, such as `head`, is no error, and the run goes on."""
+    """Ignores a closed pipe, as after `head`, so that the run continues."""
 
     def emit(self, record: logging.LogRecord) -> None:
         with tqdm.external_write_mode(self.stream):  # A progress bar stays below.

@@ -25,8 +25,8 @@ logger = logging.getLogger(__name__)
 
 
 def _score(phantom: Phantom, ours: np.ndarray, chi2: np.ndarray) -> None:
-    titles = "true MWF", "fitted", "error", "by chi2", "error"
-    print(" " * 14 + "".join(f"{title:>10}" for title in titles))
+    header = "true MWF", "fitted", "error", "by chi2", "error"
+    print(" " * 14 + "".join(f"{name:>10}" for name in header))
     regions = {name: phantom.labels == i for i, name in phantom.label_names.items()}
     for name, where in {**regions, "whole brain": phantom.mask}.items():
         true = phantom.mwf[where]
@@ -41,10 +41,8 @@ def run_demo(out_dir: Path, request: Request) -> Record:
     """Fit a simulated brain, and show its error and its map beside the χ² method's."""
     check_writable(out_dir)
     logger.info("Simulating a brain, with a real scanner's ringing and noise.")
-    phantom, layout = (
-        brain_phantom(scanner=REALISTIC),
-        Layout(out_dir, "", request.renamed),
-    )
+    phantom = brain_phantom(scanner=REALISTIC)
+    layout = Layout(out_dir, "", request.renamed)
     with tempfile.TemporaryDirectory() as folder:
         scan, mask = Path(folder, "phantom.nii"), Path(folder, "phantom_mask.nii")
         to_nifti(phantom.data, phantom).to_filename(scan)

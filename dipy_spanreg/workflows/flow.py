@@ -39,7 +39,7 @@ class SpanRegFlow(Workflow):
         The files of all scans.
     """
 
-    if TYPE_CHECKING:  # DIPY's own has no types, which would hide those of `run`.
+    if TYPE_CHECKING:  # DIPY's has no types, so mypy would not check `run`.
 
         def __init__(
             self,
@@ -149,7 +149,7 @@ class SpanRegFlow(Workflow):
         out_report: str = "report.html",
     ) -> None:
         """Map myelin water and T2 distributions from multi-echo MRI."""
-        # None stands for "not given", which lets a saved setting or a preset apply.
+        # None means "not given", which lets a saved setting or a preset apply.
         flags = {name: value for name, value in locals().items() if name in FLAGS}
         given = (
             [input_files] if isinstance(input_files, str | os.PathLike) else input_files
@@ -188,7 +188,7 @@ class SpanRegFlow(Workflow):
             run = plan_run(sources, request)
             if run.only_summary:
                 warn_of_group_flags(flags)
-            _tell_patients(run)
+            _print_patients(run)
             for folder, record in run_cohort(run, request):
                 self._add_outputs(folder, record)
 
@@ -198,8 +198,8 @@ class SpanRegFlow(Workflow):
         self.flat_outputs += paths.values()
 
 
-def _tell_patients(run: Run) -> None:
-    """Print whose each DICOM result of a cohort is. It must not pass through a log."""
+def _print_patients(run: Run) -> None:
+    """Print the patient of each DICOM scan. This must never reach a log."""
     for job in run.jobs:
         if run.is_cohort and (dicom := job.series.dicom):
             details = ", ".join(filter(None, dicom.patient))

@@ -1,4 +1,4 @@
-"""--build_cache: all that a first run would have to make, ahead of it."""
+"""--build_cache: compile the solvers and build the tables before the first run."""
 
 import logging
 import warnings
@@ -25,7 +25,7 @@ from ..store.reopen import quiet_model
 
 logger = logging.getLogger(__name__)
 _TIMES = 10.0 * np.arange(1, 17)  # ms; compiled code serves any protocol
-_HIGHEST_SNR = 10_000.0  # that denoising gives, also to the fit of a small region
+_MAX_SNR = 10_000.0  # the highest after denoising or in a region's fit
 
 
 def _tiny_scan() -> Array:
@@ -83,5 +83,5 @@ def build_cache(sources: list[Source], request: Request) -> None:
         _compile_all(request)
     logger.info("The compiled solvers are in %s.", code_folder())
     for model in models:
-        model._plan.build_all(_HIGHEST_SNR)
+        model._plan.build_all(_MAX_SNR)
         logger.info("The tables are in %s.", model.cache_dir)
