@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from ..store.reopen import load_fit
     from .catalogue import to_nifti
 else:
-    # These need the model, and reading a scan does not. Two of them live in `store`.
+    # These import the model, which is slow, and which reading a scan does not need.
     __getattr__ = lazy_names(
         __name__,
         {

@@ -23,7 +23,7 @@ class MapKind(NamedTuple):
     title: str
     unit: str
     bids: str  # the end of its BIDS name
-    attribute: str | None  # of a fit, if it has this map
+    attribute: str | None  # of SpanRegT2Fit, if a fit has this map
     is_measure: bool = False  # a 3-D map with a meaningful mean, always written
     can_be_renamed: bool = False  # by a flag such as --out_mwf
 
@@ -72,7 +72,7 @@ MAPS = {
     "lesion_share": MapKind("Share of lesion", "", "desc-lesions_probseg", None),
 }
 MNI = "MNI152NLin2009aSym"  # the default template, as BIDS names it
-# The maps that also go to a template, each under its key with this before it.
+# The prefix of a map's key in the template's space, and the maps that go there.
 IN_TEMPLATE = "space-MNI_"
 TEMPLATE_MAPS = ("mwf", "iewf", "fwf", "ie_t2", "fit_mask")
 MAPS |= {
@@ -92,7 +92,7 @@ MAPS |= {
         "Share of lesion", "", "desc-lesions_probseg", None
     ),
 }
-# Before an atlas's name in the key of its labels, or of its masks where they overlap.
+# The prefixes of an atlas's key: for a label image, and for overlapping masks.
 ATLAS, MASKS = "atlas-", "masks-"
 MEASURES = tuple(key for key, kind in MAPS.items() if kind.is_measure)
 
@@ -100,7 +100,7 @@ _BIDS_UNITS = {"fraction": (100.0, "percent"), "ms": (1e-3, "s")}
 
 
 def file_label(atlas: str) -> str:
-    """Return an atlas's name as a file's name may hold it, in BIDS too."""
+    """Return an atlas's name with only the characters that BIDS allows in a label."""
     return re.sub(r"[^A-Za-z0-9]", "", atlas) or "atlas"
 
 
@@ -172,7 +172,7 @@ def to_nifti(
     ----------
     fit : SpanRegT2Fit or array_like of shape (x, y, z)
     reference : Scan, image, path or ndarray of shape (4, 4)
-        What gives the geometry.
+        The source of the geometry.
     name : str
         Which map of the fit, such as "mwf", "ie_t2" or "t2_distribution".
 
@@ -189,7 +189,7 @@ def to_nifti(
 
 
 def map_keys(settings: Settings) -> list[str]:
-    """Return the maps from which a fit with these settings reopens whole."""
+    """Return the maps that are needed to reopen a fit with these settings."""
     weights = "alpha" if settings.method == "spanreg" else "lam"
     keys = ["t2_distribution", *MEASURES, "flags", "fit_mask", weights]
     if settings.signed_free_water:

@@ -1,4 +1,4 @@
-"""What a cell of a table about people says: nothing, a number or an ID."""
+"""The cells of a table about people: missing values, numbers and IDs."""
 
 import re
 import unicodedata
@@ -49,9 +49,9 @@ def _without_zeros(name: str) -> str:
 def match_ids(
     wanted: Collection[str], listed: Collection[str], source: str
 ) -> dict[str, str]:
-    """Return the `listed` ID of each `wanted` one that has one.
+    """Return the matching `listed` ID for each `wanted` ID that has one.
 
-    A spreadsheet turns 007 into 7. Such an ID matches if it can only mean one.
+    A spreadsheet turns 007 into 7. Such an ID matches unless it is ambiguous.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""Tables in text: the one place that decides what separates their cells."""
+"""Tables in text files: the one module that decides what separates their cells."""
 
 import csv
 import io

@@ -1,4 +1,4 @@
-"""Whose a scan is: the participant and the session that its files are named for."""
+"""The participant and the session of a scan, from its BIDS entities."""
 
 import os
 import re
@@ -7,20 +7,20 @@ from typing import Any, NamedTuple
 
 
 class Entities(NamedTuple):
-    """As in "sub-01" and "ses-a", or None."""
+    """The IDs, such as "sub-01" and "ses-a". None means unknown."""
 
     participant_id: str | None = None
     session_id: str | None = None
 
 
 def _entity(key: str, name: str) -> str | None:
-    """Return a whole entity. Cut at a sign, as in sub-MS+01, it would join people."""
+    """Return an entity with its whole label. MS+01 and MS+02 are different people."""
     found = re.search(rf"(?:^|_)({key}-[^_.\s]+)", name)
     return found[1] if found else None
 
 
 def entities_in_name(name: str) -> Entities:
-    """Return the first of each in a name whose parts are joined by underscores.
+    """Return the first participant and session in a BIDS-like name.
 
     Examples
     --------
@@ -33,8 +33,8 @@ def entities_in_name(name: str) -> Entities:
 def _participants_folders(file: Path) -> list[str]:
     """Return the names of the folders from a file up to its participant's, if any.
 
-    Those are at most the three of sub-01/ses-a/anat. What lies above is no part of the
-    dataset, whatever its name.
+    At most three count, as in sub-01/ses-a/anat. Higher folders are not part of the
+    dataset, whatever their names.
     """
     names = []
     for depth, folder in enumerate(file.parents[:3]):
@@ -50,7 +50,7 @@ def _participants_folders(file: Path) -> list[str]:
 
 
 def entities_of(file: Path) -> Entities:
-    """Return those of a file's name, and failing that of its participant's folders."""
+    """Return the entities in a file's name, or else in its folders' names."""
     file = Path(os.path.abspath(file))
     own = entities_in_name(file.name)
     around = entities_in_name("_".join(_participants_folders(file)))

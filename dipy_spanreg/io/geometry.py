@@ -1,4 +1,4 @@
-"""Where an image lies, whether two share a grid, and how their axes correspond."""
+"""The geometry of images: affines, units, and whether two images share a grid."""
 
 from itertools import permutations, product
 from typing import Any
@@ -9,11 +9,14 @@ import numpy as np
 from .._types import Array
 
 _Shape = tuple[int, ...]
-# Two grids are one if their corners agree to this share of a voxel. That is far above
-# the rounding of a header, and far below a shift that would move a label.
+# Two grids are the same if their corners agree to this fraction of a voxel. That is far
+# above the rounding of a header, and far below a shift that would move a label.
 _TOLERANCE = 0.05
 _MM_PER_UNIT = {1: 1000.0, 2: 1.0, 3: 0.001}  # NIfTI's codes for m, mm and µm
-_HEAD_WIDTH = 2.0, 2000.0  # mm: less than a mouse's image, and more than a whole body's
+_HEAD_WIDTH_RANGE = (
+    2.0,
+    2000.0,
+)  # mm: less than a mouse's image, and more than a whole body's
 _GEOMETRY = (
     *("qform_code", "quatern_b", "quatern_c", "quatern_d"),
     *("qoffset_x", "qoffset_y", "qoffset_z"),
@@ -37,7 +40,7 @@ def affine_in_mm(affine: Array, header: Any) -> Array:
 
 
 def has_orientation(header: Any) -> bool:
-    """Say whether an image has a place in space. Only NIfTI can deny it."""
+    """Say whether a header states an orientation. Only NIfTI may lack one."""
     if not isinstance(header, nib.Nifti1Header):
         return True
     return bool(header["qform_code"] or header["sform_code"])
@@ -73,20 +76,20 @@ def has_geometry(affine: Array, header: object = None) -> bool:
 
 
 def check_extent(shape: tuple[int, ...], affine: Array, name: str) -> None:
-    """Refuse an image of a head whose voxel size is in another unit than it claims."""
+    """Refuse an image whose size is impossible for a head, as with a wrong unit."""
     sizes = np.linalg.norm(affine[:3, :3], axis=0)
     width = (sizes * (*shape, 1, 1)[:3]).max()
-    if not _HEAD_WIDTH[0] < width < _HEAD_WIDTH[1]:
+    if not _HEAD_WIDTH_RANGE[0] < width < _HEAD_WIDTH_RANGE[1]:
         shown = " x ".join(f"{size:.3g}" for size in sizes)
         raise ValueError(
             f"{name} has a voxel size of {shown} mm, so it is {width:.3g} mm wide, "
-            "which no head is. Its header may mistake metres or micrometres for mm. "
-            "Correct its unit or its voxel size."
+            "which is impossible for a head. Its header may mistake metres or "
+            "micrometres for mm. Correct its unit or its voxel size."
         )
 
 
 def make_header(shape: tuple[int, ...], affine: Array, like: Any = None) -> Any:
-    """Return a float32 header that has nothing of `like` but its geometry.
+    """Return a float32 header that copies only the geometry of `like`.
 
     The affine is in mm.
     """
@@ -109,7 +112,7 @@ def make_header(shape: tuple[int, ...], affine: Array, like: Any = None) -> Any:
 
 
 def same_grid(shape: _Shape, affine: Array, other: _Shape, other_affine: Array) -> bool:
-    """Say whether two 3-D images have each voxel in the same place."""
+    """Say whether two 3-D images have the same shape and voxel positions."""
     if tuple(shape) != tuple(other):
         return False
     corners = np.array(list(product(*((0, n - 1) for n in shape), [1])))
@@ -119,7 +122,7 @@ def same_grid(shape: _Shape, affine: Array, other: _Shape, other_affine: Array) 
 
 
 def reorder(values: Array, affine: Array, shape: _Shape, target: Array) -> Array | None:
-    """Return `values` in the axis order of the target grid, or None if on another."""
+    """Return `values` in the target's axis order, or None if the grids differ."""
     for axes, flips in product(permutations(range(3)), product((1, -1), repeat=3)):
         moved, matrix = values.transpose(axes), affine[:, [*axes, 3]]
         for axis in np.flatnonzero(np.less(flips, 0)).tolist():

@@ -26,8 +26,8 @@ def volume_sums(volumes: Array) -> list[int]:
 def scan_id(volumes: Array) -> str:
     """Return the identity of a scan: a hash of all its voxel values, as float32.
 
-    It stays when the files are moved, renamed, packed or split by echo, and whatever
-    the settings. `volumes` are all that the files hold, along the last axis.
+    It does not change if the files are moved, renamed, compressed or split by echo, or
+    with the settings. `volumes` are all volumes of the files, along the last axis.
     """
     return id_of_sums(volume_sums(volumes))
 
@@ -38,13 +38,13 @@ def id_of_sums(sums: Iterable[int]) -> str:
 
 
 def path_key(folder: Path, *inside: str) -> str:
-    """Return a hash of a path, which does not show it."""
+    """Return a hash of a path, so that the path itself need not be stored."""
     path = os.path.normcase(folder.resolve().joinpath(*inside))
     return hashlib.sha256(os.fsencode(path)).hexdigest()[:16]
 
 
 def origin(series: Series) -> str:
-    """Return a key of where a scan lies. It tells copies of one scan apart."""
+    """Return a hash of a scan's location. It tells copies of one scan apart."""
     if series.dicom:
         return path_key(series.folder, series.dicom.study, series.name)
     return path_key(series.folder, min(path.name for path in series.files))

@@ -1,4 +1,4 @@
-"""Whether an image's voxels are those of another, as after cropping or padding it."""
+"""Whether two images share a lattice: they have one grid, up to cropping or padding."""
 
 import numpy as np
 from nibabel.orientations import apply_orientation, inv_ornt_aff, io_orientation
@@ -18,34 +18,37 @@ def has_parallel_axes(affine: Array, other: Array) -> bool:
 def _in_lattice(
     values: Array, affine: Array, target: Array
 ) -> tuple[Array, Array] | None:
-    """Return values in the target's axis order, and the index there of their corner."""
+    """Return values in the target's axis order, and their first voxel's index."""
     if values.ndim != 3 or np.linalg.matrix_rank(affine[:3, :3]) < 3:
         return None
     orientation = io_orientation(np.linalg.solve(target, affine))
-    turned = apply_orientation(values, orientation)
+    reoriented = apply_orientation(values, orientation)
     own = affine @ inv_ornt_aff(orientation, values.shape)
     shift = np.eye(4)
     shift[:3, 3] = np.rint(np.linalg.solve(target, own)[:3, 3])
-    if not same_grid(turned.shape, target @ shift, turned.shape, own):
+    if not same_grid(reoriented.shape, target @ shift, reoriented.shape, own):
         return None
-    return turned, shift[:3, 3].astype(int)
+    return reoriented, shift[:3, 3].astype(int)
 
 
 def is_on_lattice(values: Array, affine: Array, target: Array) -> bool:
-    """Say whether each voxel is one of the target's grid, or of its continuation."""
+    """Say whether an image has the target's grid, up to cropping or padding."""
     return _in_lattice(values, affine, target) is not None
 
 
 def on_lattice(
     values: Array, affine: Array, shape: tuple[int, ...], target: Array
 ) -> Array | None:
-    """Return an image cut or filled with 0 to a grid, or None if on another lattice."""
+    """Crop or zero-pad an image to a grid. Return None if the lattices differ."""
     if (found := _in_lattice(values, affine, target)) is None:
         return None
-    turned, corner = found
-    whole = np.zeros(shape, values.dtype)
-    start, stop = np.clip(corner, 0, shape), np.clip(corner + turned.shape, 0, shape)
+    reoriented, corner = found
+    result = np.zeros(shape, values.dtype)
+    start, stop = (
+        np.clip(corner, 0, shape),
+        np.clip(corner + reoriented.shape, 0, shape),
+    )
     if (stop > start).all():
         inside = tuple(map(slice, start - corner, stop - corner))
-        whole[tuple(map(slice, start, stop))] = turned[inside]
-    return whole
+        result[tuple(map(slice, start, stop))] = reoriented[inside]
+    return result

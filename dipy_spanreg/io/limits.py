@@ -9,7 +9,7 @@ from ..relaxometry.timing import MAX_ECHOES
 
 MAX_VALUES = 2**33  # voxels × echoes: 32 GiB in single precision
 BEST_COMPRESSION = 1032  # of the deflate format
-_POINTERS = b"/annex/objects/", b"version https://git-lfs"  # in place of the content
+_POINTERS = b"/annex/objects/", b"version https://git-lfs"  # files not yet fetched
 
 
 def check_size(path: Path, shape: tuple[int, ...]) -> None:

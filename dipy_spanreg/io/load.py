@@ -1,4 +1,4 @@
-"""The first three steps in a row: a scan, or a map that goes with one."""
+"""Loading a scan (find, read and inspect its files), or a map on its grid."""
 
 import dataclasses
 import os
@@ -20,7 +20,7 @@ from .scan import Provenance, Scan, Series
 def read_scan(
     series: Series, timing: Timing, selection: Selection, variable: str | None
 ) -> Scan:
-    """Read and inspect the files of one scan, and note which scan it is."""
+    """Read and inspect the files of one scan, and record its provenance."""
     stamp, stack = file_stamp(series), read_stack(series, variable)
     scan = inspect_stack(series, stack, timing, selection)
     provenance = Provenance(
@@ -72,7 +72,7 @@ def load_scan(
     drop_late_echoes : int
         How many late echoes to leave out. The times given include them.
     keep_volumes : bool
-        Take every volume for an echo, even one that lies off the decay.
+        Treat every volume as an echo, even one that does not follow the decay.
 
     Returns
     -------

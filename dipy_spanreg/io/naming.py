@@ -11,14 +11,14 @@ from .._privacy import Private, for_files
 
 @contextlib.contextmanager
 def errors_of(flag: str, source: Any) -> Iterator[None]:
-    """Name this input in an error that its use raises, unless the error does."""
+    """Add the name of this input to any error that does not have it yet."""
     is_file = isinstance(source, str | os.PathLike)
-    title = f"--{flag} {source}" if is_file else f"the given {flag}"
+    name = f"--{flag} {source}" if is_file else f"the given {flag}"
     try:
         yield
     except MemoryError as error:
         text = (
-            f"Out of memory in the work on {title}. Crop that image or resample it to "
+            f"Out of memory while processing {name}. Crop that image or resample it to "
             "larger voxels, or use more memory."
         )
         raise MemoryError(Private(text, text)) from error
@@ -26,6 +26,6 @@ def errors_of(flag: str, source: Any) -> Iterator[None]:
         cause = explain(error)
         if source is None or (is_file and os.path.basename(source) in cause):
             raise
-        start = f"Cannot use {title}."
+        start = f"Cannot use {name}."
         named = Private(f"{start} {cause}", f"{start} {for_files(cause)}")
         raise ValueError(named) from error

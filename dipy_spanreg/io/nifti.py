@@ -16,18 +16,18 @@ from .._types import Array
 from .limits import BEST_COMPRESSION, check_size, reading, truncated
 
 _BLOCK = 2**24  # bytes
-_QUIET = logging.Logger("repairs", logging.CRITICAL + 1)  # of harmless header faults
+_QUIET = logging.Logger("repairs", logging.CRITICAL + 1)  # hides header repairs
 
 
 def _open(path: Path) -> Any:
-    """Open a file for nibabel. ISA-L unpacks twice as fast as the zlib that it has."""
+    """Open a file for nibabel. ISA-L decompresses twice as fast as its zlib."""
     with open(path, "rb") as file:
         compressed = file.read(2) == b"\x1f\x8b"
     return igzip.open(path) if compressed else open(path, "rb")
 
 
 def _bytes_held(path: Path, claimed: int) -> int:
-    """Return a bound on the file's content, without unpacking it if that can be.
+    """Return an upper bound on a file's size, if possible without decompressing.
 
     nibabel would allocate all that a damaged header claims before it found out.
     """
@@ -126,7 +126,7 @@ def read_array(path: Path, header: Any) -> Array:
         with np.errstate(over="ignore"):
             data[..., i] = volume
 
-    # Filling new memory takes half as long as unpacking, so it goes on beside that.
+    # Filling new memory takes half as long as decompressing, so both run in parallel.
     with ThreadPoolExecutor(1) as pool:
         storing = None
         for i, volume in enumerate(read_volumes(path, header)):

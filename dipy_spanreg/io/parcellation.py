@@ -7,7 +7,7 @@ import numpy as np
 
 from .._types import Array
 
-_LARGEST_LABEL = 2**31 - 1  # that a label image of ours holds
+_MAX_LABEL = 2**31 - 1  # Label images are stored as int32.
 
 
 @dataclass(frozen=True)
@@ -53,10 +53,10 @@ class Parcellation:
             for index, cells in self.members.items()
         }
 
-    def region_means(self, of_cells: Mapping[int, float]) -> dict[int, float]:
+    def region_means(self, cell_values: Mapping[int, float]) -> dict[int, float]:
         """Return each region's mean over its voxels of a value that each cell has."""
         sizes = np.bincount(self.cells.ravel(), minlength=self._n_cells())
-        totals = sizes * np.array([of_cells.get(x, 0.0) for x in range(sizes.size)])
+        totals = sizes * np.array([cell_values.get(x, 0.0) for x in range(sizes.size)])
         return {
             index: float(totals[cells].sum() / max(sizes[cells].sum(), 1))
             for index, cells in self.members.items()
@@ -69,10 +69,10 @@ class Parcellation:
 
 
 def whole_numbers(values: Array) -> Array | None:
-    """Return finite values as the whole numbers that they stand for, if they do.
+    """Round values that are whole numbers up to storage errors, or return None.
 
-    Floats that nibabel stored as integers come back off by up to half a step of that
-    type, which for a byte is 1/510 of their range. Each is still off by one amount.
+    nibabel rescales floats that it stores as integers. They come back wrong by up to
+    half a step, which for a byte is 1/510 of their range. Equal values stay equal.
     """
     if values.dtype.kind != "f":
         return values
@@ -87,16 +87,16 @@ def whole_numbers(values: Array) -> Array | None:
 
 
 def from_labels(values: Array) -> Parcellation:
-    """Return the regions of a label image. What is not finite is no region."""
+    """Return the regions of a label image. NaN and infinity count as 0."""
     inside = np.isfinite(values) & (values != 0)
     if (whole := whole_numbers(values[inside].astype(np.float64))) is None:
         raise ValueError(
             "Labels must be whole numbers. Resample a label image with nearest-"
-            "neighbour interpolation, and make a probability map a mask by a threshold."
+            "neighbour interpolation, or threshold a probability map to make a mask."
         )
-    if not 0 < np.abs(whole).max(initial=0) <= _LARGEST_LABEL:
+    if not 0 < np.abs(whole).max(initial=0) <= _MAX_LABEL:
         raise ValueError(
-            f"Labels must be whole numbers up to {_LARGEST_LABEL:,}, and not all 0. "
+            f"Labels must be whole numbers up to {_MAX_LABEL:,}, and not all 0. "
             "Check the image."
         )
     indices = np.unique(whole[whole != 0])

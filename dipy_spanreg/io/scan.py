@@ -1,4 +1,4 @@
-"""What passes from step to step: a series of files, a stack of volumes, a scan."""
+"""The stages of reading a scan: a series of files, a stack of volumes, a `Scan`."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,14 +15,14 @@ _T2_WEIGHTED = 120.0  # ms
 
 
 class Facts(NamedTuple):
-    """What the sidecars of a file say, or its header, or failing those its name."""
+    """The metadata of one file: from its sidecars, its header, or else its name."""
 
     times: tuple[float, ...] = ()  # as stated: in seconds, unless that is a mistake
     listed: bool = False  # whether they were stated as a list
     number: float | None = None  # of the echo
     part: str = "magnitude"  # or "phase", "real" or "imaginary"
     is_map: bool = False  # such as the scanner's own T2 map
-    is_derived: bool = False  # which a filtered echo may be, too
+    is_derived: bool = False  # A filtered echo may be marked so, too.
     gradient_echo: bool = False
     maybe_gradient_echo: bool = False  # The sidecar is ambiguous.
     echo_planar: bool = False
@@ -31,8 +31,8 @@ class Facts(NamedTuple):
     series: str | None = None  # the scanner's number or UID
     person: str = ""  # the patient and the study, where a sidecar keeps them
     slice_spacing: float | None = None  # mm
-    protocol: str = ""  # what all echoes of one scan have in common
-    scanner: str = ""  # what all scans of one protocol and site have in common
+    protocol: str = ""  # the fields that all echoes of one scan share
+    scanner: str = ""  # the fields that all scans of one protocol and site share
     problem: str | None = None  # why the sidecars cannot be used
 
 
@@ -75,7 +75,7 @@ class Series:
 
     @cached_property
     def entities(self) -> Entities:
-        """Whose it is. The folders of DICOM are not asked: they may hold a name."""
+        """The participant and session. DICOM has none: its folders may hold a name."""
         return Entities() if self.dicom else entities_of(self.files[0])
 
     @property
@@ -99,7 +99,7 @@ def late_echo(echo_times: Array) -> int:
 
 
 class Provenance(NamedTuple):
-    """Which scan this is, as it was found when its files were read."""
+    """The identity of a scan, as found when its files were read."""
 
     name: str
     scan_id: str
@@ -137,9 +137,9 @@ class Scan:
     gradient_echo : bool
         Whether the files say so. Such a scan needs ``kernel="exponential"``.
     acquisition_type : "2D", "3D" or None
-        What the files say. `estimate_acquisition` takes it.
+        As the files state it. `estimate_acquisition` takes it.
     provenance : object or None
-        What tells the scan from others, so that a cohort knows its saved results.
+        The scan's identity, by which a cohort recognises its saved results.
     echo_spacing : float or None
         The train's spacing in ms, if the scan skips echoes. `SpanRegT2Model` takes it.
     """

@@ -18,7 +18,7 @@ _DATE_FORMATS = (
     *("%d%b%Y", "%Y%b%d", "%b%d%Y", "%d%b%y", "%b%Y", "%Y%b", "%b%y", "%Y", "%m%y"),
 )
 _YEARS = range(1800, 2100)  # Dates are anonymised by shifting them to 1925 or before.
-_MAX_YEARS = 15  # of a study. A reading that takes the day for the year spans more.
+_MAX_YEARS = 15  # of a study. Mistaking days for years gives a longer span.
 _DAYS = {
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 1 / 24),
     **dict.fromkeys(("d", "day", "days"), 1.0),
@@ -28,15 +28,14 @@ _DAYS = {
 }
 _EARLY = re.compile(r"baseline|base|bl|before|test|initial|first|pre[a-z]*")
 _LATE = re.compile(r"follow(up)?|fup?|after|retest|rescan|second|post[a-z]*")
-_NOT_VISITS = re.compile(
-    r"(series|site|scanner)\d+|[\d.p]+t$"
-)  # numbers of other things
+# Names whose numbers do not count visits, such as site2 or 3T.
+_NOT_VISITS = re.compile(r"(series|site|scanner)\d+|[\d.p]+t$")
 
-Readings = dict[str, datetime]  # of one date, by each format that it may have
+Readings = dict[str, datetime]  # a date as read in each format that fits its text
 
 
 def _parsed(text: str) -> Readings:
-    """Return each way in which a text can be read as a date."""
+    """Return the date that a text means in each format that fits it."""
     if re.match(r"\d{4}-\d\d-\d\d", text):
         with contextlib.suppress(ValueError, OverflowError):
             date = datetime.fromisoformat(text)
@@ -58,7 +57,7 @@ def _parsed(text: str) -> Readings:
 def read_dates(texts: Iterable[str]) -> dict[str, Readings]:
     """Return the readings of each text that is a date.
 
-    The texts are taken to share their format, so 31/01/2024 shows how to read
+    The texts are assumed to have one format, so 31/01/2024 shows how to read
     01/02/2024.
     """
     found = {text: own for text in set(texts) if (own := _parsed(text))}
@@ -138,7 +137,7 @@ def order_of_names(first: str, second: str, dates: Mapping[str, Readings]) -> in
         own = dates.get(first, {}), dates.get(second, {})
         if days_between(*own) != {0}:
             return order_of_dates(*own)
-    # What both names share, such as the person's label, says nothing.
+    # Drop the common start of both names, such as the person's label.
     pieces = [re.split(r"[-_ ]", x.lower()) for x in (first, second)]
     while min(map(len, pieces)) > 1 and pieces[0][0] == pieces[1][0]:
         pieces = [x[1:] for x in pieces]

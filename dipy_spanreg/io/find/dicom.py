@@ -27,22 +27,22 @@ _EXIT_CODES = {
     7: "the temporary folder is full or read-only",
     8: "it could not convert every DICOM file",
 }
-_FIRST_ELEMENTS = 3  # that are checked, in a file without the preamble
-_LONG_KINDS = (b"OB", b"OW", b"SQ", b"UN", b"UT")  # whose length takes four bytes
-_MAX_MESSAGES = 3  # of dcm2niix's own errors that are passed on
+_FIRST_ELEMENTS = 3  # how many are checked in a file without the preamble
+_LONG_VRS = (b"OB", b"OW", b"SQ", b"UN", b"UT")  # with a length of four bytes
+_MAX_MESSAGES = 3  # how many of dcm2niix's own errors are shown
 
 
 def _starts_with_elements(start: bytes) -> bool:
     """Say whether bytes are DICOM without its preamble: elements with rising tags."""
     at, tags = 0, list[tuple[int, int]]()
     while len(tags) < _FIRST_ELEMENTS and at + 12 <= len(start):
-        group, element, kind, short = struct.unpack_from("<HH2sH", start, at)
+        group, element, vr, short = struct.unpack_from("<HH2sH", start, at)
         tags.append((group, element))
-        if kind in _LONG_KINDS:
+        if vr in _LONG_VRS:
             at += 12 + struct.unpack_from("<I", start, at + 8)[0]
-        elif kind.isalpha() and kind.isupper():
+        elif vr.isalpha() and vr.isupper():
             at += 8 + short
-        else:  # The kind of value is implicit.
+        else:  # an implicit value representation (VR)
             at += 8 + struct.unpack_from("<I", start, at + 4)[0]
     is_rising = len(set(tags)) == _FIRST_ELEMENTS and tags == sorted(tags)
     return is_rising and all(group in (0x0002, 0x0008) for group, _ in tags)
@@ -92,7 +92,7 @@ def _converter() -> str:
 
 
 def _stage(files: list[Path], folder: Path) -> None:
-    """Show dcm2niix the files under numbers, so that its messages name no patient."""
+    """Link the files under numbers, so that dcm2niix's messages name no patient."""
     folder.mkdir()
     for number, path in enumerate(files):
         staged = folder / f"{number}.dcm"
@@ -171,13 +171,15 @@ class Conversion:
 
 def _errors(status: int, output: str) -> list[str]:
     """Return dcm2niix's failure in one sentence, with its own first messages."""
-    said = re.findall(r"(?:Error: |Warning: (?=File not large enough))(.*)", output)
-    said = [re.sub(r"[: ]*\S*(in|out)[\\/]\S*", "", x).strip(" .\r") for x in said]
-    if not status and not said:
+    reported = re.findall(r"(?:Error: |Warning: (?=File not large enough))(.*)", output)
+    reported = [
+        re.sub(r"[: ]*\S*(in|out)[\\/]\S*", "", x).strip(" .\r") for x in reported
+    ]
+    if not status and not reported:
         return []
     meaning = _EXIT_CODES.get(status, "it reported an error")
-    messages = "".join(f"; {x}" for x in list(dict.fromkeys(said))[:_MAX_MESSAGES])
+    messages = "".join(f"; {x}" for x in list(dict.fromkeys(reported))[:_MAX_MESSAGES])
     return [
         f"dcm2niix had trouble: {meaning} (exit code {status}{messages}). Check that "
-        "the export is whole."
+        "the export is complete."
     ]

@@ -1,7 +1,7 @@
 """Which files of a folder make one scan.
 
-Files of one volume each are joined by the first of these that gives an echo train:
-the echo in their names, a counter in their names, the scanner's series, and at last
+Files of one volume each are grouped by the first of these that gives an echo train:
+the echo in their names, a counter in their names, the scanner's series, and finally
 their grid and protocol. Names come first, since two people can share a series number.
 """
 
@@ -24,11 +24,12 @@ from .names import parse_name
 from .sidecars import ANY_JSON
 
 _MAX_REPEATS = 0.25  # of a train's echoes; with more, there are several trains
-# Files without times are echoes if the middle one is below this share of the first.
-# Tissue falls far lower, and the scans of different people do not fall.
+# Files without times are echoes if the middle one is below this fraction of the first.
+# Tissue decays much further, and the scans of different people do not decay at all.
 _MIN_FALL = 0.9
-# A step in echo time over the one before. A train's steps stay or grow, or halve after
-# a missing echo, while those of two trains in one alternate widely.
+# The smallest ratio of a step in echo time to the one before. A train's steps stay or
+# grow, or halve after a missing echo, while those of two trains in one alternate
+# widely.
 _MIN_STEP = 0.4
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
 _Key = Callable[[Image], Hashable]
@@ -58,7 +59,7 @@ def _is_timed_train(group: _Group) -> bool:
 
 
 def _is_one_train(group: _Group) -> bool:
-    """Say whether files that no name joins cannot be two trains of other spacings."""
+    """Say whether files form one echo train, and not two with different spacings."""
     numbers = [x.facts.number for x in group if x.facts.number is not None]
     if 1 < len(set(numbers)) < len(numbers) / (1 + _MAX_REPEATS):
         return False
@@ -70,7 +71,7 @@ def _has_numbered_echoes(group: _Group) -> bool:
     return len(group) > 1 and any(parse_name(x.path).echo is not None for x in group)
 
 
-def _falls(group: _Group) -> bool:
+def _decays(group: _Group) -> bool:
     """Say whether files in this order are echoes, and not a scan or a mask each."""
     with contextlib.suppress(ValueError, OSError):
         first, second, middle = (
@@ -84,7 +85,7 @@ def _falls(group: _Group) -> bool:
 
 
 def _counter(image: Image, position: int) -> tuple[str, float | None]:
-    """Return the name without one of its numbers, counted from its end, and that."""
+    """Split a file's name into its n-th number from the end, and the rest."""
     name = parse_name(image.path).without_part
     found = list(_NUMBER.finditer(name))
     if len(found) < position:
@@ -112,7 +113,7 @@ def _common_name(group: _Group) -> str:
     return names.pop()
 
 
-def _counted(group: _Group, position: int) -> _Group | None:
+def _train_by_counter(group: _Group, position: int) -> _Group | None:
     """Return files that differ in one counter as a train, if they are one."""
     if _is_timed_train(group):
         return group if _is_one_train(group) else None
@@ -124,10 +125,10 @@ def _counted(group: _Group, position: int) -> _Group | None:
         for image, number in zip(group, numbers, strict=True)
     ]
     numbered.sort(key=lambda image: image.facts.number or 0)
-    return numbered if len(_by(group, _grid)) == 1 and _falls(numbered) else None
+    return numbered if len(_by(group, _grid)) == 1 and _decays(numbered) else None
 
 
-def _fills_a_place(train: _Group, image: Image) -> bool:
+def _is_missing_echo(train: _Group, image: Image) -> bool:
     """Say whether a file of another name is an echo that a train lacks."""
     own, other = train[0].facts, image.facts
     times = _times([*train, image])
@@ -165,17 +166,17 @@ def _join_echoes(images: _Group) -> list[Series]:
     for position in (1, 2, 3):
         take(
             partial(_name_without, position=position),
-            partial(_counted, position=position),
+            partial(_train_by_counter, position=position),
         )
     take(lambda x: x.facts.series or x.path, one_train)
     take(lambda x: (_grid(x), x.facts.protocol) if x.facts.times else x.path, one_train)
     names = [_common_name(train) for train in trains]
     for image in list(left):
-        if train := next((t for t in trains if _fills_a_place(t, image)), None):
+        if train := next((t for t in trains if _is_missing_echo(t, image)), None):
             train.append(image)
             left.remove(image)
     found = [
-        Series(n, tuple(t), lost=_lost(n, t))
+        Series(n, tuple(t), lost=_orphan_sidecar(n, t))
         for n, t in zip(names, trains, strict=True)
     ]
     return found + [Series(stem(image.path), (image,)) for image in left]
@@ -185,8 +186,8 @@ def _name_without(image: Image, position: int) -> str:
     return _counter(image, position)[0]
 
 
-def _lost(name: str, train: _Group) -> str | None:
-    """Return a sidecar of this train that has lost its image, if there is one."""
+def _orphan_sidecar(name: str, train: _Group) -> str | None:
+    """Return a sidecar of this train whose image is missing, if there is one."""
     folder: Path = train[0].path.parent
     present = {stem(path) for path in folder.glob("*.nii*")}
     numbers = {None, *(image.facts.number for image in train)}
@@ -199,6 +200,6 @@ def _lost(name: str, train: _Group) -> str | None:
 
 
 def group_singles(images: _Group) -> list[Series]:
-    """Return the scans among files of one volume each, and each other file alone."""
-    places = _by(images, lambda x: (x.path.parent, x.facts.part, _subject(x)))
-    return [series for place in places for series in _join_echoes(place)]
+    """Group files of one volume each into scans. Any other file stays alone."""
+    groups = _by(images, lambda x: (x.path.parent, x.facts.part, _subject(x)))
+    return [series for group in groups for series in _join_echoes(group)]

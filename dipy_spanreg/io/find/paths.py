@@ -14,7 +14,7 @@ Source = str | os.PathLike[str]
 
 
 def expand(source: Source) -> list[Path]:
-    """Return the files and folders of a pattern. A name that exists is no pattern."""
+    """Return the paths that match a pattern. An existing name is taken literally."""
     text = os.path.expanduser(source)
     if os.path.lexists(text) or not glob.has_magic(text):
         return [Path(text)]
@@ -25,7 +25,7 @@ def expand(source: Source) -> list[Path]:
 
 
 def images_in(folder: Path) -> list[Path]:
-    """Return the visible files of a folder that have a format of ours."""
+    """Return the visible files of a folder that are in a supported format."""
     return sorted(
         path
         for path in folder.glob("[!.]*")

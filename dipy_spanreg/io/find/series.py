@@ -1,4 +1,4 @@
-"""From what the user names to scans, without the files that only lie beside them."""
+"""From the paths that a user gives to scans, ignoring the other files beside them."""
 
 import contextlib
 import dataclasses
@@ -21,7 +21,7 @@ from .paths import Source, expand, images_in, without_extras
 from .sidecars import read_facts
 
 logger = logging.getLogger(__name__)
-# The distance between slices over the stated one. It is 1, or 2 if every other is lost.
+# The ratio of the slices' distance to the stated one is 2 if every other is missing.
 _MISSING_SLICE = 1.5
 
 
@@ -33,7 +33,7 @@ def _volumes(path: Path) -> int | None:
 
 
 def _is_train(series: Series) -> bool:
-    """Say whether the files plainly hold an echo train."""
+    """Say whether the files clearly hold an echo train."""
     first = series.files[0]
     if len(series.files) > 1:
         return len(series.files) >= MIN_ECHOES
@@ -66,12 +66,12 @@ def _without_derived(series: Series) -> Series:
 def _map_note(image: Image) -> str:
     return Notice(
         "volume_left_out",
-        f"{image.path.name} is a derived image, and no echo. It was left out.",
+        f"{image.path.name} is a derived image, and not an echo. It was left out.",
     )
 
 
 def _refused_pairs(series: Series) -> Series:
-    """Mark a train with two volumes in each file. Nothing says which parts they are."""
+    """Mark a train with two volumes in each file as unreadable."""
     problem = (
         f"Each of the {len(series.files)} files of {series.name} holds two volumes, "
         "such as a magnitude and a phase. Save the magnitude of each echo as a file of "
@@ -128,7 +128,7 @@ def _group(paths: list[Path]) -> list[Series]:
 
 
 def _why_no_scan(series: Series, beside: list[Series], named: set[Path]) -> str | None:
-    """Say why a series only lies beside the scan, like a phase or a localiser."""
+    """Return why a series is not a scan to fit, as for a phase or a localiser."""
     first, facts = series.files[0], series.images[0].facts
     others = (x for x in beside if x is not series)  # Most scans need not look at them.
     if series.part != "magnitude":
@@ -143,22 +143,22 @@ def _why_no_scan(series: Series, beside: list[Series], named: set[Path]) -> str 
             return f"it holds {series.part} images"
         return None
     if len(beside) > 1 and (facts.is_map or _volumes(first) == 0):
-        return "it is no scan"
+        return "it is not a scan"
     readable = (x for x in beside if x.part == "magnitude" and not x.problem)
     if series.problem and any(map(_is_train, readable)):
-        return "it is no echo train"
+        return "it is not an echo train"
     if _is_train(series):
         other_kind = facts.gradient_echo or (
             facts.echo_planar and not _is_multi_echo(series)
         )
         if other_kind and first not in named and any(map(_is_spin_echo, others)):
-            return "it is no spin-echo train"
+            return "it is not a spin-echo train"
         return None
     if _volumes(first) is None:
         return None  # Reading it will say what is wrong.
     trains = filter(_is_train, others)
     if any(len(x.files) > 1 or first not in named for x in trains):
-        return "it is no echo train"
+        return "it is not an echo train"
     return None
 
 
@@ -192,7 +192,7 @@ def _with_even_slices(series: Series, uneven: set[Path]) -> Series:
 
 
 def _dicom_scans(folder: Path, files: list[Path] | None = None) -> list[Series]:
-    """Return the multi-echo series of a DICOM folder, or one that says why not."""
+    """Return the multi-echo series of a DICOM folder, or one with an error."""
     conversion, found = Conversion(folder, files), []
     for study, converted in conversion.studies.items():
         source = Dicom(folder, study, conversion.patients.get(study, ()))
@@ -246,7 +246,7 @@ def find_series(sources: Iterable[Source]) -> list[Series]:
             found.append(Series(stem(path), (Image(path),), problem=problem))
     for folder, chosen in loose.items():
         found += _dicom_scans(folder, chosen)
-    # One file that is named alone is meant, even if it is a result of ours.
+    # A single named file is always used, even if it is one of our results.
     found += _scans(
         files if len(paths) == 1 else without_extras(files), set(map(Path, given))
     )

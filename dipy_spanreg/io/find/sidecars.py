@@ -106,15 +106,15 @@ def _echo_kind(fields: dict[str, Any], image: Path) -> str:
     GRASE has both kinds of echo, and is a spin echo. Siemens files it under echo planar
     imaging, which dcm2niix then calls a gradient echo, as it does GE's.
     """
-    said = _words(*(fields.get(key) for key in _SEQUENCE_FIELDS))
-    names = " ".join(_words(*(fields.get(key) for key in _NAME_FIELDS)) | said)
+    words = _words(*(fields.get(key) for key in _SEQUENCE_FIELDS))
+    names = " ".join(_words(*(fields.get(key) for key in _NAME_FIELDS)) | words)
     suffix = stem(image).rpartition("_")[2]
-    if said & {"SE", "SPIN", "BOTH"} or re.search("GRASE|TGSE", names):
+    if words & {"SE", "SPIN", "BOTH"} or re.search("GRASE|TGSE", names):
         return "spin"
-    if not (said & {"GR", "GRE", "GRADIENT", "FLASH", "SPGR"} or suffix == "MEGRE"):
+    if not (words & {"GR", "GRE", "GRADIENT", "FLASH", "SPGR"} or suffix == "MEGRE"):
         return "spin"
-    notice = said & {"EP", "EPI", "RM"} or suffix == "MESE"
-    return "ambiguous" if notice and suffix != "MEGRE" else "gradient"
+    is_ambiguous = words & {"EP", "EPI", "RM"} or suffix == "MESE"
+    return "ambiguous" if is_ambiguous and suffix != "MEGRE" else "gradient"
 
 
 def _number(value: Any) -> float | None:
@@ -146,7 +146,7 @@ def _whole(value: Any) -> int | None:
 
 
 def read_facts(image: Path) -> Facts:
-    """Return what is known of a file. Its name counts where the sidecars are silent."""
+    """Return a file's metadata: from its sidecars, and otherwise from its name."""
     name = parse_name(image)
     facts = Facts(number=name.echo, part=name.part, is_map=name.is_map)
     try:

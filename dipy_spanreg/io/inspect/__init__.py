@@ -1,1 +1,1 @@
-"""Step 3: from volumes to one echo train with its times, and notes on any doubt."""
+"""Step 3: from volumes to one echo train with its times, and any warnings."""

@@ -7,10 +7,10 @@ from .levels import decays_along_last_axis, normalised_decays
 
 _MIN_ECHOES = 6  # along a spatial axis. Fewer slices may fall by chance.
 _MIN_VOXELS = 50
-_END = 0.6  # of its start: the highest at which a typical train ends
-_RISE = 0.1  # of its start: the most that noise lifts a decay over two echoes
-_STEADY = 0.9  # of the voxels
-# Tissues decay at their own rates, while a coil's gain falls alike for all of them.
+_END = 0.6  # A typical decay ends below this fraction of its start.
+_RISE = 0.1  # Noise lifts a decay over two echoes by less than this fraction.
+_STEADY = 0.9  # the fraction of the voxels that must decay steadily
+# Tissues decay at their own rates, while a bias field affects all of them alike.
 _MORE_CONTRAST = 3.0
 # Where the typical decay has fallen to half, nearly all are above this. In a slab that
 # runs out of the head, many voxels have vanished there.
@@ -50,6 +50,6 @@ def axis_of_echoes(data: Array) -> int:
 
 
 def _starts_brightest(along: Array) -> bool:
-    """Say whether the first planes outshine the middle one. That is quick."""
+    """Say whether the first planes are brighter than the middle one."""
     first, middle = (np.nansum(along[..., i]) for i in (1, along.shape[-1] // 2))
     return bool(first > middle)

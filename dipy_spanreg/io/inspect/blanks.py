@@ -5,7 +5,7 @@ import numpy as np
 from ..._types import Array
 from ...preprocess.arrays import decays_at, subsample_indices
 
-_SAMPLE = 500  # voxels, which show that most volumes are not blank
+_SAMPLE = 500  # voxels: enough to rule out most volumes quickly
 
 
 def blank_volumes(data: Array) -> Array:
@@ -18,7 +18,7 @@ def blank_volumes(data: Array) -> Array:
 
 
 def blanks_error(name: str, blank: Array, times: Array | None) -> ValueError:
-    """Return the refusal of blank volumes. `times` has one for each volume, in ms."""
+    """Return the error for blank volumes. `times` has one for each, in ms."""
     numbers = ", ".join(str(i + 1) for i in np.flatnonzero(blank))
     flags = "their times with --echo_times, and the train's --echo_spacing"
     if times is not None:

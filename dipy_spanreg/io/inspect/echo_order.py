@@ -17,16 +17,16 @@ from ...preprocess.sampling import MIN_VOXELS, ScanSample
 from ...relaxometry.kernels import epg_kernel
 from ...relaxometry.timing import echo_numbers
 
-_N_ECHOES, _N_DECAYS, _N_T2 = 15, 24, 20  # that are fitted
+_N_ECHOES, _N_DECAYS, _N_T2 = 15, 24, 20  # the size of the test fits
 _ANGLES = np.arange(60.0, 181.0, 5.0)
 _PROFILES = None, (2.0, 4.0), (1.2, 4.0)
 _CONTROL_ANGLES = 170.0, 160.0, 150.0, 140.0, 130.0, 120.0
-# RMS residuals, as shares of the largest echo. All under the first are equally good,
-# and a fault that leaves more than the second does not explain the scan.
+# RMS residuals, relative to the largest echo. Those below the minimum are equally good.
+# If assuming a fault leaves more than the maximum, that fault is not the cause.
 _MIN_RESIDUAL, _MAX_RESIDUAL = 3e-4, 0.01
-_MIN_GAIN = 1.05  # with equal pulses, for control angles to be tried as well
-_MAX_MOVED = 3  # echoes. To sort more would only smooth an oscillation away.
-# The residual as stored, over that without the fault. For a swap, sound scans reach
+_MIN_GAIN = 1.05  # Control angles are tried only if a fault improves the fit this much.
+_MAX_MOVED = 3  # echoes. Reordering more would just smooth out an oscillation.
+# The residual as stored, divided by that with the swap undone. Correct scans reach
 # 0.97, and real scans whose first two echoes were swapped have 1.3 or more.
 _SWAPPED_RATIO = 1.25
 # A control angle looks much like a lost echo. So a lost echo must fit clearly better
@@ -38,7 +38,7 @@ _LOST_RATIO, _LOST_RATIO_TO_CONTROL = 1.4, 0.95
 def _kernels(
     spacing: float, n_echoes: int, profile: tuple[float, float] | None, control: float
 ) -> Array:
-    """Return those of a whole train, of shape (n_angles, n_echoes, n_t2)."""
+    """Return the EPG kernels of a whole train, shape (n_angles, n_echoes, n_t2)."""
     times = spacing * np.arange(1, n_echoes + 1)
     t2 = np.geomspace(0.8 * spacing, 2000, _N_T2)
     kernel = functools.partial(epg_kernel, slice_profile=profile, control_angle=control)
@@ -65,7 +65,7 @@ def _other_orders(decay: Array) -> Iterator[tuple[int, ...]]:
 
 
 def echo_order_warnings(sample: ScanSample, echo_spacing: float | None) -> list[Notice]:
-    """Name a lost first echo or swapped echoes, if the decays clearly show one."""
+    """Warn if the decays clearly show a lost first echo or swapped echoes."""
     times = sample.echo_times[:_N_ECHOES]
     train = echo_numbers(sample.echo_times, echo_spacing)
     if train is None or times.size < _N_ECHOES or len(sample.decays) < MIN_VOXELS:

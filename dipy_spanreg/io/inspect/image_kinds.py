@@ -1,4 +1,4 @@
-"""The one place that decides whether an image holds a mask, labels or probabilities."""
+"""Deciding whether an image holds a mask, labels or probabilities."""
 
 import enum
 from collections.abc import Iterator
@@ -16,13 +16,13 @@ TOUCHING = np.ones((3, 3, 3), bool)  # Voxels that share a corner are one lesion
 _SCALES = 1, 100, 255  # a probability of 1: as a fraction, in percent and in a byte
 # The highest value on that scale, without and with negative values. On small lesions,
 # a spline overshoots to 1.8, and undershoots as well.
-_HIGHEST = 1.5, 1.95
-_MIN_CERTAIN = 0.2  # of the upper half of percent or bytes, which is near the top
+_MAX_ON_SCALE = 1.5, 1.95
+_MIN_CERTAIN = 0.2  # of values above half the scale must be near its top
 _MIN_PAIRS = 30  # of neighbours. A region of a few voxels has no inside.
-_MANY_VALUES = 10  # A graded image has at least as many, and
-_SCATTERED = 0.25  # a smaller share of a typical value's neighbours have it too.
+_MANY_VALUES = 10  # A graded image has at least this many different values.
+_SCATTERED = 0.25  # In a graded image, a smaller fraction of neighbours are equal.
 _FEW_VALUES = 6
-_MAX_RIM = 0.2  # of a class. One that is drawn by position cuts slivers off lesions.
+_MAX_RIM = 0.2  # of a class. Classes by location may cut thin slices off lesions.
 _GAP = 5.0  # mm: parts of one value that lie further apart are separate lesions
 
 
@@ -62,7 +62,7 @@ def _varies_along_an_axis(values: Array, below: float = np.inf) -> bool:
 
 
 def _is_scattered(values: Array) -> bool:
-    """Say whether the voxels of each value of a byte lie apart, and not together."""
+    """Say whether equal values are scattered, as in a graded image of bytes."""
     if values.max() > _SCALES[-1] or np.unique(values[values > 0]).size < _MANY_VALUES:
         return False
     pairs, same = np.zeros((2, _SCALES[-1] + 1))
@@ -77,7 +77,7 @@ def _probability_scale(values: Array, is_whole: bool) -> int | None:
     """Return the value that means a probability of 1, if these are probabilities."""
     has_ringing = bool(values.min() < 0)
     top = float(max(values.max(), -2 * values.min()))
-    scale = next((x for x in _SCALES if top <= _HIGHEST[has_ringing] * x), None)
+    scale = next((x for x in _SCALES if top <= _MAX_ON_SCALE[has_ringing] * x), None)
     if scale is None or scale == 1:
         return scale
     errors = np.abs(values[values >= scale / 2] / scale - 1)
@@ -87,7 +87,7 @@ def _probability_scale(values: Array, is_whole: bool) -> int | None:
 
 
 def _lie_apart(parts: Array, sizes: Array) -> bool:
-    """Say whether values 1 to n mark lesions that lie apart: one of a few, or most."""
+    """Say whether values 1 to n are classes: each marks lesions that lie apart."""
     apart = []
     for value, box in enumerate(ndimage.find_objects(parts), 1):
         near = grown(parts[box] == value, sizes, _GAP / 2)
@@ -96,7 +96,7 @@ def _lie_apart(parts: Array, sizes: Array) -> bool:
 
 
 def _rim_shares(parts: Array) -> Array:
-    """Return the share of the voxels of each value 1 to n that coat or fill others.
+    """Return the fraction of each value's voxels that surround or fill another.
 
     Lesions of different classes or numbers touch seldom, and then only at one side.
     """
@@ -115,7 +115,7 @@ def _rim_shares(parts: Array) -> Array:
 
 
 def _kind_of_lesions(values: Array, sizes: Array) -> Kind:
-    """Tell numbered lesions from classes, and both from what is neither."""
+    """Decide whether values are lesion numbers, classes, rims or grades."""
     if _varies_along_an_axis(values):
         return Kind.GRADED
     inside, parts = values > 0, np.zeros(values.shape, np.int32)
@@ -132,8 +132,8 @@ def _kind_of_lesions(values: Array, sizes: Array) -> Kind:
 def contents_of(values: Array, lesion_voxel_sizes: Array | None = None) -> Contents:
     """Decide what a 3-D image holds. What is not finite counts as 0.
 
-    Classes and rims are told from numbers only in an image of lesions, whose voxels'
-    sizes in mm are then given.
+    For an image of lesions, give the voxel size in mm. Only then are classes and rims
+    distinguished from numbers.
     """
     values = np.nan_to_num(values, posinf=0, neginf=0)
     whole = whole_numbers(values)

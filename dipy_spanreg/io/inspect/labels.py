@@ -30,15 +30,15 @@ _MNI_CORNERS = (
 )
 
 
-def label_warnings(title: str, regions: Parcellation) -> Iterator[Notice]:
-    """Yield each warning about some regions. `title` starts a sentence about them."""
+def label_warnings(subject: str, regions: Parcellation) -> Iterator[Notice]:
+    """Yield the warnings about a label image. Each sentence starts with `subject`."""
     kind = None if regions.overlaps else contents_of(regions.labels()).kind
     if kind in (Kind.PROBABILITIES, Kind.GRADED):
         yield Notice(
             "probability_as_labels",
-            f"{title} looks like a probability map or an interpolated mask: its "
-            f"{len(regions.members)} values are not regions. Make it a mask by a "
-            "threshold.",
+            f"{subject} looks like a probability map or an interpolated mask: its "
+            f"{len(regions.members)} values are not regions. Threshold it to make a "
+            "mask.",
         )
 
 

@@ -1,4 +1,4 @@
-"""The course of a scan's bright voxels along its last axis."""
+"""The signal of a scan's bright voxels along its last axis."""
 
 import numpy as np
 
@@ -8,8 +8,9 @@ from ...relaxometry.timing import MIN_ECHOES
 
 _SAMPLE = 20_000  # voxels
 _BRIGHT = 0.3  # of the brightest voxels: above the noise and ghosts, below any tissue
-# These tell one slice of echoes from one volume, and a decay from a disorder. They are
-# shares of a decay's start, set so that the real and simulated scans of the tests pass.
+# These limits distinguish echoes from slices, and ordered from shuffled echoes. They
+# are fractions of a decay's start, set so that the tests' real and simulated scans
+# pass.
 _EDGE = 0.25  # A later drop that is this much steeper than the first is a scalp.
 _EARLY_FALL = 0.98  # A decay is below this at its third echo,
 _LATE_FALL = 0.9  # and below this at its end.
@@ -18,14 +19,13 @@ _LATE_RISE = 1.05  # and ends below this, even in CSF.
 
 
 def _sample(data: Array) -> Array:
-    rows = decays_at(data, subsample_indices(data[..., 0].size, _SAMPLE)).astype(
-        np.float64
-    )
+    flat = subsample_indices(data[..., 0].size, _SAMPLE)
+    rows = decays_at(data, flat).astype(np.float64)
     return rows[np.isfinite(rows).mean(axis=1) > 0.5]
 
 
 def bright_rows(data: Array) -> Array:
-    """Return some bright voxels as rows. A few volumes that are maps cannot sway it."""
+    """Return some bright voxels as rows. A few outlier volumes do not matter."""
     rows = _sample(data)
     whole = np.isfinite(rows).all(axis=1)
     rows = (
@@ -62,7 +62,7 @@ def decays_along_last_axis(data: Array) -> bool:
         return False
     rows = normalised_decays(data)
     decay, drops = np.median(rows, axis=0), rows[:, 1:-2] - rows[:, 3:]
-    # A decay is steepest at its start. A course through a head drops at the scalp.
+    # A decay is steepest at its start. A profile through a head drops at the scalp.
     has_edge = np.median(drops.max(axis=1) - drops[:, 0]) > _EDGE
     falls = 0 < decay[2:4].mean() < _EARLY_FALL and decay[-1] < _LATE_FALL
     return bool(falls and not has_edge and not rises(data))

@@ -9,7 +9,7 @@ from ..geometry import affine_in_mm, has_orientation, reorder
 
 
 class OtherGridError(ValueError):
-    """A map that needs resampling or a registration. Its argument is the cause."""
+    """A map needs resampling or a registration. The argument says why."""
 
     def __str__(self) -> str:
         return (
@@ -25,21 +25,22 @@ def on_scan_grid(
     values, stored = found.values, found.values.shape
     if values.size == np.prod(stored[:3]):
         values = values.reshape((*stored, 1, 1)[:3])
-    placed = (
+    is_oriented = (
         not np.array_equal(affine, np.eye(4))
         if header is None
         else has_orientation(header)
     )
-    if found.affine is not None and placed and values.ndim == 3:
+    aligned = None
+    if (
+        found.affine is not None
+        and values.ndim == 3
+        and (is_oriented or header is None)
+    ):
         aligned = reorder(values, found.affine, shape, affine)
-        if aligned is None and not found.has_unit:
+        if aligned is None and is_oriented and not found.has_unit:
             aligned = reorder(values, affine_in_mm(found.affine, header), shape, affine)
-    else:
-        aligned = None
-        if found.affine is not None and header is None and values.ndim == 3:
-            aligned = reorder(values, found.affine, shape, affine)
-        if aligned is None and values.shape == shape:
-            aligned = values
+    if aligned is None and values.shape == shape:
+        aligned = values if found.affine is None or not is_oriented else None
     if aligned is None:
         cause = f"has shape {stored}, and the scan's voxels have shape {shape}"
         if values.shape == shape:

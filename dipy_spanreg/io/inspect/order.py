@@ -8,8 +8,8 @@ from ..._notices import Notice
 from ..._types import Array
 from ..scan import Series, Stack
 
-_LONGEST = 20.0  # s; a larger EchoTime can only be in ms
-_LATEST_START = 0.5  # s; so can a train that starts later
+_MAX_SECONDS = 20.0  # A larger EchoTime must be in ms.
+_MAX_START_SECONDS = 0.5  # A train that starts later must be in ms, too.
 _REGULAR = 0.2  # of the usual step: how near a step must be to a multiple of it
 
 
@@ -25,7 +25,9 @@ def _in_ms(stated: list[float], stack: Stack, notes: list[str]) -> Array:
     """Return stated times in ms. BIDS has seconds, but some converters list ms."""
     times, (path, facts) = np.array(stated), stack.images[0]
     echoes = times[times > 0]
-    if not echoes.size or (echoes.max() <= _LONGEST and echoes.min() <= _LATEST_START):
+    if not echoes.size or (
+        echoes.max() <= _MAX_SECONDS and echoes.min() <= _MAX_START_SECONDS
+    ):
         return np.round(1000 * times, 9)
     if not facts.listed:
         raise ValueError(
@@ -58,11 +60,11 @@ def _times(stack: Stack, notes: list[str]) -> Array | None:
 
 
 def _numbers(stack: Stack) -> Array:
-    """Return each file's echo number. One without takes the only vacant number."""
+    """Return each file's echo number. A file without one gets the unused number."""
     numbers = np.array([image.facts.number for image in stack.images], float)
     if np.isnan(numbers).sum() == 1:
         vacant = np.setdiff1d(np.arange(1, numbers.size + 1), numbers)
-        # With none vacant but the last, it may as well be another kind of image.
+        # If only the last number is unused, the file may be another kind of image.
         if vacant.size == 1 and vacant[0] < numbers.size:
             numbers[np.isnan(numbers)] = vacant[0]
     return numbers
@@ -76,8 +78,8 @@ def _long_steps(values: Array) -> Array:
     return (np.rint(ratio) > 1) & regular
 
 
-def _check_whole(series: Series, keys: Array, numbers: Array, timed: bool) -> None:
-    """Refuse distinct, sorted echoes with a gap, and a sidecar that lost its image."""
+def _check_complete(series: Series, keys: Array, numbers: Array, timed: bool) -> None:
+    """Refuse a gap in the sorted echoes, and a sidecar without its image."""
     long, which = _long_steps(keys), None
     # Real trains may end in wider steps, but their files are numbered without a gap.
     skipped = np.nan_to_num(np.ptp(numbers)) >= numbers.size
@@ -125,7 +127,7 @@ def stated_order(
             "one, or correct it."
         )
     if count not in (listed, stack.images[0].facts.train_length):
-        _check_whole(series, np.unique(keys), numbers, timed)
+        _check_complete(series, np.unique(keys), numbers, timed)
     if timed:
         return Stated(order, keys[order])
     first = round(keys.min() / np.diff(keys[order]).min())

@@ -1,7 +1,7 @@
 """Outlier volumes, and axes that hold more than one train.
 
-An echo is much like those next to it in two ways. Its mean continues their trend, and
-its pattern over the voxels is a sum of theirs. The tests start from the run of volumes
+An echo resembles its neighbours in two ways. Its mean continues their trend, and its
+image is a weighted sum of theirs. The tests start from the run of volumes
 that is most like a decay, and go outwards, so any number of outliers may lie anywhere.
 """
 
@@ -12,12 +12,12 @@ from ..._types import Array
 from ...relaxometry.kernels import epg_kernel
 from ...relaxometry.timing import MIN_ECHOES
 
-MAX_SEARCHED = 512  # volumes; a longer train is a bench-top's, and has no maps in it
+MAX_SEARCHED = 512  # volumes. Longer trains are from bench-top NMR, without maps.
 # These thresholds were set so that no check fires on the real slice, the real phantoms
 # and simulated scans down to an SNR of 25 and a flip angle of 60°, with a margin.
 _NEAR = 4  # echoes that predict the next: two peaks, and the oscillation of each
 _MIN_VOXELS = 50  # with fewer, noise hides an outlier, and none is looked for
-_HARMLESS = 0.004  # of the first echo: what may pass, whatever the noise
+_HARMLESS = 0.004  # of the first echo: a smaller deviation is always allowed
 _FOREIGN_SHARE = 0.12  # A pattern is foreign if this share of it is unexplained,
 _FOREIGN_JUMP = 3.0  # which is this many times more than of the echo before it.
 _LEVEL_FACTOR = 1.25  # by which a mean may miss the trend of the echoes on one side
@@ -34,8 +34,10 @@ _UNEVEN = 1.8  # the longest of four steps over the shortest, where an echo is s
 _OTHER_SLICE = 2.0  # times as unlike an image as its own next echo is
 _SAME_ECHO = 0.05  # the step in the mean between repeats, over that between echoes
 _SAME_CONTRAST = 0.2  # the same for the step in the pattern
-_SAME_TOP = 0.002  # The maxima of echoes that were each rescaled agree to this share.
-_STAYS = 0.95  # Even CSF falls further than this over a train.
+_SAME_MAXIMUM = (
+    0.002  # The maxima of echoes that were each rescaled agree to this share.
+)
+_NO_DECAY = 0.95  # Even CSF falls further than this over a train.
 
 
 def _unexplained(rows: Array, volume: int, others: list[int]) -> float:
@@ -44,7 +46,7 @@ def _unexplained(rows: Array, volume: int, others: list[int]) -> float:
     return float(np.abs(rows[:, volume] - rows[:, others] @ weights).mean())
 
 
-def _core(rows: Array, levels: Array) -> list[int] | None:
+def _most_regular_run(rows: Array, levels: Array) -> list[int] | None:
     """Return the run of falling volumes whose last is best predicted by the rest."""
     scores = {}
     for start in range(levels.size - _NEAR):
@@ -76,6 +78,7 @@ def _misses_trend(
 
 
 def _is_foreign(rows: Array, volume: int, near: list[int], top: float) -> bool:
+    """Say whether a volume's image is not a weighted sum of its neighbours'."""
     residual = _unexplained(rows, volume, near[-_NEAR:])
     known = near[-_NEAR - 1 :]
     usual = max(_unexplained(rows, k, [x for x in known if x != k]) for k in near[-2:])
@@ -103,8 +106,8 @@ def _lone_outliers(levels: Array, times: Array, noise: float) -> list[int]:
         sign = np.sign(off(k, 1))
         size = min(sign * off(k, 1), sign * off(k, 2))
         alone = max(sign * off(k - 1, 1), sign * off(k + 1, 1)) < 0
-        least = max(noise, _HARMLESS * levels.max())
-        clear = np.exp(logs[k]) * abs(np.expm1(-sign * size)) > least
+        threshold = max(noise, _HARMLESS * levels.max())
+        clear = np.exp(logs[k]) * abs(np.expm1(-sign * size)) > threshold
         rising = sign > 0 and k <= _EARLY  # as stimulated echoes build up
         if size > np.log(_BETWEEN_FACTOR) and alone and clear and not rising:
             found[k] = size
@@ -115,7 +118,7 @@ def _lone_outliers(levels: Array, times: Array, noise: float) -> list[int]:
     ]
 
 
-def _on_a_train(levels: Array, volume: int) -> bool:
+def _fits_epg_decay(levels: Array, volume: int) -> bool:
     """Say whether evenly spaced spin echoes explain the means around a volume."""
     levels = levels[:_TRAIN_ECHOES]
     if not 0 < volume < levels.size or not (levels > 0).all():
@@ -127,7 +130,7 @@ def _on_a_train(levels: Array, volume: int) -> bool:
     return bool(np.abs(fit.fun[max(volume - 2, 0) : volume + 3]).max() < _TRAIN_MISFIT)
 
 
-def is_no_echo(rows: Array, volume: int, echoes: list[int]) -> bool:
+def is_not_echo(rows: Array, volume: int, echoes: list[int]) -> bool:
     """Say whether a volume after the `echoes` is blank, or of another contrast.
 
     An echo that is merely too dim or too bright is still a copy of those before it.
@@ -151,13 +154,16 @@ def outlier_volumes(rows: Array, times: Array | None) -> list[int]:
     `times`, if they are known for each volume, allow for uneven steps. The outlier that
     is most certain comes first.
     """
-    if len(rows) < _MIN_VOXELS or (core := _core(rows, rows.mean(axis=0))) is None:
+    if (
+        len(rows) < _MIN_VOXELS
+        or (core := _most_regular_run(rows, rows.mean(axis=0))) is None
+    ):
         return []
     levels, outliers = rows.mean(axis=0), []
     noise = _unexplained(rows, core[-1], core[:-1])
     axis = np.arange(levels.size) if times is None else times
     lone = [
-        x for x in _lone_outliers(levels, axis, noise) if not _on_a_train(levels, x)
+        x for x in _lone_outliers(levels, axis, noise) if not _fits_epg_decay(levels, x)
     ]
     later, earlier = range(core[-1] + 1, levels.size), range(core[0] - 1, -1, -1)
     for near, volumes in ((core.copy(), later), (core[::-1], earlier)):
@@ -171,7 +177,7 @@ def outlier_volumes(rows: Array, times: Array | None) -> list[int]:
             factor = _EARLY_FACTOR if volume < _EARLY else _LEVEL_FACTOR
             clear = abs(levels[volume] - levels[near[-1]]) > noise
             off = clear and _misses_trend(levels, volume, near, steps, factor)
-            off = off and not _on_a_train(levels, volume)
+            off = off and not _fits_epg_decay(levels, volume)
             if (
                 volume in lone
                 or off
@@ -188,7 +194,9 @@ def _is_another_train(rows: Array, outliers: list[int]) -> bool:
     runs = np.split(sorted(outliers), np.flatnonzero(np.diff(sorted(outliers)) > 1) + 1)
     for run in (run[: 2 * _NEAR] for run in runs if len(run) > _NEAR):
         part = rows[:, run]
-        if _core(part, part.mean(axis=0)) and not outlier_volumes(part, None):
+        if _most_regular_run(part, part.mean(axis=0)) and not outlier_volumes(
+            part, None
+        ):
             return True
     return False
 
@@ -238,19 +246,19 @@ def is_rescaled(data: Array) -> bool:
     """Say whether each echo of (x, y, z, echo) was scaled to its own maximum."""
     n, volumes = data.shape[-1], np.moveaxis(data, -1, 0)
     picked = [volumes[i] for i in (0, n // 3, 2 * n // 3, n - 1)]
-    tops = np.array([np.fmax.reduce(volume, axis=None) for volume in picked])
-    if picked[0].size < _MIN_VOXELS or not np.isfinite(tops).all():
+    maxima = np.array([np.fmax.reduce(volume, axis=None) for volume in picked])
+    if picked[0].size < _MIN_VOXELS or not np.isfinite(maxima).all():
         return False
-    if not np.ptp(tops) < _SAME_TOP * tops.max():
+    if not np.ptp(maxima) < _SAME_MAXIMUM * maxima.max():
         return False
-    if not np.all([x == top for x, top in zip(picked, tops, strict=True)], 0).any():
+    if not np.all([x == top for x, top in zip(picked, maxima, strict=True)], 0).any():
         return True
-    # One voxel holds the top throughout. If it is a hot voxel, the next brightest
-    # decays, and at a ceiling there are several.
+    # One voxel has the maximum in every echo. If it is just a hot voxel, the second
+    # brightest one decays. If the scan is clipped, several voxels have the maximum.
     first, last = (
         np.nanmax(x[x < x.max()], initial=0) for x in (picked[0], picked[-1])
     )
-    return bool((picked[0] == tops[0]).sum() == 1 and last > _STAYS * first)
+    return bool((picked[0] == maxima[0]).sum() == 1 and last > _NO_DECAY * first)
 
 
 def text_order(rows: Array) -> Array | None:
@@ -264,5 +272,5 @@ def text_order(rows: Array) -> Array | None:
 
 
 def roughness(levels: Array) -> float:
-    """Return the length of the way up and down that the mean signal takes."""
+    """Return the total variation of the mean signal along the volumes."""
     return float(np.abs(np.diff(levels)).sum())

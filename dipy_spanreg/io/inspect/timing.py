@@ -47,10 +47,10 @@ def _describe(times: Array) -> str:
     return f"{times[0]:g}, {times[1]:g}, ... {times[-1]:g} ms"
 
 
-def _lent(times: Array) -> Notice:
+def _saved_times_warning(times: Array) -> Notice:
     return Notice(
         "times_from_settings",
-        "The scan has no echo times of its own, so it was lent those of the saved "
+        "The scan has no echo times of its own, so it was given those of the saved "
         f"--settings ({_describe(times)}). Check that they are right for it.",
     )
 
@@ -87,12 +87,12 @@ class Timing:
         return first + self.echo_spacing * np.arange(count)
 
     def with_saved_train(self, stated: Stated, notes: list[str]) -> "Timing":
-        """Return a saved train that skips echoes as if given, if there is no other."""
+        """Use the saved times of a train with skipped echoes, if none are given."""
         given = self.echo_times is not None or self.echo_spacing is not None
         has_own = stated.times is not None and stated.times.size > 1
         if given or has_own or self.saved_spacing is None:
             return self
-        notes.append(_lent(check_echo_times(self.saved)))
+        notes.append(_saved_times_warning(check_echo_times(self.saved)))
         return replace(self, echo_times=self.saved, echo_spacing=self.saved_spacing)
 
     def listed(self, count: int) -> Array | None:
@@ -121,7 +121,7 @@ class Timing:
         source: str,
         notes: list[str],
     ) -> Array:
-        """Return one time in ms for each of `count` echoes. Doubts go into `notes`."""
+        """Return a time in ms for each of `count` echoes. Warnings go into `notes`."""
         given = listed
         if (spaced := self.spaced(count)) is not None:
             self._check_start(stated, source)
@@ -139,7 +139,7 @@ class Timing:
             times = stored if times is None else times
         elif times is None and self.saved is not None:
             times = check_echo_times(self.saved)
-            notes.append(_lent(times))
+            notes.append(_saved_times_warning(times))
         if times is None:
             lack = "no echo times" if stored is None else "one EchoTime for all echoes"
             raise ValueError(

@@ -23,7 +23,7 @@ from .order import Stated, stated_order
 from .outliers import (
     MAX_SEARCHED,
     has_several_trains,
-    is_no_echo,
+    is_not_echo,
     is_rescaled,
     outlier_volumes,
     roughness,
@@ -93,7 +93,7 @@ _UNKNOWN_ECHO_KIND = Notice(
 
 
 class _Volumes:
-    """The volumes that are still taken for echoes, and any times of theirs."""
+    """The volumes that are still considered to be echoes, with any known times."""
 
     def __init__(self, name: str, stack: Stack, order: Array, notes: list[str]) -> None:
         self.name, self.order, self.notes = name, order, notes
@@ -102,11 +102,13 @@ class _Volumes:
         self._rows = bright_rows(stack.data)
         self._files = [image.path.name for image in stack.images]
 
-    def describe(self, place: int) -> str:
+    def describe(self, position: int) -> str:
         """Name a volume by its number, and by any file of its own."""
         if len(set(self._files)) == 1:
-            return f"Volume {self.order[place] + 1} of {self.name}"
-        return f"Echo {place + 1} of {self.name} ({self._files[self.order[place]]})"
+            return f"Volume {self.order[position] + 1} of {self.name}"
+        return (
+            f"Echo {position + 1} of {self.name} ({self._files[self.order[position]]})"
+        )
 
     @property
     def rows(self) -> Array:
@@ -117,16 +119,16 @@ class _Volumes:
         if self.times is not None:
             self.times = self.times[chosen]
 
-    def leave_out(self, places: list[int], reason: str) -> None:
-        numbers = ", ".join(str(i + 1) for i in self.order[places])
-        volumes = "Volume" if len(places) == 1 else "Volumes"
+    def leave_out(self, positions: list[int], reason: str) -> None:
+        numbers = ", ".join(str(i + 1) for i in self.order[positions])
+        volumes = "Volume" if len(positions) == 1 else "Volumes"
         which = f"{volumes} {numbers} of {self.name}"
         if len(set(self._files)) > 1:
-            which = ", ".join(self._files[i] for i in self.order[places])
+            which = ", ".join(self._files[i] for i in self.order[positions])
         self.notes.append(Notice("volume_left_out", f"{which}: {reason}. Left out."))
-        self.keep(np.delete(np.arange(self.order.size), places))
+        self.keep(np.delete(np.arange(self.order.size), positions))
 
-    def _zero_is_no_echo(self, times: Array) -> bool:
+    def _zero_marks_map(self, times: Array) -> bool:
         """Say whether a time of 0 marks a map. A CPMG train has no echo there."""
         later = np.unique(times[times > 0])
         is_cpmg = later.size >= _MIN_TRAIN and cpmg_timing(later) is not None
@@ -138,7 +140,7 @@ class _Volumes:
     def sort(self, times: Array, keep_all: bool) -> None:
         """Take one time for each volume, in any order and with a few repeats."""
         self.times = times
-        if (times == 0).any() and not keep_all and self._zero_is_no_echo(times):
+        if (times == 0).any() and not keep_all and self._zero_marks_map(times):
             self.leave_out(
                 np.flatnonzero(times == 0).tolist(),
                 "the echo time is 0, as that of a map is",
@@ -166,7 +168,7 @@ class _Volumes:
 def _check_outliers(
     volumes: _Volumes, selection: Selection, expected: int | None, from_files: bool
 ) -> None:
-    """Leave out the volumes that are certainly no echoes, and refuse other outliers.
+    """Leave out volumes that are certainly not echoes, and refuse other outliers.
 
     That is certain if the others match a shorter list of `expected` echo times, or if
     they follow the last echo and have another contrast.
@@ -191,15 +193,15 @@ def _check_outliers(
         return
     echoes = list(range(count - len(outliers)))
     appended = min(outliers) == len(echoes) and all(
-        is_no_echo(rows, i, echoes) for i in outliers
+        is_not_echo(rows, i, echoes) for i in outliers
     )
     if len(echoes) == expected or appended:
         volumes.leave_out(
-            sorted(outliers), "off the decay, like a T2 map, and so no echo"
+            sorted(outliers), "off the decay, like a T2 map, so not an echo"
         )
         return
     remedy = (
-        "Export the scan again, or remove that file if it is no echo."
+        "Export the scan again, or remove that file if it is not an echo."
         if from_files
         else "If it is a map, the times of the others are ambiguous: list those of "
         "the true echoes with --echo_times."
@@ -312,7 +314,7 @@ def _take(data: Array, order: Array) -> Array:
 
 
 def rise_warnings(data: Array) -> list[Notice]:
-    """Name a signal that rises along the echoes."""
+    """Warn if the signal rises along the echoes."""
     text = (
         "The signal does not fall steadily from echo to echo. Check that this is one "
         "echo train, in order."
@@ -323,7 +325,7 @@ def rise_warnings(data: Array) -> list[Notice]:
 def _input_warnings(
     data: Array, times: Array, spacing: float | None, facts: Facts
 ) -> list[Notice]:
-    """Return a note on each doubt about a train. `times` include dropped echoes."""
+    """Return the warnings about an echo train. `times` include dropped echoes."""
     notes, train = [], echo_numbers(times, spacing)
     if facts.part == "real":
         notes.append(
@@ -369,7 +371,7 @@ def _input_warnings(
 def inspect_stack(
     series: Series, stack: Stack, timing: Timing, selection: Selection
 ) -> Scan:
-    """Return the scan that a stack holds, with a note on each doubt."""
+    """Return the scan that a stack holds, with any warnings as its notes."""
     notes, facts = list(series.notes), stack.images[0].facts
     if len(stack.images) == 1 and not selection.keep_volumes:
         _check_axes(stack)

@@ -1,1 +1,1 @@
-"""Step 2: from files to volumes with their facts. One module for each format."""
+"""Step 2: from files to volumes with their metadata. One module for each format."""

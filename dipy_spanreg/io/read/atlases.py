@@ -16,10 +16,10 @@ from .maps import Map, name_of, read_exact_map, read_map
 
 # A voxel is in a tract from this probability on, as in FSL's "thr25" label images.
 _MIN_PROBABILITY = 0.25
-# A probability of 1 as a fraction, in percent and in a byte, and the highest value that
-# each may reach. Resampling overshoots.
-_HIGHEST = {1: 1.5, 100: 125.0, 255: 320.0}
-_CLEARLY_BYTES = 200.0  # Percent of a sharp mask cannot overshoot this far.
+# The largest value allowed for probabilities as fractions, as percent and as bytes.
+# It is above the scale, since resampling overshoots.
+_MAX_BY_SCALE = {1: 1.5, 100: 125.0, 255: 320.0}
+_CLEARLY_BYTES = 200.0  # Percentages never overshoot this far.
 
 
 class Atlas(NamedTuple):
@@ -27,7 +27,7 @@ class Atlas(NamedTuple):
 
     regions: Parcellation
     grid: Map  # Its values are the cells.
-    names: dict[int, str]  # that come with it
+    names: dict[int, str]  # from the file names of a folder of masks
     sha256: str
 
 
@@ -41,22 +41,22 @@ def _as_mask(values: Array, largest: float, name: str) -> Array:
     found = values[inside]
     if not found.size or found.min() == found.max() >= 1:
         return inside
-    certain = next((x for x, top in _HIGHEST.items() if largest <= top), None)
-    if certain == 255 and largest < _CLEARLY_BYTES and (found % 1).any():
+    scale = next((x for x, top in _MAX_BY_SCALE.items() if largest <= top), None)
+    if scale == 255 and largest < _CLEARLY_BYTES and (found % 1).any():
         raise ValueError(
             f"{name} has values up to {largest:g}, which may be percent or bytes. "
             "Scale its probabilities to 0 to 1."
         )
-    if certain is None or largest < _MIN_PROBABILITY * certain:
+    if scale is None or largest < _MIN_PROBABILITY * scale:
         raise ValueError(
             f"{name} has values up to {largest:g}, so it holds neither masks nor "
-            "probabilities. Make each region a mask by a threshold."
+            "probabilities. Threshold each region to make a mask."
         )
-    return values >= _MIN_PROBABILITY * certain
+    return values >= _MIN_PROBABILITY * scale
 
 
 def _from_volumes(volumes: Any, grid: Map, names: dict[int, str], name: str) -> Atlas:
-    """Take `volumes`, a function that yields them. The first pass finds their scale."""
+    """Build an atlas from `volumes()`. A first pass finds the scale of values."""
     largest = _largest(volumes())
     if not largest > 0:
         raise ValueError(f"{name} is 0 everywhere. Check the image.")
@@ -80,8 +80,8 @@ def _read_folder(folder: Path) -> Atlas:
                 same = reorder(values, affine, first.values.shape, first.affine)
             if same is None:
                 raise ValueError(
-                    f"{file} is no 3-D mask on the grid of {files[0].name}. Keep only "
-                    "the masks of one atlas in the folder."
+                    f"{file} is not a 3-D mask on the grid of {files[0].name}. Keep "
+                    "only the masks of one atlas in the folder."
                 )
             yield same
 

@@ -11,7 +11,7 @@ from . import matlab, nifti, other, parrec
 
 
 class Format(NamedTuple):
-    """How to know and to read one format."""
+    """How to recognise and read one format."""
 
     name: str
     extensions: tuple[str, ...]
@@ -44,19 +44,19 @@ FORMATS = (
     Format("MINC", (".mnc", ".mnc.gz"), *_BY_NIBABEL, False, other.grid),
     Format("packed NIfTI", (".nii.bz2", ".nii.zst"), *_BY_NIBABEL, False, other.grid),
 )
-# Formats that users bring and that we do not read, with a way to NIfTI.
+# Common formats that we do not read, each with a tool that converts it to NIfTI.
 _FOREIGN = {
     (".mif", ".mih", ".mif.gz"): ("MRtrix", "mrconvert"),
     (".nrrd", ".nhdr"): ("NRRD", "3D Slicer or SimpleITK"),
     (".mha", ".mhd"): ("MetaImage", "3D Slicer or SimpleITK"),
     ("2dseq",): ("Bruker ParaVision", "brkraw"),
 }
-# From the folder of a reconstruction up to that of a study.
+# Where Bruker's images are, seen from the folder of a reconstruction up to a study's.
 _BRUKER_IMAGES = ("2dseq", "*/2dseq", "pdata/*/2dseq", "*/pdata/*/2dseq")
 
 
 def why_unreadable(path: Path) -> str | None:
-    """Return an error for an image or a folder in a format that is none of ours."""
+    """Return a message if an image or a folder has an unsupported format."""
     inside = (x for pattern in _BRUKER_IMAGES for x in path.glob(pattern))
     image = next(inside, path) if path.is_dir() else path
     for endings, (name, tool) in _FOREIGN.items():
@@ -77,7 +77,7 @@ def _extension(path: Path) -> tuple[Format | None, str]:
 
 
 def file_format(path: Path) -> Format | None:
-    """Return the format that a file's name claims, if it is one of ours."""
+    """Return the format that a file's extension shows, if we support it."""
     return _extension(path)[0]
 
 

@@ -13,12 +13,12 @@ _MAX_LINE = 2000  # characters
 _INDEX = re.compile(r"[+-]?\d+([.,]0*)?")
 # A row of ITK-SNAP: the index, a colour, its opacity, two switches and a quoted name.
 _SNAP = re.compile(r'\s*(\d+)(?:\s+[\d.,]+){6}\s+"(.*)"\s*')
-# The titles of the two columns, without case, spaces or signs. The likeliest is first.
-_INDEX_TITLES = (
+# The headers of the two columns, in lower case and letters only, the likeliest first.
+_INDEX_HEADERS = (
     *("index", "id", "idx", "labelid", "labelindex", "roiid", "regionid", "value"),
     *("labelvalue", "number", "no", "label", "roi"),
 )
-_NAME_TITLES = (
+_NAME_HEADERS = (
     *("name", "labelname", "regionname", "roiname", "structurename", "structname"),
     *("fullname", "region", "structure", "label", "roi", "description", "abbreviation"),
 )
@@ -38,18 +38,18 @@ def _cells(line: str) -> list[str]:
     return split_line(line, found[0])
 
 
-def titled_columns(cells: list[str]) -> tuple[int, int] | None:
-    """Return the columns of the index and the name, if this row has their titles."""
-    titles = [re.sub(r"[\W_]", "", cell.lower()) for cell in cells]
-    indices = [titles.index(title) for title in _INDEX_TITLES if title in titles]
+def index_and_name_columns(cells: list[str]) -> tuple[int, int] | None:
+    """Return the columns of the index and the name, if this is a header."""
+    headers = [re.sub(r"[\W_]", "", cell.lower()) for cell in cells]
+    indices = [headers.index(header) for header in _INDEX_HEADERS if header in headers]
     index = indices[0] if indices else 0
-    names = [titles.index(title) for title in _NAME_TITLES if title in titles]
+    names = [headers.index(header) for header in _NAME_HEADERS if header in headers]
     name = next((column for column in names if column != index), None)
     return None if name is None else (index, name)
 
 
 def _spaced_cells(line: str, count: int) -> list[str]:
-    """Split a row of a table whose columns are parted by spaces alone."""
+    """Split a row of a table whose columns are separated by spaces alone."""
     cells = split_line(" ".join(line.split()), " ")
     return [*cells[: count - 1], " ".join(cells[count - 1 :])]
 
@@ -67,7 +67,7 @@ def _xml_names(text: str, path: Path) -> dict[int, str]:
             if names.setdefault(int(index) + first, name.strip()) != name.strip():
                 raise ValueError(f"the index {index} has two names")
     except (ElementTree.ParseError, ValueError) as error:
-        raise ValueError(f"{path} is no XML of labels ({error}). Correct it.") from None
+        raise ValueError(f"{path} is not valid XML ({error}). Correct it.") from None
     if not any(names.values()):
         raise ValueError(f"{path} names no label. Give the atlas's own XML file.")
     return names
@@ -85,7 +85,7 @@ def _aal_names(text: str, labels: Collection[int]) -> dict[int, str] | None:
 
 
 def read_label_names(path: Path, labels: Collection[int] = ()) -> dict[int, str]:
-    """Read the name of each index. The image's `labels` show which column has those."""
+    """Read each index's name. The image's `labels` identify AAL's index column."""
     text = read_text(path)
     if text.lstrip().startswith("<"):
         return _xml_names(text, path)
@@ -111,24 +111,26 @@ def _without_codes(names: dict[int, str], text: str) -> dict[int, str]:
 def _table_names(text: str, path: Path) -> dict[int, str]:
     """Read a table of an index and a name in each row, such as a BIDS dseg.tsv."""
     names: dict[int, str] = {}
-    columns, spaced, titled, unknown_titles = (0, 1), 0, False, False
+    columns, n_spaced_columns, has_header, has_unknown_header = (0, 1), 0, False, False
     for number, line in enumerate(text.splitlines(), 1):
-        cells = _spaced_cells(line, spaced) if spaced else _cells(line)
+        cells = (
+            _spaced_cells(line, n_spaced_columns) if n_spaced_columns else _cells(line)
+        )
         index, name = (cells[i] if i < len(cells) else "" for i in columns)
         valid = _INDEX.fullmatch(index)
         # A colour such as #fff may stand before the index.
         if not any(cells) or (line.lstrip().startswith("#") and not valid):
             continue
-        if not (names or titled or any(map(_INDEX.fullmatch, cells))):
+        if not (names or has_header or any(map(_INDEX.fullmatch, cells))):
             by_spaces = not re.search(r"[\t,;]", line)
-            titles = line.split() if by_spaces else cells
-            found = titled_columns(titles)
-            if found and (not by_spaces or titles[found[0]].lower() in _INDEX_TITLES):
-                columns, titled = found, not by_spaces
-                spaced = len(titles) if by_spaces and found != (0, 1) else 0
-            unknown_titles = not (found or by_spaces) and all(cells)
+            headers = line.split() if by_spaces else cells
+            found = index_and_name_columns(headers)
+            if found and (not by_spaces or headers[found[0]].lower() in _INDEX_HEADERS):
+                columns, has_header = found, not by_spaces
+                n_spaced_columns = len(headers) if by_spaces and found != (0, 1) else 0
+            has_unknown_header = not (found or by_spaces) and all(cells)
             continue
-        if not (valid or names or (titled and name)):
+        if not (valid or names or (has_header and name)):
             continue  # a title above the table, or a row of units
         if not valid or names.setdefault(int(re.split("[.,]", index)[0]), name) != name:
             raise ValueError(
@@ -137,9 +139,9 @@ def _table_names(text: str, path: Path) -> dict[int, str]:
             )
     if not any(names.values()):
         raise ValueError(f"{path} names no label. Give columns 'index' and 'name'.")
-    if unknown_titles:
+    if has_unknown_header:
         warnings.warn(
-            f"{path} has no column titled 'name', so its second column was taken.",
+            f"{path} has no column called 'name', so its second column was taken.",
             stacklevel=2,
         )
     return names

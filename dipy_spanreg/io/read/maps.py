@@ -13,11 +13,11 @@ from .formats import MATLAB, NIFTI, file_format, why_unreadable
 from .matlab import read_matlab_array
 from .other import affine_of, check_data_present, open_image
 
-_EXACT = 2**24  # Single precision holds each whole number below it.
+_EXACT = 2**24  # float32 holds every whole number below this exactly
 
 
 class Map(NamedTuple):
-    """The values of a map, and where they lie."""
+    """The values of a map, and its geometry."""
 
     values: Array
     affine: Array | None  # to mm; None if the file has no geometry
@@ -25,7 +25,7 @@ class Map(NamedTuple):
 
 
 def name_of(source: Any) -> str:
-    """Return what a message calls a path or an image."""
+    """Return the name of a path or an image, for messages."""
     return "The image" if hasattr(source, "dataobj") else str(source)
 
 

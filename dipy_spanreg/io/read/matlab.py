@@ -17,9 +17,9 @@ _Shapes = dict[str, tuple[int, ...]]
 
 def _choose(path: Path, shapes: _Shapes, variable: str | None, scan: bool) -> str:
     """Return the name of the array that is a scan, or a map."""
-    most = max(map(len, shapes.values()), default=0)
+    max_ndim = max(map(len, shapes.values()), default=0)
     if scan:
-        found = [name for name, shape in shapes.items() if len(shape) == most >= 3]
+        found = [name for name, shape in shapes.items() if len(shape) == max_ndim >= 3]
     else:
         images = [name for name, s in shapes.items() if sum(n > 1 for n in s) >= 2]
         found = [name for name in images if len(shapes[name]) <= 3] or list(shapes)
@@ -115,7 +115,7 @@ def read_matlab_array(path: Path, variable: str | None = None, *, scan: bool) ->
 
     if _is_text(path):
         raise ValueError(
-            f"{path} is text, such as a FLIRT matrix, and no MATLAB file. Name an "
+            f"{path} is text, such as a FLIRT matrix, and not a MATLAB file. Name an "
             "image."
         )
     with reading(path, "MATLAB"):

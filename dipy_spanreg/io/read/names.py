@@ -1,7 +1,7 @@
 """The names of regions in each form that users have, matched to an image's labels.
 
 A name on the wrong region gives a left tract's value to a right one. So names are
-matched where they have one reading, and refused where they have two.
+matched only if that is unambiguous, and are otherwise refused.
 """
 
 import logging
@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ..parcellation import Parcellation
-from .labels import read_label_names, titled_columns
+from .labels import index_and_name_columns, read_label_names
 
 logger = logging.getLogger(__name__)
 _BACKGROUND = re.compile(
@@ -48,7 +48,7 @@ def _is_whole(value: Any) -> bool:
     return _text(value).isdecimal()
 
 
-def _of_pairs(pairs: Any) -> dict[int, str]:
+def _from_pairs(pairs: Any) -> dict[int, str]:
     names: dict[int, str] = {}
     for index, name in pairs:
         text = _text(name)
@@ -60,27 +60,27 @@ def _of_pairs(pairs: Any) -> dict[int, str]:
     return names
 
 
-def _of_series(series: Any) -> dict[int, str] | list[str]:
-    """Take its index for the labels, unless that only counts the rows."""
+def _from_series(series: Any) -> dict[int, str] | list[str]:
+    """Use a Series' index as the labels, unless it only counts the rows."""
     if series.index.name is None and list(series.index) == list(range(len(series))):
         return [_text(x) for x in series]
-    return _of_pairs(series.items())
+    return _from_pairs(series.items())
 
 
-def _of_frame(frame: Any) -> dict[int, str] | list[str]:
-    titles = [str(x) for x in frame.columns]
-    if len(titles) == 1:
-        return _of_series(frame.iloc[:, 0])
-    named = [i for i, x in enumerate(titles) if "name" in x.lower()]
-    index, name = titled_columns(titles) or (0, named[0] if named else None)
+def _from_frame(frame: Any) -> dict[int, str] | list[str]:
+    columns = [str(x) for x in frame.columns]
+    if len(columns) == 1:
+        return _from_series(frame.iloc[:, 0])
+    named = [i for i, x in enumerate(columns) if "name" in x.lower()]
+    index, name = index_and_name_columns(columns) or (0, named[0] if named else None)
     if name is None:
         raise ValueError(
-            f"The table of label names has the columns {titles}. Title two of them "
+            f"The table of label names has the columns {columns}. Call two of them "
             "'index' and 'name'."
         )
     if named and not all(map(_is_whole, frame.iloc[:, index])):
-        return _of_series(frame.iloc[:, named[0]])
-    return _of_pairs(zip(frame.iloc[:, index], frame.iloc[:, name], strict=True))
+        return _from_series(frame.iloc[:, named[0]])
+    return _from_pairs(zip(frame.iloc[:, index], frame.iloc[:, name], strict=True))
 
 
 def _as_given(source: Any, regions: Parcellation) -> dict[int, str] | list[str]:
@@ -88,14 +88,16 @@ def _as_given(source: Any, regions: Parcellation) -> dict[int, str] | list[str]:
     if isinstance(source, str | os.PathLike):
         return read_label_names(Path(source).expanduser(), regions.members)
     if isinstance(source, Mapping):
-        return _of_pairs(source.items())
+        return _from_pairs(source.items())
     if hasattr(source, "iloc"):
-        return _of_frame(source) if hasattr(source, "columns") else _of_series(source)
+        return (
+            _from_frame(source) if hasattr(source, "columns") else _from_series(source)
+        )
     items = list(source)
     if all(isinstance(x, str | bytes) for x in items):
         return [_text(x) for x in items]
     try:
-        return _of_pairs([(index, name) for index, name in items])
+        return _from_pairs([(index, name) for index, name in items])
     except TypeError:
         raise ValueError(
             f"The label names are {source!r:.60}. Give a path, a dict, a list of names "
@@ -103,7 +105,7 @@ def _as_given(source: Any, regions: Parcellation) -> dict[int, str] | list[str]:
         ) from None
 
 
-def _of_list(names: list[str], regions: Parcellation) -> dict[int, str]:
+def _match_list(names: list[str], regions: Parcellation) -> dict[int, str]:
     """Match names that are in the order of the labels, as nilearn's are."""
     labels = sorted(regions.members)
     has_background = bool(_BACKGROUND.search(names[0]))
@@ -123,9 +125,9 @@ def _of_list(names: list[str], regions: Parcellation) -> dict[int, str]:
 
 
 def _likely_shift(labels: set[int], names: Mapping[int, str]) -> int:
-    """Return 1 or −1 if the indices seem to need that added, or else 0."""
+    """Return 1 or −1 if the indices seem to be off by that much, or else 0."""
     named = {i for i, name in names.items() if i or not _BACKGROUND.search(name)}
-    if 0 in named:  # No image has a region 0, so only a better match excuses it.
+    if 0 in named:  # 0 is never a region, so this suggests counting from 0.
         as_is, raised = (len(labels & {i + x for i in named}) for x in (0, 1))
         ends_alike = max(named) == max(labels) and as_is == raised
         return 0 if as_is > raised or ends_alike else 1
@@ -134,8 +136,8 @@ def _likely_shift(labels: set[int], names: Mapping[int, str]) -> int:
     return next((x for x in (1, -1) if labels <= {i + x for i in named}), 0)
 
 
-def _of_table(
-    names: dict[int, str], regions: Parcellation, title: str
+def _match_table(
+    names: dict[int, str], regions: Parcellation, description: str
 ) -> dict[int, str]:
     labels = set(regions.members)
     shift = _likely_shift(labels, names)
@@ -143,14 +145,14 @@ def _of_table(
     fits_from_0 = min(names) == 0 and max(names) < len(labels)
     if regions.overlaps and fits_from_0 and (is_each_volume or shift == 1):
         # A volume has no number of its own, so names from 0 start at the first.
-        logger.info("%s counts the volumes from 0.", title)
+        logger.info("%s counts the volumes from 0.", description)
         return {index + 1: name for index, name in names.items()}
     if shift:
-        background = " If 0 is no region, delete its row." if 0 in names else ""
+        background = " If 0 is the background, delete its row." if 0 in names else ""
         raise ValueError(
-            f"{title} has indices from {min(names)} to {max(names)}, and the image has "
-            f"labels from {min(labels)} to {max(labels)}. They seem to be off by one, "
-            "so each region would have its neighbour's name. If so, add "
+            f"{description} has indices from {min(names)} to {max(names)}, and the "
+            f"image has labels from {min(labels)} to {max(labels)}. They seem to be "
+            "off by one, so each region would have its neighbour's name. If so, add "
             f"{shift} to each index.{background}"
         )
     return names
@@ -162,6 +164,8 @@ def region_names(source: Any, regions: Parcellation) -> dict[int, str]:
     if not names:
         return {}
     if isinstance(names, list):
-        return _of_list(names, regions)
+        return _match_list(names, regions)
     is_file = isinstance(source, str | os.PathLike)
-    return _of_table(names, regions, str(source) if is_file else "The table of names")
+    return _match_table(
+        names, regions, str(source) if is_file else "The table of names"
+    )

@@ -59,9 +59,12 @@ def _volumes(
     _, slices = np.unique(rows["slice number"], return_inverse=True)
     numbers, first, echoes = np.unique(rows["echo number"], True, True)
     grid = (*stored.shape[:2], int(header.get_data_shape()[2]), numbers.size)
-    places = set(zip(slices.tolist(), echoes.tolist(), strict=True))
+    positions = set(zip(slices.tolist(), echoes.tolist(), strict=True))
     scaling = _scaling(header)[chosen]
-    if not 0 < len(rows) == len(places) == grid[2] * grid[3] or np.isnan(scaling).any():
+    if (
+        not 0 < len(rows) == len(positions) == grid[2] * grid[3]
+        or np.isnan(scaling).any()
+    ):
         raise ValueError(
             f"{par} does not hold one magnitude image for each slice and echo: it has "
             f"{len(rows)} for {grid[2]} slices and {grid[3]} echoes. Export one whole "

@@ -27,7 +27,7 @@ def _header(lines: list[str], column: str) -> tuple[str, int] | None:
 
 
 def _rows(path: Path, lines: list[str], column: str, example: str) -> list[list[str]]:
-    """Return the titles and the rows below them."""
+    """Return the header and the rows below it."""
     if (found := _header(lines, column)) is None:
         raise ValueError(
             f"{path} has no column {column}. Add it, with values such as {example}, "
@@ -38,14 +38,14 @@ def _rows(path: Path, lines: list[str], column: str, example: str) -> list[list[
     return [row for cells in rows if any(row := list(map(clean_cell, cells)))]
 
 
-def _labelled_rows(
+def _rows_with_ids(
     path: Path, lines: list[str], column: str, start: str
 ) -> Iterator[tuple[str, dict[str, str]]]:
     """Yield each row's ID in `column`, with this `start`, and its other cells."""
-    titles, *rows = _rows(path, lines, column, f"{start or 'sub-'}01")
-    key = [title.lower() for title in titles].index(column)
-    if len(named := list(filter(None, titles))) > len(set(named)):
-        raise ValueError(f"Two columns of {path} have one title. Rename one.")
+    header, *rows = _rows(path, lines, column, f"{start or 'sub-'}01")
+    key = [name.lower() for name in header].index(column)
+    if len(named := list(filter(None, header))) > len(set(named)):
+        raise ValueError(f"Two columns of {path} have the same name. Rename one.")
     for row in rows:
         shown, label = f"{' '.join(row)!r:.60}", "".join(row[key : key + 1])
         if row[0].startswith("#") and not label.startswith(start or "sub-"):
@@ -54,24 +54,24 @@ def _labelled_rows(
         if not label and len(row) > key:
             logger.warning("The row %s of %s has no %s.", shown, path, column)
             continue
-        is_one_cell = len(row) == 1 < len(titles) and " " in label  # parted by spaces
-        if any(row[len(titles) :]) or is_one_cell or not label:
+        is_one_cell = len(row) == 1 < len(header) and " " in label  # split by spaces
+        if any(row[len(header) :]) or is_one_cell or not label:
             raise ValueError(
-                f"The row {shown} of {path} does not match its {len(titles)} titles. "
+                f"The row {shown} of {path} does not match its {len(header)} columns. "
                 "Correct it."
             )
-        if absent := list(filter(None, titles[len(row) :])):
+        if absent := list(filter(None, header[len(row) :])):
             logger.warning(
                 "The row %s of %s ends early, and was taken to have no %s. Check that "
                 "none of its other cells is missing.",
                 *(shown, path, ", ".join(absent)),
             )
-        whole = [*row, *[""] * len(titles)]
-        cells = {x: cell for x, cell in zip(titles, whole, strict=False) if x}
-        yield with_prefix(cells.pop(titles[key]), start), cells
+        whole = [*row, *[""] * len(header)]
+        cells = {x: cell for x, cell in zip(header, whole, strict=False) if x}
+        yield with_prefix(cells.pop(header[key]), start), cells
 
 
-def _by_label(
+def _by_id(
     path: Path, rows: Iterable[tuple[str, dict[str, str]]]
 ) -> dict[str, dict[str, str]]:
     found: dict[str, dict[str, str]] = {}
@@ -85,8 +85,8 @@ def _by_label(
 
 
 def _with_session(name: str, cells: dict[str, str]) -> tuple[str, dict[str, str]]:
-    title = next((x for x in cells if x.lower() == "session_id"), "")
-    session = cells.pop(title, "")
+    column = next((x for x in cells if x.lower() == "session_id"), "")
+    session = cells.pop(column, "")
     if is_missing(session):
         return name, cells
     return f"{name}_{with_prefix(session, 'ses-')}", cells
@@ -99,15 +99,15 @@ def read_participants(path: Path, by_scan: bool = False) -> dict[str, dict[str, 
     """
     lines = _lines(path)
     if by_scan and (_header(lines, "scan") or not _header(lines, _PERSON)):
-        return _by_label(path, _labelled_rows(path, lines, "scan", ""))
-    rows = _labelled_rows(path, lines, _PERSON, "sub-")
-    return _by_label(path, (_with_session(*row) for row in rows))
+        return _by_id(path, _rows_with_ids(path, lines, "scan", ""))
+    rows = _rows_with_ids(path, lines, _PERSON, "sub-")
+    return _by_id(path, (_with_session(*row) for row in rows))
 
 
 def rows_of_scans(
     rows: Mapping[str, dict[str, str]], people: Mapping[str, Entities], path: Path
 ) -> dict[str, dict[str, str]]:
-    """Return each scan's row of `read_participants`: its own, its visit's or person's.
+    """Return each scan's row: the one for the scan, its visit or its person.
 
     A scan that has none is left out.
     """
@@ -133,12 +133,12 @@ def rows_of_scans(
 
 def read_sessions(path: Path) -> dict[str, dict[str, str]]:
     """Return each session's other columns, under an ID such as "ses-a"."""
-    return _by_label(path, _labelled_rows(path, _lines(path), "session_id", "ses-"))
+    return _by_id(path, _rows_with_ids(path, _lines(path), "session_id", "ses-"))
 
 
 def read_scan_dates(path: Path) -> list[str]:
     """Return the times of acquisition that a session's scans.tsv states."""
-    rows = _labelled_rows(path, _lines(path), "filename", "")
+    rows = _rows_with_ids(path, _lines(path), "filename", "")
     return [date for _, x in rows if not is_missing(date := x.get("acq_time", ""))]
 
 
@@ -148,11 +148,11 @@ def read_exclusions(path: Path) -> list[tuple[str, str]]:
         return []
     return [
         (name, next((x for k, x in cells.items() if k.lower() == "reason"), ""))
-        for name, cells in _labelled_rows(path, lines, "scan", "")
+        for name, cells in _rows_with_ids(path, lines, "scan", "")
     ]
 
 
 def read_column_meanings(path: Path) -> dict[str, Any]:
-    """Return what the sidecar of a table says of its columns, if it has one."""
+    """Return the descriptions of a table's columns, from its sidecar."""
     sidecar = path.with_suffix(".json")
     return read_json(sidecar) if sidecar.exists() else {}

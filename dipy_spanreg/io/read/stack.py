@@ -1,4 +1,4 @@
-"""The volumes of a series, whatever its files."""
+"""Reading all volumes of a series, from one file or from many."""
 
 import numpy as np
 
@@ -29,7 +29,7 @@ def _read(images: tuple[Image, ...], variable: str | None) -> Stack:
     return first._replace(data=data, images=images)
 
 
-def _place(image: Image) -> tuple[tuple[float, ...], float]:
+def _echo_key(image: Image) -> tuple[tuple[float, ...], float]:
     return image.facts.times, image.facts.number or 0.0
 
 
@@ -38,14 +38,14 @@ def read_stack(series: Series, variable: str | None = None) -> Stack:
     if series.problem:
         raise ValueError(series.problem)
     real, imaginary = (
-        tuple(sorted((x for x in series.images if x.facts.part == part), key=_place))
+        tuple(sorted((x for x in series.images if x.facts.part == part), key=_echo_key))
         for part in ("real", "imaginary")
     )
     if not (real and imaginary):
-        return _read(tuple(sorted(series.images, key=_place)), variable)
+        return _read(tuple(sorted(series.images, key=_echo_key)), variable)
     stack, other = _read(real, variable), _read(imaginary, variable)
-    if stack.data.shape != other.data.shape or [*map(_place, real)] != [
-        *map(_place, imaginary)
+    if stack.data.shape != other.data.shape or [*map(_echo_key, real)] != [
+        *map(_echo_key, imaginary)
     ]:
         raise ValueError(
             f"The real and imaginary images of {series.name} in {series.folder} do not "

@@ -1,1 +1,1 @@
-"""Single images, tables and other files, each written whole or not at all."""
+"""Writing single images, tables and other files."""

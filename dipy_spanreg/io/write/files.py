@@ -1,4 +1,4 @@
-"""Single files, written whole, and never at the cost of something of the user's."""
+"""Writing single files without overwriting a user's own or edited files."""
 
 import contextlib
 import hashlib
@@ -15,7 +15,7 @@ from ..identity import checksum
 from ..text import json_bytes, read_json
 
 logger = logging.getLogger(__name__)
-# The checksums of the files of a folder that no record lists.
+# This file has the checksums of those files of a folder that no record lists.
 _LEDGER = ".spanreg.written"
 
 
@@ -34,7 +34,7 @@ def check_writable(folder: Path) -> None:
 
 
 def kept_path(path: Path) -> Path:
-    """Return a free name to keep something under, such as regions.kept.tsv."""
+    """Return an unused name for a file that is set aside, as regions.kept.tsv."""
     ending = ".nii.gz" if path.name.endswith(".nii.gz") else path.suffix
     marks = (f".kept{count if count > 1 else ''}" for count in itertools.count(1))
     names = (path.with_name(path.name.removesuffix(ending) + x + ending) for x in marks)
@@ -47,7 +47,7 @@ def is_kept(folder: str) -> bool:
 
 
 def set_aside(path: Path) -> None:
-    """Rename a file that is in the way."""
+    """Rename a file that would otherwise be overwritten."""
     kept = path.rename(kept_path(path))
     logger.warning("The earlier %s was kept, as %s.", path, kept.name)
 
@@ -66,7 +66,7 @@ def is_own_file(path: Path) -> bool:
 def replace_own_file(path: Path, content: bytes | None) -> None:
     """Write, or with None remove, a file that no record lists.
 
-    One that is not as we left it is set aside.
+    If the existing file was edited, or is not ours, it is set aside first.
     """
     ledger, written = path.with_name(_LEDGER), _read_ledger(path.parent)
     new = None if content is None else hashlib.sha256(content).hexdigest()

@@ -11,11 +11,11 @@ if TYPE_CHECKING:  # It is slow to import, and many runs make no table.
     import pandas as pd
 
 _NUMBER = re.compile(r"[+-][\d.,]+([eE][+-]?\d+)?")
-_FORMULA = "=+-@"  # what one starts with
+_FORMULA = "=+-@"  # the first character of a spreadsheet's formula
 
 
 def as_cell(value: Any) -> str:
-    """Return a value or a title as a table holds it."""
+    """Return a value or a column name as the text of a cell."""
     if isinstance(value, float):
         return f"{value:.6g}" if value == value else "n/a"
     if not isinstance(value, str):
