@@ -37,7 +37,7 @@ class StudyEstimate(NamedTuple):
 
 
 class Acquired(NamedTuple):
-    """The model of a scan with its own pulses and coils, and their evidence."""
+    """The model of a scan with its estimated pulses and coils, and the evidence."""
 
     model: SpanRegT2Model
     record: AcquisitionRecord
@@ -111,7 +111,7 @@ def given_angle_warnings(
 
 
 def hidden_rank_warnings(survey: Survey, mask: Array) -> list[Notice]:
-    """Warn of a subspace too small to be recognised. The fit warns of any other."""
+    """Warn of a subspace of too low a rank for the fit to recognise it."""
     data = survey.data
     if not spans_few_dimensions(data, mask, MIN_RANK) or subspace_of(data, mask):
         return []

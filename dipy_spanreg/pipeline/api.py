@@ -31,7 +31,7 @@ _Names = FilePath | Mapping[int, str] | Iterable[str] | None
 
 
 def _as_scan(given: Echoes) -> Scan:
-    """Return a scan as the command reads one. New values make it another scan."""
+    """Check a scan as the command does. One with changed values gets a new ID."""
     if not all(hasattr(given, name) for name in ("data", "affine", "echo_times")):
         raise TypeError(
             f"process takes a Scan; got {type(given).__name__}. Read one with "
@@ -50,7 +50,7 @@ def _as_scan(given: Echoes) -> Scan:
     scan = given if isinstance(given, Scan) else Scan(data, affine, times)
     sums, known = tuple(volume_sums(np.asarray(data))), scan.provenance
     if known is None or known.echo_sums != sums:
-        # Its name and whose it is still hold, but it is no longer what its files hold.
+        # It keeps its name and participant, but no longer equals its files.
         known = known or Provenance("scan", "", ())
         known = known._replace(
             scan_id=id_of_sums(sums), echo_sums=sums, origin=None, file_stamp=None
@@ -66,7 +66,7 @@ def _as_scan(given: Echoes) -> Scan:
 
 
 def _with_saved_echoes(scan: Scan, saved: Record | None) -> Scan:
-    """Drop the echoes that a saved run did, at each end where the scan dropped none."""
+    """Drop the echoes that a saved run dropped, unless the scan already has."""
     if saved is None:
         return scan
     early = 0 if scan.dropped_times else saved.options.drop_echoes
@@ -129,11 +129,11 @@ def process(
     verbose: bool = False,
     **model: Unpack[ModelKeywords],
 ) -> Result:
-    """Do to one scan all that ``dipy_fit_spanreg`` does, in memory.
+    """Process one scan as ``dipy_fit_spanreg`` does, but in memory.
 
-    That is its mask, acquisition, artefacts, denoising, fit, registration, regions and
-    warnings. Each keyword is the flag of that name, and None is "not given". A map may
-    be a path, a nibabel image, or an array of shape (x, y, z) on the scan's grid.
+    That covers its mask, acquisition, artefacts, denoising, fit, registration, regions
+    and warnings. Each keyword is the flag of that name, and None is "not given". A map
+    may be a path, a nibabel image, or an array of shape (x, y, z) on the scan's grid.
     Warnings are also logged, by the logger "dipy_spanreg".
 
     Parameters
@@ -157,10 +157,11 @@ def process(
         From each index to its name: for any `labels`, and then for each atlas. A list
         of names is in the order of the labels, as nilearn's are.
     lesions : map or False, optional
-        A mask, on the scan's grid or in the space of `anat`. Lesions get a row, and
-        leave every other. False says that this person has none.
+        A mask, on the scan's grid or in the space of `anat`. Lesions get their own row,
+        and are excluded from all other regions. False says that this person has none.
     white_matter : map, optional
-        Likewise, a mask or a probability map, in place of that from `anat`.
+        A mask or a probability map, on the scan's grid or in the space of `anat`. It
+        replaces the white matter that is found in `anat`.
     space : "MNI", optional
         Take the maps to the template's space too.
     template : image or path, optional

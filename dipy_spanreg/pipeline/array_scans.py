@@ -11,7 +11,7 @@ from ..io.inspect.train import rise_warnings
 
 
 def without_masked_voxels(data: Array) -> Array:
-    """Return a masked array with the voxels that it hides wholly as background."""
+    """Set voxels whose echoes are all masked to 0, as background."""
     if not np.ma.isMaskedArray(data):
         return data
     hidden = np.ma.getmaskarray(data)
@@ -22,7 +22,7 @@ def without_masked_voxels(data: Array) -> Array:
 
 
 def inspect_echoes(data: Array, times: Array) -> tuple[Notice, ...]:
-    """Refuse echoes that hold no decay, and name one that lies off it."""
+    """Refuse blank or rescaled echoes, and warn of an outlier."""
     blank = blank_volumes(data)
     if blank.any() and not blank.all():
         numbers = ", ".join(str(i + 1) for i in np.flatnonzero(blank))

@@ -40,7 +40,7 @@ def compiling_ahead(wanted: bool) -> Iterator[None]:
 
 
 def wait_for_compiler() -> None:
-    """Return when no such process runs. The wait is used for a slow import."""
+    """Wait for that process to end, and meanwhile import matplotlib."""
     if _running:
         import matplotlib.figure  # noqa: F401  # Its first import also lists the fonts.
     while _running:

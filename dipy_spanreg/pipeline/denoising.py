@@ -32,15 +32,17 @@ class Cleaned(NamedTuple):
     removed: denoise.Removed | None = None
 
 
-def _running(recipe: Recipe) -> dict[str, Any]:
+def _thread_keywords(recipe: Recipe) -> dict[str, Any]:
     return {"num_threads": recipe.engine.n_jobs, "verbose": recipe.engine.verbose}
 
 
 # Each takes the echoes, the mask and the recipe, and returns new echoes.
 _DENOISERS: dict[str, Callable[[Array, Array, Recipe], Array]] = {
-    "pooled": lambda data, mask, recipe: denoise.pooled(data, mask, **_running(recipe)),
+    "pooled": lambda data, mask, recipe: denoise.pooled(
+        data, mask, **_thread_keywords(recipe)
+    ),
     "nesma": lambda data, mask, recipe: denoise.nesma(
-        data, mask, threshold=recipe.steps.nesma_threshold, **_running(recipe)
+        data, mask, threshold=recipe.steps.nesma_threshold, **_thread_keywords(recipe)
     ),
     "mppca": lambda data, mask, recipe: denoise.mppca(
         data, mask, verbose=recipe.engine.verbose
@@ -49,11 +51,11 @@ _DENOISERS: dict[str, Callable[[Array, Array, Recipe], Array]] = {
 
 
 def _needs_model(recipe: Recipe) -> bool:
-    """Say whether the noise floor takes a quick fit. Pooling finds its own σ."""
+    """Say whether σ must come from a quick fit. Pooling finds its own σ."""
     return recipe.steps.denoise != "pooled"
 
 
-def _quickest(model: SpanRegT2Model) -> SpanRegT2Model:
+def _nnls_model(model: SpanRegT2Model) -> SpanRegT2Model:
     keywords = model.settings.keywords()
     keywords.update(method="nnls", prior=None, answer="alpha")
     return quiet_model(model.echo_times, keywords)
@@ -65,9 +67,9 @@ def raw_snr(raw: Array, sigma: Any, mask: Array, model: SpanRegT2Model) -> float
     flat = flat[subsample_indices(flat.size, _SNR_SAMPLE)]
     sigma = np.ravel(sigma)[flat] if np.ndim(sigma) else sigma
     if sigma is None and (subspace := subspace_of(raw, mask)):
-        sigma = subspace.sigma  # A list of voxels shows it less surely.
+        sigma = subspace.sigma  # It is more exact from the whole image.
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        snr = _quickest(model).fit(decays_at(raw, flat), sigma=sigma).snr
+        snr = _nnls_model(model).fit(decays_at(raw, flat), sigma=sigma).snr
     return float(np.median(snr[snr > 0])) if snr.any() else 0.0
 
 
@@ -80,7 +82,7 @@ def _floor_sigma(
         return None
     logger.info("Measuring the noise by a quick fit, before denoising.")
     with warnings.catch_warnings(action="ignore", category=ProtocolWarning):
-        fit = _quickest(model).fit(
+        fit = _nnls_model(model).fit(
             raw,
             mask,
             refocusing_angle=angle,
@@ -90,7 +92,7 @@ def _floor_sigma(
     return fit.sigma if fit.sigma.any() else None
 
 
-def _parts(data: Array) -> list[Array]:
+def _echoes_and_sigmas(data: Array) -> list[Array]:
     """Return denoised echoes, and any maps of σ that come with them."""
     maps = data.maps() if isinstance(data, denoise.DenoisedScan) else {}
     return [np.asarray(data), *maps.values()]
@@ -123,13 +125,15 @@ def _denoised(
     if lesions is not None and lesions[mask].any():
         from ..align.white_matter import touched_by_lesions
 
-        apart = mask & touched_by_lesions(lesions)
-        if not apart[mask].all():
+        near_lesions = mask & touched_by_lesions(lesions)
+        if not near_lesions[mask].all():
             keep_lesion_means(raw, data, lesions * mask, sizes)
             for whole, other in zip(
-                _parts(data), _parts(run(raw, mask & ~apart, recipe)), strict=True
+                _echoes_and_sigmas(data),
+                _echoes_and_sigmas(run(raw, mask & ~near_lesions, recipe)),
+                strict=True,
             ):
-                other[apart] = whole[apart]
+                other[near_lesions] = whole[near_lesions]
                 whole[...] = other
     if artefact:
         data.negative, data.quadrature = artefact
@@ -158,10 +162,10 @@ def clean_scan(
     if steps.gibbs:
         logger.info("Removing Gibbs ringing.")
         if data is raw:
-            data = denoise.remove_gibbs(raw, **_running(recipe))
+            data = denoise.remove_gibbs(raw, **_thread_keywords(recipe))
         else:  # The edge of the mask would look like ringing. The copy keeps any σ.
             np.copyto(data, raw, where=~mask[..., None])
-            np.copyto(data, denoise.remove_gibbs(data, **_running(recipe)))
+            np.copyto(data, denoise.remove_gibbs(data, **_thread_keywords(recipe)))
     if _needs_model(recipe) and (subspace := subspace_of(raw, mask)):
         data = denoise.DenoisedScan(data, None, None, False, subspace)
     return Cleaned(data, None, floor, removed)

@@ -87,14 +87,14 @@ def _log_numbers(fit: SpanRegT2Fit, quality: Quality) -> None:
 def judge_fit(
     fit: SpanRegT2Fit,
     brain: Array | None,
-    of_scan: Summary,
+    scan_summary: Summary,
     removed: Removed | None,
     mwf_shift: tuple[float, float] | None,
 ) -> tuple[Summary, Quality]:
-    """Add a fit's numbers to the scan's. The warnings are of its denoising too."""
-    quality = assess(fit, raw_snr=of_scan.median_snr, brain=brain)
+    """Assess a fit. Return the summary with its numbers, and its quality."""
+    quality = assess(fit, raw_snr=scan_summary.median_snr, brain=brain)
     _log_numbers(fit, quality)
-    summary = dataclasses.replace(of_scan, **quality.numbers)
+    summary = dataclasses.replace(scan_summary, **quality.numbers)
     if mwf_shift and any(mwf_shift):
         ends = [max(quality.numbers["mean_mwf"] + shift, 0.0) for shift in mwf_shift]
         summary = dataclasses.replace(summary, mean_mwf_range=ends)
@@ -125,7 +125,7 @@ def why_no_interval(steps: Steps, method: str) -> Notice | None:
 def find_interval(
     fit: SpanRegT2Fit, recipe: Recipe
 ) -> tuple[dict[str, Array], list[str]]:
-    """Return the ends of the MWF's interval, if they are asked for, and its doubts."""
+    """Return the bounds of the MWF's interval, if asked for, and any warnings."""
     level, engine = recipe.steps.interval, recipe.engine
     if level is None:
         return {}, []

@@ -1,8 +1,8 @@
-"""The one place that decides which space an image of the person is in.
+"""Deciding whether a mask or label image is in the space of the scan or of --anat.
 
-The head moves between the scan and the structural image, so the same coordinates mean
-two places. A tool keeps the voxels of the image that was drawn on, even when it crops
-them. So the lattice of an image's voxels says whose coordinates it has.
+The head moves between the two images, so the same coordinates mean different points of
+the brain. Tools keep the voxel grid of the image that a mask was drawn on, even when
+they crop it. So the grid shows which image's coordinates a mask has.
 """
 
 from pathlib import Path
@@ -26,7 +26,7 @@ _OTHER_CONTRASTS = "flair", "t2w", "t2", "pdw"
 
 
 class Anat(NamedTuple):
-    """The structural image, as far as it tells a space."""
+    """The structural image, and the path or image that it was read from."""
 
     image: Map
     source: Any
@@ -38,15 +38,17 @@ class Located(NamedTuple):
     values: Array
     affine: Array | None  # None on the scan's grid
     evidence: Evidence
-    notice: str | None = None  # It continues a sentence that starts with the image.
+    notice: str | None = (
+        None  # the rest of a sentence that starts with the image's name
+    )
 
 
 def check_geometry(image: Map, source: Any) -> None:
     """Refuse an image that cannot be registered to, or brought to the scan."""
     if image.affine is None:
         raise ValueError(
-            f"{name_of(source)} has no real geometry: it states no orientation, as an "
-            "Analyze or a MATLAB file does not. Convert the original to NIfTI or MGZ."
+            f"{name_of(source)} has no real geometry: like an Analyze or a MATLAB "
+            "file, it states no orientation. Convert the original to NIfTI or MGZ."
         )
     check_extent(image.values.shape, image.affine, name_of(source))
 
@@ -61,12 +63,12 @@ def _is_in_mni(image: Map, source: Any) -> bool:
     return image.affine is not None and is_mni_grid(image.values.shape, image.affine)
 
 
-def _is_placed(image: Map) -> bool:
+def _has_geometry(image: Map) -> bool:
     return image.affine is not None and has_geometry(image.affine)
 
 
 def _on_grid_of(image: Map, anat: Map) -> bool:
-    if image.affine is None or anat.affine is None or not _is_placed(anat):
+    if image.affine is None or anat.affine is None or not _has_geometry(anat):
         return False
     try:
         on_scan_grid(image, "", anat.values.shape[:3], anat.affine, None)
@@ -75,23 +77,25 @@ def _on_grid_of(image: Map, anat: Map) -> bool:
     return True
 
 
-def _on_whole_scan(image: Map, title: str, scan: Scan) -> Located:
+def _on_whole_scan(image: Map, name: str, scan: Scan) -> Located:
     """Take an image that has all the scan's voxels, or raise `OtherGridError`."""
     shape = scan.data.shape[:3]
-    values = on_scan_grid(image, title, shape, scan.affine, scan.header)
-    is_scan_placed = has_geometry(scan.affine, scan.header)
+    values = on_scan_grid(image, name, shape, scan.affine, scan.header)
+    scan_has_geometry = has_geometry(scan.affine, scan.header)
     if image.affine is None:
         return Located(values, None, Evidence.SHAPE)
-    if is_scan_placed or is_on_lattice(image.values, image.affine, scan.affine):
+    if scan_has_geometry or is_on_lattice(image.values, image.affine, scan.affine):
         return Located(values, None, Evidence.SCAN)
     notice = (
         "has an orientation, and the scan has none. Their voxels were matched in the "
         "order in which they are stored, so left and right may be swapped."
     )
-    return Located(values, None, Evidence.SHAPE, notice if _is_placed(image) else None)
+    return Located(
+        values, None, Evidence.SHAPE, notice if _has_geometry(image) else None
+    )
 
 
-def _named_for_another(source: Any, anat: Anat) -> str | None:
+def _other_contrast_warning(source: Any, anat: Anat) -> str | None:
     """Warn of a mask of another contrast. A shared grid does not undo any motion."""
     named = named_space(Path(source).name) if is_path(source) else None
     anat_name = Path(anat.source).name.lower() if is_path(anat.source) else ""
@@ -105,9 +109,9 @@ def _named_for_another(source: Any, anat: Anat) -> str | None:
 
 def _on_lattice_of_anat(image: Map, source: Any, anat: Anat) -> Located | None:
     own, best = image.affine, anat.image.affine
-    if own is None or best is None or not _is_placed(anat.image):
+    if own is None or best is None or not _has_geometry(anat.image):
         return None
-    notice = _named_for_another(source, anat)
+    notice = _other_contrast_warning(source, anat)
     if is_on_lattice(image.values, own, best):
         return Located(image.values, own, Evidence.ANAT, notice)
     qform = other_affine(header_of(anat.source))
@@ -117,25 +121,28 @@ def _on_lattice_of_anat(image: Map, source: Any, anat: Anat) -> Located | None:
     return None
 
 
-def _refuse_copied_affine(image: Map, title: str, scan: Scan) -> None:
-    """Cropping moves an image's corner. Other voxels under one affine are a mistake."""
+def _refuse_copied_affine(image: Map, name: str, scan: Scan) -> None:
+    """Refuse an image that has the scan's affine, but was not just cropped."""
     stored, shape = image.values.shape, scan.data.shape[:3]
     if image.affine is None or not same_grid(shape, scan.affine, shape, image.affine):
         return
     if sum(a != b for a, b in zip(stored, shape, strict=False)) > 1:
         raise ValueError(
-            f"{title} has shape {stored}, and the scan's voxels have shape {shape}, "
+            f"{name} has shape {stored}, and the scan's voxels have shape {shape}, "
             "but both have one affine. If it was resampled or transposed, give it its "
             "own affine. If it was cropped, pad it to the scan's shape."
         )
 
 
-def _on_lattice_of_scan(image: Map, title: str, scan: Scan) -> Located | None:
+def _on_lattice_of_scan(image: Map, name: str, scan: Scan) -> Located | None:
     if image.affine is None or not has_geometry(scan.affine, scan.header):
         return None
-    _refuse_copied_affine(image, title, scan)
-    ways = {Evidence.SCAN: scan.affine, Evidence.SCAN_QFORM: other_affine(scan.header)}
-    for evidence, affine in ways.items():
+    _refuse_copied_affine(image, name, scan)
+    affines = {
+        Evidence.SCAN: scan.affine,
+        Evidence.SCAN_QFORM: other_affine(scan.header),
+    }
+    for evidence, affine in affines.items():
         if affine is None:
             continue
         values = on_lattice(image.values, image.affine, scan.data.shape[:3], affine)
@@ -143,14 +150,14 @@ def _on_lattice_of_scan(image: Map, title: str, scan: Scan) -> Located | None:
             continue
         if image.values.any() and not values.any():
             raise ValueError(
-                f"No voxel of {title} lies in the scan. Check that it belongs to it."
+                f"No voxel of {name} lies in the scan. Check that it belongs to it."
             )
         return Located(values, None, evidence)
     return None
 
 
 def _by_coordinates(image: Map, source: Any, scan: Scan, anat: Anat) -> Located:
-    """Trust the header of an image on neither lattice, unless there is a doubt."""
+    """Trust the header of an image on neither grid, unless that is ambiguous."""
     assert image.affine is not None and anat.image.affine is not None
     others = anat.image.affine, np.eye(4)
     if has_parallel_axes(image.affine, scan.affine) and not any(
@@ -161,7 +168,7 @@ def _by_coordinates(image: Map, source: Any, scan: Scan, anat: Anat) -> Located:
             "may be in the space of the scan or of --anat. Resample it to the grid of "
             "the image that it is aligned with."
         )
-    notice = _named_for_another(source, anat)
+    notice = _other_contrast_warning(source, anat)
     if notice is None and other_affine(header_of(anat.source)) is not None:
         notice = (
             "is not on the grid of --anat, whose sform and qform differ. It was taken "
@@ -172,23 +179,21 @@ def _by_coordinates(image: Map, source: Any, scan: Scan, anat: Anat) -> Located:
 
 def locate(image: Map, source: Any, scan: Scan, anat: Anat | None) -> Located:
     """Find whether an image is in the space of the scan or of --anat, or refuse it."""
-    title = name_of(source)
+    name = name_of(source)
     if anat and _on_grid_of(image, anat.image):
-        notice = _named_for_another(source, anat)
+        notice = _other_contrast_warning(source, anat)
         return Located(image.values, image.affine, Evidence.ANAT, notice)
     try:
-        return _on_whole_scan(image, title, scan)
+        return _on_whole_scan(image, name, scan)
     except OtherGridError as error:
         cause = error.args[0]
     if image.values.ndim > 3:
-        raise ValueError(
-            f"{title} has shape {image.values.shape}. Give one 3-D volume."
-        )
-    # A template's lattice can match another by chance: both have whole millimetres.
-    is_foreign = _is_in_mni(image, source) and not (anat and _is_in_mni(*anat))
-    if not is_foreign:
+        raise ValueError(f"{name} has shape {image.values.shape}. Give one 3-D volume.")
+    # A template's grid can match another by chance, if both are in whole millimetres.
+    is_in_template = _is_in_mni(image, source) and not (anat and _is_in_mni(*anat))
+    if not is_in_template:
         found = _on_lattice_of_anat(image, source, anat) if anat else None
-        if found := found or _on_lattice_of_scan(image, title, scan):
+        if found := found or _on_lattice_of_scan(image, name, scan):
             return found
     if anat is None:
         raise ValueError(
@@ -197,9 +202,9 @@ def locate(image: Map, source: Any, scan: Scan, anat: Anat | None) -> Located:
             "already aligned with the scan."
         )
     check_geometry(image, source)
-    if is_foreign:
+    if is_in_template:
         raise ValueError(
-            f"{title} has the header or the name of a template, and --anat has not. "
+            f"{name} has the header or the name of a template, and --anat has not. "
             "Labels in a template's space go to --atlas. If it is in the person's own "
             "space, resample it to the grid of --anat."
         )

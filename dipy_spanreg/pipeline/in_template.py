@@ -22,14 +22,14 @@ def maps_in_template(
 ) -> dict[str, Any]:
     """Return the images in the template's space, by name.
 
-    The MWF of white matter goes there times its mask, and is then divided by the share
-    of white matter that arrived. So no other tissue is blended into it.
+    The MWF of white matter is multiplied by its mask, resampled, and divided by the
+    resampled mask. So no other tissue is mixed into it.
     """
     fitted = measured_voxels(fit)
     maps: dict[str, tuple[Array, Array | None]] = {}
     for key in TEMPLATE_MAPS[:-1]:
         values = get_map(fit, key)
-        # A mean T2 of 0 says that there is no such water, and is no value to blend.
+        # A mean T2 of 0 means that there is no such water, so it is not interpolated.
         maps[key] = values, fitted & (values > 0) if key.endswith("_t2") else fitted
     if white is not None:
         maps |= {"wm_mwf": (fit.mwf * white, None), "wm_weight": (white, None)}

@@ -1,4 +1,4 @@
-"""One scan with all that goes with it, read and checked before any step runs."""
+"""One scan with its masks and maps, read and checked before any step runs."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -25,19 +25,19 @@ from .region_inputs import RegionInputs, read_region_inputs
 
 @dataclass(frozen=True)
 class Inputs:
-    """What the steps read."""
+    """The inputs of the pipeline's steps."""
 
     scan: Scan
     recipe: Recipe
-    model: SpanRegT2Model  # with plain values for what is yet to be estimated
+    model: SpanRegT2Model  # with defaults for the settings still to be estimated
     sigma: Any  # None, a number or a map
     angle: Any  # likewise, in degrees
     regions: RegionInputs
-    planned: Record  # what can be said of the results before they are made
-    files_read: tuple[Path, ...]  # in full. No result may replace one.
+    planned: Record  # the fields of the record that are known before the fit
+    files_read: tuple[Path, ...]  # absolute paths, which no result may replace
 
     def with_two_echoes(self) -> "Inputs":
-        """Return these with the echoes that a report shows. The rest is most memory."""
+        """Keep only the two echoes that the report shows, to free memory."""
         kept = [0, late_echo(self.scan.echo_times)]
         data, times = self.scan.data[..., kept], self.scan.echo_times[kept]
         scan = dataclasses.replace(self.scan, data=data, echo_times=times)
@@ -54,7 +54,7 @@ def _given_mask(regions: RegionInputs) -> tuple[Array | None, str]:
 
 
 def _to_estimate(model: SpanRegT2Model, wanted: tuple[str, ...]) -> tuple[str, ...]:
-    """Return those of the wanted settings that mean something to this model."""
+    """Return those of the wanted settings that this model uses."""
     useful = ["slice_profile", "control_angle"] if is_epg(model.kernel) else []
     if model.settings.noise != "gaussian":
         useful.append("n_coils")
@@ -66,7 +66,7 @@ def _acquired_times(scan: Scan) -> tuple[float, ...]:
 
 
 def _echo_spacing(scan: Scan, saved: Record | None) -> float | None:
-    """Return that of a train with skipped echoes: as read, or else as saved."""
+    """Return the echo spacing of a train with skipped echoes, as read or saved."""
     if scan.echo_spacing or saved is None:
         return scan.echo_spacing
     times = saved.acquired_echo_times or saved.echo_times
@@ -114,7 +114,7 @@ def _named_sources(
 
 def _warnings(scan: Scan, model: SpanRegT2Model, recipe: Recipe) -> tuple[Notice, ...]:
     notes = list(map(as_notice, scan.notes))
-    if "kernel" in recipe.model:  # That answers the doubt.
+    if "kernel" in recipe.model:  # The user has stated the kind of echo.
         notes = [note for note in notes if note.code != "unknown_echo_kind"]
     saved = [x.code for x in recipe.saved.warnings] if recipe.saved else []
     if "gradient_echo" in saved and not (scan.gradient_echo or is_epg(model.kernel)):
@@ -142,7 +142,7 @@ def _with_found_anat(scan: Scan, recipe: Recipe) -> tuple[Recipe, list[Notice]]:
 
 
 def load_inputs(scan: Scan, recipe: Recipe, **identity: Any) -> Inputs:
-    """Read a scan's maps, and plan its record. `identity` replaces fields of that."""
+    """Read a scan's maps and plan its record, whose fields `identity` overrides."""
     keywords = {"echo_spacing": _echo_spacing(scan, recipe.saved)} | recipe.model
     provenance = scan.provenance
     assert provenance

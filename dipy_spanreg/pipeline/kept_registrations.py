@@ -38,17 +38,17 @@ def registers_alike(old: Record, new: Record) -> bool:
 
 
 def for_new_fit(kept: Registrations, old: Record, new: Record) -> Registrations:
-    """Leave out another method's white matter, so that a study has one kind of it."""
+    """Drop white matter from an earlier method, so that all scans use one method."""
     if old.method["regions"] == new.method["regions"] or kept.structural is None:
         return kept
-    # A copy has forgotten the brain that was stripped from the image.
+    # A copy drops the cached skull stripping.
     return Registrations(dataclasses.replace(kept.structural), kept.template)
 
 
 def kept_registrations(
     saved: SavedScan, sources: RegionSources, anat: Any
 ) -> Registrations:
-    """Return those that still hold for regions from these sources."""
+    """Return the stored registrations that are valid for these sources."""
     file, old = saved.record.files.get("registrations"), saved.record.regions_from
     if file is None or file.state is not State.INTACT:
         return Registrations()
@@ -56,7 +56,7 @@ def kept_registrations(
         image = anat if old.anat == sources.anat else None
         stored = read_registrations(saved.path.with_name(file.name), image)
     except (ValueError, OSError) as error:
-        logger.warning("%s cannot be used, and is made anew: %s", file.name, error)
+        logger.warning("%s cannot be used, and is made again: %s", file.name, error)
         return Registrations()
     found = _still_valid(stored, old, sources)
     for each in found:

@@ -29,7 +29,7 @@ def survey_of(scan: Scan) -> Survey:
 
 
 def voxel_sizes(scan: Scan) -> Array:
-    """Return them in mm, with 1 for an axis that has none."""
+    """Return the voxel size in mm. An axis of length 0 gets 1."""
     sizes = np.linalg.norm(scan.affine[:3, :3], axis=0)
     return np.where(sizes > 0, sizes, 1.0)
 
@@ -37,7 +37,7 @@ def voxel_sizes(scan: Scan) -> Array:
 def find_mask(
     survey: Survey, sizes: Array, given: OwnImage | None, only_brain: bool
 ) -> Array:
-    """Return the mask. For one that needs a registration, the foreground stands in."""
+    """Return the mask. Until a given one is registered, the foreground is used."""
     if given and given.space is Space.SCAN:
         return given.values
     if only_brain:
@@ -68,7 +68,7 @@ def brain_to_summarise(scan: Scan, survey: Survey) -> Array | None:
 def judge_mask(
     scan: Scan, mask: Array, was_found: bool
 ) -> tuple[float | None, list[Notice]]:
-    """Return a mask's volume in ml, and any doubt that a found one is a brain."""
+    """Return a mask's volume in ml, and warn if a found one is unlike a brain."""
     sizes = voxel_sizes(scan)
     if not has_geometry(scan.affine, scan.header):
         return None, []
@@ -90,7 +90,7 @@ def _check_b1(ratio: Array, units: str | None) -> None:
 def check_maps(
     sigma: Any, angle: Any, mask: Array, model: SpanRegT2Model, recipe: Recipe
 ) -> None:
-    """Refuse a σ, an angle or a B1 map that the fit would, before any long step."""
+    """Check σ, the angle and a B1 map as the fit would, but before any long step."""
     if recipe.maps.b1 is not None:
         ratio = angle[mask] / model.settings.nominal_angle
         _check_b1(ratio, recipe.steps.b1_units)

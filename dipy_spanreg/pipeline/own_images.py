@@ -20,7 +20,7 @@ from .recipe import is_path
 
 
 class Space(enum.Enum):
-    """Where an image lies."""
+    """The space of an image."""
 
     SCAN = "scan"
     ANAT = "structural image"
@@ -32,25 +32,25 @@ class OwnImage(NamedTuple):
 
     values: Array
     affine: Array | None  # None on the scan's grid
-    title: str  # in errors
-    label: str  # in warnings, which are stored
+    name: str  # for error messages
+    safe_name: str  # for warnings, which are stored and must not name a patient
     evidence: Evidence  # of its space
     numbers: Array | None = None  # of a lesion mask that has numbers or classes
     has_classes: bool = False
     warnings: tuple[Notice, ...] = ()
 
     def warned(self, notice: Notice) -> "OwnImage":
-        """Return it with one more warning."""
+        """Return the image with one more warning."""
         return self._replace(warnings=(*self.warnings, notice))
 
     @property
     def space(self) -> Space:
-        """Where it lies."""
+        """The space that the image is in."""
         return Space.SCAN if self.affine is None else Space.ANAT
 
     @property
     def sha256(self) -> str:
-        """The hash of its values, and of where they lie."""
+        """The hash of its values and its affine."""
         geometry = [] if self.affine is None else [self.affine]
         return values_hash("", [self.values, *geometry])
 
@@ -74,7 +74,7 @@ def map_on_scan(name: str, source: Any, scan: Scan) -> Array:
 
 
 def _label(name: str, source: Any, scan: Scan) -> str:
-    """Return what a warning calls an image. With DICOM, it may name a patient."""
+    """Return an image's name for warnings. With DICOM, its path may name a patient."""
     is_private = scan.provenance is not None and scan.provenance.is_dicom
     if is_private or not is_path(source):
         return f"The image of --{name}"
@@ -90,9 +90,9 @@ def read_own_image(name: str, source: Any, scan: Scan, anat: Anat | None) -> Own
     image, title = read_exact_map(source), name_of(source)
     if image.values.shape[3:] == (1,):
         image = image._replace(values=image.values[..., 0])
-    values, affine, evidence, doubt = locate(image, source, scan, anat)
+    values, affine, evidence, warning = locate(image, source, scan, anat)
     found = OwnImage(values, affine, title, label, evidence)
-    if doubt is None:
+    if warning is None:
         return found
     if evidence is not Evidence.SHAPE:
         remedy = "Register it to --anat, and resample it to that grid."
@@ -104,4 +104,4 @@ def read_own_image(name: str, source: Any, scan: Scan, anat: Anat | None) -> Own
             "left and right could be swapped. Give the Scan its real affine, or give "
             f"the {name} as an array in the order of the scan's voxels."
         )
-    return found.warned(Notice("uncertain_space", f"{label} {doubt} {remedy}"))
+    return found.warned(Notice("uncertain_space", f"{label} {warning} {remedy}"))

@@ -1,4 +1,4 @@
-"""What is asked of a scan: keywords, a preset and saved settings, merged."""
+"""The recipe of a scan: its keywords, preset and saved settings, merged."""
 
 import dataclasses
 import logging
@@ -30,7 +30,7 @@ _SPANREG_ONLY = ("lambdas", "relative_lambdas", "dictionary", "n_runs", "seed")
 
 @dataclass(frozen=True)
 class Maps:
-    """What comes with a scan. Each is a path, a nibabel image, an array or None."""
+    """The images that go with a scan. Each is a path, an image, an array or None."""
 
     mask: Any = None
     sigma: Any = None
@@ -45,34 +45,34 @@ class Maps:
     label_names: tuple[Any, ...] = ()  # for any labels, and then for each atlas
 
     def given(self) -> dict[str, tuple[Any, ...]]:
-        """Return all that each field holds, for those that hold any."""
+        """Return the values of each field that was given."""
         found = {}
         for name in _MAP_NAMES:
             value = getattr(self, name)
-            values = value if name in _SEVERAL else (value,)
+            values = value if name in _LIST_FIELDS else (value,)
             if kept := tuple(x for x in values if x is not None):
                 found[name] = kept
         return found
 
     def paths(self) -> list[Path]:
-        """Return the files and folders among them."""
+        """Return the paths of all files and folders that were given."""
         values = (x for held in self.given().values() for x in held)
         return [Path(x).expanduser() for x in values if is_path(x)]
 
     def with_paths(self, change: Callable[[str], Path]) -> "Maps":
-        """Return them with each path changed, as by filling in a pattern."""
+        """Return a copy with each path changed, as by filling in a pattern."""
 
         def changed(value: Any) -> Any:
             is_file = is_path(value) and not is_auto(value)
             return change(os.fspath(value)) if is_file else value
 
         values = {name: getattr(self, name) for name in _MAP_NAMES}
-        several = {name: tuple(map(changed, values.pop(name))) for name in _SEVERAL}
+        several = {name: tuple(map(changed, values.pop(name))) for name in _LIST_FIELDS}
         return Maps(**{name: changed(x) for name, x in values.items()}, **several)
 
 
 _MAP_NAMES = tuple(field.name for field in dataclasses.fields(Maps))
-_SEVERAL = ("atlas", "label_names")
+_LIST_FIELDS = ("atlas", "label_names")
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class Recipe:
     saved: Record | None = None  # the run whose settings apply
     accept: tuple[str, ...] = ()  # the codes of checks that are not to stop a scan
     may_find_anat: bool = True  # unless --anat was given, or is off
-    is_of_cohort: bool = False  # which shows the warnings about the whole study itself
+    is_of_cohort: bool = False  # If so, the cohort shows the study's warnings.
 
     @property
     def to_template(self) -> bool:
@@ -154,7 +154,7 @@ def _outdated(given: Mapping[str, Any]) -> list[str]:
 
 
 def _merge(given: Mapping[str, Any], saved: Record | None) -> dict[str, Any]:
-    """Lay the preset over the saved settings, and what was given over both."""
+    """Merge the saved settings, the preset and the given ones. Later ones win."""
     merged = requested_settings(saved) | asdict(saved.options) if saved else {}
     for name in _outdated(given):
         merged.pop(name, None)
@@ -193,12 +193,12 @@ def _given_acquisition(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _maps(values: Mapping[str, Any]) -> Maps:
-    """Return what names a map. σ and the angle may be numbers instead."""
+    """Return the values that are images. σ and the angle may be numbers instead."""
     found = {x: values[x] for x in _MAP_NAMES if x in values}
     for name in STEPS.keys() & found.keys():
         if isinstance(found[name], float):
             del found[name]
-    for name in found.keys() & _SEVERAL:
+    for name in found.keys() & _LIST_FIELDS:
         is_list = isinstance(found[name], list | tuple)
         listed = found[name] if is_list else [found[name]]
         found[name] = tuple(None if str(x).lower() == "none" else x for x in listed)
@@ -242,8 +242,8 @@ def _refuse_conflicts(values: Mapping[str, Any], maps: Maps) -> None:
     _check_space(values.get("space", "MNI"), maps)
 
 
-def _warn_of_idle(given: Iterable[str], values: Mapping[str, Any]) -> None:
-    """Say which of the given keywords cannot change anything."""
+def _warn_of_unused(given: Iterable[str], values: Mapping[str, Any]) -> None:
+    """Warn of each given keyword that has no effect."""
     needs = {}
     if values.get("denoise") != "nesma":
         needs["nesma_threshold"] = "without --denoise nesma"
@@ -277,7 +277,7 @@ def make_recipe(
     merged = {k: x for k, x in merged.items() if k not in PLAIN} | acquisition
     values = {name: value for name, value in merged.items() if value is not None}
     maps = _maps(values)
-    _warn_of_idle(given, values)
+    _warn_of_unused(given, values)
     for name in sorted(set(saved.given_maps if saved else ()) - set(values)):
         if name != "anat":  # That of a dataset is found again.
             logger.warning(

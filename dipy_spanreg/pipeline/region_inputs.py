@@ -34,7 +34,7 @@ class RegionSet(NamedTuple):
     regions: Parcellation
     affine: Array | None
     names: Mapping[int, str]
-    title: str  # in messages
+    name: str  # for error messages
     sha256: str
     names_sha256: str | None  # of a table that was given
 
@@ -64,7 +64,7 @@ class RegionInputs:
 def _with_geometry(name: str, source: Any, reader: Any = read_map) -> Any:
     if is_array(source):
         raise ValueError(
-            f"{name} needs its place in space, which an array lacks. Give a path or a "
+            f"{name} needs an affine, which an array lacks. Give a path or a "
             "nibabel image."
         )
     return reader(source)
@@ -75,8 +75,8 @@ def _atlas_names(sources: tuple[Any, ...]) -> list[str]:
     names: list[str] = []
     for source in sources:
         path = source if is_path(source) else getattr(source, "get_filename", str)()
-        whole = Path(path or "atlas").expanduser()
-        name = own = whole.resolve().name if whole.is_dir() else stem(whole)
+        full = Path(path or "atlas").expanduser()
+        name = own = full.resolve().name if full.is_dir() else stem(full)
         count = 1
         while file_label(name).lower() in (file_label(x).lower() for x in names):
             count += 1
@@ -127,7 +127,7 @@ def _label_set(labels: OwnImage, source: Any, table: Any) -> RegionSet:
         regions=regions,
         affine=labels.affine,
         names=names,
-        title=labels.title,
+        name=labels.name,
         sha256=labels.sha256,
         names_sha256=_names_hash(names),
     )
@@ -144,7 +144,7 @@ def _atlas_set(name: str, source: Any, table: Any) -> RegionSet:
         regions=atlas.regions,
         affine=atlas.grid.affine,
         names=given or atlas.names,
-        title=name_of(source),
+        name=name_of(source),
         sha256=atlas.sha256,
         names_sha256=_names_hash(given),
     )
@@ -156,13 +156,13 @@ def _region_sets(labels: OwnImage | None, maps: Maps) -> list[RegionSet]:
     for name, source in zip(_atlas_names(maps.atlas), maps.atlas, strict=True):
         atlas = _atlas_set(name, source, next(tables, None))
         if any(x.atlas and x.sha256 == atlas.sha256 for x in found):
-            raise ValueError(f"The atlas {atlas.title} is given twice. Leave one out.")
+            raise ValueError(f"The atlas {atlas.name} is given twice. Leave one out.")
         found.append(atlas)
     return found
 
 
 def _lesions_hash(lesions: OwnImage, anat: str | None) -> str:
-    """Lesions on a structural image lie elsewhere in the scan with another image."""
+    """Hash the lesions. If they were drawn on --anat, include that image's hash."""
     if not lesions.values.any():
         return NO_LESIONS
     through = anat if lesions.space is Space.ANAT else ""
@@ -189,14 +189,14 @@ def read_region_inputs(scan: Scan, recipe: Recipe) -> RegionInputs:
     """Read what the recipe names, and refuse what no registration could use."""
     maps = recipe.maps
     hashes: dict[str, Any] = {}
-    whole: dict[str, Map] = {}
+    found: dict[str, Map] = {}
     for name in ("anat", "template"):
         if (source := getattr(maps, name)) is not None:
             with errors_of(name, source):
-                whole[name] = image = _with_geometry(name, source)
+                found[name] = image = _with_geometry(name, source)
                 check_geometry(image, source)
                 hashes[name] = values_hash("", [image.values, image.affine])
-    anat = whole.get("anat")
+    anat = found.get("anat")
     structural = None if anat is None else Anat(anat, maps.anat)
     read: dict[str, OwnImage] = {}
 

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from ..align import Registration, TemplateRegistration
 
 logger = logging.getLogger(__name__)
-_MOSTLY_LESION = 0.9  # of the voxels of some labels
+_MOSTLY_LESION = 0.9  # Labels that overlap the lesions this much are the lesions.
 _WHITE, _LESIONS = 1, 3  # Beside other regions, these indices are negative.
 
 
@@ -41,14 +41,14 @@ class LabelImage(NamedTuple):
 
 
 class Measured(NamedTuple):
-    """All that depends on the regions."""
+    """The regions of a scan: their table, their images and their summaries."""
 
     table: Regions | None
     images: dict[str, LabelImage]  # by the key of each one's file
     masks: dict[str, Array]  # "white_matter" and "lesions", as far as there are any
     lesion_ml: float | None
     white_matter_mwf: float | None  # where the template has white matter
-    wm_mwf: float | None  # in the person's own
+    wm_mwf: float | None  # in the person's own white matter
     wm_source: str | None
     warnings: tuple[Notice, ...]
 
@@ -73,17 +73,17 @@ def _rows(
     image: LabelImage,
     coverage: Mapping[int, float],
     source: str,
-    by: "Registration | None",
+    registration: "Registration | None",
     atlas: str | None = None,
 ) -> Regions:
-    """Measure regions, and say where they are from, and `by` which registration."""
+    """Measure regions, and add the columns of their source and registration."""
     regions, usable = image.regions.voxels(voxels.fit.S0 > 0), voxels.usable.ravel()
     kept = {index: flat[usable[flat]] for index, flat in regions.items()}
     table, spectra = region_table(voxels.fit, kept, image.names)
     table = table.assign(
         coverage=[coverage.get(index, 0.0) for index in kept],
         source=source,
-        registration_score=by.score if by else np.nan,
+        registration_score=registration.score if registration else np.nan,
         atlas=atlas,
         **white_matter_columns(voxels.fit, regions, voxels.white),
     )
@@ -91,16 +91,19 @@ def _rows(
 
 
 def _given_rows(
-    voxels: _Voxels, given: RegionSet, image: LabelImage, by: "Registration | None"
+    voxels: _Voxels,
+    given: RegionSet,
+    image: LabelImage,
+    registration: "Registration | None",
 ) -> Regions:
     fitted, cells = voxels.fit.S0 > 0, given.regions.cells
-    if by:
-        of_cells = by.coverage(as_image(cells, given.affine), fitted)
+    if registration:
+        cell_coverage = registration.coverage(as_image(cells, given.affine), fitted)
     else:
-        of_cells = label_shares(cells[cells != 0], fitted[cells != 0])
+        cell_coverage = label_shares(cells[cells != 0], fitted[cells != 0])
     source = "labels" if given.atlas is None else "atlas"
-    coverage = given.regions.region_means(of_cells)
-    return _rows(voxels, image, coverage, source, by, given.atlas)
+    coverage = given.regions.region_means(cell_coverage)
+    return _rows(voxels, image, coverage, source, registration, given.atlas)
 
 
 def _mask_row(
@@ -164,7 +167,7 @@ def _emptied_warnings(image: LabelImage | None, lesions: Array | None) -> list[N
     if np.mean(lesions[image.regions.cells > 0] > 0) < _MOSTLY_LESION:
         return []
     text = (
-        "The regions of --labels are the lesions, which every region leaves out, so "
+        "The regions of --labels are the lesions, which all regions exclude, so "
         "their rows are empty. lesions.tsv has a row for each lesion, under its "
         "number. Give the image as --lesions alone."
     )
@@ -199,14 +202,14 @@ def measure_regions(
             _given_rows(voxels, each, image, registration_to(each.space, registrations))
         )
 
-    tissues, of_template, of_own = _tissues(template), None, None
+    tissues, template_rows, own_rows = _tissues(template), None, None
     wants_own = given.white_matter or lesions is not None or not given.sets
     if template and tissues:
         images["tissues"] = tissues
-        of_template = _tissue_rows(voxels, tissues, template)
+        template_rows = _tissue_rows(voxels, tissues, template)
     elif white.voxels is not None and wants_own:
-        of_own = _mask_row(voxels, white.voxels, _WHITE, "own white matter", "tissue")
-    if tissue_rows := of_template or of_own:
+        own_rows = _mask_row(voxels, white.voxels, _WHITE, "own white matter", "tissue")
+    if tissue_rows := template_rows or own_rows:
         if given.sets:  # Negative indices cannot be mistaken for other regions'.
             tissue_rows.table["index"] *= -1
         tables.append(tissue_rows)
@@ -226,7 +229,7 @@ def measure_regions(
         images=images,
         masks=masks,
         lesion_ml=lesion_ml,
-        white_matter_mwf=_first_value(of_template, "mwf_mean"),
+        white_matter_mwf=_first_value(template_rows, "mwf_mean"),
         wm_mwf=wm_mwf,
         wm_source=white.source,
         warnings=(*notices, *given.warnings, *white.warnings),

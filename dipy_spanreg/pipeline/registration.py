@@ -41,13 +41,13 @@ class RegisteredScan(NamedTuple):
     """A scan's registrations, and what they bring to its grid for the fit."""
 
     mask: Array
-    lesions: Array | None  # each voxel's share of them
+    lesions: Array | None  # the fraction of each voxel that is lesion
     registrations: Registrations
     warnings: tuple[Notice, ...] = ()  # about the lesions
-    brain: Array | None = None  # within a mask that is merely the foreground
+    brain: Array | None = None  # if the mask is only the foreground
 
 
-def _brought(
+def _labels_on_scan(
     registration: "Registration", values: Array, affine: Array | None, title: str
 ) -> Array:
     """Return labels or a mask on the scan's grid, and refuse those that miss it."""
@@ -65,7 +65,7 @@ def regions_on_scan(given: RegionSet, registrations: Registrations) -> Parcellat
     registration = registration_to(given.space, registrations)
     if registration is None:
         return given.regions
-    cells = _brought(registration, given.regions.cells, given.affine, given.title)
+    cells = _labels_on_scan(registration, given.regions.cells, given.affine, given.name)
     return dataclasses.replace(given.regions, cells=cells.astype(np.int32))
 
 
@@ -77,13 +77,13 @@ def shares_on_scan(image: OwnImage, registrations: Registrations) -> Array:
     return registration.fraction_to_scan(as_image(image.values, image.affine))
 
 
-def _scored(registration: "Registration") -> None:
+def _log_score(registration: "Registration") -> None:
     target, score = registration.target, registration.score
     logger.info("The registration to the %s scores %.2f.", target, score)
 
 
 def _contrast(scan: Scan, mask: Array, is_brain: bool, has_anat: bool) -> "Volume":
-    """Return it, and refuse a scan that cannot be registered before any long step."""
+    """Return the image to register. Raise early if the scan cannot be registered."""
     from ..align.checks import check_for_structural, refuse_slab
     from ..align.contrast import scan_contrast
 
@@ -102,7 +102,7 @@ def _to_structural(contrast: "Volume", anat: Any, verbose: bool) -> Any:
 
     logger.info("Registering the scan to its structural image.")
     structural = align_to_structural(contrast, anat, verbose=verbose)
-    _scored(structural)
+    _log_score(structural)
     return structural
 
 
@@ -127,8 +127,10 @@ def register_scan(
         raise
 
     if known.structural and (given := regions.mask) and given.space is Space.ANAT:
-        brought = _brought(known.structural, given.values, given.affine, given.title)
-        mask = check_mask(brought, mask.shape)
+        moved = _labels_on_scan(
+            known.structural, given.values, given.affine, given.name
+        )
+        mask = check_mask(moved, mask.shape)
     lesions = shares_on_scan(regions.lesions, known) if regions.lesions else None
     notices: tuple[Notice, ...] = ()
     if regions.lesions and lesions is not None:
@@ -151,7 +153,7 @@ def register_scan(
             structural_lesions=on_anat,
             verbose=verbose,
         )
-        _scored(template)
+        _log_score(template)
         known = dataclasses.replace(known, template=template)
     is_wanted = regions.has_table and regions.white_matter is None
     if known.structural and is_wanted and known.white_matter is None:

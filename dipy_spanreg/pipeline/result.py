@@ -22,15 +22,15 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """All that `process` made of one scan. It is in memory until it is saved."""
+    """The results of `process` for one scan, in memory until they are saved."""
 
     def __init__(self, products: Products) -> None:
-        self._made = products
+        self._products = products
 
     def __repr__(self) -> str:
         codes = ", ".join(warning.code for warning in self.warnings) or "none"
         return (
-            f"<Result of {self._made.record.name}: mean MWF "
+            f"<Result of {self._products.record.name}: mean MWF "
             f"{self.summary['mean_mwf']:.3f}, {len(self.regions)} regions; warnings: "
             f"{codes}>"
         )
@@ -38,50 +38,50 @@ class Result:
     @property
     def fit(self) -> SpanRegT2Fit:
         """The maps, such as ``fit.mwf``, with their ``fit.mask`` and ``fit.model``."""
-        return self._made.fit
+        return self._products.fit
 
     @property
     def warnings(self) -> list[Notice]:
         """Each warning that the command would record: a `str` that has a ``code``."""
-        return list(self._made.record.warnings)
+        return list(self._products.record.warnings)
 
     @property
     def regions(self) -> list[dict[str, Any]]:
         """The rows of regions.tsv, for `pandas.DataFrame`. NaN or None is n/a."""
-        regions = self._made.regions.table
+        regions = self._products.regions.table
         return regions.table.to_dict("records") if regions else []
 
     @property
     def lesions(self) -> list[dict[str, Any]]:
-        """The rows of lesions.tsv, one for each lesion, likewise."""
-        lesions = self._made.lesions
+        """The rows of lesions.tsv, one for each lesion. NaN or None is n/a."""
+        lesions = self._products.lesions
         return lesions.table.to_dict("records") if lesions else []
 
     @property
     def summary(self) -> dict[str, Any]:
         """The numbers of the report, such as "median_snr" and "ghosting"."""
-        return self._made.record.summary.known()
+        return self._products.record.summary.known()
 
     @property
     def labels(self) -> Array | None:
         """The first label image as it was measured, of shape (x, y, z), or None."""
-        first = next(iter(self._made.regions.images.values()), None)
+        first = next(iter(self._products.regions.images.values()), None)
         return first.regions.labels() if first else None
 
     @property
     def white_matter(self) -> Array | None:
         """The voxels of the ``wm_`` columns: bool of shape (x, y, z), or None."""
-        return self._made.regions.masks.get("white_matter")
+        return self._products.regions.masks.get("white_matter")
 
     @property
     def interval(self) -> tuple[Array, ...]:
         """With `interval`, the maps of its lower and its upper end."""
-        return tuple(self._made.interval.values())
+        return tuple(self._products.interval.values())
 
     @property
     def registrations(self) -> "list[Registration]":
-        """That to any structural image, and then that to any template."""
-        return list(self._made.registrations)
+        """The registrations to any structural image, and then to any template."""
+        return list(self._products.registrations)
 
     @property
     def in_template(self) -> dict[str, Nifti1Image]:
@@ -90,7 +90,7 @@ class Result:
         They are "mwf", "iewf", "fwf", "ie_t2" and "fit_mask"; "wm_mwf", of the person's
         own white matter, and its share "wm_weight"; and the share of any "lesions".
         """
-        return dict(self._made.in_template)
+        return dict(self._products.in_template)
 
     def save(
         self, out_dir: FilePath, *, force: bool = False, report: bool = True
@@ -109,14 +109,16 @@ class Result:
         report : bool
             Draw report.html.
         """
-        made, layout = self._made, Layout(Path(out_dir).expanduser())
-        names = [x.name for x in planned_files(made.inputs, layout, report).values()]
-        scan = made.inputs.scan
-        if made.record.origin and scan.provenance and not scan.provenance.is_dicom:
-            files = made.inputs.files_read[: len(scan.sources)]
+        products, layout = self._products, Layout(Path(out_dir).expanduser())
+        names = [
+            x.name for x in planned_files(products.inputs, layout, report).values()
+        ]
+        scan = products.inputs.scan
+        if products.record.origin and scan.provenance and not scan.provenance.is_dicom:
+            files = products.inputs.files_read[: len(scan.sources)]
             path = relative_source(files, layout.folder)
-            record = dataclasses.replace(made.record, relative_source=path)
-            made = dataclasses.replace(made, record=record)
+            record = dataclasses.replace(products.record, relative_source=path)
+            products = dataclasses.replace(products, record=record)
         cohort = layout.folder.resolve().parent
         if not force and has_cohort_files(cohort):
             from ..study.members import has_earlier_method
@@ -124,7 +126,7 @@ class Result:
             if has_earlier_method(cohort):
                 raise Refusal(Obstacle.EARLIER_METHOD, ("this scan",)).error(cohort)
         with open_destination(layout) as destination:
-            check_no_cohort(destination, made.record.name)
-            read = made.inputs.files_read
+            check_no_cohort(destination, products.record.name)
+            read = products.inputs.files_read
             check_overwriting(destination, names, force=force, read=read)
-            write_results(destination, made, report)
+            write_results(destination, products, report)

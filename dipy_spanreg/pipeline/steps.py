@@ -53,10 +53,10 @@ from .stops import (
     accepted_codes,
     check_echo_order,
     check_fit,
+    draw_decay,
+    draw_mask,
+    draw_spectrum,
     enforce,
-    of_decay,
-    of_mask,
-    of_spectrum,
 )
 from .white_matter import WhiteMatter, find_white_matter
 from .writing import Products
@@ -78,7 +78,7 @@ class Prepared(NamedTuple):
     """A scan that is ready for its fit."""
 
     inputs: Inputs  # without the raw echoes
-    record: Record  # so far
+    record: Record  # the fields that are known so far
     registered: RegisteredScan
     model: SpanRegT2Model
     cleaned: Cleaned
@@ -97,13 +97,13 @@ class Fitted(NamedTuple):
     interval: dict[str, Array]
 
 
-def _ready(
+def _denoise(
     inputs: Inputs, record: Record, registered: RegisteredScan, model: SpanRegT2Model
 ) -> Prepared:
     """Denoise a scan, which is the last use of its raw echoes."""
     raw, sigma, angle = inputs.scan.data, inputs.sigma, inputs.angle
     mask, lesions, sizes = registered.mask, registered.lesions, voxel_sizes(inputs.scan)
-    clipped = inputs.scan.clipped  # A denoiser would spread their error.
+    clipped = inputs.scan.clipped  # A denoiser would spread the error of these.
     if clipped is not None and (mask & ~clipped).any():
         mask = mask & ~clipped
     cleaned = clean_scan(raw, sigma, angle, mask, lesions, sizes, model, inputs.recipe)
@@ -117,7 +117,7 @@ def _registered(inputs: Inputs, mask: Array, known: Registrations) -> Registered
     scan, accepted = inputs.scan, accepted_codes(inputs.recipe)
     stop_unless_accepted(inputs.regions.warnings, accepted)
     registered = register_scan(scan, mask, inputs.regions, inputs.recipe, known)
-    picture = partial(of_mask, scan, registered.lesions)
+    picture = partial(draw_mask, scan, registered.lesions)
     stop_unless_accepted(registered.warnings, accepted, picture)
     return registered
 
@@ -130,7 +130,7 @@ def check_scan(inputs: Inputs, earlier: SavedScan | None = None) -> Checked:
     survey = survey_of(scan)
     mask = find_mask(survey, voxel_sizes(scan), regions.mask, steps.brain_mask)
     check_maps(inputs.sigma, inputs.angle, mask, inputs.model, recipe)
-    checked = partial(enforce, recipe=recipe, picture=partial(of_decay, scan))
+    checked = partial(enforce, recipe=recipe, picture=partial(draw_decay, scan))
     warnings = checked(planned.fit_warnings)
     warnings += checked(check_echo_order(scan, survey, recipe))
 
@@ -155,11 +155,13 @@ def prepare_fit(checked_scan: Checked, study: StudyEstimate | None = None) -> Pr
     inputs, survey, registered, mask_ml, warnings = checked_scan
     scan, recipe, mask = inputs.scan, inputs.recipe, registered.mask
     tissue = mask if registered.brain is None else registered.brain
-    checked = partial(enforce, recipe=recipe, picture=partial(of_decay, scan))
+    checked = partial(enforce, recipe=recipe, picture=partial(draw_decay, scan))
     acquired = find_acquisition(inputs, survey, mask, study)
     model = acquired.model
-    told = {x.code for x in warnings}  # The search for pulses finds a lost echo too.
-    warnings += checked(x for x in acquired.warnings if x.code not in told)
+    reported = {
+        x.code for x in warnings
+    }  # The search for pulses finds a lost echo too.
+    warnings += checked(x for x in acquired.warnings if x.code not in reported)
     warnings += checked(given_angle_warnings(scan, model, inputs.angle, recipe.maps))
     artefacts = find_artefacts(survey, tissue, model)
     warnings += checked([*artefacts.warnings, *hidden_rank_warnings(survey, mask)])
@@ -181,7 +183,7 @@ def prepare_fit(checked_scan: Checked, study: StudyEstimate | None = None) -> Pr
         ),
         fit_warnings=warnings,
     )
-    return _ready(inputs, record, registered, model)
+    return _denoise(inputs, record, registered, model)
 
 
 def prepare_regions(inputs: Inputs, saved: SavedScan) -> Prepared:
@@ -211,7 +213,7 @@ def prepare_regions(inputs: Inputs, saved: SavedScan) -> Prepared:
     )
     keywords = {**old.settings, "cache_dir": inputs.model.cache_dir}
     model = quiet_model(old.echo_times, keywords)
-    prepared = _ready(inputs, record, registered._replace(mask=mask), model)
+    prepared = _denoise(inputs, record, registered._replace(mask=mask), model)
     return prepared._replace(saved=saved)
 
 
@@ -233,7 +235,7 @@ def _new_fit(prepared: Prepared) -> Fitted:
         record.acquisition.mwf_shift,
     )
     found = check_fit(fit, quality, inputs.recipe) + quality.warnings
-    picture = partial(of_spectrum, fit, quality)
+    picture = partial(draw_spectrum, fit, quality)
     warnings = record.fit_warnings + enforce(found, inputs.recipe, picture)
     interval, notices = find_interval(fit, inputs.recipe)
     warnings += enforce(notices, inputs.recipe)
@@ -289,7 +291,7 @@ def region_steps(fitted: Fitted) -> Products:
         stop_unless_accepted(
             white.warnings,
             accepted_codes(recipe),
-            lambda: of_mask(inputs.scan, shares_on_scan(own, registrations)),
+            lambda: draw_mask(inputs.scan, shares_on_scan(own, registrations)),
         )
     regions = measure_regions(given, fit, sizes, registrations, white, lesions)
     notices, each_lesion = list(fitted.registered.warnings), None
@@ -298,7 +300,7 @@ def region_steps(fitted: Fitted) -> Products:
         each_lesion = measure_lesions(
             given.lesions, lesions, fit, white.voxels, inputs.scan.affine, registrations
         )
-    picture = None if lesions is None else partial(of_mask, inputs.scan, lesions)
+    picture = None if lesions is None else partial(draw_mask, inputs.scan, lesions)
     warnings = enforce([*notices, *regions.warnings], recipe, picture)
     regions = regions._replace(warnings=warnings)
     in_template = {}

@@ -46,7 +46,7 @@ def check_echo_order(scan: Scan, survey: Survey, recipe: Recipe) -> list[Notice]
 
 
 def check_fit(fit: SpanRegT2Fit, quality: Quality, recipe: Recipe) -> list[Notice]:
-    """Return the stops that follow from a fit. What the user stated stands."""
+    """Find what must stop a fit. Settings that the user gave are trusted."""
     found = []
     if "myelin_window" not in recipe.model:
         found += main_peak_warnings(fit, quality)
@@ -58,14 +58,14 @@ def check_fit(fit: SpanRegT2Fit, quality: Quality, recipe: Recipe) -> list[Notic
     return found
 
 
-def of_decay(scan: Scan) -> bytes:
-    """Draw the mean decay."""
+def draw_decay(scan: Scan) -> bytes:
+    """Plot the mean decay."""
     from ..viz.evidence import decay_picture
 
     return decay_picture(scan.echo_times, bright_rows(scan.data).mean(axis=0))
 
 
-def of_spectrum(fit: SpanRegT2Fit, quality: Quality) -> bytes:
+def draw_spectrum(fit: SpanRegT2Fit, quality: Quality) -> bytes:
     """Draw the mean distribution."""
     from ..viz.evidence import spectrum_picture
 
@@ -75,7 +75,7 @@ def of_spectrum(fit: SpanRegT2Fit, quality: Quality) -> bytes:
     )
 
 
-def of_mask(scan: Scan, shares: Array | None) -> bytes:
+def draw_mask(scan: Scan, shares: Array | None) -> bytes:
     """Draw a given mask on the scan."""
     from ..viz.evidence import mask_picture
 

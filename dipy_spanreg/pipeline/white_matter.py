@@ -41,7 +41,7 @@ def find_white_matter(
     registrations: Registrations,
     lesions: Array | None,
 ) -> WhiteMatter:
-    """Take it from the user's own map, a T1-weighted image, or else the template."""
+    """Find white matter: from a given map, a T1-weighted image or the template."""
     (shares, source), warnings = _shares(given, registrations), []
     if registrations.structural and source == "template":
         instead = "The template's was used, which follows atrophy less well."

@@ -1,4 +1,4 @@
-"""What the steps made of a scan, and how it becomes a folder of files."""
+"""The results of a scan's steps, and writing them as a folder of files."""
 
 import dataclasses
 import logging
@@ -78,9 +78,9 @@ def _map_keys(inputs: Inputs) -> list[str]:
 
 
 def _as_labels(keys: list[str]) -> list[str]:
-    """Return the label image that is also written as "labels", unless one is that.
+    """Return the key of the image that is also written as "labels", if any.
 
-    Programs read the first regions under that name, whatever they are from.
+    The first label image always has that name too, whatever its source.
     """
     return [] if "labels" in keys else [x for x in keys if not x.startswith(MASKS)][:1]
 
@@ -119,7 +119,7 @@ def planned_files(
 
 
 def _write_note(destination: Destination, key: str, name: str, content: bytes) -> None:
-    """Write a file that explains another, unless one of the user's has its name."""
+    """Write a sidecar, unless the user has a file of that name."""
     if name in destination.foreign([name]):
         logger.info("%s is not ours, so it was left as it is.", name)
         return
@@ -165,33 +165,35 @@ def _write_lesions(destination: Destination, lesions: EachLesion, scan: Scan) ->
     _write_names(destination, "lesion_numbers", names or {0: "background"})
 
 
-def _write_files(destination: Destination, made: Products, threads: int) -> None:
+def _write_files(destination: Destination, products: Products, threads: int) -> None:
     """Write all but the report. The maps of a reopened fit are there already."""
-    inputs = made.inputs
-    keys = _map_keys(inputs) if made.quality else []
-    write_maps(destination, made.fit, inputs.scan, keys, made.interval, threads)
-    for key, image in made.regions.images.items():
+    inputs = products.inputs
+    keys = _map_keys(inputs) if products.quality else []
+    write_maps(destination, products.fit, inputs.scan, keys, products.interval, threads)
+    for key, image in products.regions.images.items():
         _write_labels(destination, key, image, inputs.scan)
-    for key in _as_labels(list(made.regions.images)):
-        _write_labels(destination, "labels", made.regions.images[key], inputs.scan)
-    for key, mask in made.regions.masks.items():
+    for key in _as_labels(list(products.regions.images)):
+        _write_labels(destination, "labels", products.regions.images[key], inputs.scan)
+    for key, mask in products.regions.masks.items():
         write_image(destination, key, mask.astype(np.uint8), inputs.scan)
-    for key, moved in made.in_template.items():
+    for key, moved in products.in_template.items():
         write_image(destination, IN_TEMPLATE + key, np.asarray(moved.dataobj), moved)
-    if made.regions.table:
-        meanings = region_meanings([made.record.summary.wm_source])
-        _write_table(destination, "regions", made.regions.table.table, meanings)
-    if made.lesions:
-        _write_lesions(destination, made.lesions, inputs.scan)
-    if list(made.registrations):
+    if products.regions.table:
+        meanings = region_meanings([products.record.summary.wm_source])
+        _write_table(destination, "regions", products.regions.table.table, meanings)
+    if products.lesions:
+        _write_lesions(destination, products.lesions, inputs.scan)
+    if list(products.registrations):
         with destination.create("registrations") as file:
-            write_registrations(file, made.registrations)
+            write_registrations(file, products.registrations)
 
 
-def _write_sidecars(destination: Destination, made: Products, dataset: Dataset) -> None:
+def _write_sidecars(
+    destination: Destination, products: Products, dataset: Dataset
+) -> None:
     """Give each new image of a BIDS derivative its sidecar."""
-    record, template = made.record, made.inputs.recipe.maps.template
-    method = made.fit.model.settings.method
+    record, template = products.record, products.inputs.recipe.maps.template
+    method = products.fit.model.settings.method
     paper = "Bi et al., 2022" if method == "spanreg" else "Prasloski et al., 2012"
     common = {
         "SkullStripped": "mask" in record.given_maps or record.options.brain_mask,
@@ -206,7 +208,7 @@ def _write_sidecars(destination: Destination, made: Products, dataset: Dataset) 
             {"SpatialReference": space} if key.startswith(IN_TEMPLATE) else {}
         )
         if key.startswith(MASKS):
-            regions, names = made.regions.images[key]
+            regions, names = products.regions.images[key]
             own["LabelMap"] = [str(names.get(i, i)) for i in regions.members]
         content = bids.map_sidecar(key, dataset.files, dataset.root, common | own)
         with destination.create(
@@ -215,37 +217,39 @@ def _write_sidecars(destination: Destination, made: Products, dataset: Dataset) 
             file.write(content)
 
 
-def _report(made: Products) -> bytes:
-    quality = made.quality or assess(made.fit, brain=made.brain)
+def _report(products: Products) -> bytes:
+    quality = products.quality or assess(products.fit, brain=products.brain)
     # The summary has the regions' numbers too, and that of an older fit may lack some.
-    numbers = quality.numbers | made.record.summary.known()
+    numbers = quality.numbers | products.record.summary.known()
     numbers["flags"] = quality.numbers["flags"]
     known = {key: x for key, x in numbers.items() if x is not None}
     quality = quality._replace(numbers={"median_snr": math.nan} | known)
-    titles = [x.atlas or "the labels" for x in made.inputs.regions.sets]
-    images = made.regions.images.values()
+    names_of_labels = [x.atlas or "the labels" for x in products.inputs.regions.sets]
+    images = products.regions.images.values()
     extras = Extras(
-        brain=made.brain,
-        intervals=made.interval,
-        removed=made.removed,
-        regions=made.regions.table,
+        brain=products.brain,
+        intervals=products.interval,
+        removed=products.removed,
+        regions=products.regions.table,
         labels=[
             Labels(title, x.regions.labels(), list(x.regions.members))
-            for title, x in zip([*titles, "the tissues"], images, strict=False)
+            for title, x in zip([*names_of_labels, "the tissues"], images, strict=False)
         ],
-        masks=made.regions.masks,
-        lesions=made.lesions.table.to_dict("records") if made.lesions else (),
-        lesion_numbers=made.lesions.numbers if made.lesions else None,
-        registrations=list(made.registrations),
+        masks=products.regions.masks,
+        lesions=products.lesions.table.to_dict("records") if products.lesions else (),
+        lesion_numbers=products.lesions.numbers if products.lesions else None,
+        registrations=list(products.registrations),
     )
-    return report_page(made.fit, made.inputs.scan, quality, made.record, extras)
+    return report_page(
+        products.fit, products.inputs.scan, quality, products.record, extras
+    )
 
 
-def _write_report(destination: Destination, made: Products) -> tuple[Notice, ...]:
+def _write_report(destination: Destination, products: Products) -> tuple[Notice, ...]:
     """Write the report. The maps do not depend on it, so a failure only warns."""
     try:
-        page = _report(made)
-    except Exception as error:  # Its text is not ours, and could name a patient.
+        page = _report(products)
+    except Exception as error:  # Its text could name a patient, so it is not stored.
         warning = Notice(
             "no_report",
             f"The report could not be drawn ({type(error).__name__}). The maps are not "
@@ -260,21 +264,24 @@ def _write_report(destination: Destination, made: Products) -> tuple[Notice, ...
 
 def write_results(
     destination: Destination,
-    made: Products,
+    products: Products,
     report: bool,
     dataset: Dataset | None = None,
     check: Callable[[], None] | None = None,
 ) -> Record:
     """Write and publish all files, unless `check` raises between the two."""
-    record, threads = made.record, usable_cores(made.inputs.recipe.engine.n_jobs)
+    record, threads = (
+        products.record,
+        usable_cores(products.inputs.recipe.engine.n_jobs),
+    )
     # Drawing uses one core, so the other files are written meanwhile.
     with run_in_background(
-        threads > 1, _write_files, destination, made, threads
+        threads > 1, _write_files, destination, products, threads
     ) as writing:
-        failure = _write_report(destination, made) if report else ()
+        failure = _write_report(destination, products) if report else ()
         writing()
     if dataset:
-        _write_sidecars(destination, made, dataset)
+        _write_sidecars(destination, products, dataset)
     if check:
         check()
     warnings = record.region_warnings + failure
