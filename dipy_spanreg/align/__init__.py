@@ -1,4 +1,4 @@
-"""A scan's way to its structural image and to a template, on dipy.align."""
+"""Registration of a scan to its structural image and to a template, on dipy.align."""
 
 from .checks import check_for_structural
 from .registration import Registration

@@ -1,4 +1,4 @@
-"""What a registration sees of a scan: its brain, in a contrast like T1 weighting."""
+"""The image of a scan that is registered: its brain, in a T1-like contrast."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,14 +10,15 @@ from ..preprocess.brain import find_brain, mean_echoes
 from ..preprocess.survey import Survey
 from .volumes import Volume
 
-_FLOOR = 0.01  # the least contrast in the brain, which tells CSF from the outside
-_FLAT = 1e-4  # a range of the ratio that is rounding alone
+_MIN_CONTRAST = 0.01  # in the brain, so that CSF differs from the background
+_MIN_RANGE = 1e-4  # of the ratio of echoes. A smaller one is only rounding.
 _CORE_DEPTH = 20.0  # mm; a scalp that was taken for brain is thinner than this
-_CORE_SHARE = 0.97  # of that core is in a brain mask; white matter is under 0.8
-_MIN_SHARE = 0.6  # of the brain as found is in a brain mask; white matter is 0.4
-_WHITE = 80.0  # the percentile of a brain's brightness that is white matter's
-# Of the median contrast of the brain. A voxel under it is about a fifth CSF or more.
-_OEDEMATOUS = 0.7
+# A mask of the whole brain covers these fractions of the core and of the brain that was
+# found. A mask of white matter covers under 0.8 and about 0.4.
+_MIN_CORE_OVERLAP, _MIN_OVERLAP = 0.97, 0.6
+_WHITE_PERCENTILE = 80.0  # of the brain's intensity: typical of white matter
+# A voxel below this fraction of the brain's median contrast is at least a fifth CSF.
+_CSF_LIKE = 0.7
 _LESION_RIM = 2.5  # mm around a lesion's mask, where voxels hold a part of it
 
 
@@ -25,8 +26,8 @@ def _trimmed(found: Volume, mask: ArrayLike) -> Array:
     """Cut the brain to a mask, unless that mask leaves out a part of the brain."""
     given = found.like(on_grid(mask, found.values.shape, "The mask") > 0).filled()
     core = found.depth() > _CORE_DEPTH
-    holds_core = core.any() and given[core].mean() >= _CORE_SHARE
-    if holds_core and given[found.values].mean() >= _MIN_SHARE:
+    holds_core = core.any() and given[core].mean() >= _MIN_CORE_OVERLAP
+    if holds_core and given[found.values].mean() >= _MIN_OVERLAP:
         return found.values & given
     return found.values
 
@@ -36,9 +37,9 @@ def scan_contrast(
 ) -> Volume:
     """Return (1 − late echoes / early echoes)² in the brain, and 0 outside.
 
-    The ratio has no coil gain in it, and hardly depends on the repetition time. The
+    The ratio has no bias field, and hardly depends on the repetition time. The
     square brings grey matter nearer to where T1 weighting has it, between CSF and white
-    matter. `brain` is the scan's `brain_mask`, if that is at hand.
+    matter. `brain` is the scan's `brain_mask`, if that is known.
     """
     survey = Survey(scan.data, scan.echo_times)
     early, late, _ = echoes = mean_echoes(survey)
@@ -48,18 +49,20 @@ def scan_contrast(
     if mask is not None:
         brain = _trimmed(grid.like(brain), mask)
     ratio = np.divide(late, early, out=np.ones_like(late), where=early > late)
-    if np.ptp(ratio[brain]) < _FLAT:
+    if np.ptp(ratio[brain]) < _MIN_RANGE:
         raise ValueError(
             "The scan decays alike in every voxel, so it shows no anatomy to register. "
             "Give labels on the scan's own grid."
         )
-    return grid.like((np.maximum((1 - ratio) ** 2, _FLOOR) * brain).astype(np.float32))
+    return grid.like(
+        (np.maximum((1 - ratio) ** 2, _MIN_CONTRAST) * brain).astype(np.float32)
+    )
 
 
 def csf_like_voxels(contrast: Volume) -> Array:
     """Return the brain's voxels that decay far more slowly than its tissue."""
     values = contrast.values
-    return (values > 0) & (values <= _OEDEMATOUS * np.median(values[values > 0]))
+    return (values > 0) & (values <= _CSF_LIKE * np.median(values[values > 0]))
 
 
 def lesions_filled(brain: Volume, lesions: Array | None) -> Volume:
@@ -70,8 +73,8 @@ def lesions_filled(brain: Volume, lesions: Array | None) -> Volume:
     inside = brain.values > 0
     if lesions is None or not (lesions & inside).any() or lesions[inside].all():
         return brain
-    white = np.percentile(brain.values[inside & ~lesions], _WHITE)
-    # What is darker than the lesions beside it is CSF, and stays.
+    white = np.percentile(brain.values[inside & ~lesions], _WHITE_PERCENTILE)
+    # Neighbours that are darker than the lesions are CSF, and are not filled.
     rim = brain.like(lesions).grown(_LESION_RIM)
     rim &= brain.values > np.median(brain.values[lesions & inside])
     filled = np.where((lesions | rim) & inside, white, brain.values)

@@ -12,22 +12,22 @@ from .._types import Array
 from .loops.filters import add_rows
 
 
-def _along_second(values: Array, sigma: float, places: Array) -> Array:
+def _along_second(values: Array, sigma: float, positions: Array) -> Array:
     """Smooth and sample the second axis, along which whole rows can be added."""
     planes, count, *rest = values.shape
-    linear = np.maximum(1 - np.abs(places[:, None] - np.arange(count)), 0)
+    linear = np.maximum(1 - np.abs(positions[:, None] - np.arange(count)), 0)
     weights = ndimage.gaussian_filter(linear, (0, sigma), output=np.float32)
     rows = np.ascontiguousarray(values, np.float32).reshape(planes, count, -1)
-    out = np.zeros((planes, len(places), rows.shape[2]), np.float32)
+    out = np.zeros((planes, len(positions), rows.shape[2]), np.float32)
     add_rows(weights, rows, out)
-    return out.reshape(planes, len(places), *rest)
+    return out.reshape(planes, len(positions), *rest)
 
 
-def gaussian_at(values: Array, sigmas: Array, places: Sequence[Array]) -> Array:
-    """Return `gaussian` of an image at some places along each axis, in voxels."""
-    values = _along_second(values.swapaxes(0, 1), sigmas[0], places[0])
-    values = _along_second(values.swapaxes(0, 1), sigmas[1], places[1])
-    values = _along_second(values.swapaxes(1, 2), sigmas[2], places[2])
+def gaussian_at(values: Array, sigmas: Array, positions: Sequence[Array]) -> Array:
+    """Return `gaussian` of an image at some positions on each axis, in voxels."""
+    values = _along_second(values.swapaxes(0, 1), sigmas[0], positions[0])
+    values = _along_second(values.swapaxes(0, 1), sigmas[1], positions[1])
+    values = _along_second(values.swapaxes(1, 2), sigmas[2], positions[2])
     return np.ascontiguousarray(values.swapaxes(1, 2))
 
 

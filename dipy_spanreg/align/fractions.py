@@ -9,8 +9,8 @@ from .._types import Array
 from .volumes import Volume
 
 _ROUNDING = 0.01  # by which a stored or resampled probability may leave 0 to 1
-_POINTS_PER_VOXEL = 1.5  # of the image, along each axis of a scan's voxel,
-_POINTS = 2, 6  # within these limits
+_POINTS_PER_VOXEL = 1.5  # sample points for each voxel of the image, along each axis
+_POINTS = 2, 6  # the minimum and maximum along each axis of a scan's voxel
 
 
 def as_fractions(values: Array) -> Array:
@@ -30,23 +30,23 @@ def as_fractions(values: Array) -> Array:
 def voxel_means(image: Volume, points: Array) -> Array:
     """Return an image's mean over the volume of each voxel of another grid.
 
-    `points`, of shape (x, y, z, 3), are the middles of those voxels in the image's mm.
-    Within one voxel, the way between the two grids is taken to be linear.
+    `points`, of shape (x, y, z, 3), are the centres of those voxels in the image's mm.
+    Within one voxel, the transform between the grids is treated as linear.
     """
     means = np.zeros(points.shape[:3], np.float32)
     edges = [np.gradient(points, axis=axis) for axis in range(3)]
     lengths = np.array([np.linalg.norm(x[::4, ::4], axis=-1).mean() for x in edges])
-    # Only voxels near the image's own are looked at.
+    # Only voxels near the image's non-zero voxels are sampled.
     widths = 2 * np.ceil(lengths.sum() / 2 / image.sizes).astype(int) + 1
     filled = np.pad(image.values != 0, np.c_[widths, widths] // 2)
     corner = np.eye(4)
     corner[:3, 3] = -(widths // 2)
     reach = Volume(ndimage.maximum_filter(filled, widths), image.affine @ corner)
     near = reach.nearest(points)
-    middles, edges = points[near], [x[near] for x in edges]
+    centres, edges = points[near], [x[near] for x in edges]
     counts = np.rint(_POINTS_PER_VOXEL * lengths / image.sizes.min()).clip(*_POINTS)
-    total = np.zeros(len(middles))
+    total = np.zeros(len(centres))
     for a, b, c in product(*((np.arange(n) + 0.5) / n - 0.5 for n in counts)):
-        total += image.nearest(middles + a * edges[0] + b * edges[1] + c * edges[2])
+        total += image.nearest(centres + a * edges[0] + b * edges[1] + c * edges[2])
     means[near] = total / counts.prod()
     return means

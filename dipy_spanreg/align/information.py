@@ -50,13 +50,13 @@ class MaskedInformation(MutualInformationMetric):
         levels, joint = np.empty(count), np.zeros((bins.nbins, bins.nbins))
         fill_histogram(*samples, -bins.mmin, levels, joint)
         joint /= count
-        worth, moments = _log_ratio(joint, joint.sum(axis=0)), np.zeros((3, 4))
-        fill_moments(*samples, levels, worth, self._steps, moments)
+        log_ratio, moments = _log_ratio(joint, joint.sum(axis=0)), np.zeros((3, 4))
+        fill_moments(*samples, levels, log_ratio, self._steps, moments)
         moments /= count * self.moving_spacing[:, None]
-        information = np.sum(joint * worth) + entr(joint.sum(axis=1)).sum()
-        return -information, -np.einsum("ij,jip->p", moments, self._slopes(params))
+        information = np.sum(joint * log_ratio) + entr(joint.sum(axis=1)).sum()
+        return -information, -np.einsum("ij,jip->p", moments, self._jacobian(params))
 
-    def _slopes(self, params: Array) -> Array:
+    def _jacobian(self, params: Array) -> Array:
         """Return the derivative of the affine's four columns by each parameter."""
         shift = self.transform.jacobian(params, np.zeros(3))
         columns = [self.transform.jacobian(params, x) - shift for x in np.eye(3)]

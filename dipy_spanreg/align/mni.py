@@ -15,13 +15,15 @@ from .scores import detail_correlation
 from .volumes import Volume
 
 FINEST = 2.0  # mm: no registration works on smaller voxels
-_PITCHES = 0.0, -30.0, 30.0  # degrees; a head nods more than it turns or tilts
+_PITCHES = 0.0, -30.0, 30.0  # degrees. Heads differ more in pitch than in roll or yaw.
 _LEVELS = 8.0, 4.0  # mm: the voxels of the affine's two passes
 _TOP_OF_HEAD = 100.0  # mm below the crown, in which there is no neck
 _HEIGHTS = 0.0, 20.0, -20.0  # mm: a scan may lack the top or the bottom of the brain
-_STRAY = 8.0  # mm outside the template's brain, beyond which is neck, eye or scalp
-CERTAIN = 0.45  # the score from which an affine is right. A wrong one has scored 0.3.
-_SAME_SCORE = 0.02  # Two searches that end in one place differ by less.
+_MAX_DISTANCE = (
+    8.0  # mm outside the template's brain, beyond which is neck, eye or scalp
+)
+CERTAIN = 0.45  # An affine with this score is right. Wrong ones reached 0.3.
+_SAME_SCORE = 0.02  # Two searches with the same result differ by less.
 _LOADING = threading.Lock()  # so that threads share one copy of each map
 
 
@@ -58,15 +60,17 @@ def mni_tissues() -> tuple[Volume, Volume]:
         return _tissues()
 
 
-def pitched_starts(source: Array, goals: list[Array]) -> Iterator[Array]:
-    """Yield rigid moves that take a point to each goal, with the head nodding."""
+def pitched_starts(source: Array, targets: list[Array]) -> Iterator[Array]:
+    """Yield rigid transforms from a point to each target, at several pitches."""
     for pitch in _PITCHES:
-        turn = Rotation.from_euler("x", pitch, degrees=True).as_matrix()
-        yield from (from_matvec(turn, goal - turn @ source) for goal in goals)
+        rotation = Rotation.from_euler("x", pitch, degrees=True).as_matrix()
+        yield from (
+            from_matvec(rotation, target - rotation @ source) for target in targets
+        )
 
 
 class AffineFit(NamedTuple):
-    """A brain less what is far outside a template, its affine and the score."""
+    """A brain without voxels far outside the template, its affine and its score."""
 
     brain: Volume
     affine: Array
@@ -87,15 +91,18 @@ def size_ratio(brain: Volume, template: Volume) -> float:
 
 def fit_affine_from(brain: Volume, template: Volume, scale: float) -> AffineFit:
     """Return `fit_affine`, from starts at which the brain is enlarged by `scale`."""
-    goals = [template.middle() + [0, 0, height] for height in _HEIGHTS]
+    targets = [template.centroid() + [0, 0, height] for height in _HEIGHTS]
     zoom = np.diag([scale, scale, scale, 1])
-    starts = (x @ zoom for x in pitched_starts(scale * brain.middle(), goals))
+    starts = (x @ zoom for x in pitched_starts(scale * brain.centroid(), targets))
     affine = fit_linear(brain, template, starts, _LEVELS[0], rigid=True)
     for size in _LEVELS:
         affine = fit_linear(brain, template, [affine], size, rigid=False)
-    near, way = template.like(template.grown(_STRAY)), Transform(affine).forward
-    brain = brain.like(brain.values * near.nearest(way(brain.points())))
-    return AffineFit(brain, affine, detail_correlation(brain, template, way))
+    near, transform = (
+        template.like(template.grown(_MAX_DISTANCE)),
+        Transform(affine).forward,
+    )
+    brain = brain.like(brain.values * near.nearest(transform(brain.points())))
+    return AffineFit(brain, affine, detail_correlation(brain, template, transform))
 
 
 def fit_affine(brain: Volume, template: Volume) -> AffineFit:
@@ -112,7 +119,7 @@ def fit_affine(brain: Volume, template: Volume) -> AffineFit:
 
 
 def below_crown(head: Volume, depths: tuple[float, ...]) -> list[Array]:
-    """Return the points at these depths in mm under the middle of a head's crown."""
+    """Return the points at these depths in mm below the centre of a head's top."""
     coarse = head.coarse(_LEVELS[1])
     points = coarse.points(coarse.values > coarse.values.mean())
     crown = np.percentile(points[:, 2], 99.9)

@@ -6,7 +6,7 @@ from scipy import ndimage
 from .._types import Array
 from .volumes import Volume
 
-_CORNER = 6  # voxels along each edge of the cubes in which air is looked at
+_CORNER = 6  # voxels along each edge of the corner cubes that sample the air
 _BRIGHT_AIR = 0.25  # of the image's range: an MP2RAGE's air has 0.5, any other's 0.1
 _NOISY_AIR = 0.05  # of that range, between neighbours
 _WINDOW = 3  # voxels
@@ -19,15 +19,15 @@ def _corners(values: Array) -> Array:
 
 
 def _roughness(values: Array) -> Array:
-    """Return the mean step between neighbours, along the axis that has the least.
+    """Return the mean step between neighbours, along the smoothest axis.
 
     The edge of a tissue is smooth along some axis, and noise is along none.
     """
-    least = np.full(values.shape, np.inf, np.float32)
+    smallest = np.full(values.shape, np.inf, np.float32)
     for axis in range(3):
         steps = np.abs(ndimage.correlate1d(values, [1, -1], axis, mode="mirror"))
-        np.minimum(least, ndimage.uniform_filter(steps, _WINDOW), out=least)
-    return least
+        np.minimum(smallest, ndimage.uniform_filter(steps, _WINDOW), out=smallest)
+    return smallest
 
 
 def without_noisy_air(head: Volume) -> Volume:

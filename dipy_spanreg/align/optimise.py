@@ -18,17 +18,19 @@ from .volumes import Volume
 
 _SILENT = 0  # DIPY's lowest verbosity
 _BINS = 24  # of the joint histogram
-_EVALUATIONS = 60  # the most of the metric, at one resolution
+_MAX_EVALUATIONS = 60  # of the metric, at one resolution
 _TOLERANCE = 1e-5  # a relative gain in mutual information that ends a search
-_MARGIN = 6.0  # mm around the fixed brain that count, so that its outline does
-_BRIGHTEST = 99.5  # percentile; vessels and fat above it would crowd the histogram
+_MARGIN = 6.0  # mm around the fixed brain are included, so that its outline counts
+_TOP_PERCENTILE = 99.5  # Brighter vessels and fat would compress the histogram.
 _SYN_ITERATIONS = 40, 25, 10  # at 4, 2 and 1 times the voxel size
 _SYN_COARSEST = 12.0  # mm: a level with larger voxels is left out
 _SYN_RADIUS = 2  # voxels: of the window of the cross-correlation
 _SYN_SMOOTHING = 7.5  # mm: the SD of the Gaussian on each update; less gave lower Dice
-# The least mm and voxels around the brain. DIPY leaves out a rim.
+# The minimum margin around the brain, in mm and in voxels. DIPY ignores the edge.
 _SYN_MARGIN = 14.0, 4
-SHIFT_STEP = 1 / 32  # mm: displacements are whole multiples of this, to be stored small
+SHIFT_STEP = (
+    1 / 32
+)  # mm: displacements are multiples of this, so that they compress well
 _SYN_INVERSIONS = 2  # iterations; each starts from the last inverse, so few suffice
 
 
@@ -57,7 +59,9 @@ def _displaced(points: Array, field: Volume | None) -> Array:
 
 
 def _clipped(values: Array) -> Array:
-    return np.minimum(values, np.percentile(values[values > values.min()], _BRIGHTEST))
+    return np.minimum(
+        values, np.percentile(values[values > values.min()], _TOP_PERCENTILE)
+    )
 
 
 def fit_linear(
@@ -74,19 +78,19 @@ def fit_linear(
     counted = brain.like(counted).cropped(counted).values
     moving = moving.coarse(size * 0.75)
     moving = moving.like(_clipped(moving.values))
-    # DIPY turns about the origin, and steps alike in radians and in units of length.
-    # With the brain's middle as origin and its radius as unit, it needs few steps.
+    # DIPY rotates about the origin, and steps alike in radians and in units of length.
+    # With the brain's centroid as origin and its radius as unit, it needs few steps.
     points = static.points(counted)
-    middle, radius = points.mean(axis=0), np.linalg.norm(points.std(axis=0))
-    fixed_frame = from_matvec(np.eye(3) / radius, -middle / radius)
+    centroid, radius = points.mean(axis=0), np.linalg.norm(points.std(axis=0))
+    fixed_frame = from_matvec(np.eye(3) / radius, -centroid / radius)
     results = []
     for start in starts:
         moving_frame = from_matvec(
-            np.eye(3) / radius, -apply_affine(start, middle) / radius
+            np.eye(3) / radius, -apply_affine(start, centroid) / radius
         )
         search = AffineRegistration(
             metric=MaskedInformation(nbins=_BINS),
-            level_iters=[_EVALUATIONS],
+            level_iters=[_MAX_EVALUATIONS],
             sigmas=[0.0],
             factors=[1],
             options={"ftol": _TOLERANCE},

@@ -1,4 +1,4 @@
-"""The result of a registration, and what it brings from one space to the other."""
+"""The result of a registration, which resamples images between the two spaces."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -30,7 +30,7 @@ NO_IMAGE = Volume(np.zeros((0, 0, 0)), np.eye(4))
 def judge(
     score: float, warning_score: float, failing_score: float, causes: Notice
 ) -> list[Notice]:
-    """Return the warning that a score deserves, or raise if it is hopeless."""
+    """Return a warning for a low score, and raise an error for a very low one."""
     scores = f"its score is {score:.2f}, and a good one is over {warning_score:.2f}"
     if score < failing_score:
         raise ValueError(causes.format(verdict=f"failed: {scores}"))
@@ -47,17 +47,17 @@ def _nonzero(values: Array) -> tuple[Array, ...]:
     return np.unravel_index(flat, values.shape, order)
 
 
-def _whole(values: Array) -> Array:
+def _rounded(values: Array) -> Array:
     return (np.rint(values) if values.dtype.kind == "f" else values).astype(np.int64)
 
 
-def _moved(points: Any, steps: Sequence[Callable[[Array], Array]]) -> Any:
+def _transformed(points: Any, steps: Sequence[Callable[[Array], Array]]) -> Any:
     """Apply some transforms in turn, to an array of points or to streamlines."""
     is_ragged = isinstance(points, list | tuple) and len(set(map(np.shape, points))) > 1
     if is_ragged or isinstance(points, ArraySequence):
         lines = ArraySequence(points)
         ends = np.cumsum([len(line) for line in lines])[:-1]
-        return ArraySequence(np.split(_moved(lines.get_data(), steps), ends))
+        return ArraySequence(np.split(_transformed(lines.get_data(), steps), ends))
     moved = np.asarray(points, np.float64)
     for step in steps:
         moved = step(moved)
@@ -66,7 +66,7 @@ def _moved(points: Any, steps: Sequence[Callable[[Array], Array]]) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Registration:
-    """How a scan lies in the space of a target: a structural image or a template.
+    """The transform between a scan and a structural image or a template.
 
     `Result.registrations` and `Study.registration` return it.
 
@@ -106,11 +106,11 @@ class Registration:
         -------
         ndarray of the same shape, or `dipy.tracking.streamline.Streamlines`
         """
-        return _moved(points, [step.forward for step in self._steps])
+        return _transformed(points, [step.forward for step in self._steps])
 
     def points_to_scan(self, points: Any) -> Any:
-        """Take points, or streamlines, the other way than `points_to_target`."""
-        return _moved(points, [step.backward for step in reversed(self._steps)])
+        """Take points, or streamlines, from the target's mm to the scan's."""
+        return _transformed(points, [step.backward for step in reversed(self._steps)])
 
     def map_to_scan(self, image: ImageSource) -> Array:
         """Bring a continuous map, in any unit, to the scan's grid.
@@ -245,9 +245,9 @@ class Registration:
         """
         image = read_volume(labels, "The label image")
         voxels = _nonzero(image.values)
-        whole = _whole(image.values[voxels])
+        whole = _rounded(image.values[voxels])
         points = apply_affine(image.affine, np.transpose(voxels)[whole != 0])
-        return self._shares(whole[whole != 0], points, mask)
+        return self._covered_fractions(whole[whole != 0], points, mask)
 
     def overlay(self) -> tuple[Array, Array]:
         """Return the two images that were matched, on the scan's grid, to look at.
@@ -283,7 +283,7 @@ class Registration:
     def _grid_in_scan(
         self, grid: Volume, within: Volume | None = None, verbose: bool = False
     ) -> Iterator[tuple[Array, Array]]:
-        """Yield flat indices of a grid in the target, and their places in the scan."""
+        """Yield the flat indices of a target grid, and their points in the scan."""
         shape, size = grid.values.shape, grid.values.size
         chunks = np.array_split(np.arange(size), size // _CHUNK + 1)
         for flat in tqdm(chunks, "Resampling", unit="step", disable=not verbose):
@@ -301,7 +301,7 @@ class Registration:
         within: Volume | None = None,
         verbose: bool = False,
     ) -> list[tuple[Array, Array]]:
-        """Return maps with masks on a grid in the target, and where each is defined."""
+        """Resample masked maps to a grid. Return each with where it is defined."""
         scan, sources = self._scan, []
         for values, mask in maps:
             if isinstance(values, SpatialImage):
@@ -330,7 +330,7 @@ class Registration:
 
     @property
     def _points(self) -> Array:
-        """The place in the target of each voxel of the scan, shape (x, y, z, 3)."""
+        """The position in the target of each voxel of the scan, shape (x, y, z, 3)."""
 
         def find() -> Array:
             planes = self._scan.points()  # One at a time takes little memory.
@@ -344,10 +344,10 @@ class Registration:
             return np.ones(shape, bool)
         return on_grid(mask, shape, "The mask") > 0
 
-    def _shares(
+    def _covered_fractions(
         self, labels: Array, points: Array, mask: ArrayLike | None
     ) -> dict[int, float]:
-        """Return each label's share of its points, in the target, that a mask holds."""
+        """Return the fraction of each label's points that lie in a scan's mask."""
         held = self._scan.like(self._mask(mask)).nearest(self.points_to_scan(points))
         return label_shares(labels, held)
 

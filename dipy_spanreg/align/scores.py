@@ -12,12 +12,10 @@ from scipy import ndimage
 from .._types import Array
 from .volumes import Volume
 
-_RESOLUTION = (
-    4.0  # mm: finer detail is left out, so that noise and voxels matter little
-)
+_RESOLUTION = 4.0  # mm. Finer detail is ignored, so noise and voxel size matter little.
 _DETAIL = 6.0  # mm: the SD of the Gaussian whose smooth part is taken away
 _RIM = 6.0  # mm of the brain's surface that do not count
-_LEVELS = 16  # of brightness, by which one contrast is translated into another
+_LEVELS = 16  # intensity bins, by which one contrast is mapped to another
 _MIN_VOXELS = 200  # A chance correlation of fewer could pass for a match.
 
 
@@ -27,10 +25,10 @@ def _correlation(first: Array, second: Array) -> float:
     return float(np.corrcoef(first, second)[0, 1])
 
 
-def _translated(source: Array, goal: Array) -> Array:
-    """Return the mean of `goal` among the voxels that are as bright in `source`."""
+def _mapped_intensity(source: Array, target: Array) -> Array:
+    """Map each intensity of `source` to the mean of `target` at that intensity."""
     groups = np.array_split(np.argsort(source, kind="stable"), _LEVELS)
-    means = np.array([(source[group].mean(), goal[group].mean()) for group in groups])
+    means = np.array([(source[group].mean(), target[group].mean()) for group in groups])
     return np.interp(source, *means.T)
 
 
@@ -43,7 +41,7 @@ def detail_correlation(
 ) -> float:
     """Return the correlation of the detail in a brain, which is 0 outside, and `other`.
 
-    With `any_contrast`, the brightness of `other` is first translated into the brain's.
+    With `any_contrast`, the intensity of `other` is first mapped to the brain's.
     """
     grid = brain.coarse(_RESOLUTION)
     solid = grid.like(brain.like(brain.values > 0).coarse(_RESOLUTION).values > 0.5)
@@ -54,9 +52,9 @@ def detail_correlation(
     # Thick slices blur the scan along one axis, so the other image is averaged alike.
     fine = other.blurred_to(brain.sizes.min())
     held = ndimage.binary_dilation(brain.values > 0)
-    middles, seen = brain.points(held), np.zeros(held.shape, np.float32)
+    centres, seen = brain.points(held), np.zeros(held.shape, np.float32)
     for offset in brain.subvoxel_offsets()[[0, 7]]:
-        seen[held] += fine.linear(to_other(middles + offset)) / 2
+        seen[held] += fine.linear(to_other(centres + offset)) / 2
     theirs = brain.like(seen).coarse(_RESOLUTION).values[inside]
 
     def smooth(values: Array, sigma: float) -> Array:
@@ -67,6 +65,6 @@ def detail_correlation(
 
     ours = grid.values[inside]
     if any_contrast:
-        gain = np.maximum(smooth(np.abs(theirs), 4 * _DETAIL), 1e-30)
-        theirs = _translated(theirs / gain, ours)
+        bias_field = np.maximum(smooth(np.abs(theirs), 4 * _DETAIL), 1e-30)
+        theirs = _mapped_intensity(theirs / bias_field, ours)
     return _correlation(ours - smooth(ours, _DETAIL), theirs - smooth(theirs, _DETAIL))

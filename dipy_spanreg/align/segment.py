@@ -9,21 +9,23 @@ from ..preprocess.morphology import block_steps, bounding_box
 from .mni import AffineFit, mni_brain, mni_tissues
 from .volumes import Volume
 
-_BIAS_WIDTH = 25.0  # mm: the SD of the Gaussian that smooths the coil's gain
+_BIAS_WIDTH = 25.0  # mm: the SD of the Gaussian that smooths the bias field
 _BIAS_GRID = 5.0  # mm
-_ROUNDS = 3  # of the gain from the template's white matter, and then from the image's
+_ROUNDS = 3  # of bias correction: by the template's white matter, then the image's
 _SURE, _LIKELY = 0.9, 0.5  # probabilities of white matter in the template
 _MIN_VOXELS = 100  # of white matter
 _DARK = 0.5  # of white matter's brightness: a darker voxel is in a wide ventricle
-# Of the way from grey matter's brightness to white matter's. Between these, a voxel is
-# a mixture. The upper one leaves room for noise, and for diseased white matter.
+# On a scale from grey matter (0) to white matter (1), voxels between these are mixed.
+# The upper one leaves room for noise, and for diseased white matter.
 _MIXED = 0.2, 0.8
-_BRIGHTEST = 75.0  # the percentile over which a T1-weighted brain is white matter
-# The template's white matter in those voxels, over that in the whole brain. It is under
+_WHITE_PERCENTILE = (
+    75.0  # the percentile over which a T1-weighted brain is white matter
+)
+# The template's white matter in those voxels, relative to the whole brain. It is under
 # 1 in T2-weighted and FLAIR images.
 _MIN_AGREEMENT = 1.25
-_MAX_SPOTS = 0.05  # of white matter is far brighter than the rest; in FLAIR it is more
-_MIN_FOUND = 0.4  # of the template's sure white matter shows in a T1-weighted image
+_MAX_SPOTS = 0.05  # the fraction of very bright white matter. FLAIR has more.
+_MIN_FOUND = 0.4  # the fraction of the template's sure white matter to be found
 # Grey matter's brightness over white matter's. Above this, as in a spin-echo image, the
 # deep nuclei are as bright as white matter, and only the template tells them apart.
 _LOW_CONTRAST = 0.78
@@ -53,8 +55,8 @@ def _smooth_mean(grid: Volume, where: Array, values: Array, at: Array) -> Array:
         for weights in (values, None)
     )
     mean = (total + 1e-6 * np.median(values)) / (count + 1e-6)
-    places = (at + 0.5) / steps[:, None] - 0.5
-    return ndimage.map_coordinates(mean, places, order=1, mode="nearest")
+    positions = (at + 0.5) / steps[:, None] - 0.5
+    return ndimage.map_coordinates(mean, positions, order=1, mode="nearest")
 
 
 def _without_stripes(image: Volume, inside: Array) -> Array:
@@ -78,15 +80,15 @@ def _levels(values: Array) -> tuple[float, float]:
     return levels[1], levels[2]
 
 
-def _is_t1_weighted(values: Array, prior: Array, is_oedematous: Array) -> bool:
+def _is_t1_weighted(values: Array, prior: Array, is_csf_like: Array) -> bool:
     """Say whether white matter is the brightest tissue, and holds no bright lesions.
 
-    Bright voxels that are wet, as the lesions of a FLAIR are, speak against that.
+    Bright voxels with a long T2, such as the lesions of a FLAIR, count against that.
     """
-    brightest = values >= np.percentile(values, _BRIGHTEST)
+    brightest = values >= np.percentile(values, _WHITE_PERCENTILE)
     if np.mean(values[prior > _LIKELY] > _VESSELS) > _MAX_SPOTS:
         return False
-    return (prior * ~is_oedematous)[brightest].mean() > _MIN_AGREEMENT * prior.mean()
+    return (prior * ~is_csf_like)[brightest].mean() > _MIN_AGREEMENT * prior.mean()
 
 
 def _deep_nuclei() -> Volume:
@@ -98,13 +100,13 @@ def white_fraction(
     image: Volume,
     stripped: AffineFit,
     lesions: Volume | None = None,
-    wet: Volume | None = None,
+    csf_like: Volume | None = None,
 ) -> Volume | None:
     """Return each voxel's share of white matter, or None if it is not T1-weighted.
 
-    The template says where to measure the coil's gain. After that only the image
-    decides, so that a person's own anatomy is followed. `wet` marks what a scan shows
-    to be CSF or lesion, which is no white matter whatever the template has there.
+    The template says where to measure the bias field. After that only the image
+    decides, so that a person's own anatomy is followed. `csf_like` marks what a scan
+    shows to be CSF or lesion, which is no white matter whatever the template has there.
     """
     image = _around(image, stripped.brain)
     inside = (stripped.brain.nearest(image.points()) > 0) & (image.values > 0)
@@ -114,8 +116,10 @@ def white_fraction(
     normal = np.ones(len(points), bool)
     if lesions is not None:
         normal = lesions.nearest(points) == 0
-    is_oedematous = np.zeros(len(points), bool) if wet is None else wet.nearest(points)
-    sure = normal & ~is_oedematous & (prior > _SURE)
+    is_csf_like = (
+        np.zeros(len(points), bool) if csf_like is None else csf_like.nearest(points)
+    )
+    sure = normal & ~is_csf_like & (prior > _SURE)
     if sure.sum() < _MIN_VOXELS:
         return None
     values = _without_stripes(image, inside)[inside]
@@ -124,7 +128,7 @@ def white_fraction(
         solid = sure & (values > _DARK * np.percentile(values[sure], 75))
         typical = np.clip(values[solid], *np.percentile(values[solid], [25, 95]))
         values /= _smooth_mean(image, voxels[:, solid], typical, voxels)
-    if not _is_t1_weighted(values[normal], prior[normal], is_oedematous[normal]):
+    if not _is_t1_weighted(values[normal], prior[normal], is_csf_like[normal]):
         return None
     for _ in range(_ROUNDS):
         bright = (values > np.mean(_levels(values[normal]))) & (values < _VESSELS)
@@ -133,11 +137,11 @@ def white_fraction(
             return None
         values /= _smooth_mean(image, voxels[:, white], values[white], voxels)
     low, high = _levels(values[normal])
-    transform = np.where(values < _VESSELS, (values - low) / max(high - low, 1e-6), 0)
-    if np.mean(transform[sure] > 0.5) < _MIN_FOUND:
+    whiteness = np.where(values < _VESSELS, (values - low) / max(high - low, 1e-6), 0)
+    if np.mean(whiteness[sure] > 0.5) < _MIN_FOUND:
         return None
     if low > _LOW_CONTRAST * high:
-        transform[_deep_nuclei().nearest(in_mni)] = 0
+        whiteness[_deep_nuclei().nearest(in_mni)] = 0
     fraction = np.zeros(inside.shape, np.float32)
-    fraction[inside] = np.interp(transform, _MIXED, (0, 1))
+    fraction[inside] = np.interp(whiteness, _MIXED, (0, 1))
     return image.like(fraction)

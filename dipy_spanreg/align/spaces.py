@@ -1,4 +1,4 @@
-"""A template's space: MNI152, or a user's template with its way to MNI152."""
+"""A template's space: MNI152, or a user's template with its transform to MNI152."""
 
 import hashlib
 import threading
@@ -12,17 +12,17 @@ from .optimise import Transform, fit_warp
 from .strip import strip_skull
 from .volumes import ImageSource, Volume, read_anatomy, space_code
 
-_LIKE_MNI = 0.25  # the least score of a template whose tissues are taken from MNI152
+_MIN_MNI_SCORE = 0.25  # for a template's tissues to be taken from MNI152
 _WARP_SIZE = 3.0  # mm: the voxels of the SyN between the two templates
 _MNI_CODE = 4  # NIfTI's, for MNI152
 _LOCK = threading.Lock()
-_LAST: dict[bytes, "Template"] = {}  # the last template of a user, by its content
+_LAST: dict[bytes, "Template"] = {}  # the last template that was given, by its hash
 
 
 class Template(NamedTuple):
     """What a registration needs of a template."""
 
-    grid: Volume  # on which maps are given; it holds no values
+    grid: Volume  # the grid of resampled maps, without values
     brain: Volume
     to_mni: Transform | None
     space: int  # NIfTI's code for it
@@ -39,7 +39,7 @@ def _prepared(image: Volume, space: int) -> Template:
         brain, affine, score = strip_skull(image)
     except ValueError:
         score = 0.0
-    if score < _LIKE_MNI:
+    if score < _MIN_MNI_SCORE:
         return Template(grid, image.coarse(FINEST), None, space)
     size = max(_WARP_SIZE, image.sizes.min())
     return Template(grid, brain, fit_warp(brain, mni_brain(), affine, size), space)

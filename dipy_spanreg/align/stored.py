@@ -20,9 +20,9 @@ from .template import TemplateRegistration
 from .volumes import ImageSource, Volume
 
 FORMAT_VERSION = 2  # 1 lacks the grid of the structural image.
-KINDS = "structural", "template"  # In registrations.npz, each starts its arrays' names.
-_SAME_PLACE = 1e-3  # mm, between the entries of two affines
-_SAME_IMAGE = 1e-4  # relative, between the sums of an image's planes
+KINDS = "structural", "template"  # the prefixes of the arrays in registrations.npz
+_AFFINE_TOLERANCE = 1e-3  # mm, between the entries of two affines
+_SUM_TOLERANCE = 1e-4  # relative, between the sums of an image's planes
 _BLANK = 1e-9  # of the largest sum: a blank plane may take this much from rounding
 _DAMAGED = "The stored registration is damaged. Register the scan again."
 _Arrays = dict[str, Array]
@@ -45,13 +45,16 @@ def _volume(name: str, arrays: _Arrays) -> Volume:
 
 
 def _pack_transform(name: str, transform: Transform) -> _Arrays:
-    """Return a transform, with each smooth field as its small differences."""
+    """Return a transform as arrays. Fields are stored as differences."""
     arrays = {f"{name}_affine": transform.affine}
-    for way, field in ("forward", transform.shift), ("back", transform.shift_back):
+    for direction, field in (
+        ("forward", transform.shift),
+        ("back", transform.shift_back),
+    ):
         if field is not None:
             steps = np.rint(np.moveaxis(field.values, -1, 0) / SHIFT_STEP)
             changes = np.diff(steps, prepend=0).astype(np.int16)
-            arrays |= _pack_volume(f"{name}_{way}", field.like(changes))
+            arrays |= _pack_volume(f"{name}_{direction}", field.like(changes))
     return arrays
 
 
@@ -59,8 +62,8 @@ def _transform(name: str, arrays: _Arrays) -> Transform:
     if f"{name}_forward_values" not in arrays:
         return Transform(arrays[f"{name}_affine"])
     fields = []
-    for way in "forward", "back":
-        changes = _volume(f"{name}_{way}", arrays)
+    for direction in "forward", "back":
+        changes = _volume(f"{name}_{direction}", arrays)
         steps = np.cumsum(changes.values, axis=-1, dtype=np.float32)
         fields.append(changes.like(np.moveaxis(steps * SHIFT_STEP, 0, -1)))
     return Transform(arrays[f"{name}_affine"], *fields)
@@ -91,7 +94,7 @@ def _template(arrays: _Arrays) -> Template:
 
 
 def _fingerprint(image: Volume) -> Array:
-    """Return what tells two images apart, whatever the rounding of their resampling."""
+    """Return the sums of an image's planes, which identify it despite rounding."""
     sums = [image.values.sum(axis=x, dtype=float) for x in ((1, 2), (0, 2), (0, 1))]
     return np.concatenate(sums)
 
@@ -123,8 +126,8 @@ def _structural(
     sums, stored = _fingerprint(image), arrays["image_sums"]
     if not (
         sums.shape == stored.shape
-        and np.allclose(sums, stored, _SAME_IMAGE, _BLANK * stored.max())
-        and np.allclose(image.affine, arrays["image_affine"], 0, _SAME_PLACE)
+        and np.allclose(sums, stored, _SUM_TOLERANCE, _BLANK * stored.max())
+        and np.allclose(image.affine, arrays["image_affine"], 0, _AFFINE_TOLERANCE)
     ):
         raise ValueError(
             "The stored registration is to another structural image. Register again."
@@ -199,7 +202,7 @@ def part_of(stored: Mapping[str, Array], kind: str) -> _Arrays:
 
 
 def restore(arrays: Mapping[str, Array], image: ImageSource | None) -> Registration:
-    """Restore a registration. Without its structural image, it can only move things."""
+    """Restore a registration. Without its structural image, it has no overlay."""
     stored = _checked(arrays)
     fields = json.loads(stored["facts"].tobytes())
     steps = tuple(_transform(f"step{i}", stored) for i in range(fields.pop("steps")))
@@ -238,8 +241,8 @@ def from_arrays(
     """
     first, second = KINDS if image is not None else reversed(KINDS)
     found = restore(part_of(arrays, first) or part_of(arrays, second) or arrays, image)
-    same_place = np.allclose(found._scan.affine, scan.affine, 0, _SAME_PLACE)
-    if found._scan.values.shape != scan.data.shape[:3] or not same_place:
+    same_affine = np.allclose(found._scan.affine, scan.affine, 0, _AFFINE_TOLERANCE)
+    if found._scan.values.shape != scan.data.shape[:3] or not same_affine:
         raise ValueError(
             "The stored registration is of a scan on another grid. Register again."
         )

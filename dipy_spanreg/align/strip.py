@@ -1,4 +1,4 @@
-"""The brain of a T1-weighted head, and its place in MNI152."""
+"""Skull stripping of a T1-weighted head, and its affine to MNI152."""
 
 import contextlib
 
@@ -14,7 +14,7 @@ from .mni import FINEST, AffineFit, below_crown, fit_affine, mni_brain
 from .volumes import Volume
 
 _AIR = 0.25  # of the mean brightness of the head
-_NO_NECK = 100.0  # mm below the crown, in which the middle of a head is brain
+_NO_NECK = 100.0  # mm below the crown, within which a head's core is brain
 _THRESHOLD = 0.55  # of the brain's brightness: between CSF or bone, and grey matter
 _FAT = 1.35  # of white matter's brightness
 _WHITE = 0.9  # of the brain's brightness: a darker voxel is not white matter
@@ -24,7 +24,7 @@ _CORTEX = 4.5  # mm
 _BONE, _DIM = 0.35, 0.6  # of the brain's brightness: between these is CSF or its border
 _CISTERN = 12.0  # mm: the radius of the widest spaces of CSF, which is dark
 _SURELY_BRAIN = 5.0  # mm under the template's surface; an affine seldom errs by more
-# Dice of the brain that is found with the scan's: above doubt, and the least of any use
+# The Dice overlap with the scan's brain: enough to accept at once, and the minimum.
 _AGREED, _MIN_OVERLAP = 0.9, 0.75
 
 
@@ -32,11 +32,11 @@ def _outlined(head: Volume) -> Array:
     values, sizes = head.values, head.sizes
     solid = values > _AIR * values[values > values.mean()].mean()
     (lowest,) = below_crown(head, (_NO_NECK,))
-    middle = deep_voxels(solid, sizes)
-    upper = middle & (head.points()[..., 2] > lowest[2])
-    seed = upper if upper.any() else middle
-    if (gain := bias_field(values, seed, sizes)) is not None:
-        values = values / gain
+    core = deep_voxels(solid, sizes)
+    upper = core & (head.points()[..., 2] > lowest[2])
+    seed = upper if upper.any() else core
+    if (bias := bias_field(values, seed, sizes)) is not None:
+        values = values / bias
     level, white = np.percentile(values[seed], [50, 80])
     bright = solid & (values > _THRESHOLD * level) & (values < _FAT * white)
     bulk = outline(bright, sizes, seed, _BULK)
@@ -52,21 +52,21 @@ def _outlined(head: Volume) -> Array:
 
 def masked(head: Volume, inside: Array) -> Volume:
     """Return an image that is above 0 exactly inside a mask."""
-    least = np.float32(1e-3) * head.values.max()
-    return head.like(np.maximum(head.values, least) * inside)
+    floor = np.float32(1e-3) * head.values.max()
+    return head.like(np.maximum(head.values, floor) * inside)
 
 
 def strip_skull(head: Volume) -> AffineFit:
     """Find the brain of a T1-weighted image, with or without a skull.
 
-    Its outline is found as a scan's is. The template then takes away what lies far
-    outside its own brain, and gives back what lies deep in it.
+    Its outline is found as a scan's is. Voxels far outside the template's brain are
+    then removed, and voxels deep inside it are added.
     """
     head = head.coarse(FINEST)
-    return _placed(head, _outlined(head))
+    return _refined_by_template(head, _outlined(head))
 
 
-def _placed(head: Volume, outlined: Array) -> AffineFit:
+def _refined_by_template(head: Volume, outlined: Array) -> AffineFit:
     template = mni_brain()
     brain, affine, score = fit_affine(masked(head, outlined), template)
     deep = template.like(template.depth() > _SURELY_BRAIN)
@@ -93,7 +93,7 @@ def strip_with_scan(head: Volume, scan: Volume) -> AffineFit:
         if dice >= _MIN_OVERLAP:
             fits.append(stripped)
     if not is_slab(scan):
-        fits.append(_placed(coarse, own))
+        fits.append(_refined_by_template(coarse, own))
     if not fits:
         raise ValueError(
             "The brain was not found in the structural image: its outline there does "

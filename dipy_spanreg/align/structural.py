@@ -23,7 +23,7 @@ from .spaces import empty_grid
 from .strip import strip_with_scan
 from .volumes import ImageSource, Volume, read_anatomy, read_volume
 
-# Scores, set between those of the right and of wrong images in
+# These lie between the scores of right and of wrong images in
 # benchmarks/registration.py.
 _WARNING_SCORE = 0.7
 _FAILING_SCORE = 0.25
@@ -45,14 +45,14 @@ class StructuralRegistration(Registration):
     def white_matter(self, lesions: ImageSource | None = None) -> Array | None:
         """Return the person's own white matter, from a T1-weighted structural image.
 
-        The image is stripped, its coil gain is divided out, and its voxels are sorted
-        by brightness. `pure_white_matter` picks voxels from the result.
+        The image is stripped, its bias field is removed, and its voxels are classified
+        by intensity. `pure_white_matter` picks voxels from the result.
 
         Parameters
         ----------
         lesions : image or path, optional
             A mask in the structural image's space, on any grid. Its voxels do not
-            count for the gain, nor for the brightness of any tissue.
+            count for the bias field, nor for the brightness of any tissue.
 
         Returns
         -------
@@ -66,8 +66,8 @@ class StructuralRegistration(Registration):
             stripped = self._stripped
         except ValueError:
             return None
-        wet = self._moved_scan.like(csf_like_voxels(self._scan))
-        white = white_fraction(image, stripped, marked, wet)
+        csf_like = self._moved_scan.like(csf_like_voxels(self._scan))
+        white = white_fraction(image, stripped, marked, csf_like)
         return None if white is None else voxel_means(white, self._points)
 
     @property
@@ -116,7 +116,7 @@ def register_to_structural(
     """Register a scan rigidly to a structural image of the same person.
 
     The search maximises mutual information, and starts from the two headers. If that
-    scores poorly, as for an image of another session, it starts from other places too.
+    scores poorly, as for an image of another session, it tries other starts too.
 
     Parameters
     ----------
@@ -138,7 +138,7 @@ def register_to_structural(
     Raises
     ------
     ValueError
-        If `check_for_structural` refuses the scan, or the score is hopeless.
+        If `check_for_structural` refuses the scan, or the score is very low.
 
     Warns
     -----
@@ -157,11 +157,11 @@ def align_to_structural(
 ) -> StructuralRegistration:
     """Register a `scan_contrast` to a structural image, and issue no warning."""
     target, grid = read_structural(image)
-    score, move = _fit_rigid(brain, target, [np.eye(4)], verbose)
+    score, affine = _fit_rigid(brain, target, [np.eye(4)], verbose)
     if score < _WARNING_SCORE:
-        starts = list(pitched_starts(brain.middle(), below_crown(target, _DEPTHS)))
+        starts = list(pitched_starts(brain.centroid(), below_crown(target, _DEPTHS)))
         searched = _fit_rigid(brain, target, starts, verbose)
-        score, move = searched if searched[0] > score else (score, move)
+        score, affine = searched if searched[0] > score else (score, affine)
     return StructuralRegistration(
         target="structural image",
         method="rigid, by mutual information",
@@ -170,6 +170,6 @@ def align_to_structural(
         warnings=tuple(judge(score, _WARNING_SCORE, _FAILING_SCORE, _CAUSES)),
         _scan=brain,
         _target=target,
-        _steps=(Transform(move),),
+        _steps=(Transform(affine),),
         _grid=grid,
     )

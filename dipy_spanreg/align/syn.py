@@ -14,10 +14,10 @@ from dipy.align.metrics import CCMetric
 
 from .._types import Array
 from .filters import gaussian
-from .loops.fields import compose, fill_lengths, take_away, warp
+from .loops.fields import compose, fill_lengths, subtract_errors, warp
 
 _SMALL_ERROR = 0.1  # voxels: an inverse that errs by no more is left as it is
-_FIRST_SHARE, _LATER_SHARE = 0.75, 0.5  # of its error that an iteration takes away
+_FIRST_STEP, _LATER_STEP = 0.75, 0.5  # the fraction of the error that is subtracted
 
 
 def _without_shift(affine: Array) -> Array:
@@ -35,17 +35,21 @@ def inverse_field(
 ) -> Array:
     """Improve a field's inverse by the fixed-point iteration of Chen et al. (2008)."""
     inverse, errors = np.array(start, order="C"), np.empty(field.shape, field.dtype)
-    lengths, share = np.empty(field.size // 3), _FIRST_SHARE
+    lengths, factor = np.empty(field.size // 3), _FIRST_STEP
     for _ in range(iterations):
         compose(inverse, field, _without_shift(to_voxels), 1.0, errors)
         fill_lengths(errors.reshape(-1, 3), sizes, lengths)
         worst = lengths.max()
-        take_away(
-            errors.reshape(-1, 3), lengths, share * worst, share, inverse.reshape(-1, 3)
+        subtract_errors(
+            errors.reshape(-1, 3),
+            lengths,
+            factor * worst,
+            factor,
+            inverse.reshape(-1, 3),
         )
         if worst <= _SMALL_ERROR or lengths.mean() <= tolerance:
             break
-        share = _LATER_SHARE
+        factor = _LATER_STEP
     return inverse
 
 
@@ -71,11 +75,11 @@ class QuickSyN(SymmetricDiffeomorphicRegistration):
             half.transform_inverse = functools.partial(_warped, weakref.proxy(half))
 
     def update(
-        self, field: Array, step: Array, to_voxels: Array, share: float
+        self, field: Array, step: Array, to_voxels: Array, factor: float
     ) -> tuple[Array, float]:
-        """Return a field followed by a share of a step. DIPY ignores the number."""
+        """Return a field composed with a scaled step. DIPY ignores the second value."""
         result = np.empty(field.shape, step.dtype)
-        compose(np.asarray(field), step, _without_shift(to_voxels), share, result)
+        compose(np.asarray(field), step, _without_shift(to_voxels), factor, result)
         return result, np.nan
 
 

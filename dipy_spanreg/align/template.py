@@ -23,13 +23,14 @@ from .syn import matches_dipy
 from .tissues import scan_tissues, tissue_voxels
 from .volumes import ImageSource, Volume, read_volume
 
-# Scores, set between those of right and of wrong heads in benchmarks/registration.py.
+# These lie between the scores of right and of wrong heads in
+# benchmarks/registration.py.
 _WARNING_SCORE = 0.25
 _FAILING_SCORE = 0.15
-# A head that is back to front has scored up to 0.3, and a right one as little. So one
-# that is not certain is also tried turned, and refused if it scores this much higher.
+# A head that is back to front can score 0.3, and so can a correct one. An uncertain
+# head is therefore also tried flipped, and is refused if that scores this much higher.
 _CLEARLY_BETTER = 0.1
-_TURNS = {
+_FLIPS = {
     "upside down": (1, 1, -1),
     "back to front": (1, -1, 1),
     "upside down and back to front": (1, -1, -1),
@@ -118,7 +119,7 @@ class TemplateRegistration(Registration):
         )
 
     def white_matter(self) -> Array | None:
-        """Return MNI152's probability of white matter, for want of the person's own.
+        """Return MNI152's probability of white matter, if the person's is unknown.
 
         `pure_white_matter` picks voxels from the result.
 
@@ -137,7 +138,7 @@ class TemplateRegistration(Registration):
         if (to_mni := self._template.to_mni) is None:
             return {}
         labels, points = tissue_voxels()
-        return self._shares(labels, to_mni.backward(points), mask)
+        return self._covered_fractions(labels, to_mni.backward(points), mask)
 
     @property
     def _target_grid(self) -> Volume:
@@ -151,12 +152,12 @@ class TemplateRegistration(Registration):
         return image
 
 
-def _check_orientation(brain: Volume, goal: Template, score: float) -> None:
+def _check_orientation(brain: Volume, target: Template, score: float) -> None:
     """Refuse a brain that fits the template clearly better when it is turned over."""
-    scale = 1.0 if goal.to_mni is None else size_ratio(brain, goal.brain)
-    for name, signs in _TURNS.items():
-        turned = Volume(brain.values, np.diag([*signs, 1]) @ brain.affine)
-        better = fit_affine_from(turned, goal.brain, scale).score
+    scale = 1.0 if target.to_mni is None else size_ratio(brain, target.brain)
+    for name, signs in _FLIPS.items():
+        flipped = Volume(brain.values, np.diag([*signs, 1]) @ brain.affine)
+        better = fit_affine_from(flipped, target.brain, scale).score
         if better > score + _CLEARLY_BETTER:
             raise ValueError(
                 f"The registration to the template failed: its score is {score:.2f}, "
@@ -203,27 +204,27 @@ def align_to_template(
     with tqdm(
         desc="Registering", total=3, unit="step", disable=not verbose
     ) as progress:
-        goal = load_template(template)
-        if goal.to_mni is not None:  # Otherwise its brain is not known.
-            refuse_small(contrast, goal.brain)
+        target = load_template(template)
+        if target.to_mni is not None:  # Otherwise its brain is not known.
+            refuse_small(contrast, target.brain)
         if structural is not None and is_slab(contrast):
             brain, steps = structural._stripped.brain, structural._steps
             marked = _lesions_of_structural(structural, marked, structural_lesions)
             method = f"through the structural image: {_METHOD}"
             causes = _CAUSES_OF_STRUCTURAL
-            if goal.to_mni is not None:
-                refuse_small(brain, goal.brain)
+            if target.to_mni is not None:
+                refuse_small(brain, target.brain)
             if marked is None and template is None:
                 fit = structural._stripped
         progress.update()
         brain = lesions_filled(brain, marked)
-        trimmed, affine, score = fit or fit_affine(brain, goal.brain)
+        trimmed, affine, score = fit or fit_affine(brain, target.brain)
         notes = judge(score, _WARNING_SCORE, _FAILING_SCORE, causes)
         if score < CERTAIN:
-            _check_orientation(brain, goal, score)
+            _check_orientation(brain, target, score)
         progress.update()
         size = max(FINEST, float(contrast.sizes.prod() ** (1 / 3)))
-        warp = fit_warp(trimmed, goal.brain, affine, size)
+        warp = fit_warp(trimmed, target.brain, affine, size)
         progress.update()
     if not matches_dipy():
         notes.append(_OTHER_DIPY)
@@ -232,9 +233,9 @@ def align_to_template(
         method=method,
         score=score,
         good_score=_WARNING_SCORE,
-        warnings=(*notes, *([_NO_TISSUES] if goal.to_mni is None else [])),
+        warnings=(*notes, *([_NO_TISSUES] if target.to_mni is None else [])),
         _scan=contrast,
-        _target=goal.brain,
+        _target=target.brain,
         _steps=(*steps, warp),
-        _template=goal,
+        _template=target,
     )

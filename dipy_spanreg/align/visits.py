@@ -11,24 +11,28 @@ from .optimise import Transform, fit_linear
 from .scores import detail_correlation
 from .volumes import Volume
 
-SAME_PERSON = 0.7  # the least score of two visits of one person
+SAME_PERSON = 0.7  # the minimum score of two visits of one person
 _LEVELS = 8.0, 4.0, FINEST  # mm: the voxels of each pass
 _LATE = 150.0  # ms
-_FLOOR = 0.01  # the least contrast in the brain, which tells CSF from the outside
+_MIN_CONTRAST = 0.01  # in the brain, so that CSF differs from the background
 
 
 def contrast_of_maps(ie_t2: Array, fwf: Array, fitted: Array) -> Array:
-    """Return a contrast like `scan_contrast` from a fit's maps, which has no MWF."""
+    """Return a contrast like `scan_contrast` from maps, without using the MWF."""
     decayed = 1 - np.exp(-_LATE / np.maximum(ie_t2, 1))
-    return (np.maximum(((1 - fwf) * decayed) ** 2, _FLOOR) * fitted).astype(np.float32)
+    return (np.maximum(((1 - fwf) * decayed) ** 2, _MIN_CONTRAST) * fitted).astype(
+        np.float32
+    )
 
 
 def _other_starts(first: Volume, second: Volume) -> list[Array]:
-    """Return starts that need no right origin in the headers, or no right rotation."""
-    starts = list(pitched_starts(first.middle(), [second.middle()]))
-    turn = polar(second.affine[:3, :3] @ np.linalg.inv(first.affine[:3, :3]))[0]
-    if np.linalg.det(turn) > 0:  # One protocol lays a head alike on its voxel axes.
-        starts.append(from_matvec(turn, second.middle() - turn @ first.middle()))
+    """Return starts that work even if the headers' origin or rotation is wrong."""
+    starts = list(pitched_starts(first.centroid(), [second.centroid()]))
+    rotation = polar(second.affine[:3, :3] @ np.linalg.inv(first.affine[:3, :3]))[0]
+    if np.linalg.det(rotation) > 0:  # This start aligns the two scans' voxel axes.
+        starts.append(
+            from_matvec(rotation, second.centroid() - rotation @ first.centroid())
+        )
     return starts
 
 

@@ -1,4 +1,4 @@
-"""Images with a place in space: reading, sampling, smoothing and resampling them."""
+"""Images with an affine: reading, sampling, smoothing and resampling them."""
 
 from itertools import product
 from pathlib import Path
@@ -18,7 +18,7 @@ from .filters import gaussian, gaussian_at
 
 ImageSource = FilePath | SpatialImage
 _ALIGNED = 2  # NIfTI's code for a space that has no name
-_MIN_SLICES = 8  # of an image to register to
+_MIN_SLICES = 8  # that an image needs, to register to it
 # Of an image's brightest values. Negative ones beyond this are tissue, as in an MP2RAGE
 # from -0.5 to 0.5, and not noise or the overshoot of resampling.
 _SIGNED = 0.2
@@ -45,7 +45,7 @@ class Volume(NamedTuple):
         return Volume(values, self.affine)
 
     def points(self, where: Array | None = None) -> Array:
-        """Return the places in mm of all voxels (x, y, z, 3), or of some (n, 3)."""
+        """Return the positions in mm of all voxels (x, y, z, 3), or of some (n, 3)."""
         if where is not None:
             return apply_affine(self.affine, np.argwhere(where))
         *edges, origin = self.affine[:3].T
@@ -61,16 +61,16 @@ class Volume(NamedTuple):
 
     def contains(self, points: Array) -> Array:
         """Say which points are in the field of view."""
-        return self._holds(self._voxels(points) + 0.5)
+        return self._in_bounds(self._voxels(points) + 0.5)
 
-    def _holds(self, voxels: Array) -> Array:
+    def _in_bounds(self, voxels: Array) -> Array:
         axes = zip(voxels, self.values.shape, strict=True)
         return np.all([(i >= 0) & (i < n) for i, n in axes], axis=0)
 
     def nearest(self, points: Array) -> Array:
         """Return the value of the voxel that holds each point, and 0 outside."""
         voxels = self._voxels(points) + 0.5
-        inside = self._holds(voxels)
+        inside = self._in_bounds(voxels)
         found = np.zeros(inside.shape, self.values.dtype.newbyteorder("="))
         found[inside] = self.values[tuple(i[inside].astype(np.intp) for i in voxels)]
         return found
@@ -102,8 +102,8 @@ class Volume(NamedTuple):
 
     def sampled(self, size: float, first: Array, step: Array, shape: Array) -> "Volume":
         """Return `blurred_to` on another grid. `first` and `step` are in voxels."""
-        places = [first[i] + step[i] * np.arange(shape[i]) for i in range(3)]
-        values = gaussian_at(self.values, self._blur(size) / self.sizes, places)
+        positions = [first[i] + step[i] * np.arange(shape[i]) for i in range(3)]
+        values = gaussian_at(self.values, self._blur(size) / self.sizes, positions)
         return Volume(values, self.affine @ from_matvec(np.diag(step), first))
 
     def cropped(self, where: Array) -> "Volume":
@@ -124,12 +124,12 @@ class Volume(NamedTuple):
         """Return a mask without holes, also those that a slab's faces cut open."""
         return morphology.fill_holes(self.values, self.sizes)
 
-    def middle(self) -> Array:
-        """Return the mean place in mm of the voxels that are not 0."""
+    def centroid(self) -> Array:
+        """Return the centroid in mm of the voxels that are not 0."""
         return apply_affine(self.affine, ndimage.center_of_mass(self.values != 0))
 
     def subvoxel_offsets(self) -> Array:
-        """Return the offsets in mm to the middles of a voxel's eighths, (8, 3)."""
+        """Return the offsets in mm to the centres of a voxel's octants, (8, 3)."""
         return np.array(list(product((-0.25, 0.25), repeat=3))) @ self.affine[:3, :3].T
 
 
@@ -139,7 +139,7 @@ def read_volume(source: ImageSource, what: str, missing: float = 0.0) -> Volume:
     values, affine, _ = read_map(source)
     if affine is None or not has_geometry(affine, getattr(source, "header", None)):
         raise ValueError(
-            f"{name} has no real geometry, so its place in space is unknown. Give a "
+            f"{name} has no real geometry, so its position is unknown. Give a "
             "NIfTI or MGZ file that has its original affine."
         )
     if any(n > 1 for n in values.shape[3:]):

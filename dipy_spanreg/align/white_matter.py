@@ -11,10 +11,10 @@ from .._types import Array
 from ..preprocess.arrays import on_grid
 from ..preprocess.morphology import grown
 
-_PURE = 0.95  # of a voxel is white matter, by the person's own image
-_LIKELY = 0.9  # the same by a template, whose probabilities are seldom higher
-_CSF = 0.05  # more free water than is usual in this person's white matter
-_MARGIN = 2.0  # mm, between the middles of voxels
+_MIN_FRACTION = 0.95  # of white matter in a voxel, by the person's own image
+_MIN_TEMPLATE_PROBABILITY = 0.9  # A template's is seldom higher.
+_MAX_EXTRA_FREE_WATER = 0.05  # above the median of this person's white matter
+_MARGIN = 2.0  # mm, between the centres of voxels
 _ROUNDING = 1.01  # of a voxel's size
 
 
@@ -83,9 +83,11 @@ def pure_white_matter(
     white = np.asarray(fraction)
     sizes = _voxel_size(voxel_size, white)
     free = on_grid(fwf, white.shape, "The free-water fraction")
-    pure = (white >= (_LIKELY if from_template else _PURE)) & np.isfinite(free)
+    pure = (
+        white >= (_MIN_TEMPLATE_PROBABILITY if from_template else _MIN_FRACTION)
+    ) & np.isfinite(free)
     if lesions is not None:
         pure &= ~lesion_zone(on_grid(lesions, white.shape, "The lesion mask"), sizes)
     if pure.any():
-        pure &= free <= np.median(free[pure]) + _CSF
+        pure &= free <= np.median(free[pure]) + _MAX_EXTRA_FREE_WATER
     return pure

@@ -56,7 +56,7 @@ def fill_lengths(vectors: Array, sizes: Array, lengths: Array) -> None:
 
 
 @exact_loop
-def take_away(
+def subtract_errors(
     errors: Array, lengths: Array, longest: float, share: float, vectors: Array
 ) -> None:
     """Subtract a share of each error, after it is cut to the `longest` length."""

@@ -91,19 +91,20 @@ def fill_moments(
     points: Array,
     rows: Array,
     levels: Array,
-    worth: Array,
+    log_ratio: Array,
     steps: Array,
     moments: Array,
 ) -> None:
     """Add up force × (point, 1), of shape (3, 4).
 
-    A point's force is the gain in Σ worth × joint as it moves by twice each of `steps`.
+    A point's force is the gain in Σ log_ratio × joint as it moves by twice each of
+    `steps`.
     """
     for n in range(len(rows)):
-        column, gain = _bin(levels[n], len(worth)), 0.0
+        column, gain = _bin(levels[n], len(log_ratio)), 0.0
         slopes = _window_slope(levels[n] - column)
         for k in range(4):
-            gain += slopes[k] * worth[rows[n], column - 1 + k]
+            gain += slopes[k] * log_ratio[rows[n], column - 1 + k]
         x, y, z = moved(transform, points[n, 0], points[n, 1], points[n, 2])
         for axis in range(3):
             u, v, w = steps[axis, 0], steps[axis, 1], steps[axis, 2]
