@@ -9,8 +9,8 @@ from .._types import Array
 from ..io.inspect.image_kinds import LST_CLASSES, TOUCHING
 from ..preprocess.morphology import grown
 
-_NEARLY = 0.03  # by which a voxel's share may be under the highest, and count as purest
-_MIN_SHARE = 0.5  # of a voxel that is measured
+_PURITY_TOLERANCE = 0.03  # Voxels this close to the highest share count as purest.
+_MIN_SHARE = 0.5  # A voxel must be at least half lesion to be measured.
 _RIM = 6.0  # mm from a lesion's voxels
 _MIN_IN_RIM = 5  # voxels
 
@@ -19,7 +19,7 @@ class Lesions(NamedTuple):
     """Lesions 1 to n of a mask."""
 
     parts: Array  # each voxel's lesion, and 0 elsewhere
-    numbers: Array  # that each is known by, (n,)
+    numbers: Array  # the number of each lesion in the tables, (n,)
     classes: Array | None = None  # (n,)
 
 
@@ -29,16 +29,16 @@ def split_lesions(mask: Array, values: Array | None, are_classes: bool) -> Lesio
         parts, count = ndimage.label(mask, TOUCHING)
         return Lesions(parts, np.arange(1, count + 1))
     inside, parts = values > 0, np.zeros(values.shape, np.int32)
-    kinds, which = np.unique(values[inside], return_inverse=True)
+    labels, which = np.unique(values[inside], return_inverse=True)
     if not are_classes:  # Up to four numbers may as well be LST-AI's classes.
         parts[inside] = which + 1
-        return Lesions(parts, kinds, kinds if kinds[-1] <= LST_CLASSES else None)
+        return Lesions(parts, labels, labels if labels[-1] <= LST_CLASSES else None)
     classes: list[int] = []
-    for kind in kinds:
-        own, count = ndimage.label(values == kind, TOUCHING)
+    for label in labels:
+        own, count = ndimage.label(values == label, TOUCHING)
         parts[own > 0] = own[own > 0] + len(classes)
-        classes += [kind] * count
-    numbers = kinds if len(classes) == kinds.size else np.arange(1, len(classes) + 1)
+        classes += [label] * count
+    numbers = labels if len(classes) == labels.size else np.arange(1, len(classes) + 1)
     return Lesions(parts, numbers, np.array(classes))
 
 
@@ -54,7 +54,7 @@ class Tissue(NamedTuple):
 
 
 def _rim(tissue: Tissue, voxels: Array) -> Array:
-    """Return the MWF of the white matter near some voxels, shape (3, n)."""
+    """Return the MWF of the white matter around `voxels`, which has shape (3, n)."""
     if tissue.white is None or not voxels.size:
         return np.zeros(0)
     reach = np.ceil(_RIM / tissue.sizes).astype(int)
@@ -77,7 +77,7 @@ def measure_lesion(tissue: Tissue, voxels: Array, shares: Array) -> dict[str, An
     """
     shares = shares * tissue.fitted[tuple(voxels)]
     top = shares.max(initial=0)
-    purest = shares >= max(top - _NEARLY, _MIN_SHARE)
+    purest = shares >= max(top - _PURITY_TOLERANCE, _MIN_SHARE)
     own = tuple(voxels[:, purest])
     ie_t2 = tissue.ie_t2[own]
     rim = _rim(tissue, voxels[:, (shares >= min(0.5, top)) & (shares > 0)])

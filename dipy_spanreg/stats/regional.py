@@ -1,8 +1,8 @@
 """One fit for each region, of its summed decay.
 
-The mean of a region's voxelwise maps loses their noise, but keeps the bias that noise
-gave each. The sum of the decays has little noise to begin with. If voxel v has the
-kernel A_v and the amplitude s_v, that sum is (Σ s_v A_v) f.
+Averaging a voxelwise map over a region removes its noise, but not the bias that the
+noise caused in each voxel. The sum of the decays has little noise to begin with. If
+voxel v has the kernel A_v and the amplitude s_v, that sum is (Σ s_v A_v) f.
 """
 
 from collections.abc import Collection

@@ -17,46 +17,48 @@ from ..stats.columns import COHORT_COLUMNS
 from ..store.roster import Covariates
 
 PARTICIPANTS = "participants.tsv"
-_SHARED_NAME = "SharedName"  # the key, in a column's meaning, of its name in its table
+_SHARED_NAME = "SharedName"  # In a renamed column's description, this has its old name.
 _Cells = dict[str, dict[str, str]]
 _People = Mapping[str, Entities]
 
 
-def renamed_columns(known: Covariates, title: str) -> list[str]:
+def renamed_columns(known: Covariates, column: str) -> list[str]:
     """Return the columns that got a prefix because they share this name."""
     return [
         name
         for name, meaning in known.meanings.items()
-        if isinstance(meaning, dict) and meaning.get(_SHARED_NAME) == title
+        if isinstance(meaning, dict) and meaning.get(_SHARED_NAME) == column
     ]
 
 
-def _renamed(meaning: Any, title: str) -> dict[str, Any]:
+def _marked_as_shared(meaning: Any, column: str) -> dict[str, Any]:
     described = meaning if isinstance(meaning, dict) else {"Description": meaning}
-    return described | {_SHARED_NAME: title}
+    return described | {_SHARED_NAME: column}
 
 
 def _joined(
     known: Covariates, added: _Cells, described: Mapping[str, Any], kind: str
 ) -> Covariates:
-    """Add a table's columns. One whose title is taken gets its `kind` as a prefix.
+    """Add a table's columns. A name that is taken gets `kind` as a prefix.
 
-    The earlier column is then also given with its prefix, so that either can be named.
+    The earlier column then gets a copy with its own prefix, so that both can be chosen.
     """
     meanings, names = dict(known.meanings), {}
     cells = {scan: dict(own) for scan, own in known.cells.items()}
     taken = {x.casefold(): x for x in known.meanings}
-    for title in dict.fromkeys(title for own in added.values() for title in own):
-        meaning = described.get(title, {"Description": f"From {kind}s.tsv."})
-        earlier = title if title in COHORT_COLUMNS else taken.get(title.casefold())
-        name = title if earlier is None else f"{kind}_{title}"
+    for column in dict.fromkeys(column for own in added.values() for column in own):
+        meaning = described.get(column, {"Description": f"From {kind}s.tsv."})
+        earlier = column if column in COHORT_COLUMNS else taken.get(column.casefold())
+        name = column if earlier is None else f"{kind}_{column}"
         while name in meanings or name in COHORT_COLUMNS:
             name = f"{kind}_{name}"
-        names[title] = name
-        meanings[name] = meaning if earlier is None else _renamed(meaning, earlier)
+        names[column] = name
+        meanings[name] = (
+            meaning if earlier is None else _marked_as_shared(meaning, earlier)
+        )
         copy = f"participant_{earlier}"
         if earlier in known.meanings and copy not in meanings | COHORT_COLUMNS:
-            meanings[copy] = _renamed(meanings[earlier], earlier)
+            meanings[copy] = _marked_as_shared(meanings[earlier], earlier)
             for own in cells.values():
                 own[copy] = own.get(earlier, "")
     for scan, own in added.items():
@@ -65,13 +67,15 @@ def _joined(
 
 
 def _without(known: Covariates, added: _Cells) -> Covariates:
-    """Leave out the columns that a table replaces, in any case of their names."""
-    titles = {title.casefold() for own in added.values() for title in own}
-    replaced = {x for x in (*known.meanings, *COHORT_COLUMNS) if x.casefold() in titles}
-    replaced |= {x for title in replaced for x in renamed_columns(known, title)}
+    """Remove the columns that a table replaces, ignoring the case of their names."""
+    added_names = {column.casefold() for own in added.values() for column in own}
+    replaced = {
+        x for x in (*known.meanings, *COHORT_COLUMNS) if x.casefold() in added_names
+    }
+    replaced |= {x for column in replaced for x in renamed_columns(known, column)}
 
     def kept(columns: dict[str, Any]) -> dict[str, Any]:
-        return {title: x for title, x in columns.items() if title not in replaced}
+        return {column: x for column, x in columns.items() if column not in replaced}
 
     cells = {scan: kept(own) for scan, own in known.cells.items()}
     return Covariates(cells, kept(known.meanings))
@@ -99,11 +103,11 @@ class Tables:
         rows = read_participants(path, by_scan)
         found = rows_of_scans(rows, self.people, path)
         self.lacking[path] = [name for name in self.people if name not in found]
-        nobody = dict.fromkeys(next(iter(rows.values()), ()), "")
-        return {name: dict(found.get(name, nobody)) for name in self.people}
+        empty_row = dict.fromkeys(next(iter(rows.values()), ()), "")
+        return {name: dict(found.get(name, empty_row)) for name in self.people}
 
     def _sessions(self, root: Path) -> tuple[_Cells, dict[str, Any]]:
-        """Return each scan's row of its person's sessions.tsv, and what that means."""
+        """Return each scan's row of sessions.tsv, and the columns' descriptions."""
         found: _Cells = {}
         described = read_column_meanings(root / "sessions.tsv")
         visits: dict[str, dict[str, str]] = {}
@@ -134,15 +138,15 @@ class Tables:
     def with_own(self, out_dir: Path, known: Covariates) -> Covariates:
         """Add the participants.tsv of the output folder, whose columns replace others.
 
-        A table by scan may also say whose a scan is, which then changes `people`.
+        A table by scan may also give participants and sessions, which updates `people`.
         """
         path = out_dir / PARTICIPANTS
         if not path.exists():
             return known
         added = self._participants(path, True)
         for name, own in added.items():
-            stated = {title: own.pop(title, "") for title in Entities._fields}
-            stated = {title: x for title, x in stated.items() if not is_missing(x)}
+            stated = {column: own.pop(column, "") for column in Entities._fields}
+            stated = {column: x for column, x in stated.items() if not is_missing(x)}
             self.people[name] = self.people[name]._replace(**stated)
         described = read_column_meanings(path)
         return _joined(_without(known, added), added, described, "participant")

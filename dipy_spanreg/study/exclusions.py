@@ -33,7 +33,7 @@ def check_table_names(out_dir: Path) -> None:
             )
 
 
-def _stands_for(word: str, name: str, who: Entities) -> bool:
+def _matches(word: str, name: str, who: Entities) -> bool:
     """Say whether a word is a scan's name, or its participant, or its visit."""
     person, session = who
     if person is None:
@@ -46,9 +46,9 @@ def excluded_scans(out_dir: Path, people: Mapping[str, Entities]) -> dict[str, s
     check_table_names(out_dir)
     path, found = out_dir / EXCLUDED, dict[str, str]()
     for word, reason in read_exclusions(path) if path.exists() else ():
-        # A scan's own name is never taken for another's participant too.
+        # A word that is a scan's name does not also match another scan's participant.
         named = [word] if word in people and people[word][0] != word else None
-        named = named or [k for k, x in people.items() if _stands_for(word, k, x)]
+        named = named or [k for k, x in people.items() if _matches(word, k, x)]
         if not named:  # A spreadsheet may have stripped its zeros.
             known = {person for person, _ in people.values() if person}
             ids = match_ids(known, [with_prefix(word, "sub-")], str(path))
@@ -56,8 +56,8 @@ def excluded_scans(out_dir: Path, people: Mapping[str, Entities]) -> dict[str, s
         if not named:
             near = difflib.get_close_matches(word, people, 3, 0)
             raise ValueError(
-                f"{path} names {word!r}, which is no scan or participant of this "
-                f"study. Correct it, or remove its row. The closest names are "
+                f"{path} names {word!r}, which is not a scan or participant of "
+                f"this study. Correct it, or remove its row. The closest names are "
                 f"{', '.join(near) or 'none'}."
             )
         for name in named:

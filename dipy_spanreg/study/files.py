@@ -1,4 +1,4 @@
-"""What a cohort has besides its scans. All of it is written from its `Study`."""
+"""Writing a cohort's own files: its tables, mean maps, statistics and index."""
 
 import contextlib
 import logging
@@ -39,25 +39,25 @@ _LINKED = TABLE, "cohort_regions.json", _LESIONS, *COHORT_MAPS.values()
 
 @dataclass(frozen=True)
 class RunFacts:
-    """What a run knows, and its output folder does not show."""
+    """What a run knows that cannot be seen in its output folder."""
 
     dataset: Path | None = None  # the root of a BIDS dataset
     planned: Mapping[str, Entities] = field(default_factory=dict)  # the scans it knows
     failures: Mapping[str, str] = field(default_factory=dict)
     stopped: Collection[str] = ()  # those of them that a check stopped
-    with_index: bool = True  # One that exists is never left stale, even without this.
-    question: Question | None = None  # of a comparison that it asks for
+    with_index: bool = True  # An existing index is always updated.
+    question: Question | None = None  # the statistics that it asks for
     was_stopped: bool = False
 
 
 @contextlib.contextmanager
-def _noting_failure(name: str, faults: dict[str, str]) -> Iterator[None]:
-    """Let the cohort's other files be written, whatever becomes of this one."""
+def _noting_failure(name: str, errors: dict[str, str]) -> Iterator[None]:
+    """Record an error in one file, so that the other files are still written."""
     try:
         yield
     except Exception as error:
         logger.debug("%s failed here:", name, exc_info=True)
-        faults[name] = explain(error)
+        errors[name] = explain(error)
 
 
 def _warnings(study: Contents) -> list[str]:
@@ -92,7 +92,7 @@ def _write_regions(study: Contents) -> None:
 
 
 def _write_lesions(study: Contents) -> list[str]:
-    """Write the table of lesions, or leave none that is stale. Return its warnings."""
+    """Write the table of lesions, or remove it on failure. Return its warnings."""
     members, path = study.members, study.folder / _LESIONS
     try:
         found = study.followed
@@ -118,9 +118,9 @@ def _write_lesions(study: Contents) -> list[str]:
 def write_cohort_files(out_dir: Path, run: RunFacts) -> tuple[set[str], dict[str, str]]:
     """Bring the cohort's files up to date.
 
-    Return the scans that they hold, and why any of those files is not whole.
+    Return the scans that they hold, and the error of each file that is incomplete.
     """
-    faults: dict[str, str] = {}
+    errors: dict[str, str] = {}
     with locked(out_dir / ".spanreg.summary.lock", _WAIT):
         members = find_members(out_dir, run.dataset, run.planned)
         study, mean = Contents(out_dir, members), None
@@ -133,21 +133,21 @@ def write_cohort_files(out_dir: Path, run: RunFacts) -> tuple[set[str], dict[str
             logger.warning("%s", text)
 
         if members.roster.people or (out_dir / ROSTER).exists():
-            with _noting_failure(ROSTER, faults):
+            with _noting_failure(ROSTER, errors):
                 write_roster(out_dir, members.roster)
-        with _noting_failure(TABLE, faults):
+        with _noting_failure(TABLE, errors):
             _write_regions(study)
-        with _noting_failure(_LESIONS, faults):
+        with _noting_failure(_LESIONS, errors):
             warnings += _write_lesions(study)
-        if _LESIONS in faults:
-            warnings.append(for_files(faults[_LESIONS]))
-        with _noting_failure(COHORT_MAPS["mean"], faults):
+        if _LESIONS in errors:
+            warnings.append(for_files(errors[_LESIONS]))
+        with _noting_failure(COHORT_MAPS["mean"], errors):
             mean = write_cohort_maps(out_dir, members.scans)
-        with _noting_failure("The statistics", faults):
+        with _noting_failure("The statistics", errors):
             update_questions(study, run.question, not run.was_stopped)
         is_wanted = run.with_index and (members.scans or members.left_out)
         if is_wanted or (out_dir / INDEX).exists():
-            with _noting_failure(INDEX, faults):
+            with _noting_failure(INDEX, errors):
                 failures = {
                     name: reason
                     for name, reason in run.failures.items()
@@ -155,6 +155,6 @@ def write_cohort_files(out_dir: Path, run: RunFacts) -> tuple[set[str], dict[str
                 }
                 links = *_LINKED, *question_pages(out_dir)
                 write_index(study, failures, warnings, links, mean, _group(study))
-    if INDEX in faults:  # The other files have all its numbers, so this only warns.
-        logger.warning("%s was not written: %s", INDEX, faults.pop(INDEX))
-    return set(members.scans), faults
+    if INDEX in errors:  # The other files have all its numbers, so this only warns.
+        logger.warning("%s was not written: %s", INDEX, errors.pop(INDEX))
+    return set(members.scans), errors

@@ -35,11 +35,11 @@ def typed_frame(data: Any, columns: Mapping[str, Column]) -> pd.DataFrame:
 
 
 def _with_covariates(frame: pd.DataFrame, covariates: Covariates) -> pd.DataFrame:
-    """Add the user's columns. This is the one place where their cells get a type."""
+    """Add the user's columns, and convert their text to typed values."""
     rows = [covariates.cells.get(scan, {}) for scan in frame["scan"]]
     own = {
-        title: typed_column(title, [row.get(title, "") for row in rows], meaning)
-        for title, meaning in covariates.meanings.items()
+        column: typed_column(column, [row.get(column, "") for row in rows], meaning)
+        for column, meaning in covariates.meanings.items()
     }
     return pd.concat([frame, pd.DataFrame(own)], axis=1)
 

@@ -17,10 +17,10 @@ from ..store.saved import SavedScan
 if TYPE_CHECKING:
     from ..align import Registration
 
-# Images of labels and of shares, in which 0 is a value everywhere.
+# Images of labels and of fractions, which are defined in every voxel.
 _WHOLE_GRID = ("_mask", "_dseg", "_probseg", "flags")
-# After smoothing, a voxel with a smaller share of white matter has no value of it. That
-# would be the value of a few voxels some way off, at the edge of the white matter.
+# After smoothing, a voxel with a smaller share of white matter is set to NaN. Its value
+# would come from a few distant voxels at the edge of the white matter.
 _MIN_WHITE_MATTER = 0.2
 
 
@@ -35,7 +35,7 @@ def map_key(name: str, in_template: bool) -> str:
 
 
 def is_labels(key: str) -> bool:
-    """Say whether a map holds whole numbers that must not be blended."""
+    """Say whether a map holds whole numbers that must not be interpolated."""
     return key != "wm_mwf" and map_kind(key).bids.endswith(("_dseg", "_mask", "flags"))
 
 
@@ -56,7 +56,7 @@ def _refuse_absent(scan: SavedScan, key: str) -> None:
 
 
 def _weights(scan: SavedScan, key: str, values: Array) -> Array:
-    """Return how far each voxel of a map counts, from 0 to 1."""
+    """Return the weight of each voxel of a map, from 0 to 1."""
     if key == IN_TEMPLATE + "wm_mwf":
         return scan.read_map(IN_TEMPLATE + "wm_weight")[0]
     source = IN_TEMPLATE + "fit_mask" if key.startswith(IN_TEMPLATE) else "s0"
@@ -90,8 +90,8 @@ def read_values(scan: SavedScan, key: str, fwhm: float | None) -> tuple[Array, A
         flags = scan.read_map("flags")[0].astype(int)
         weights = weights * (flags & Flag.CLIPPED.value == 0)
     values, share = smoothed_within(values, weights, sizes, fwhm)
-    is_spread = fwhm and key.endswith("wm_mwf")
-    defined = share > _MIN_WHITE_MATTER if is_spread else weights > 0
+    is_smoothed_white = fwhm and key.endswith("wm_mwf")
+    defined = share > _MIN_WHITE_MATTER if is_smoothed_white else weights > 0
     values[~defined] = np.nan
     return values, header
 
@@ -107,7 +107,7 @@ def as_image(values: Array, like: Any) -> nib.Nifti1Image:
 def on_target(
     registration: "Registration", key: str, image: nib.Nifti1Image
 ) -> nib.Nifti1Image:
-    """Return a stored map of the scan's grid on that of a registration's target."""
+    """Resample a stored map from the scan's grid to a registration's target."""
     values = np.asarray(image.dataobj)
     if values.ndim > 3:
         raise ValueError(

@@ -32,7 +32,7 @@ def _thumbnail(scan: SavedScan) -> bytes | None:
     return None
 
 
-def _courses(study: Contents) -> Iterator[dict[str, Any]]:
+def _time_courses(study: Contents) -> Iterator[dict[str, Any]]:
     """Yield a plot for each person who has several visits that match."""
     from ..viz.visits import Course, course_plot
 
@@ -93,7 +93,7 @@ def write_index(
         excluded=members.excluded,
         warnings=warnings,
         files=[name for name in files if (folder / name).exists()],
-        courses=list(_courses(study)),
+        courses=list(_time_courses(study)),
         mean_map=mean_map_picture(*mean) if mean else None,
     )
     replace_own_file(path, index_page(entries, cohort))

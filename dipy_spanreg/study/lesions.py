@@ -12,24 +12,25 @@ from .._threads import one_blas_thread
 from ..io.geometry import affine_in_mm, has_geometry
 from ..stats.columns import LESION_COLUMNS, SCAN_COLUMNS, TRACK_COLUMNS
 from ..store.saved import SavedScan
-from ..store.visits import Move
+from ..store.visits import VisitTransform
 from .frames import typed_frame
 from .tracks import Visit, follow_lesions
 from .visits import find_visits
 
 logger = logging.getLogger(__name__)
 COLUMNS = {"scan": SCAN_COLUMNS["scan"]} | LESION_COLUMNS | TRACK_COLUMNS
-_MIN_KEPT = 0.25  # of the earlier lesions, by their number or their volume
-_MANY_LESIONS = 3  # So many do not all vanish. Fewer may, if their MWF has recovered
-_RECOVERED = 0.8  # by this share of the way to that of the white matter around them,
-_USUAL_MWF = 0.1  # or else to this.
+_MIN_KEPT = 0.25  # A later mask must keep this fraction of lesions, by count or volume.
+_MANY_LESIONS = 3  # This many lesions never all vanish.
+# Fewer may vanish, if their MWF has recovered this fraction of its deficit. That is
+# measured against the white matter around them, or else against a typical MWF.
+_RECOVERED, _USUAL_MWF = 0.8, 0.1
 
 
 class Followed(NamedTuple):
-    """The table of a study's lesions, and how it came about."""
+    """The table of a study's lesions, and any problems in linking its visits."""
 
     table: pd.DataFrame
-    moves: dict[str, Move]  # that were used
+    moves: dict[str, VisitTransform]  # the transforms that were used
     unlinked: list[str]  # scans that match no earlier visit of their person
     warnings: list[Notice]
     unordered: list[Notice]  # why the table lacks a person
@@ -42,7 +43,7 @@ class Followed(NamedTuple):
 
 
 def check_masks(scans: Iterable[str], incomplete: Mapping[str, Notice]) -> None:
-    """Refuse scans whose white matter holds the lesions of an earlier visit."""
+    """Refuse scans whose lesion masks lack the lesions of an earlier visit."""
     if problems := [incomplete[x] for x in scans if x in incomplete]:
         raise ValueError(" ".join(problems))
 
@@ -58,45 +59,47 @@ def _contrast(scan: SavedScan) -> Any:
     return Volume(contrast_of_maps(ie_t2, fwf, s0 > 0), affine)
 
 
-class _Mover:
+class _VisitRegistrations:
     """Registers a scan to another, unless that was stored."""
 
-    def __init__(self, stored: Mapping[str, Move]) -> None:
-        self._stored, self.used = stored, dict[str, Move]()
+    def __init__(self, stored: Mapping[str, VisitTransform]) -> None:
+        self._stored, self.used = stored, dict[str, VisitTransform]()
 
-    def between(self, scan: SavedScan, first: SavedScan) -> Move:
+    def transform(self, scan: SavedScan, first: SavedScan) -> VisitTransform:
         key = "-".join(x.record.files["mwf"].sha256[:16] for x in (scan, first))
-        self.used[key] = self._stored.get(key) or self._found(scan, first)
+        self.used[key] = self._stored.get(key) or self._register(scan, first)
         return self.used[key]
 
-    def _found(self, scan: SavedScan, first: SavedScan) -> Move:
+    def _register(self, scan: SavedScan, first: SavedScan) -> VisitTransform:
         from ..align.visits import register_visits
 
         logger.info("Registering %s to %s.", scan.name, first.name)
         brains = _contrast(scan), _contrast(first)
         if any(brain is None for brain in brains):
-            return Move(np.eye(4).tolist(), 0.0)
+            return VisitTransform(np.eye(4).tolist(), 0.0)
         with one_blas_thread():
             affine, score = register_visits(*brains)
-        return Move(affine.tolist(), score)
+        return VisitTransform(affine.tolist(), score)
 
 
 def _own_rows(scan: SavedScan) -> list[dict[str, Any]]:
-    """Return a scan's lesions. Every column of theirs is a number."""
+    """Return the rows of a scan's lesions.tsv."""
     table = scan.read_table("lesion_table").astype(float)
     return table.assign(scan=scan.name).to_dict("records")
 
 
-def _linked(visits: list[Visit], mover: _Mover) -> list[list[Visit]]:
+def _linked(
+    visits: list[Visit], registrations: _VisitRegistrations
+) -> list[list[Visit]]:
     """Group one person's visits: each joins the first group that it matches."""
     groups = [visits[:1]]
     for visit in visits[1:]:
         from ..align.visits import SAME_PERSON
 
         for group in groups:
-            move = mover.between(visit.scan, group[0].scan)
-            if move.score >= SAME_PERSON:
-                group.append(visit._replace(move=np.array(move.affine)))
+            transform = registrations.transform(visit.scan, group[0].scan)
+            if transform.score >= SAME_PERSON:
+                group.append(visit._replace(transform=np.array(transform.affine)))
                 break
         else:
             groups.append([visit])
@@ -113,9 +116,9 @@ def _mismatch(scan: str, first: str) -> Notice:
 
 
 def _has_dropped(earlier: pd.DataFrame, later: pd.DataFrame) -> bool:
-    """Say whether a visit's mask lacks nearly all lesions of one before that it covers.
+    """Say whether a later mask lacks nearly all earlier lesions that its scan covers.
 
-    What is left of a lesion that was only marked where it grew does not count.
+    A lesion that is marked only where it has grown counts as lacking.
     """
     before, after = (
         x.groupby("track")["volume_ml"].sum(min_count=1).dropna()
@@ -163,12 +166,14 @@ def _rows(person: str, group: list[Visit], first_track: int) -> list[dict[str, A
 
 
 def follow_study(
-    saved: Mapping[str, SavedScan], scans: pd.DataFrame, stored: Mapping[str, Move]
+    saved: Mapping[str, SavedScan],
+    scans: pd.DataFrame,
+    stored: Mapping[str, VisitTransform],
 ) -> Followed:
-    """Follow the lesions of each person. A scan that was given no mask has no part."""
+    """Link each person's lesions across visits. Scans without a mask are ignored."""
     measured = scans[[saved[name].has("lesion_table") for name in scans["scan"]]]
-    mover, rows = _Mover(stored), []
-    found = Followed(pd.DataFrame(), mover.used, [], [], [], {})
+    registrations, rows = _VisitRegistrations(stored), []
+    found = Followed(pd.DataFrame(), registrations.used, [], [], [], {})
     for person, own in find_visits(measured).items() if len(measured) else ():
         visits = [
             Visit(saved[name], _own_rows(saved[name]), time, np.eye(4))
@@ -176,7 +181,7 @@ def follow_study(
             for name in runs
         ]
         count = 0
-        for group in _linked(visits, mover):
+        for group in _linked(visits, registrations):
             own_rows = _rows(person, group, count + 1)
             if own.problem and any(x["status"] in ("new", "gone") for x in own_rows):
                 found.unordered.append(own.problem)

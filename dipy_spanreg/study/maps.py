@@ -23,7 +23,7 @@ COHORT_MAPS = {x: f"{_STEM}_{x}.nii.gz" for x in ("mean", "sd", "count")}
 
 
 def on_one_template(scans: Mapping[str, SavedScan], key: str) -> dict[str, SavedScan]:
-    """Return the scans that have a map in the template which most of them have."""
+    """Return the scans that have this map in the most common template."""
     templates = {
         k: x.record.regions_from.template for k, x in scans.items() if x.has(key)
     }

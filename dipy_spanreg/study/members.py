@@ -1,4 +1,4 @@
-"""Which scans of an output folder make up its study, and who each one is."""
+"""The scans of an output folder that make up its study, and their participants."""
 
 import contextlib
 import logging
@@ -25,15 +25,15 @@ logger = logging.getLogger(__name__)
 class Members(NamedTuple):
     """The scans of a study, each by its name."""
 
-    scans: dict[str, SavedScan]  # those that count
+    scans: dict[str, SavedScan]  # the scans that are analysed
     excluded: dict[str, str]  # by the user, with the reason
-    left_out: dict[str, str]  # stopped, or with results that are not whole; the reason
-    gone: list[str]  # those that count, although their raw files were deleted
+    left_out: dict[str, str]  # stopped or incomplete, with the reason
+    gone: list[str]  # analysed, although their raw files were deleted
     people: dict[str, Entities]  # of all of these
     covariates: Covariates
     roster: Roster  # to be stored
     lacking: dict[Path, list[str]]  # the scans that each table has no row for
-    unreadable: Exception | None  # why the covariates are lacking
+    unreadable: Exception | None  # the error in reading the covariates, if any
 
     def saved(self, scan: str) -> SavedScan:
         """Return a scan's results, or say why the study has none."""
@@ -48,7 +48,7 @@ class Members(NamedTuple):
 
 
 def gone_warnings(names: Collection[str]) -> list[Notice]:
-    """Name the scans that count although their files are gone."""
+    """Warn of scans that are analysed although their raw files are gone."""
     text = (
         f"The files of {', '.join(names)} are gone, but their results still count. If "
         "they have left the study, name them in excluded.tsv."
@@ -57,13 +57,13 @@ def gone_warnings(names: Collection[str]) -> list[Notice]:
 
 
 def _finished(folder: Path) -> Found:
-    """Return the scans that count, and why each other one does not."""
+    """Return the scans with usable results, and why each other one is left out."""
     found = find_scans(folder)
     of_scans = [x for x in found.scans if x.record.is_of_scan]
     alone = [x for x in found.scans if x.path.parent == folder]  # as by `save_fit`
     scans, left_out = whole_scans(found._replace(scans=of_scans or alone))
     if any(not x.record.earlier_stages for x in scans):
-        for name, _, record in scans:  # A new fit of these was stopped, or is to come.
+        for name, _, record in scans:  # Old results of a study that is being refitted.
             if codes := STOPS.intersection(failed_checks(record)):
                 left_out[name] = (
                     f"It fails the check {min(codes)}. Fit it with --force."
@@ -78,8 +78,8 @@ def _dataset_covariates(
 ) -> Covariates | None:
     """Return a dataset's covariates, or None if its scans are not ours.
 
-    Only the scans whose covariates it would change are checked. One of another
-    dataset, or one whose values have changed, keeps those that it had.
+    Only the scans whose covariates it would change are checked. A scan of another
+    dataset, or one whose voxels have changed, keeps its stored covariates.
     """
     before = stored.covariates.cells
     changed = [x for x in scans if read.cells.get(x.name, {}) != before.get(x.name, {})]
@@ -88,10 +88,10 @@ def _dataset_covariates(
     if scans and is_new and not any(is_ours.values()):
         unchanged = (is_in_dataset(x, root) for x in scans if x.name not in is_ours)
         has_others = False in is_ours.values()
-        is_home = not has_others and any(
+        is_original_path = not has_others and any(
             was_fitted_from(x, root) for x in changed or scans
         )
-        if not (is_home or any(unchanged)):
+        if not (is_original_path or any(unchanged)):
             return None
     kept = {k: before.get(k, {}) for k, x in is_ours.items() if x is False}
     return read._replace(cells=read.cells | kept)
@@ -100,7 +100,7 @@ def _dataset_covariates(
 def _gone(
     scans: Collection[SavedScan], root: Path | None, planned: Collection[str]
 ) -> list[str]:
-    """Return the scans whose files were deleted. If all are gone, they have moved."""
+    """Return the scans whose files were deleted. If all are gone, assume a move."""
     is_there = {x.name: x.name in planned or is_file_there(x, root) for x in scans}
     return [k for k, x in is_there.items() if x is False] * any(is_there.values())
 

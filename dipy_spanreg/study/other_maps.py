@@ -15,7 +15,7 @@ from ..store.saved import SavedScan
 from .images import read_values
 
 KEY = ["scan", "source", "atlas", "name"]
-_MIN_DEFINED = 0.9  # of a region's voxels. A mean over fewer is one of another region.
+_MIN_DEFINED = 0.9  # A map must cover this fraction of a region's voxels.
 
 
 def read_on_scan_grid(scan: SavedScan, image: Any) -> Array:

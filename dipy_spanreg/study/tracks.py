@@ -1,4 +1,4 @@
-"""Lesions over one person's visits. A track is the same place at every visit."""
+"""Lesions over one person's visits. A track is one lesion's location at all visits."""
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations, product
@@ -16,13 +16,14 @@ from ..store.saved import SavedScan
 from .images import read_values
 
 _Row = dict[str, Any]
-_OVERLAP = 0.25  # Two lesions are in one place if this much of either is in the other,
-_NEAREST = 2.5  # or if their middles are within the smaller radius, or this many mm.
-# Spread over one voxel, about its middle.
+# Two lesions are the same if this fraction of either lies in the other, or if their
+# centroids are no further apart than the smaller radius or this many mm.
+_MIN_OVERLAP, _MAX_DISTANCE = 0.25, 2.5
+# Sample points within one voxel, relative to its centre.
 _POINTS = np.array(list(product((np.arange(4) + 0.5) / 4 - 0.5, repeat=3)))
 _COVERED = 0.9  # A scan covers a lesion if it holds this share of it,
 _NOT_COVERED = 0.1  # and does not if it holds less than this.
-_PLACE, _MNI = ("x", "y", "z"), ("mni_x", "mni_y", "mni_z")
+_XYZ, _MNI = ("x", "y", "z"), ("mni_x", "mni_y", "mni_z")
 
 
 class Visit(NamedTuple):
@@ -31,7 +32,7 @@ class Visit(NamedTuple):
     scan: SavedScan
     rows: list[_Row]
     time: int  # The scans of one session share it.
-    move: Array  # from its mm to those of the person's first visit
+    transform: Array  # from its mm to those of the person's first visit
 
 
 class _Grid(NamedTuple):
@@ -46,45 +47,53 @@ def _grid(visit: Visit) -> _Grid:
     parts = np.zeros(numbers.shape, np.int32)
     known = np.array([row["lesion"] for row in visit.rows], np.float32)
     parts[numbers > 0] = np.searchsorted(known, numbers[numbers > 0]) + 1
-    affine = visit.move @ affine_in_mm(header.get_best_affine(), header)
+    affine = visit.transform @ affine_in_mm(header.get_best_affine(), header)
     share, s0 = (visit.scan.read_map(x)[0] for x in ("lesion_share", "s0"))
     return _Grid(parts, share, (s0 > 0) | (share > 0), affine)
 
 
-def _landing(voxels: Array, source: _Grid, goal: _Grid) -> tuple[Array, Array]:
-    """Return where points all over some voxels land, and the voxel that each is of."""
-    way = np.linalg.inv(goal.affine) @ source.affine
-    places = np.rint(apply_affine(way, voxels[:, None] + _POINTS)).astype(np.int32)
-    inside = ((places >= 0) & (places < goal.parts.shape)).all(axis=-1)
-    return places[inside], np.nonzero(inside)[0]
+def _sample_in_target(
+    voxels: Array, source: _Grid, target: _Grid
+) -> tuple[Array, Array]:
+    """Return the target voxel of each sample point, and its source voxel."""
+    transform = np.linalg.inv(target.affine) @ source.affine
+    positions = np.rint(apply_affine(transform, voxels[:, None] + _POINTS)).astype(
+        np.int32
+    )
+    inside = ((positions >= 0) & (positions < target.parts.shape)).all(axis=-1)
+    return positions[inside], np.nonzero(inside)[0]
 
 
-def _shares_within(source: _Grid, goal: _Grid, shape: tuple[int, int]) -> Array:
+def _shares_within(source: _Grid, target: _Grid, shape: tuple[int, int]) -> Array:
     """Return the share of each lesion of one visit that lies in each of another."""
     voxels = np.argwhere(source.parts)
-    own, (places, of) = source.parts[tuple(voxels.T)], _landing(voxels, source, goal)
+    own, (positions, source_voxel) = (
+        source.parts[tuple(voxels.T)],
+        _sample_in_target(voxels, source, target),
+    )
     hits = np.zeros((shape[0] + 1, shape[1] + 1))
-    np.add.at(hits, (own[of], goal.parts[tuple(places.T)]), 1)
+    np.add.at(hits, (own[source_voxel], target.parts[tuple(positions.T)]), 1)
     points = len(_POINTS) * np.bincount(own, minlength=len(hits))
     return (hits / np.maximum(points, 1)[:, None])[1:, 1:]
 
 
-def _middles(visit: Visit) -> tuple[Array, Array]:
-    """Return each lesion's middle at the first visit, and its radius as a ball."""
-    places = np.reshape([[row[x] for x in _PLACE] for row in visit.rows], (-1, 3))
+def _centroids(visit: Visit) -> tuple[Array, Array]:
+    """Return each lesion's centroid at the first visit, and its equivalent radius."""
+    positions = np.reshape([[row[x] for x in _XYZ] for row in visit.rows], (-1, 3))
     volumes = 1000 * np.array([row["volume_ml"] for row in visit.rows])
-    return apply_affine(visit.move, places), np.cbrt(3 * volumes / (4 * np.pi))
+    return apply_affine(visit.transform, positions), np.cbrt(3 * volumes / (4 * np.pi))
 
 
-def _same_place(a: Visit, b: Visit, of_a: _Grid, of_b: _Grid) -> Array:
-    """Say for each pair of their lesions whether it lies in one place."""
+def _same_lesion(a: Visit, b: Visit, grid_a: _Grid, grid_b: _Grid) -> Array:
+    """Say for each pair of two visits' lesions whether they are the same lesion."""
     shape = len(a.rows), len(b.rows)
     overlap = np.maximum(
-        _shares_within(of_a, of_b, shape), _shares_within(of_b, of_a, shape[::-1]).T
+        _shares_within(grid_a, grid_b, shape),
+        _shares_within(grid_b, grid_a, shape[::-1]).T,
     )
-    (middles, radii), (others, other_radii) = _middles(a), _middles(b)
-    reach = np.maximum(np.minimum.outer(radii, other_radii), _NEAREST)
-    return (overlap >= _OVERLAP) | (cdist(middles, others) <= reach)
+    (centroids, radii), (others, other_radii) = _centroids(a), _centroids(b)
+    reach = np.maximum(np.minimum.outer(radii, other_radii), _MAX_DISTANCE)
+    return (overlap >= _MIN_OVERLAP) | (cdist(centroids, others) <= reach)
 
 
 def _tracks(visits: Sequence[Visit], grids: Sequence[_Grid]) -> list[Array]:
@@ -93,7 +102,7 @@ def _tracks(visits: Sequence[Visit], grids: Sequence[_Grid]) -> list[Array]:
     # connected_components would do, but gives one component in SciPy 1.11.1.
     linked = DisjointSet(range(starts[-1]))
     for i, j in combinations(range(len(visits)), 2):
-        same = _same_place(visits[i], visits[j], grids[i], grids[j])
+        same = _same_lesion(visits[i], visits[j], grids[i], grids[j])
         for a, b in (np.argwhere(same) + [starts[i], starts[j]]).tolist():
             linked.merge(a, b)
     firsts = [min(linked.subset(x)) for x in range(starts[-1])]
@@ -109,35 +118,39 @@ def _tissue(visit: Visit, grid: _Grid) -> Tissue:
     return Tissue(mwf, ie_t2, fwf, measured, white, voxel_sizes(grid.affine))
 
 
-def _tissue_in_place(rows: Array, source: _Grid, goal: _Grid, tissue: Tissue) -> _Row:
-    """Measure one visit where some lesions of another lie."""
+def _tissue_at_lesions(
+    rows: Array, source: _Grid, target: _Grid, tissue: Tissue
+) -> _Row:
+    """Measure one visit's tissue at the location of another visit's lesions."""
     voxels = np.argwhere(np.isin(source.parts, rows + 1))
-    places, of = _landing(voxels, source, goal)
-    size = abs(np.linalg.det(source.affine) / np.linalg.det(goal.affine))
-    weights = source.share[tuple(voxels.T)][of] * size / len(_POINTS)
-    flat = np.ravel_multi_index(tuple(places.T), goal.parts.shape)
+    positions, source_voxel = _sample_in_target(voxels, source, target)
+    size = abs(np.linalg.det(source.affine) / np.linalg.det(target.affine))
+    weights = source.share[tuple(voxels.T)][source_voxel] * size / len(_POINTS)
+    flat = np.ravel_multi_index(tuple(positions.T), target.parts.shape)
     touched, which = np.unique(flat, return_inverse=True)
     shares = np.minimum(np.bincount(which, weights), 1)
-    own = np.array(np.unravel_index(touched, goal.parts.shape))
+    own = np.array(np.unravel_index(touched, target.parts.shape))
     return measure_lesion(tissue, own, shares)
 
 
-def _position(rows: Array, source: Visit, goal: Visit) -> _Row:
-    """Return the middle of some lesions of one visit, in the mm of another."""
+def _position(rows: Array, source: Visit, target: Visit) -> _Row:
+    """Return the centroid of some lesions of one visit, in the mm of another."""
     own = [source.rows[i] for i in rows]
     volumes = [row["volume_ml"] for row in own]
-    middle = np.average([[row[x] for x in _PLACE + _MNI] for row in own], 0, volumes)
-    middle[:3] = apply_affine(np.linalg.inv(goal.move) @ source.move, middle[:3])
-    return dict(zip(_PLACE + _MNI, middle.tolist(), strict=True))
+    centroid = np.average([[row[x] for x in _XYZ + _MNI] for row in own], 0, volumes)
+    centroid[:3] = apply_affine(
+        np.linalg.inv(target.transform) @ source.transform, centroid[:3]
+    )
+    return dict(zip(_XYZ + _MNI, centroid.tolist(), strict=True))
 
 
-def _coverage(rows: Array, visit: Visit, source: _Grid, goal: _Grid) -> float:
+def _coverage(rows: Array, visit: Visit, source: _Grid, target: _Grid) -> float:
     """Return the share of some lesions of one visit that a visit's scan covers."""
     voxels = np.argwhere(np.isin(source.parts, rows + 1))
     if not voxels.size:  # A mask on the structural image reaches beyond a slab.
-        voxels = apply_affine(np.linalg.inv(source.affine), _middles(visit)[0][rows])
-    places = _landing(voxels, source, goal)[0]
-    return goal.covered[tuple(places.T)].sum() / (len(voxels) * len(_POINTS))
+        voxels = apply_affine(np.linalg.inv(source.affine), _centroids(visit)[0][rows])
+    positions = _sample_in_target(voxels, source, target)[0]
+    return target.covered[tuple(positions.T)].sum() / (len(voxels) * len(_POINTS))
 
 
 def _statuses(
@@ -180,9 +193,8 @@ def follow_lesions(visits: Sequence[Visit]) -> Iterator[tuple[int, _Row]]:
 
     for i, visit in enumerate(visits):
         # A mask on the scan's own grid ends where the scan does.
-        is_cut = not visit.scan.record.image_spaces.get("lesions", "").startswith(
-            "anat"
-        )
+        space = visit.scan.record.image_spaces.get("lesions", "")
+        is_cut = not space.startswith("anat")
         for row, track in zip(visit.rows, tracks[i].tolist(), strict=True):
             status = statuses[track][i]
             volume = {"volume_ml": np.nan} if is_cut and "covered" in status else {}
@@ -192,15 +204,13 @@ def follow_lesions(visits: Sequence[Visit]) -> Iterator[tuple[int, _Row]]:
             if own[i].size:
                 continue
             seen = [j for j, x in enumerate(own) if x.size]
-            j, status = (
-                max((x for x in seen if x < i), default=seen[0]),
-                statuses[track][i],
-            )
+            j = max((x for x in seen if x < i), default=seen[0])
+            status = statuses[track][i]
             volume = {"volume_ml": np.nan if "covered" in status else 0.0}
             yield (
                 track,
                 {"scan": visit.scan.name, "status": status}
                 | volume
                 | _position(own[j], visits[j], visit)
-                | _tissue_in_place(own[j], grids[j], grids[i], tissue),
+                | _tissue_at_lesions(own[j], grids[j], grids[i], tissue),
             )

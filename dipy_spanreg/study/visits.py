@@ -35,8 +35,8 @@ _ASK = (
 class Visits(NamedTuple):
     """One person's visits, each by its session or else by its scan's name."""
 
-    scans: dict[str, list[str]]  # of each visit, in order as far as that is known
-    pairs: set[tuple[str, str]]  # each visit with each that is known to be later
+    scans: dict[str, list[str]]  # each visit's scans, in order where that is known
+    pairs: set[tuple[str, str]]  # each (earlier, later) pair whose order is known
     problem: Notice | None  # why the order is not known in full
 
 
@@ -44,7 +44,7 @@ class _Dates:
     """One column of dates."""
 
     def __init__(self, cells: pd.Series, people: Mapping[str, str]) -> None:
-        self.title, self.texts = cells.name, cells.dropna().astype(object).map(as_text)
+        self.column, self.texts = cells.name, cells.dropna().astype(object).map(as_text)
         readings = read_dates(self.texts)
         self._readings = {
             k: readings[x] for k, x in self.texts.items() if x in readings
@@ -54,7 +54,7 @@ class _Dates:
         self._n_people = len({person for person, _ in days})
 
     def _is_real_day(self, date: datetime) -> bool:
-        """Say whether a day was not blanked, which keeps the clock of other days."""
+        """Say whether a date is real, and not a placeholder from anonymisation."""
         count = self._people_a_day[date.date()]
         is_shared = count > _MAX_PEOPLE_A_DAY or 1 < count == self._n_people
         is_placeholder = date.year <= _LAST_SHIFTED_YEAR or date.month == date.day == 1
@@ -67,8 +67,8 @@ class _Dates:
         if days != {0}:
             return order_of_dates(a, b) if all(abs(x) < _MAX_DAYS for x in days) else 0
         start, end = min(a.values()), min(b.values())
-        has_clocks = all(":" in self.texts[x] for x in (first, second))
-        if not (has_clocks and self._is_real_day(end)):
+        have_times = all(":" in self.texts[x] for x in (first, second))
+        if not (have_times and self._is_real_day(end)):
             return 0
         return (start < end) - (start > end)
 
@@ -88,7 +88,7 @@ def _visits(
         if dates and by_name == -by_date:
             problems.append(
                 f"The names and the dates of {person} give different orders: "
-                f"{dates.title} is {dates.texts[own[0]]} for {a}, and "
+                f"{dates.column} is {dates.texts[own[0]]} for {a}, and "
                 f"{dates.texts[own[1]]} for {b}. Correct the dates or the names."
             )
         elif by_date or by_name:
@@ -100,7 +100,7 @@ def _visits(
             )
     n_later = Counter(earlier for earlier, _ in pairs)
     if len({n_later[x] for x in scans}) < len(scans):
-        problems.append(f"The visits of {person} have no one order. {_ASK}")
+        problems.append(f"The visits of {person} have no consistent order. {_ASK}")
     return Visits(
         {x: scans[x] for x in sorted(scans, key=n_later.__getitem__, reverse=True)},
         pairs,
@@ -117,8 +117,12 @@ def find_visits(scans: pd.DataFrame) -> dict[str, Visits]:
         people[scan] = person if isinstance(person, str) else scan
         visit = session if isinstance(session, str) else _RUN.sub("", scan)
         sessions.setdefault(people[scan], {}).setdefault(visit, []).append(scan)
-    titles = {re.sub(r"\W", "_", str(x).lower()): x for x in table}
-    columns = [_Dates(table[titles[x]], people) for x in DATE_COLUMNS if x in titles]
+    columns_by_key = {re.sub(r"\W", "_", str(x).lower()): x for x in table}
+    columns = [
+        _Dates(table[columns_by_key[x]], people)
+        for x in DATE_COLUMNS
+        if x in columns_by_key
+    ]
     named = session_dates({visit for own in sessions.values() for visit in own})
     return {k: _visits(k, own, columns, named) for k, own in sessions.items()}
 
