@@ -18,24 +18,27 @@ COLOUR_MAP = "viridis"
 
 
 class Upright:
-    """A voxel grid, turned to the nearest of RAS, with a diagonal affine."""
+    """A voxel grid, reoriented to the nearest of RAS, with a diagonal affine."""
 
     def __init__(self, shape: tuple[int, ...], affine: Array, header: Any) -> None:
-        self._turn = orientations.io_orientation(affine)
-        if np.isnan(self._turn).any():  # an axis of no length
-            self._turn, affine = orientations.io_orientation(np.eye(4)), np.eye(4)
+        self._orientation = orientations.io_orientation(affine)
+        if np.isnan(self._orientation).any():  # an axis of no length
+            self._orientation, affine = (
+                orientations.io_orientation(np.eye(4)),
+                np.eye(4),
+            )
         self.shape = self.array(np.broadcast_to(0, shape)).shape
-        turned = affine @ orientations.inv_ornt_aff(self._turn, shape)
-        self.sizes = np.linalg.norm(turned[:3, :3], axis=0)
-        middle = (np.array(self.shape) - 1) / 2
+        reoriented = affine @ orientations.inv_ornt_aff(self._orientation, shape)
+        self.sizes = np.linalg.norm(reoriented[:3, :3], axis=0)
+        centre = (np.array(self.shape) - 1) / 2
         self.affine = np.diag([*self.sizes, 1.0])
-        self.affine[:3, 3] = turned[:3] @ [*middle, 1] - self.sizes * middle
+        self.affine[:3, 3] = reoriented[:3] @ [*centre, 1] - self.sizes * centre
         # Left and right mean nothing under a placeholder affine.
-        self.sided = has_geometry(affine, header)
+        self.has_sides = has_geometry(affine, header)
 
     def array(self, values: Array) -> Array:
         """Return values of the original grid on this one."""
-        return orientations.apply_orientation(values, self._turn)
+        return orientations.apply_orientation(values, self._orientation)
 
     def image(self, values: Array) -> nib.Nifti1Image:
         """Return values of the original grid as an image on this one."""
@@ -57,7 +60,7 @@ class Upright:
 
     def from_original(self, axis: int, slices: Any) -> list[int]:
         """Return our slices along our `axis` for slice numbers of the original grid."""
-        flipped = self._turn[self._turn[:, 0] == axis, 1] < 0
+        flipped = self._orientation[self._orientation[:, 0] == axis, 1] < 0
         numbers, n = np.atleast_1d(slices), self.shape[axis]
         if (
             numbers.dtype.kind not in "iu"
@@ -68,7 +71,7 @@ class Upright:
 
 
 def colour_label(name: str) -> str:
-    """Return the title of a map with its unit, or `name` if it is none of ours."""
+    """Return the title of a map with its unit, or `name` for an unknown map."""
     if (kind := MAPS.get(name.lower())) is None:
         return name
     return (

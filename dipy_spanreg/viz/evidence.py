@@ -1,20 +1,13 @@
 """Pictures of why a check stopped a scan, as PNG bytes."""
 
-import io
-
 import numpy as np
 from matplotlib.figure import Figure
 from nibabel.affines import voxel_sizes
 
 from .._types import Array
+from .panels import png
 
 _SHOWN_ECHOES = 16
-
-
-def _png(figure: Figure) -> bytes:
-    file = io.BytesIO()
-    figure.savefig(file, format="png", dpi=110)
-    return file.getvalue()
 
 
 def decay_picture(times: Array, decay: Array) -> bytes:
@@ -30,7 +23,7 @@ def decay_picture(times: Array, decay: Array) -> bytes:
     figure.supxlabel(
         "Expected on the right: even volumes above odd ones, by ever less."
     )
-    return _png(figure)
+    return png(figure)
 
 
 def spectrum_picture(t2: Array, spectrum: Array, window: tuple[float, float]) -> bytes:
@@ -42,7 +35,7 @@ def spectrum_picture(t2: Array, spectrum: Array, window: tuple[float, float]) ->
     axes.set_xticks([10, 20, 40, 100, 1000], ["10", "20", "40", "100", "1000"])
     axes.set(xlabel="T2 (ms)", ylabel="Fraction", xlim=(t2[0], t2[-1]))
     axes.legend()
-    return _png(figure)
+    return png(figure)
 
 
 def mask_picture(echo: Array, marked: Array, affine: Array) -> bytes:
@@ -60,4 +53,4 @@ def mask_picture(echo: Array, marked: Array, affine: Array) -> bytes:
         axes.contour(mask, [0.5], colors="#d55e00", linewidths=1)
         axes.set_axis_off()
     figure.suptitle("The given mask on a late echo")
-    return _png(figure)
+    return png(figure)

@@ -21,7 +21,7 @@ class _Common(TypedDict, total=False):
 
 
 class SliceKeywords(_Common, total=False):
-    """Those of `nilearn.plotting.plot_img` that `plot_map` leaves open."""
+    """The keywords that `plot_map` passes to `nilearn.plotting.plot_img`."""
 
     alpha: float
     brain_color: tuple[float, float, float]
@@ -34,7 +34,7 @@ class SliceKeywords(_Common, total=False):
 
 
 class MapKeywords(SliceKeywords, total=False):
-    """Those of `plot_map` that `compare_maps` leaves open."""
+    """The keywords that `compare_maps` passes to `plot_map`."""
 
     bg_img: Numbers | HasAffine | FilePath | None
     mask: Numbers | None
@@ -43,7 +43,7 @@ class MapKeywords(SliceKeywords, total=False):
 
 
 class ViewKeywords(_Common, total=False):
-    """Those of `nilearn.plotting.view_img` that `view_map` leaves open."""
+    """The keywords that `view_map` passes to `nilearn.plotting.view_img`."""
 
     annotate: bool
     cut_coords: Sequence[float]

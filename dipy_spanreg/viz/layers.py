@@ -10,7 +10,6 @@ import numpy as np
 from .._types import Array
 from ..io.catalogue import MAPS, geometry_of, stored_unit, to_nifti
 from ..io.read.formats import stem
-from ..io.scan import late_echo
 from ..reconst import SpanRegT2Fit
 from .display import Upright, colour_range
 
@@ -29,7 +28,7 @@ def _loaded(source: Any) -> Any:
 
 
 def _stored_factor(image: Any) -> float:
-    """Return what a file's BIDS suffix says of its unit: percent, or seconds."""
+    """Return the factor of a BIDS file's unit, percent or seconds, or else 1."""
     name = stem(Path(getattr(image, "get_filename", str)() or ""))
     suffixes = {kind.bids.rpartition("_")[2]: key for key, kind in MAPS.items()}
     _, is_bids, suffix = name.rpartition("_")
@@ -44,7 +43,7 @@ def _first_volume(source: Any) -> Array:
     return np.atleast_3d(np.abs(first) if first.dtype.kind == "c" else first)
 
 
-def anatomy_of(source: Any, reference: Any, shape: tuple[int, ...]) -> Array:
+def _anatomy(source: Any, reference: Any, shape: tuple[int, ...]) -> Array:
     """Return the first echo of a reference that has echoes, or else a fit's S0."""
     if hasattr(reference, "echo_times"):
         return _first_volume(reference.data)
@@ -53,14 +52,6 @@ def anatomy_of(source: Any, reference: Any, shape: tuple[int, ...]) -> Array:
     if isinstance(source, SpanRegT2Fit):
         return np.reshape(source.S0, shape)
     return np.ones(shape)  # nilearn warns about an empty background.
-
-
-def late_echo_of(reference: Any, otherwise: Array) -> Array:
-    """Return the echo in which CSF and lesions show, if the reference has echoes."""
-    if not hasattr(reference, "echo_times"):
-        return otherwise
-    late = reference.data[..., late_echo(reference.echo_times)]
-    return np.abs(late).reshape(otherwise.shape)
 
 
 def _background(source: Any, reference: Any, bg_img: Any, image: Any) -> Array:
@@ -75,7 +66,7 @@ def _background(source: Any, reference: Any, bg_img: Any, image: Any) -> Array:
         return resample_to_img(moving, image, interpolation="linear").get_fdata()
     if bg_img is not None:
         return _first_volume(np.asarray(bg_img))
-    return anatomy_of(source, reference, image.shape)
+    return _anatomy(source, reference, image.shape)
 
 
 def make_layers(

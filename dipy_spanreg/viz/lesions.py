@@ -24,10 +24,10 @@ def _picture(grid: Upright, own: Array, anatomy: Array, mwf: Array) -> bytes:
     axis = grid.slice_axis()
     cut = np.moveaxis(own, axis, 0).sum(axis=(1, 2)).argmax()
     planes = [np.take(x, cut, axis) for x in (own, anatomy, mwf)]
-    sizes, places = np.delete(grid.sizes, axis), np.argwhere(planes[0])
-    middle = (places.min(axis=0) + places.max(axis=0)) / 2
-    half = ((np.ptp(places, axis=0) * sizes).max() / 2 + _MARGIN) / sizes
-    steps = np.linspace(middle - half, middle + half, _SIDE)
+    sizes, points = np.delete(grid.sizes, axis), np.argwhere(planes[0])
+    centre = (points.min(axis=0) + points.max(axis=0)) / 2
+    half = ((np.ptp(points, axis=0) * sizes).max() / 2 + _MARGIN) / sizes
+    steps = np.linspace(centre - half, centre + half, _SIDE)
     x, y = np.rint(steps).astype(int).clip(0, np.subtract(planes[0].shape, 1)).T
     outline, late, fraction = (plane[np.ix_(x, y)].T for plane in planes)
     grey = colormaps["gray"](late / max(late.max(), 1e-30))

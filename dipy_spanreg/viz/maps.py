@@ -36,9 +36,9 @@ def _colour_bar(axes: Any, name: str, low: float, high: float, cmap: Any) -> Non
     bar = figure.colorbar(
         scale, ax=axes, fraction=min(share, 0.3), pad=0.02, shrink=0.8, format="%.3g"
     )
-    ink = "white" if sum(figure.get_facecolor()[:3]) < 1.5 else "black"
-    bar.set_label(colour_label(name), color=ink, parse_math=False)
-    bar.ax.tick_params(colors=ink)
+    text_colour = "white" if sum(figure.get_facecolor()[:3]) < 1.5 else "black"
+    bar.set_label(colour_label(name), color=text_colour, parse_math=False)
+    bar.ax.tick_params(colors=text_colour)
 
 
 def _new_axes(count: int, width: float) -> Any:
@@ -75,7 +75,7 @@ def plot_map(
         A file with a BIDS name, such as sub-01_MWFmap.nii.gz, is in percent or seconds.
         It is drawn as a fraction or in ms, as all other maps are.
     reference : Scan, image, path or ndarray of shape (4, 4), optional
-        What gives the geometry. The first echo of a scan is also the background.
+        The source of the geometry. The first echo of a scan is also the background.
     name : str
         Which map of a fit. For an array or an image, its name or any label for the bar.
     bg_img : image, path or array_like of shape (x, y, z), optional
@@ -130,7 +130,7 @@ def plot_map(
         axes=axes,
         **options,
     )
-    if grid.sided:
+    if grid.has_sides:
         display.annotate(positions=False)
     if title:
         display.title(title, x=0.35, size=11, parse_math=False)
@@ -176,9 +176,9 @@ def compare_maps(
     one_of(mode, "display_mode", _VIEWS)
     axis = _VIEWS.index(mode)
     # The numbering is its own inverse.
-    middle = grid.from_original(axis, grid.cuts(mask, axis, 1))
+    centre = grid.from_original(axis, grid.cuts(mask, axis, 1))
     options: dict[str, Any] = {
-        "slices": middle,
+        "slices": centre,
         "mask": mask,
         "vmin": vmin,
         "vmax": vmax,
@@ -230,13 +230,13 @@ def view_map(
     grid = layers.grid
     low, high = colour_limits(name, layers.values[layers.mask], vmin, vmax)
     overlay, threshold = overlay_image(layers, low, high)
-    middle = np.array([grid.cuts(layers.mask, axis, 1)[0] for axis in range(3)])
+    centre = np.array([grid.cuts(layers.mask, axis, 1)[0] for axis in range(3)])
     options = {
         "cmap": COLOUR_MAP,
         "title": colour_label(name),
-        "cut_coords": grid.affine[:3, 3] + grid.sizes * middle,
+        "cut_coords": grid.affine[:3, 3] + grid.sizes * centre,
         "black_bg": True,
-        "show_lr": grid.sided,
+        "show_lr": grid.has_sides,
     }
     view = view_img(
         overlay,

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ..align import Registration
 
 _NEAR = 8.0  # mm from the scan's brain, within which the target's edges are drawn
-_DEEP = 15.0  # mm inside it, where its dark rim is left behind
+_DEEP = 15.0  # mm inside the brain, beyond its dark rim
 
 
 def _edge_level(scan: Array, target: Array, sizes: Array) -> float:
@@ -28,11 +28,11 @@ def _edge_level(scan: Array, target: Array, sizes: Array) -> float:
 
 
 def registration_picture(
-    registration: Registration, grid: Upright, room: tuple[int, int]
+    registration: Registration, grid: Upright, max_size: tuple[int, int]
 ) -> bytes:
     """Return the scan above its target, both with the target's edges, as a PNG."""
     scan, target = registration.overlay()
-    views = Views(grid, three_views(grid, scan > 0), room)
+    views = Views(grid, three_views(grid, scan > 0), max_size)
     rows, columns = views.used.shape
     figure = black_figure(columns, 2 * rows)
     far = ndimage.distance_transform_edt(views.pixels(scan) == 0) > _NEAR * views.scale

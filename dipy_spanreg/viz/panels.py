@@ -23,15 +23,15 @@ from .views import Views
 
 _DPI = 100
 _BAR = 84  # pixels beside a picture, for its colour bar
-_LABEL_AT = 5.4  # widths of that bar: its label keeps its place beside any numbers
-_LOWEST = 150  # pixels: a lower figure has no room for the label of that bar
+_LABEL_AT = 5.4  # the label's distance from that bar, in bar widths
+_MIN_HEIGHT = 150  # pixels: a lower figure has no room for the label of that bar
 _HUE_STEP = 0.618  # of the colour circle: the golden section, which never repeats
 _RED = "#ff3b30"
 _MASKS = {
     "white_matter": ("#00a0ff", "white matter, as used"),
     "lesions": ("#ffe000", "lesions"),
 }
-_BLOCKS: dict[str, Any] = {"origin": "lower", "interpolation": "nearest"}
+_PIXELATED: dict[str, Any] = {"origin": "lower", "interpolation": "nearest"}
 
 
 def png(figure: Figure) -> bytes:
@@ -49,7 +49,7 @@ def png(figure: Figure) -> bytes:
 
 
 def region_colours(count: int) -> list[str]:
-    """Return colours for regions, of which those that follow one another differ."""
+    """Return colours for regions. Consecutive ones differ clearly."""
     return [to_hex(colorsys.hsv_to_rgb(_HUE_STEP * i % 1, 1, 1)) for i in range(count)]
 
 
@@ -91,7 +91,7 @@ class Montage:
     def _canvas(self, bar: int = 0) -> tuple[Figure, Axes]:
         """Return a figure that shows the anatomy, with `bar` pixels free beside it."""
         rows, columns = self.anatomy.shape
-        height = max(rows, _LOWEST)
+        height = max(rows, _MIN_HEIGHT)
         figure = black_figure(columns + bar, height)
         axes = view_axes(figure, self.views, (height - rows) // 2)
         grey_picture(axes, self.anatomy)
@@ -103,7 +103,7 @@ class Montage:
         for name, mask in masks.items():
             shown = np.ma.masked_equal(self.views.pixels(mask), 0)
             colour = ListedColormap([_MASKS[name][0]])
-            axes.imshow(shown, cmap=colour, alpha=0.55, **_BLOCKS)
+            axes.imshow(shown, cmap=colour, alpha=0.55, **_PIXELATED)
         inside = self.views.pixels(self.mask)
         if inside.any() and not inside.all():
             axes.contour(inside, [0.5], colors=_RED, linewidths=0.9)
@@ -113,7 +113,7 @@ class Montage:
         """Return the anatomy, with the voxels that have a flag in red."""
         figure, axes = self._canvas()
         shown = np.ma.masked_equal(self.views.pixels(flags), 0)
-        axes.imshow(shown, cmap=ListedColormap([_RED]), **_BLOCKS)
+        axes.imshow(shown, cmap=ListedColormap([_RED]), **_PIXELATED)
         return png(figure)
 
     def regions(self, labels: Array, indices: Sequence[int]) -> bytes:
@@ -128,7 +128,7 @@ class Montage:
             vmin=-0.5,
             vmax=len(indices) - 0.5,
             alpha=0.6,
-            **_BLOCKS,
+            **_PIXELATED,
         )
         return png(figure)
 
@@ -149,7 +149,9 @@ class Montage:
         figure, axes = self._canvas(_BAR)
         outside = self.views.pixels(self.mask) == 0
         shown = np.ma.array(self.views.pixels(values), mask=outside)
-        image = axes.imshow(shown, cmap=cmap, vmin=limits[0], vmax=limits[1], **_BLOCKS)
+        image = axes.imshow(
+            shown, cmap=cmap, vmin=limits[0], vmax=limits[1], **_PIXELATED
+        )
         width = figure.get_figwidth() * _DPI
         slot = figure.add_axes((1 - (_BAR - 6) / width, 0.08, 12 / width, 0.84))
         bar = figure.colorbar(image, slot, format="%.4g")

@@ -13,10 +13,10 @@ from ..denoise import Removed
 from ..io.catalogue import (
     MAPS,
     MEASURES,
-    as_volume,
     geometry_of,
     get_map,
 )
+from ..io.scan import Scan, late_echo
 from ..reconst import Quality, SpanRegT2Fit
 from ..reconst.settings import Settings
 from ..reconst.voxels import FLAG_MEANINGS, Flag
@@ -25,7 +25,6 @@ from ..stats.regions import Regions
 from ..store.record import Record
 from ..store.sources import Evidence
 from .display import Upright
-from .layers import anatomy_of, late_echo_of
 from .methods_text import methods_text
 from .pages import render
 from .views import Views, slice_cuts, three_views
@@ -33,16 +32,16 @@ from .views import Views, slice_cuts, three_views
 if TYPE_CHECKING:
     from ..align import Registration
 
-_LONGEST_VALUE = 600  # characters of a setting that are shown
+_MAX_VALUE_LENGTH = 600  # characters of a setting that are shown
 # The room for a picture in pixels, without its colour bar: across the page, and half.
 _WIDE = 1030, 360
 _HALF = 464, 320
 _SPACES: Mapping[str, str] = {
-    Evidence.SCAN: "the scan, since both have one lattice",
-    Evidence.SCAN_QFORM: "the scan, since it has the lattice of the scan's qform",
-    Evidence.SHAPE: "the scan, by its shape alone",
-    Evidence.ANAT: "the structural image, since both have one lattice",
-    Evidence.ANAT_QFORM: "the structural image, since it has its qform's lattice",
+    Evidence.SCAN: "the scan, since it has the scan's voxel grid",
+    Evidence.SCAN_QFORM: "the scan, since it has the voxel grid of the scan's qform",
+    Evidence.SHAPE: "the scan, since it has the scan's shape",
+    Evidence.ANAT: "the structural image, since it has that image's voxel grid",
+    Evidence.ANAT_QFORM: "the structural image, since it has the grid of its qform",
     Evidence.COORDINATES: "the structural image, by the coordinates in its header",
 }
 
@@ -62,11 +61,9 @@ class Extras:
     brain: Array | None = None  # It sets the colour ranges, if the fit holds scalp too.
     intervals: Mapping[str, Array] = field(default_factory=dict)
     removed: Removed | None = None
-    regions: Regions | None = None  # A row's "coverage" is shown, if it has one.
+    regions: Regions | None = None
     labels: Sequence[Labels] = ()  # Their regions are the first rows of the table.
-    masks: Mapping[str, Array] = field(
-        default_factory=dict
-    )  # "white_matter", "lesions"
+    masks: Mapping[str, Array] = field(default_factory=dict)  # white matter and lesions
     lesions: Sequence[dict[str, Any]] = ()  # the rows of lesions.tsv
     lesion_numbers: Array | None = None
     registrations: Sequence[Registration] = ()
@@ -74,7 +71,7 @@ class Extras:
 
 def _brief(value: Any) -> str:
     text = "none" if value is None else str(value)
-    return text if len(text) < _LONGEST_VALUE else text[:_LONGEST_VALUE] + " …"
+    return text if len(text) < _MAX_VALUE_LENGTH else text[:_MAX_VALUE_LENGTH] + " …"
 
 
 def _mask_text(record: Record) -> str:
@@ -91,8 +88,8 @@ def _mask_text(record: Record) -> str:
     return text
 
 
-def _sketches(extras: Extras, settings: Settings) -> dict[str, Any]:
-    """Return each region's spectrum as the points of a line, in a box of 100 × 100."""
+def _region_rows(extras: Extras, settings: Settings) -> dict[str, Any]:
+    """Return each region's row, with its spectrum as a line in a 100 × 100 box."""
     from .panels import region_colours
 
     if (regions := extras.regions) is None:
@@ -110,19 +107,24 @@ def _sketches(extras: Extras, settings: Settings) -> dict[str, Any]:
     return {"rows": rows, "edges": np.interp(edges, settings.t2_grid(), across)}
 
 
-def _pictures(fit: SpanRegT2Fit, reference: Any, extras: Extras) -> dict[str, Any]:
+def _pictures(fit: SpanRegT2Fit, scan: Scan, extras: Extras) -> dict[str, Any]:
     """Return every picture of the scan's grid, under its name in the template."""
     from . import panels
     from .lesions import largest_lesions
     from .overlays import registration_picture
 
-    mask = as_volume(fit.mask, len(fit.shape))
-    grid = Upright(mask.shape, *geometry_of(reference))
-    anatomy = anatomy_of(fit, reference, mask.shape)
+    mask = fit.mask
+    grid = Upright(mask.shape, *geometry_of(scan))
+    anatomy, late = (
+        scan.data[..., 0],
+        np.abs(scan.data[..., late_echo(scan.echo_times)]),
+    )
     one_slice, three = min(mask.shape) == 1, three_views(grid, mask)
     large, small, slices, mixed = (
-        panels.Montage(Views(grid, cuts, _HALF if one_slice else room), mask, anatomy)
-        for cuts, room in (
+        panels.Montage(
+            Views(grid, cuts, _HALF if one_slice else max_size), mask, anatomy
+        )
+        for cuts, max_size in (
             (three, _WIDE),
             (three, _HALF),
             (slice_cuts(grid, mask, 6), _WIDE),
@@ -130,10 +132,7 @@ def _pictures(fit: SpanRegT2Fit, reference: Any, extras: Extras) -> dict[str, An
         )
     )
 
-    def volume(name: str) -> Array:
-        return get_map(fit, name).reshape(mask.shape)
-
-    mwf, late = volume("mwf"), late_echo_of(reference, anatomy)
+    mwf = fit.mwf
     outlined = panels.Montage(large.views, mask, late)
     lesions = []
     if extras.lesion_numbers is not None:
@@ -148,18 +147,18 @@ def _pictures(fit: SpanRegT2Fit, reference: Any, extras: Extras) -> dict[str, An
     maps = {name: draw(small, name, x, mwf) for name, x in extras.intervals.items()}
     for name in MEASURES:
         if name != "mwf":
-            values = volume(name)
+            values = get_map(fit, name)
             maps[name] = draw(small, name, values, values)
     return {
-        "sided": grid.sided,
+        "sided": grid.has_sides,
         "mwf": draw(large, "mwf", mwf, mwf),
         "mwf_slices": None if one_slice else draw(slices, "mwf", mwf, mwf),
-        "histogram": panels.mwf_histogram(mwf[scaled & (volume("s0") > 0)]),
+        "histogram": panels.mwf_histogram(mwf[scaled & (fit.S0 > 0)]),
         "outline": outlined.outline(extras.masks),
         "lesions": lesions,
         "n_lesions": len(extras.lesions),
         "legend": panels.legend(extras.masks),
-        "flagged": mixed.flagged(volume("flags") & ~np.uint16(Flag.SIGNED_FREE_WATER)),
+        "flagged": mixed.flagged(fit.flags & ~np.uint16(Flag.SIGNED_FREE_WATER)),
         "removed": mixed.removed(extras.removed.map) if extras.removed else None,
         "labels": [
             (x.title, outlined.regions(x.values, x.indices)) for x in extras.labels
@@ -173,7 +172,7 @@ def _pictures(fit: SpanRegT2Fit, reference: Any, extras: Extras) -> dict[str, An
 
 
 def report_page(
-    fit: SpanRegT2Fit, reference: Any, quality: Quality, record: Record, extras: Extras
+    fit: SpanRegT2Fit, scan: Scan, quality: Quality, record: Record, extras: Extras
 ) -> bytes:
     """Return report.html for one scan."""
     from . import panels
@@ -184,7 +183,7 @@ def report_page(
         "kernel_used": record.kernel_used,
     }
     settings |= {**record.settings, **asdict(record.options), **record.versions}
-    pictures = _pictures(fit, reference, extras)
+    pictures = _pictures(fit, scan, extras)
     if "median_denoised_snr" in quality.numbers:
         noise = MAPS["snr"].title, MAPS["sigma"].title
         pictures["maps"] = {
@@ -200,7 +199,7 @@ def report_page(
         spaces={k: _SPACES.get(x, x) for k, x in record.image_spaces.items()},
         numbers=quality.numbers,
         **pictures,
-        regions=_sketches(extras, model.settings),
+        regions=_region_rows(extras, model.settings),
         spectrum=panels.spectrum_chart(model, quality),
         residual=panels.residual_chart(model, quality),
         snr_bins=panels.snr_chart(model, quality),

@@ -11,8 +11,8 @@ from .display import Upright
 Cut = tuple[int, int]  # an axis of the upright grid, and a slice along it
 _SIDES = (("P", "A"), ("L", "R"), ("L", "R"))  # at the edges of each view
 _GAP = 0.03  # between views, as a share of the largest
-_THINNEST = 0.02  # of the largest side: a view is never drawn thinner than this
-_OFF_MIDDLE = 0.07  # of the mask's width: the sagittal view avoids the midline
+_MIN_SIDE = 0.02  # of the largest side: a view is never drawn thinner than this
+_OFF_MIDLINE = 0.07  # of the mask's width: the sagittal view avoids the midline
 
 
 def slice_cuts(grid: Upright, mask: Array, count: int) -> list[Cut]:
@@ -29,8 +29,8 @@ def three_views(grid: Upright, mask: Array, count: int = 1) -> list[Cut]:
     for axis in (2, 1, 0):
         if axis != grid.slice_axis():
             spread = grid.cuts(mask, axis, 100)
-            place = 0.5 + _OFF_MIDDLE * (axis == 0)
-            cuts.append((axis, spread[int(place * len(spread))]))
+            position = 0.5 + _OFF_MIDLINE * (axis == 0)
+            cuts.append((axis, spread[int(position * len(spread))]))
     return cuts
 
 
@@ -55,18 +55,18 @@ def _columns(sizes: Array, gap: float) -> Array:
 class Views:
     """Which voxel each pixel of a picture shows. Its first row is the lowest.
 
-    The picture is as large as fits into `room`, a width and a height in pixels.
+    The picture is as large as fits into `max_size`, a width and a height in pixels.
     """
 
     def __init__(
-        self, grid: Upright, cuts: Sequence[Cut], room: tuple[int, int]
+        self, grid: Upright, cuts: Sequence[Cut], max_size: tuple[int, int]
     ) -> None:
         self.grid = grid
         extent = grid.sizes * grid.shape
-        extent = np.maximum(extent, _THINNEST * extent.max())
+        extent = np.maximum(extent, _MIN_SIDE * extent.max())
         sizes = np.array([np.delete(extent, axis) for axis, _ in cuts])
         corners = _columns(sizes, _GAP * sizes.max())
-        scale = (room / (corners + sizes).max(axis=0)).min()
+        scale = (max_size / (corners + sizes).max(axis=0)).min()
         self.scale = float(scale)  # pixels for each mm
         corners = np.rint(scale * corners).astype(int)
         sizes = np.maximum(scale * sizes, 2).astype(int)
@@ -81,7 +81,7 @@ class Views:
             view[axis] = cut
             view[across] = (np.arange(w) + 0.5) * grid.shape[across] / w - 0.5
             view[up] = (np.arange(h)[:, None] + 0.5) * grid.shape[up] / h - 0.5
-            if grid.sided:
+            if grid.has_sides:
                 left, right = _SIDES[axis]
                 self.sides += [(x + 2, y + h - 3, "left", left)]
                 self.sides += [(x + w - 3, y + h - 3, "right", right)]

@@ -21,7 +21,7 @@ class Course(NamedTuple):
 
 
 def _track_means(lesions: pd.DataFrame, n_visits: int) -> dict[str, Array]:
-    """Return each track's MWF at each visit. Lesions that share it count by voxels."""
+    """Return each track's MWF at each visit, weighting its lesions by voxels."""
     rows = lesions.dropna(subset="mwf").assign(total=lambda x: x["mwf"] * x["n_voxels"])
     means = {}
     for track, own in rows.groupby("track", sort=False):
