@@ -117,7 +117,7 @@ def test_atlases_are_added_to_a_bids_study_without_a_registration(
 
 def test_maps_in_the_template_end_with_its_brain_and_blend_no_t2_of_zero(head):
     scan = Scan(head.data, head.affine, head.echo_times)
-    made = process(scan, space="MNI", method="nnls")._made
+    made = process(scan, space="MNI", method="nnls")._products
     assert made.record.summary.wm_source == "template"
     brain = load_mni152_brain_mask(2).get_fdata() > 0
     defined = made.in_template["fit_mask"].get_fdata() > 0
