@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from functools import cached_property
+from typing import Any
 
 import nibabel as nib
 import numpy as np
@@ -21,7 +22,6 @@ from .fractions import as_fractions, voxel_means
 from .optimise import Transform
 from .volumes import ImageSource, Volume, read_volume
 
-_T = TypeVar("_T")
 _CHUNK = 2**19  # voxels that are moved at once; a template of 1 mm has 16 times this
 # The target of a registration that was restored without its structural image.
 NO_IMAGE = Volume(np.zeros((0, 0, 0)), np.eye(4))
@@ -92,7 +92,6 @@ class Registration:
     _scan: Volume = field(repr=False)  # its contrast, and 0 outside the brain
     _target: Volume = field(repr=False)
     _steps: tuple[Transform, ...] = field(repr=False)
-    _known: dict[str, Any] = field(default_factory=dict, repr=False, init=False)
 
     def points_to_target(self, points: Any) -> Any:
         """Take points, or streamlines, from the scan's mm to the target's.
@@ -322,21 +321,11 @@ class Registration:
                 defined[i].flat[where] = 1
         return list(zip(results, defined, strict=True))
 
-    def _once(self, name: str, find: Callable[[], _T]) -> _T:
-        # Python 3.11's cached_property would make the threads of all scans wait.
-        if name not in self._known:
-            self._known[name] = find()
-        return self._known[name]
-
-    @property
+    @cached_property
     def _points(self) -> Array:
         """The position in the target of each voxel of the scan, shape (x, y, z, 3)."""
-
-        def find() -> Array:
-            planes = self._scan.points()  # One at a time takes little memory.
-            return np.array([self.points_to_target(x) for x in planes], np.float32)
-
-        return self._once("points", find)
+        planes = self._scan.points()  # One plane at a time takes little memory.
+        return np.array([self.points_to_target(x) for x in planes], np.float32)
 
     def _mask(self, mask: ArrayLike | None) -> Array:
         shape = self._scan.values.shape

@@ -107,7 +107,7 @@ def _pack_structural(registration: StructuralRegistration) -> _Arrays:
             "grid_shape": np.array(grid.values.shape),
             "grid_affine": grid.affine,
         }
-    if (stripped := registration._known.get("stripped")) is not None:
+    if (stripped := vars(registration).get("_stripped")) is not None:  # if it is cached
         arrays["brain"] = stripped.brain.values > 0
         arrays["brain_to_mni"] = stripped.affine
         arrays["brain_score"] = np.array(stripped.score)
@@ -136,7 +136,7 @@ def _structural(
     if "brain" in arrays:
         brain = masked(image.coarse(FINEST), arrays["brain"])
         score = float(arrays["brain_score"])
-        result._known["stripped"] = AffineFit(brain, arrays["brain_to_mni"], score)
+        vars(result)["_stripped"] = AffineFit(brain, arrays["brain_to_mni"], score)
     return result
 
 

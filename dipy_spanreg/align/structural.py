@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -85,10 +86,9 @@ class StructuralRegistration(Registration):
         """The scan's contrast, in the space of the structural image."""
         return Volume(self._scan.values, self._steps[0].affine @ self._scan.affine)
 
-    @property
+    @cached_property
     def _stripped(self) -> AffineFit:
-        scan = self._moved_scan
-        return self._once("stripped", lambda: strip_with_scan(self._target, scan))
+        return strip_with_scan(self._target, self._moved_scan)
 
 
 def read_structural(image: ImageSource) -> tuple[Volume, Volume]:

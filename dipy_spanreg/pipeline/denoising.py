@@ -17,6 +17,8 @@ from ..reconst import ProtocolWarning, SpanRegT2Model
 from ..reconst.artefact_removal import without_artefacts
 from ..store.reopen import quiet_model
 from .compile_ahead import wait_for_compiler
+from .inputs import Inputs
+from .masking import voxel_sizes
 from .recipe import Recipe
 
 logger = logging.getLogger(__name__)
@@ -73,10 +75,9 @@ def raw_snr(raw: Array, sigma: Any, mask: Array, model: SpanRegT2Model) -> float
     return float(np.median(snr[snr > 0])) if snr.any() else 0.0
 
 
-def _floor_sigma(
-    raw: Array, mask: Array, angle: Any, model: SpanRegT2Model, recipe: Recipe
-) -> Any:
+def _floor_sigma(inputs: Inputs, mask: Array, model: SpanRegT2Model) -> Any:
     """Return σ before denoising, which lowers the noise but leaves its floor."""
+    raw, recipe = inputs.scan.data, inputs.recipe
     wanted = model.settings.corrects_floor() and _needs_model(recipe)
     if not wanted or is_signed(raw, mask):
         return None
@@ -85,7 +86,7 @@ def _floor_sigma(
         fit = _nnls_model(model).fit(
             raw,
             mask,
-            refocusing_angle=angle,
+            refocusing_angle=inputs.angle,
             keep_distribution=False,
             **recipe.engine.keywords(),
         )
@@ -99,19 +100,14 @@ def _echoes_and_sigmas(data: Array) -> list[Array]:
 
 
 def _denoised(
-    raw: Array,
-    angle: Any,
-    mask: Array,
-    lesions: Array | None,
-    sizes: Array,
-    model: SpanRegT2Model,
-    recipe: Recipe,
+    inputs: Inputs, mask: Array, lesions: Array | None, model: SpanRegT2Model
 ) -> tuple[Array, denoise.Removed]:
     """Return the denoised echoes, and the noise that was taken from them.
 
     Other tissue is denoised without the lesions, and the lesions with the whole brain.
     Lesions alone are too few to learn from, and a change in them would be lost.
     """
+    raw, angle, recipe = inputs.scan.data, inputs.angle, inputs.recipe
     run, artefact = _DENOISERS[str(recipe.steps.denoise)], None
     data: Any = run(raw, mask, recipe)
     if recipe.steps.denoise == "pooled" and model.settings.signed_free_water:
@@ -127,7 +123,7 @@ def _denoised(
 
         near_lesions = mask & touched_by_lesions(lesions)
         if not near_lesions[mask].all():
-            keep_lesion_means(raw, data, lesions * mask, sizes)
+            keep_lesion_means(raw, data, lesions * mask, voxel_sizes(inputs.scan))
             for whole, other in zip(
                 _echoes_and_sigmas(data),
                 _echoes_and_sigmas(run(raw, mask & ~near_lesions, recipe)),
@@ -141,24 +137,18 @@ def _denoised(
 
 
 def clean_scan(
-    raw: Array,
-    sigma: Any,
-    angle: Any,
-    mask: Array,
-    lesions: Array | None,
-    sizes: Array,
-    model: SpanRegT2Model,
-    recipe: Recipe,
+    inputs: Inputs, mask: Array, lesions: Array | None, model: SpanRegT2Model
 ) -> Cleaned:
-    """Denoise and remove ringing, where asked to."""
+    """Denoise a scan and remove its ringing, if the recipe asks for that."""
+    raw, sigma, recipe = inputs.scan.data, inputs.sigma, inputs.recipe
     steps = recipe.steps
     if not steps.denoises:
         return Cleaned(raw, sigma)
-    floor = _floor_sigma(raw, mask, angle, model, recipe) if sigma is None else sigma
+    floor = _floor_sigma(inputs, mask, model) if sigma is None else sigma
     data, removed = raw, None
     if steps.denoise:
         logger.info("Denoising: %s.", steps.denoise)
-        data, removed = _denoised(raw, angle, mask, lesions, sizes, model, recipe)
+        data, removed = _denoised(inputs, mask, lesions, model)
     if steps.gibbs:
         logger.info("Removing Gibbs ringing.")
         if data is raw:

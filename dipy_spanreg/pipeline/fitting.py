@@ -3,7 +3,6 @@
 import dataclasses
 import logging
 import warnings
-from typing import Any
 
 from .._notices import Notice
 from .._types import Array
@@ -11,12 +10,14 @@ from ..denoise import Removed
 from ..reconst import ProtocolWarning, Quality, SpanRegT2Fit, SpanRegT2Model, assess
 from ..reconst.intervals import interval_warnings
 from ..reconst.reopened import with_decays
+from ..store.record import Record
 from ..store.reopen import read_results
 from ..store.saved import SavedScan
 from ..store.steps import Steps
 from ..store.summary import Summary
 from .compile_ahead import wait_for_compiler
 from .denoising import Cleaned
+from .inputs import Inputs
 from .recipe import Recipe
 
 logger = logging.getLogger(__name__)
@@ -24,15 +25,10 @@ INTERVAL = ("mwf_low", "mwf_high")
 
 
 def fit_scan(
-    cleaned: Cleaned,
-    mask: Array,
-    model: SpanRegT2Model,
-    angle: Any,
-    clipped: Array | None,
-    recipe: Recipe,
+    inputs: Inputs, cleaned: Cleaned, mask: Array, model: SpanRegT2Model
 ) -> SpanRegT2Fit:
     """Fit the decays. A misfit is left to `judge_fit`, which records it."""
-    steps = recipe.steps
+    steps = inputs.recipe.steps
     wait_for_compiler()
     with warnings.catch_warnings(action="ignore", category=ProtocolWarning):
         return model.fit(
@@ -40,24 +36,22 @@ def fit_scan(
             mask,
             sigma=cleaned.sigma,
             floor_sigma=cleaned.floor_sigma,
-            refocusing_angle=angle,
-            clipped=clipped,
+            refocusing_angle=inputs.angle,
+            clipped=inputs.scan.clipped,
             keep_distribution=steps.save_predicted or not steps.no_distribution,
-            **recipe.engine.keywords(),
+            **inputs.recipe.engine.keywords(),
         )
 
 
-def reopen_fit(
-    saved: SavedScan, cleaned: Cleaned, angle: Any, recipe: Recipe
-) -> SpanRegT2Fit:
+def reopen_fit(inputs: Inputs, cleaned: Cleaned, saved: SavedScan) -> SpanRegT2Fit:
     """Return a finished fit with its decays."""
     return with_decays(
-        *read_results(saved.path, saved.record, recipe.model.get("cache_dir")),
+        *read_results(saved.path, saved.record, inputs.recipe.model.get("cache_dir")),
         cleaned.data,
         sigma=cleaned.sigma,
         floor_sigma=cleaned.floor_sigma,
-        refocusing_angle=angle,
-        engine=recipe.engine,
+        refocusing_angle=inputs.angle,
+        engine=inputs.recipe.engine,
     )
 
 
@@ -85,13 +79,10 @@ def _log_numbers(fit: SpanRegT2Fit, quality: Quality) -> None:
 
 
 def judge_fit(
-    fit: SpanRegT2Fit,
-    brain: Array | None,
-    scan_summary: Summary,
-    removed: Removed | None,
-    mwf_shift: tuple[float, float] | None,
+    fit: SpanRegT2Fit, brain: Array | None, record: Record, removed: Removed | None
 ) -> tuple[Summary, Quality]:
     """Assess a fit. Return the summary with its numbers, and its quality."""
+    scan_summary, mwf_shift = record.summary, record.acquisition.mwf_shift
     quality = assess(fit, raw_snr=scan_summary.median_snr, brain=brain)
     _log_numbers(fit, quality)
     summary = dataclasses.replace(scan_summary, **quality.numbers)

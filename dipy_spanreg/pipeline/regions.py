@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -46,10 +46,7 @@ class Measured(NamedTuple):
     table: Regions | None
     images: dict[str, LabelImage]  # by the key of each one's file
     masks: dict[str, Array]  # "white_matter" and "lesions", as far as there are any
-    lesion_ml: float | None
-    white_matter_mwf: float | None  # where the template has white matter
-    wm_mwf: float | None  # in the person's own white matter
-    wm_source: str | None
+    summary: dict[str, Any]  # the regions' fields of `Summary`
     warnings: tuple[Notice, ...]
 
 
@@ -224,13 +221,11 @@ def measure_regions(
     notices = [notice for each in registrations for notice in each.warnings]
     notices += _lesion_warnings(given, lesion_ml)
     notices += _emptied_warnings(images.get("labels"), lesions)
-    return Measured(
-        table=_joined(tables),
-        images=images,
-        masks=masks,
-        lesion_ml=lesion_ml,
-        white_matter_mwf=_first_value(template_rows, "mwf_mean"),
-        wm_mwf=wm_mwf,
-        wm_source=white.source,
-        warnings=(*notices, *given.warnings, *white.warnings),
-    )
+    summary = {
+        "lesion_ml": lesion_ml,
+        "white_matter_mwf": _first_value(template_rows, "mwf_mean"),
+        "wm_mwf": wm_mwf,
+        "wm_source": white.source,
+    }
+    warnings = *notices, *given.warnings, *white.warnings
+    return Measured(_joined(tables), images, masks, summary, warnings)

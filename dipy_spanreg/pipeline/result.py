@@ -81,7 +81,7 @@ class Result:
     @property
     def registrations(self) -> "list[Registration]":
         """The registrations to any structural image, and then to any template."""
-        return list(self._products.registrations)
+        return list(self._products.registered.registrations)
 
     @property
     def in_template(self) -> dict[str, Nifti1Image]:

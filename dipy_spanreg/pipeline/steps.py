@@ -9,21 +9,21 @@ add regions to a finished fit, `prepare_regions` replaces the first two.
 import dataclasses
 import logging
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._notices import Notice, stop_unless_accepted
 from .._types import Array
-from ..denoise import Removed
 from ..preprocess.survey import Survey
-from ..reconst import Quality, SpanRegT2Fit, SpanRegT2Model
+from ..reconst import SpanRegT2Model
 from ..reconst.protocol import check_one_spacing
 from ..reconst.quality import measured_voxels
 from ..store.record import Record, RegistrationRecord
 from ..store.registrations import Registrations
 from ..store.reopen import quiet_model
 from ..store.saved import SavedScan
+from ..store.seen import LOCATION_FIELDS
 from ..store.summary import Summary
 from .acquisition import (
     StudyEstimate,
@@ -47,7 +47,7 @@ from .masking import (
     survey_of,
     voxel_sizes,
 )
-from .regions import Measured, measure_regions
+from .regions import measure_regions
 from .registration import RegisteredScan, register_scan, shares_on_scan
 from .stops import (
     accepted_codes,
@@ -59,7 +59,7 @@ from .stops import (
     enforce,
 )
 from .white_matter import WhiteMatter, find_white_matter
-from .writing import Products
+from .writing import Fitted, Products
 
 logger = logging.getLogger(__name__)
 
@@ -85,28 +85,15 @@ class Prepared(NamedTuple):
     saved: SavedScan | None = None  # a finished fit, which is reused
 
 
-class Fitted(NamedTuple):
-    """A scan whose regions are still to be measured."""
-
-    inputs: Inputs
-    record: Record
-    registered: RegisteredScan
-    fit: SpanRegT2Fit
-    quality: Quality | None  # None for a fit that was reopened
-    removed: Removed | None
-    interval: dict[str, Array]
-
-
 def _denoise(
     inputs: Inputs, record: Record, registered: RegisteredScan, model: SpanRegT2Model
 ) -> Prepared:
     """Denoise a scan, which is the last use of its raw echoes."""
-    raw, sigma, angle = inputs.scan.data, inputs.sigma, inputs.angle
-    mask, lesions, sizes = registered.mask, registered.lesions, voxel_sizes(inputs.scan)
+    raw, mask = inputs.scan.data, registered.mask
     clipped = inputs.scan.clipped  # A denoiser would spread the error of these.
     if clipped is not None and (mask & ~clipped).any():
         mask = mask & ~clipped
-    cleaned = clean_scan(raw, sigma, angle, mask, lesions, sizes, model, inputs.recipe)
+    cleaned = clean_scan(inputs, mask, registered.lesions, model)
     if clipped is not None and cleaned.data is not raw:
         np.copyto(cleaned.data, raw, where=(clipped & registered.mask)[..., None])
     return Prepared(inputs.with_two_echoes(), record, registered, model, cleaned)
@@ -197,15 +184,8 @@ def prepare_regions(inputs: Inputs, saved: SavedScan) -> Prepared:
         brain = brain_to_summarise(inputs.scan, survey_of(inputs.scan))
         registered = registered._replace(brain=brain)
 
-    renewed = (
-        "scan_id",
-        "origin",
-        "file_stamp",
-        "relative_source",
-        "given_maps",
-        "regions_from",
-        "image_spaces",
-    )
+    # These say where the scan now is, and what its new regions come from.
+    renewed = *LOCATION_FIELDS, "given_maps", "regions_from", "image_spaces"
     record = dataclasses.replace(
         old,
         accepted=tuple(sorted({*old.accepted, *planned.accepted})),
@@ -219,21 +199,8 @@ def prepare_regions(inputs: Inputs, saved: SavedScan) -> Prepared:
 
 def _new_fit(prepared: Prepared) -> Fitted:
     inputs, record, registered, model, cleaned, _ = prepared
-    fit = fit_scan(
-        cleaned,
-        registered.mask,
-        model,
-        inputs.angle,
-        inputs.scan.clipped,
-        inputs.recipe,
-    )
-    summary, quality = judge_fit(
-        fit,
-        registered.brain,
-        record.summary,
-        cleaned.removed,
-        record.acquisition.mwf_shift,
-    )
+    fit = fit_scan(inputs, cleaned, registered.mask, model)
+    summary, quality = judge_fit(fit, registered.brain, record, cleaned.removed)
     found = check_fit(fit, quality, inputs.recipe) + quality.warnings
     picture = partial(draw_spectrum, fit, quality)
     warnings = record.fit_warnings + enforce(found, inputs.recipe, picture)
@@ -248,30 +215,9 @@ def fit_steps(prepared: Prepared) -> Fitted:
     inputs, record, registered, _, cleaned, saved = prepared
     if saved is None:
         return _new_fit(prepared)
-    fit = reopen_fit(saved, cleaned, inputs.angle, inputs.recipe)
+    fit = reopen_fit(inputs, cleaned, saved)
     interval = {key: saved.read_map(key)[0] for key in INTERVAL if saved.has(key)}
     return Fitted(inputs, record, registered, fit, None, cleaned.removed, interval)
-
-
-def _with_regions(
-    record: Record, regions: Measured, registrations: Registrations
-) -> Record:
-    summary = dataclasses.replace(
-        record.summary,
-        lesion_ml=regions.lesion_ml,
-        white_matter_mwf=regions.white_matter_mwf,
-        wm_mwf=regions.wm_mwf,
-        wm_source=regions.wm_source,
-    )
-    return dataclasses.replace(
-        record,
-        summary=summary,
-        region_warnings=regions.warnings,
-        registrations=tuple(
-            RegistrationRecord(x.target, x.method, x.score, x.warnings)
-            for x in registrations
-        ),
-    )
 
 
 def region_steps(fitted: Fitted) -> Products:
@@ -302,24 +248,23 @@ def region_steps(fitted: Fitted) -> Products:
         )
     picture = None if lesions is None else partial(draw_mask, inputs.scan, lesions)
     warnings = enforce([*notices, *regions.warnings], recipe, picture)
-    regions = regions._replace(warnings=warnings)
     in_template = {}
     if recipe.in_template_space and registrations.template:
         in_template = maps_in_template(
             fit, registrations.template, white.voxels, lesions, recipe.engine.verbose
         )
+    record = dataclasses.replace(
+        fitted.record,
+        summary=dataclasses.replace(fitted.record.summary, **regions.summary),
+        region_warnings=warnings,
+        registrations=tuple(
+            RegistrationRecord(x.target, x.method, x.score, x.warnings)
+            for x in registrations
+        ),
+    )
+    fields: dict[str, Any] = vars(fitted) | {"record": record}
     return Products(
-        inputs=inputs,
-        record=_with_regions(fitted.record, regions, registrations),
-        fit=fit,
-        brain=fitted.registered.brain,
-        quality=fitted.quality,
-        removed=fitted.removed,
-        interval=fitted.interval,
-        registrations=registrations,
-        regions=regions,
-        lesions=each_lesion,
-        in_template=in_template,
+        **fields, regions=regions, lesions=each_lesion, in_template=in_template
     )
 
 

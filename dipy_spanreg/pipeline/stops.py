@@ -67,12 +67,9 @@ def draw_decay(scan: Scan) -> bytes:
 
 def draw_spectrum(fit: SpanRegT2Fit, quality: Quality) -> bytes:
     """Draw the mean distribution."""
-    from ..viz.evidence import spectrum_picture
+    from ..viz.panels import spectrum_chart
 
-    model = fit.model
-    return spectrum_picture(
-        model.t2_grid, quality.spectrum, model.settings.myelin_window
-    )
+    return spectrum_chart(fit.model, quality)
 
 
 def draw_mask(scan: Scan, shares: Array | None) -> bytes:

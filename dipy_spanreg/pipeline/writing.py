@@ -25,7 +25,7 @@ from ..store.destination import Destination
 from ..store.layout import Layout
 from ..store.maps import write_image, write_maps, write_masks
 from ..store.record import Record, StoredFile
-from ..store.registrations import Registrations, write_registrations
+from ..store.registrations import write_registrations
 from ..viz.methods_text import CITATIONS, METHOD_NAMES
 from ..viz.report import Extras, Labels, report_page
 from .fitting import INTERVAL, why_no_interval
@@ -33,6 +33,7 @@ from .inputs import Inputs
 from .lesions import EachLesion
 from .recipe import is_path
 from .regions import LabelImage, Measured, image_key
+from .registration import RegisteredScan
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,17 +44,22 @@ _MNI152 = "https://www.bic.mni.mcgill.ca/ServicesAtlases/ICBM152NLin2009"
 
 
 @dataclass(frozen=True)
-class Products:
-    """All that the steps made of one scan."""
+class Fitted:
+    """A fitted scan whose regions have not been measured yet."""
 
     inputs: Inputs  # with two of the echoes
     record: Record
+    registered: RegisteredScan
     fit: SpanRegT2Fit
-    brain: Array | None  # if the summary is of it alone
     quality: Quality | None  # None for a fit that was reopened
     removed: Removed | None
     interval: Mapping[str, Array]
-    registrations: Registrations
+
+
+@dataclass(frozen=True)
+class Products(Fitted):
+    """All results of one scan."""
+
     regions: Measured
     lesions: EachLesion | None
     in_template: Mapping[str, Any]
@@ -183,9 +189,9 @@ def _write_files(destination: Destination, products: Products, threads: int) -> 
         _write_table(destination, "regions", products.regions.table.table, meanings)
     if products.lesions:
         _write_lesions(destination, products.lesions, inputs.scan)
-    if list(products.registrations):
+    if list(products.registered.registrations):
         with destination.create("registrations") as file:
-            write_registrations(file, products.registrations)
+            write_registrations(file, products.registered.registrations)
 
 
 def _write_sidecars(
@@ -218,7 +224,7 @@ def _write_sidecars(
 
 
 def _report(products: Products) -> bytes:
-    quality = products.quality or assess(products.fit, brain=products.brain)
+    quality = products.quality or assess(products.fit, brain=products.registered.brain)
     # The summary has the regions' numbers too, and that of an older fit may lack some.
     numbers = quality.numbers | products.record.summary.known()
     numbers["flags"] = quality.numbers["flags"]
@@ -227,7 +233,7 @@ def _report(products: Products) -> bytes:
     names_of_labels = [x.atlas or "the labels" for x in products.inputs.regions.sets]
     images = products.regions.images.values()
     extras = Extras(
-        brain=products.brain,
+        brain=products.registered.brain,
         intervals=products.interval,
         removed=products.removed,
         regions=products.regions.table,
@@ -238,7 +244,7 @@ def _report(products: Products) -> bytes:
         masks=products.regions.masks,
         lesions=products.lesions.table.to_dict("records") if products.lesions else (),
         lesion_numbers=products.lesions.numbers if products.lesions else None,
-        registrations=list(products.registrations),
+        registrations=list(products.registered.registrations),
     )
     return report_page(
         products.fit, products.inputs.scan, quality, products.record, extras

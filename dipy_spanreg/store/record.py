@@ -126,11 +126,6 @@ class Record:
         return self.fit_warnings + self.region_warnings
 
     @property
-    def release(self) -> str:
-        """The version of this package that fitted the maps."""
-        return str(self.versions.get("dipy_spanreg", "unknown"))
-
-    @property
     def is_bids(self) -> bool:
         """Whether its maps have the sidecars of a BIDS derivative."""
         return "mwf_sidecar" in self.files

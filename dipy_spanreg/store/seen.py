@@ -12,7 +12,7 @@ from .record import Record
 from .validation import validate
 
 _LAST_SEEN = ".spanreg.seen"
-_FIELDS = ("scan_id", "origin", "file_stamp", "relative_source")
+LOCATION_FIELDS = ("scan_id", "origin", "file_stamp", "relative_source")
 
 
 def _path(record: Path) -> Path:
@@ -25,7 +25,7 @@ def read_seen_record(path: Path) -> Record:
     with contextlib.suppress(ValueError, OSError, KeyError):
         seen = read_json(_path(path))
         if seen["of"] == record.files["mwf"].sha256:
-            own = {name: seen.get(name) for name in _FIELDS}
+            own = {name: seen.get(name) for name in LOCATION_FIELDS}
             fields: dict[str, Any] = validate(dict[str, str | None], own)
             return dataclasses.replace(record, **fields)
     return record
@@ -34,7 +34,10 @@ def read_seen_record(path: Path) -> Record:
 def note_seen(path: Path, new: Record) -> None:
     """Store the new location of the scan whose record is at `path`, if it moved."""
     with contextlib.suppress(ValueError, OSError, KeyError):
-        old, seen = read_seen_record(path), {x: getattr(new, x) for x in _FIELDS}
-        if old.in_cohort and any(getattr(old, x) != seen[x] for x in _FIELDS):
+        old, seen = (
+            read_seen_record(path),
+            {x: getattr(new, x) for x in LOCATION_FIELDS},
+        )
+        if old.in_cohort and any(getattr(old, x) != seen[x] for x in LOCATION_FIELDS):
             seen["of"] = old.files["mwf"].sha256
             replace_file(_path(path), json_bytes(seen))

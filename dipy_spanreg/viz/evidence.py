@@ -26,18 +26,6 @@ def decay_picture(times: Array, decay: Array) -> bytes:
     return png(figure)
 
 
-def spectrum_picture(t2: Array, spectrum: Array, window: tuple[float, float]) -> bytes:
-    """Draw the mean T2 distribution over the myelin window."""
-    figure = Figure((6, 3.6), layout="constrained")
-    axes = figure.subplots()
-    axes.axvspan(*window, color="#e69f00", alpha=0.3, label="Myelin window")
-    axes.semilogx(t2, spectrum, label="Mean distribution")
-    axes.set_xticks([10, 20, 40, 100, 1000], ["10", "20", "40", "100", "1000"])
-    axes.set(xlabel="T2 (ms)", ylabel="Fraction", xlim=(t2[0], t2[-1]))
-    axes.legend()
-    return png(figure)
-
-
 def mask_picture(echo: Array, marked: Array, affine: Array) -> bytes:
     """Outline a mask on an echo, in the slice along each axis that has most of it."""
     figure, sizes = Figure((11, 4), layout="constrained"), voxel_sizes(affine)

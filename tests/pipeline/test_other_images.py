@@ -175,7 +175,9 @@ def test_each_map_in_the_template_is_that_of_its_name(steps):
 def test_only_white_matter_is_blended_into_its_map_in_the_template(steps):
     made = run(space="MNI")._products
     halfway = Transform(nib.affines.from_matvec(np.eye(3), [0, 4, 0]))
-    template = dataclasses.replace(made.registrations.template, _steps=(halfway,))
+    template = dataclasses.replace(
+        made.registered.registrations.template, _steps=(halfway,)
+    )
     mwf = np.where(Y < 5, 0.12, 0.02)
     fit = SimpleNamespace(
         S0=ALL, flags=made.fit.flags, mwf=mwf, iewf=mwf, fwf=mwf, ie_t2=mwf

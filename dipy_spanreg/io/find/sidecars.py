@@ -88,11 +88,7 @@ def sidecar_values(image: Path, keys: tuple[str, ...]) -> list[str]:
 
 
 def _time(value: Any, image: Path) -> float:
-    try:
-        number = float(str(value).replace(",", "."))
-    except ValueError:
-        number = math.nan
-    if not 0 <= number < math.inf:
+    if (number := _number(value)) is None or number < 0:
         raise ValueError(
             f"The sidecar of {image} has EchoTime {value!r:.40}. Correct it to a "
             "number of seconds, or give the times and --override_sidecars."
