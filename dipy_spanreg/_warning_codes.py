@@ -350,6 +350,26 @@ _STUDY = {
         "One group has a clearly lower SNR, which changes the MWF.",
         "Check that the finding stays with scan_snr as a covariate.",
     ),
+    "dataset_not_found": _warn(
+        "The BIDS dataset was not found, so the covariates are those of the last run.",
+        "Run the group level with the dataset's new path.",
+    ),
+    "duplicate_results": _correct(
+        "Two folders hold results of one scan, so only one of them is used.",
+        "Move the copy out of the output folder.",
+    ),
+    "missing_from_table": _warn(
+        "A cohort's table lacks the scans that have no regions or no lesion mask.",
+        "Fit all scans with the same flags.",
+    ),
+    "no_participant_row": _warn(
+        "A table of participants or sessions has no row for some scans.",
+        "Add their rows, or correct their IDs.",
+    ),
+    "scan_left_out": _correct(
+        "A scan was stopped, or its results are missing or edited, so it is left out.",
+        "Do what the warning says, or name the scan in excluded.tsv.",
+    ),
     "earlier_method": _warn(
         "Some results were made by a method that has since been corrected.",
         "Repeat their command with --force.",

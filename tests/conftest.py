@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from helpers import AFFINE, TIMES, save
 
-from dipy_spanreg import SpanRegT2Model
+from dipy_spanreg import Notice, SpanRegT2Model
 from dipy_spanreg.inverse.compiled import _Announcer, code_folder
 from dipy_spanreg.preprocess import pulse_search
 from dipy_spanreg.preprocess.pulse_choice import Unknowns
@@ -111,13 +111,19 @@ def scan(tmp_path, data, phantom):
 
 
 @pytest.fixture
-def command(monkeypatch, capsys, tmp_path):
-    """Run the command in this process and in tmp_path; return its status and output."""
+def command(monkeypatch, capsys, caplog, tmp_path):
+    """Run the command in this process and in tmp_path; return its status and output.
+
+    Afterwards, `command.codes` has the code of each warning that it logged.
+    """
     monkeypatch.chdir(tmp_path)
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["dipy_fit_spanreg", *map(str, arguments)])
+        before = len(caplog.records)
         status = main()
+        logged = (x for record in caplog.records[before:] for x in record.args or ())
+        run.codes = [x.code for x in logged if isinstance(x, Notice)]
         return status, "".join(capsys.readouterr())
 
     return run

@@ -2,6 +2,8 @@
 
 import csv
 import json
+import operator
+import re
 import shutil
 import subprocess
 import sys
@@ -12,6 +14,7 @@ import nibabel as nib
 import numpy as np
 from scipy.optimize import nnls
 
+import dipy_spanreg
 from dipy_spanreg.io import Scan
 from dipy_spanreg.relaxometry import epg_kernel
 
@@ -22,6 +25,13 @@ PLAIN = {"slice_profile": None, "control_angle": 180, "n_coils": 1}
 AFFINE = np.array(
     [[-1.99, 0.1, 0.2, 15], [0.12, 1.97, -0.4, -20], [0.1, 0.28, 2.9, 4], [0, 0, 0, 1]]
 )
+
+
+def documented_objects():
+    """Each object that the API reference lists, by its name there."""
+    text = (Path(__file__).parents[1] / "doc/api.rst").read_text("utf-8")
+    names = re.findall(r"(?m)^   ([A-Za-z][\w.]*)$", text)
+    return {x: operator.attrgetter(x)(dipy_spanreg) for x in names}
 
 
 def python(code, *arguments, **options):

@@ -1,5 +1,10 @@
-"""Every Python block of the manual runs as written, and its flags exist."""
+"""What the manual, the API reference and the examples show exists, and runs.
 
+The examples themselves run when the manual is built, which .ci/run does.
+"""
+
+import ast
+import importlib
 import re
 import runpy
 import shlex
@@ -7,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import TIMES, assert_valid_bids, save
+from helpers import TIMES, assert_valid_bids, documented_objects, save
 
 from dipy_spanreg import SpanRegT2Model, io
 from dipy_spanreg._warning_codes import WARNINGS
@@ -39,6 +44,20 @@ def test_the_python_of_a_page(name, tmp_path, monkeypatch):
     assert blocks
     for block in blocks:
         exec(compile(block, name, "exec"), names)
+
+
+def test_the_api_reference_and_the_examples_name_what_exists():
+    documented = documented_objects()
+    assert len(documented) > 60 and all(x.__doc__ for x in documented.values())
+    imported = [
+        getattr(importlib.import_module(node.module), alias.name)
+        for path in ROOT.glob("examples/*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("dipy_spanreg")
+        for alias in node.names
+    ]
+    undocumented = [x for x in imported if callable(x) and x not in documented.values()]
+    assert imported and undocumented == []
 
 
 def test_the_commands_use_flags_that_exist():

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from surface import public_objects
+from helpers import documented_objects
 
 import dipy_spanreg
 from dipy_spanreg import SpanRegT2Model, process
@@ -91,7 +91,7 @@ def test_process_takes_each_flag_that_is_about_one_scan():
 def test_no_public_function_takes_or_gives_any():
     loose = [
         (path, name)
-        for path, value in public_objects().items()
+        for path, value in documented_objects().items()
         for name, kind in getattr(
             value.__init__ if inspect.isclass(value) else value, "__annotations__", {}
         ).items()

@@ -11,6 +11,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from .._errors import CohortError
+from .._notices import Notice
 from .._privacy import Private, for_files
 from .._threads import usable_cores
 from ..io.write.files import check_writable
@@ -107,7 +108,7 @@ def _group_level(selection: Selection, request: Request) -> None:
     if run.bids_root:
         describe_derivative(run.bids_root, run.out_dir)
     for name in sorted(set(unfinished) - finished):
-        logger.warning("%s has no results.", name)
+        logger.warning("%s", Notice("scan_left_out", f"{name} has no results."))
     if errors:
         raise _failure("The cohort's files are not complete.", errors)
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .._errors import explain
+from .._notices import Notice
 from ..io.catalogue import IN_TEMPLATE
 from ..io.write.files import is_kept
 from .read import with_file_states
@@ -98,9 +99,8 @@ def whole_scans(found: Found) -> Found:
             continue
         key = record.scan_id, record.origin or scan.path
         if key in names:
-            logger.warning(
-                "%s is a second fit of %s, and was left out.", scan.path, names[key]
-            )
+            text = f"{scan.path} is a second fit of {names[key]}, and was left out."
+            logger.warning("%s", Notice("duplicate_results", text))
             continue
         name = scan.name
         if name in scans:

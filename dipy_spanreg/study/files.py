@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from .._errors import explain
+from .._notices import Notice
 from .._privacy import for_files
 from ..io.entities import Entities
 from ..stats.columns import region_meanings, sidecar_of
@@ -60,7 +61,8 @@ def _noting_failure(name: str, errors: dict[str, str]) -> Iterator[None]:
         errors[name] = explain(error)
 
 
-def _warnings(study: Contents) -> list[str]:
+def _warnings(study: Contents) -> list[Notice]:
+    """Return the warnings about the whole study, which its index shows."""
     records = {name: x.record for name, x in study.members.scans.items()}
     return [
         *comparison_obstacles(records),
@@ -86,7 +88,8 @@ def _write_regions(study: Contents) -> None:
         return
     logger.info("The regions of all scans are in %s.", path)
     if without := sorted(set(members.scans) - set(study.regions["scan"])):
-        logger.warning("%s lacks scans without regions: %s.", TABLE, ", ".join(without))
+        text = f"{TABLE} lacks scans without regions: {', '.join(without)}."
+        logger.warning("%s", Notice("missing_from_table", text))
     if members.unreadable:  # The table is written first, so that no stale one stays.
         raise members.unreadable
 
@@ -102,15 +105,15 @@ def _write_lesions(study: Contents) -> list[str]:
     meanings = sidecar_of(COLUMNS)
     write_cohort_table(path, found.table, meanings, study)
     write_moves(study.folder, found.moves)
-    for text in found.warnings:
-        logger.warning("%s", text)
+    for notice in found.warnings:
+        logger.warning("%s", notice)
     without = [name for name, x in members.scans.items() if not x.has("lesion_table")]
     if without and not found.table.empty:
-        logger.warning(
-            "%s lacks %s. Give them --lesions, or fit them with --force if an earlier "
-            "release measured their lesions.",
-            *(_LESIONS, ", ".join(without)),
+        text = (
+            f"{_LESIONS} lacks {', '.join(without)}. Give them --lesions, or fit them "
+            "with --force if an earlier release measured their lesions."
         )
+        logger.warning("%s", Notice("missing_from_table", text))
     found.check()  # The other people's rows are written first.
     return list(found.warnings)
 
@@ -126,10 +129,13 @@ def write_cohort_files(out_dir: Path, run: RunFacts) -> tuple[set[str], dict[str
         study, mean = Contents(out_dir, members), None
         for name, reason in members.left_out.items():
             if name not in run.failures:
-                logger.warning("%s was left out of the cohort: %s", name, reason)
+                text = f"{name} was left out of the cohort: {reason}"
+                logger.warning("%s", Notice("scan_left_out", text))
         for path, names in members.lacking.items():
-            logger.warning("%s has no row for %s.", path, ", ".join(names))
-        for text in (warnings := _warnings(study)):
+            text = f"{path} has no row for {', '.join(names)}."
+            logger.warning("%s", Notice("no_participant_row", text))
+        warnings: list[str] = list(_warnings(study))
+        for text in warnings:
             logger.warning("%s", text)
 
         if members.roster.people or (out_dir / ROSTER).exists():

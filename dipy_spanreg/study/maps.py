@@ -7,6 +7,7 @@ from pathlib import Path
 
 import nibabel as nib
 
+from .._notices import Notice
 from .._types import Array
 from ..io.catalogue import IN_TEMPLATE
 from ..io.geometry import make_header
@@ -45,10 +46,11 @@ def write_cohort_maps(
         return None
 
     if others := [name for name in scans if name not in chosen]:
-        logger.warning(
-            "The cohort's maps lack %s: they have no map in that template's space.",
-            ", ".join(others),
+        text = (
+            f"The cohort's maps lack {', '.join(others)}: they have no map in that "
+            "template's space."
         )
+        logger.warning("%s", Notice("not_in_template", text))
 
     def maps() -> Iterator[tuple[Array, Array]]:
         for scan in chosen.values():

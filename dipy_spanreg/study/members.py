@@ -139,12 +139,13 @@ def find_members(
         if read:
             of_dataset = read
         elif root or (of_dataset.meanings and not planned):
-            logger.warning(
-                "The BIDS dataset of %s was not found%s, so its covariates are those "
-                "of the last run. If they have changed, run the group level with the "
-                "dataset's new path.",
-                *(folder, f" ({root} has other scans)" if root else ""),
+            cause = f" ({root} has other scans)" if root else ""
+            text = (
+                f"The BIDS dataset of {folder} was not found{cause}, so its covariates "
+                "are those of the last run. If they have changed, run the group level "
+                "with the dataset's new path."
             )
+            logger.warning("%s", Notice("dataset_not_found", text))
             root, tables = None, Tables(known)
         covariates = tables.with_own(folder, of_dataset)
     except (ValueError, OSError) as error:

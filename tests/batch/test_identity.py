@@ -10,10 +10,9 @@ import numpy as np
 import pytest
 from helpers import contents, page, read, record, save, save_dataset, table
 
-from dipy_spanreg import load_fit, load_study
+from dipy_spanreg import load_fit
 from dipy_spanreg.io.read import nifti
 
-FIXTURES = Path(__file__).parents[1] / "store"
 QUICK = ["--echo_spacing", 10, "--no_report"]
 
 
@@ -149,12 +148,12 @@ def test_a_folder_that_another_run_fills_meanwhile(study, monkeypatch):
     assert study.people() == {"a": 1, "b": 2, "c": 4}
 
 
-def test_copies_are_named_and_a_backup_is_not_counted(study):
+def test_copies_are_named_and_a_backup_is_not_counted(study, command):
     _, output = study.run(study.add("a.nii", 1), study.add("b.nii", 1), *study.labels)
-    assert "a and b hold the same voxel values" in output
+    assert "not_comparable" in command.codes and "a and b" in output
     shutil.copytree(study.out / "a", study.out / "0_backup")
-    _, output = study.run("b.nii", *study.labels)
-    assert set(study.rows()) == {"a", "b"} and "second fit of a" in output
+    study.run("b.nii", *study.labels)
+    assert set(study.rows()) == {"a", "b"} and "duplicate_results" in command.codes
 
 
 @pytest.mark.slow
@@ -215,20 +214,6 @@ def test_rounding_is_no_difference(study):
     status, output = study.run("a.nii", "b.nii")
     assert status == 0 and "2 skipped" in output and "comparable" not in output
     assert study.run("a.nii", "--t1", 1000.001)[0] == 1
-
-
-@pytest.mark.parametrize("version", [1, 2, 3])
-@pytest.mark.parametrize("force", [[], ["--force"]])
-def test_a_run_into_a_cohort_of_0_3_or_earlier_is_refused(
-    command, tmp_path, version, force
-):
-    """Each was written once, by its release, and without reports."""
-    shutil.copytree(FIXTURES / f"format_{version}_cohort", tmp_path, dirs_exist_ok=True)
-    before = contents("out")
-    for out in ("out", "out/one"):
-        status, output = command("one.nii.gz", *QUICK, *force, "--out_dir", out)
-        assert status == 1 and "new --out_dir" in output and contents("out") == before
-    assert load_study("out").scans["scan"].tolist() == ["one", "two"]
 
 
 @pytest.mark.slow

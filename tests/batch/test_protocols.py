@@ -42,7 +42,7 @@ def test_together_apart_and_later(command, tmp_path):
     save_dataset(raw, {"sub-1": reduced(120, 3)})
     status, output = command(raw, "all", "participant", "--no_report", "--force")
     assert status == 1 and before.items() <= contents("all").items()
-    assert "clearly fits other pulses" in output and "--accept gross_misfit" in output
+    assert "other_pulses" in command.codes and "--accept gross_misfit" in output
     command(raw, "all", "participant", "--no_report", "--accept", "gross_misfit")
     assert control_angle("all", 1) == angle
 
@@ -52,10 +52,11 @@ def test_other_sites_and_echo_times_are_other_protocols(command, tmp_path):
     save(tmp_path / "a.nii", reduced(150), Manufacturer="One")
     save(tmp_path / "b.nii", reduced(180), Manufacturer="Other")
     save(tmp_path / "c.nii", reduced(180, 1)[..., :24], Manufacturer="One")
-    _, output = command("*.nii", *SPACING)
+    command("*.nii", *SPACING)
     angles = [record(f"out/{x}")["settings"]["control_angle"] for x in "abc"]
     assert (
-        angles == [pytest.approx(150, abs=4), 180, 180] and "clearly fits" not in output
+        angles == [pytest.approx(150, abs=4), 180, 180]
+        and "other_pulses" not in command.codes
     )
 
 
@@ -76,7 +77,7 @@ def test_an_earlier_methods_acquisition_opens_and_is_estimated_again(command, tm
     assert record("out/0")["settings"]["control_angle"] == 180
     Path("out/acquisitions.json").write_text('{"format_version": 99}')
     status, output = command(*scans, *SPACING, "--force")
-    assert status == 1 and "a later release wrote it" in output
+    assert status == 1 and "Upgrade dipy_spanreg" in output
 
 
 @pytest.mark.slow

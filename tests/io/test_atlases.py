@@ -133,7 +133,7 @@ def test_anat_auto_takes_the_nearest_session(inputs, tmp_path):
 @pytest.mark.parametrize("scale", [1e-3, 1e3])
 def test_a_voxel_size_in_the_wrong_unit(inputs, keyword, scale):
     image = nib.Nifti1Image(np.ones((90, 9, 9)), np.diag([scale] * 3 + [1]) @ AFFINE)
-    with pytest.raises(ValueError, match="voxel size of .* which no head is"):
+    with pytest.raises(ValueError, match="voxel size of .* impossible for a head"):
         inputs(**{keyword: image})
 
 

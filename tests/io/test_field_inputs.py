@@ -110,7 +110,7 @@ def test_real_and_imaginary_parts_are_one_scan(tmp_path, data, pattern):
 def test_lent_echo_times_are_said(command, scan):
     command(*scan, "--no_report", "--out_dir", "a")
     _, output = command(*scan[:3], "--settings", "a", "--no_report", "--out_dir", "b")
-    assert "was lent those" in output and "was lent those" in record("b")["warnings"][0]
+    assert command.codes[0] == record("b")["warning_codes"][0] == "times_from_settings"
 
 
 @pytest.mark.parametrize(

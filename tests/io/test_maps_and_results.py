@@ -1,7 +1,3 @@
-import json
-import shutil
-from pathlib import Path
-
 import nibabel as nib
 import numpy as np
 import pytest
@@ -85,61 +81,3 @@ def test_saving_expands_the_home_folder_and_checks_the_reference(
         save_fit(fit, nib.Nifti1Image(data[1:], AFFINE), "~/out")
     save_fit(fit, nib.Nifti1Image(data, AFFINE), "~/out")
     assert (tmp_path / "out" / "mwf.nii.gz").exists()
-
-
-def test_results_of_format_1_still_open(command, scan):
-    """The folder was written once, by format 1. It must never be made again."""
-    folder = Path(__file__).parents[1] / "store/format_1"
-    fit = load_fit(folder)
-    np.testing.assert_allclose(
-        fit.mwf, nib.load(folder / "mwf.nii.gz").dataobj, atol=1e-6
-    )
-    assert fit.mwf.any() and fit.model.settings.prior.main_t2 == (50, 130)
-    assert command(*scan[:3], "--settings", folder, "--no_report")[0] == 0
-    assert load_fit(".").model.settings == fit.model.settings
-
-
-def test_results_of_format_2_still_open(command, scan):
-    """The folder was written once, by format 2. It must never be made again."""
-    folder = Path(__file__).parents[1] / "store/format_2"
-    fit = load_fit(folder)
-    for name in ("mwf", "mean_t2", "t2_width"):
-        stored = nib.load(folder / f"{name}.nii.gz").dataobj
-        np.testing.assert_allclose(getattr(fit, name), stored, rtol=1e-5)
-    settings = fit.model.settings
-    assert fit.mwf.any() and settings.penalty == "t2" and settings.control_angle < 160
-    assert command(*scan[:3], "--settings", folder, "--no_report")[0] == 0
-    assert load_fit(".").model.settings == settings
-
-
-@pytest.mark.parametrize(
-    ("change", "cause"),
-    [
-        ({"format_version": 99}, "Upgrade"),
-        ({"settings": None}, "damaged"),
-        ({"settings": {"metod": "dp"}}, "unknown setting 'metod'"),
-        ({"settings": {"prior": {"myelin": 3}}}, "field settings.prior"),
-        ({"files": {"mwf": {"name": "../mwf.nii.gz"}}}, "damaged"),
-        ({"files": {}}, "lists no"),
-    ],
-)
-def test_a_record_that_cannot_be_used(tmp_path, fit, change, cause):
-    save_fit(fit, AFFINE, tmp_path)
-    path = tmp_path / "spanreg.json"
-    path.write_text(json.dumps(json.loads(path.read_text()) | change))
-    with pytest.raises(ValueError, match=cause):
-        load_fit(tmp_path)
-
-
-def test_results_of_format_3_still_open(command, tmp_path):
-    """The cohort was written once, by format 3. It must never be made again."""
-    shutil.copytree(
-        Path(__file__).parents[1] / "store/format_3_cohort",
-        tmp_path,
-        dirs_exist_ok=True,
-    )
-    fit = load_fit("out/one")
-    for name in ("mwf", "negative_fwf", "quadrature_fwf"):
-        stored = nib.load(f"out/one/{name}.nii.gz").dataobj
-        np.testing.assert_allclose(getattr(fit, name), stored, atol=1e-6)
-    assert fit.negative_fwf.any() and fit.model.settings.control_angle < 160

@@ -69,7 +69,7 @@ def test_shifted_lesions():
 
 def test_a_whole_tissue_is_no_lesion():
     with pytest.raises(
-        ValueError, match="a.nii is no mask of lesions: .* of the brain"
+        ValueError, match="a.nii is not a mask of lesions: .* of the brain"
     ):
         judged(~CORTEX)
 

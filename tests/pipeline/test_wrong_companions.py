@@ -35,4 +35,4 @@ def test_the_names_of_another_image(count, is_doubted):
 
 def test_a_misspelt_field_of_a_path_is_named(scan, command):
     status, output = command(*scan, "--lesions", "sub-{sub}.nii.gz")
-    assert status == 1 and "{sub}, which is no field" in output
+    assert status == 1 and "{sub}, which is not a field" in output

@@ -38,20 +38,20 @@ def put_in_template(name, template, mwf):
     (folder / "spanreg.json").write_text(json.dumps(saved))
 
 
-def test_edited_regions_stay_out_of_the_table(run):
+def test_edited_regions_stay_out_of_the_table(run, command):
     path = Path("out/b/regions.tsv")
     path.write_text(page(path).replace(table(path)[0]["mwf_mean"], "0.5"), "utf-8")
     status, output = run("a.nii")
-    assert status == 0 and "b was left out of the cohort: regions.tsv was" in output
+    assert status == 0 and "scan_left_out" in command.codes and "regions.tsv" in output
     assert [x["scan"] for x in table("out/cohort_regions.tsv")] == ["a", "c"]
 
 
-def test_maps_in_another_template_stay_out_of_the_mean(run, tmp_path, data):
+def test_maps_in_another_template_stay_out_of_the_mean(run, command, tmp_path, data):
     put_in_template("a", "of children", 0.5)
     put_in_template("b", "MNI152", 0.1)
     put_in_template("c", "MNI152", 0.2)
     status, output = run(save(tmp_path / "d.nii", 4 * data[5:9, 5:9, 2:3]))
-    assert status == 0 and "The cohort's maps lack a, d" in output
+    assert status == 0 and "not_in_template" in command.codes and "a, d" in output
     assert read("out/cohort_space-MNI_mwf_mean.nii.gz") == pytest.approx(0.15)
     assert (read("out/cohort_space-MNI_mwf_count.nii.gz") == 2).all()
 

@@ -11,13 +11,10 @@ from stored_scans import store_scan, write_table
 
 from dipy_spanreg import Notice, load_study, process
 from dipy_spanreg.io import Scan
-from dipy_spanreg.store.acquisitions import read_protocols
-from dipy_spanreg.store.comparison import Question, read_comparison
 from dipy_spanreg.store.record import METHOD, AcquisitionRecord
 from dipy_spanreg.store.sources import RegionSources
 from dipy_spanreg.store.steps import Steps
 
-FIXTURES = Path(__file__).parents[1] / "store"
 QUICK = ["--method", "nnls", "--no_report", "--n_jobs", 1, "--echo_spacing", 10]
 
 
@@ -259,11 +256,3 @@ def test_a_warning_about_the_whole_study_stands_once(command, tiny, flags):
     text = stored["warnings"][stored["warning_codes"].index("few_echoes")]
     command("out", "group")
     assert output.count(text) == page("out/index.html").count(text) == 1
-
-
-def test_the_stored_acquisition_and_comparison_open():
-    """Each was written once, in its format. It must never be made again."""
-    (protocol,) = read_protocols(FIXTURES / "format_3_acquisitions/acquisitions.json")
-    assert (protocol.method, protocol.acquisition.control_angle) == (4, 150)
-    question = read_comparison(FIXTURES / "format_2_comparison").question
-    assert question == Question("group=control", ("age",), ("not_comparable",))

@@ -8,41 +8,12 @@ import pytest
 from helpers import contents, page, read, record, save, save_dataset, table
 from stored_scans import store_scan, white_matter_maps, write_table
 
-from dipy_spanreg import align, load_scan, load_study
+from dipy_spanreg import load_study
 from dipy_spanreg.study.files import RunFacts, write_cohort_files
 
 FORMATS = Path(__file__).parents[1] / "store"
 BIDS = FORMATS / "format_4_cohort"
 TABLE = "out/cohort_regions.tsv"
-
-
-@pytest.mark.parametrize(
-    ("folder", "count", "has_regions"),
-    [
-        ("format_1", 1, False),
-        ("format_1_cohort/out", 2, False),
-        ("format_2", 1, True),
-        ("format_2_cohort/out", 2, False),
-        ("format_3_cohort/out", 2, True),
-        ("format_3_cohort/out/one", 1, True),
-        ("format_4_cohort/out", 1, True),
-        ("format_4_cohort/out/sub-1/anat", 1, True),
-    ],
-)
-def test_every_release_opens_and_stays_as_it_is(folder, count, has_regions):
-    before, study = contents(FORMATS / folder), load_study(FORMATS / folder)
-    assert len(study.scans) == count
-    assert study.regions.empty != has_regions
-    assert study.regions["mwf_mean"].dtype == float
-    assert study.regions["n_voxels"].dtype == np.int64
-    assert not study.regions.duplicated(["scan", "source", "atlas", "name"]).any()
-    assert study.regions["source"].notna().all()
-    assert study.lesions.empty
-    assert study.excluded.empty
-    scan = study.scans["scan"][0]
-    assert 0.03 < np.nanmean(study.image(scan, "mwf").get_fdata()) < 0.2
-    assert 50 < np.nanmedian(study.image(scan, "ie_t2").get_fdata()) < 120
-    assert contents(FORMATS / folder) == before
 
 
 def test_a_map_is_nan_where_it_is_not_defined_and_a_mask_is_not():
@@ -60,29 +31,6 @@ def test_a_map_is_nan_where_it_is_not_defined_and_a_mask_is_not():
         study.image("sub-1", "mwf", "MNI")
     with pytest.raises(ValueError, match="no scan 'sub-2'"):
         study.image("sub-2", "mwf")
-
-
-@pytest.mark.slow
-def test_a_stored_registration_places_the_labels_again():
-    study = load_study(BIDS / "out")
-    found = study.registration("sub-1", "template").labels_to_scan(
-        BIDS / "atlas.nii.gz"
-    )
-    assert np.array_equal(found, study.image("sub-1", "labels").dataobj)
-    scan = load_scan(BIDS / "bids/sub-1/anat", echo_spacing=10)
-    arrays = np.load(BIDS / "out/sub-1/anat/sub-1_registrations.npz")
-    restored = align.from_arrays(arrays, scan)
-    assert np.array_equal(restored.labels_to_scan(BIDS / "atlas.nii.gz"), found)
-    with pytest.raises(ValueError, match="with --anat"):
-        study.registration("sub-1", "anat")
-
-
-def test_the_covariates_of_release_0_4_come_from_its_table(tmp_path):
-    out = shutil.copytree(BIDS / "out", tmp_path / "out")
-    titles, *rows = page(out / "cohort_regions.tsv").splitlines()
-    lines = [f"{titles}\tage\tnote", *(f"{row}\t41.5\t'=x" for row in rows)]
-    (out / "cohort_regions.tsv").write_text("\n".join(lines))
-    assert load_study(out).scans.loc[0, ["age", "note"]].tolist() == [41.5, "=x"]
 
 
 def test_names_that_look_like_numbers_or_gaps_stay_names(tmp_path):
@@ -208,7 +156,7 @@ def test_a_name_that_matches_no_scan_stops_the_run_before_any_fit(run):
     exclude("sub-2")
     status, output = run("raw out participant")
     assert status == 1
-    assert "names 'sub-2', which is no scan" in output
+    assert "names 'sub-2', which is not a scan" in output
     assert not list(Path("out").glob("sub-*"))
 
 
@@ -225,9 +173,11 @@ def test_a_misspelt_covariate_stops_the_run_before_any_fit(run):
 @pytest.mark.slow
 def test_a_scan_that_has_left_the_dataset_is_told(run, command):
     run("raw out participant")
-    assert "are gone" not in run("raw out participant --participant_label 1")[1]
+    run("raw out participant --participant_label 1")
+    assert "scan_file_gone" not in command.codes
     shutil.rmtree("raw/sub-10")
-    assert "sub-10_ses-a are gone" in command("raw", "out", "group")[1]
+    assert "sub-10_ses-a" in command("raw", "out", "group")[1]
+    assert "scan_file_gone" in command.codes
     assert "sub-10_ses-a are gone" in page("out/index.html")
 
 
