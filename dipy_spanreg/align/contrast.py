@@ -11,7 +11,7 @@ from ..preprocess.survey import Survey
 from .volumes import Volume
 
 _MIN_CONTRAST = 0.01  # in the brain, so that CSF differs from the background
-_MIN_RANGE = 1e-4  # of the ratio of echoes. A smaller one is only rounding.
+_MIN_RANGE = 1e-4  # A ratio of echoes that varies by less shows only rounding.
 _CORE_DEPTH = 20.0  # mm; a scalp that was taken for brain is thinner than this
 # A mask of the whole brain covers these fractions of the core and of the brain that was
 # found. A mask of white matter covers under 0.8 and about 0.4.

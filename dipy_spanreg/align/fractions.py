@@ -8,7 +8,7 @@ from scipy import ndimage
 from .._types import Array
 from .volumes import Volume
 
-_ROUNDING = 0.01  # by which a stored or resampled probability may leave 0 to 1
+_ROUNDING = 0.01  # how far a stored or resampled probability may lie outside 0 to 1
 _POINTS_PER_VOXEL = 1.5  # sample points for each voxel of the image, along each axis
 _POINTS = 2, 6  # the minimum and maximum along each axis of a scan's voxel
 

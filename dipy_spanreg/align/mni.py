@@ -19,9 +19,8 @@ _PITCHES = 0.0, -30.0, 30.0  # degrees. Heads differ more in pitch than in roll 
 _LEVELS = 8.0, 4.0  # mm: the voxels of the affine's two passes
 _TOP_OF_HEAD = 100.0  # mm below the crown, in which there is no neck
 _HEIGHTS = 0.0, 20.0, -20.0  # mm: a scan may lack the top or the bottom of the brain
-_MAX_DISTANCE = (
-    8.0  # mm outside the template's brain, beyond which is neck, eye or scalp
-)
+# Voxels more than this many mm outside the template's brain are neck, eye or scalp.
+_MAX_DISTANCE = 8.0
 CERTAIN = 0.45  # An affine with this score is right. Wrong ones reached 0.3.
 _SAME_SCORE = 0.02  # Two searches with the same result differ by less.
 _LOADING = threading.Lock()  # so that threads share one copy of each map

@@ -7,10 +7,10 @@ from .._types import Array
 from .volumes import Volume
 
 _CORNER = 6  # voxels along each edge of the corner cubes that sample the air
-_BRIGHT_AIR = 0.25  # of the image's range: an MP2RAGE's air has 0.5, any other's 0.1
-_NOISY_AIR = 0.05  # of that range, between neighbours
+_BRIGHT_AIR = 0.25  # fraction of the image's range. An MP2RAGE's air has 0.5.
+_NOISY_AIR = 0.05  # the step between neighbours in air, as a fraction of that range
 _WINDOW = 3  # voxels
-_TISSUE = 0.4  # of the air's roughness: tissue has less
+_TISSUE = 0.4  # Tissue has less than this fraction of the air's roughness.
 
 
 def _corners(values: Array) -> Array:

@@ -17,20 +17,19 @@ from .syn import syn_classes
 from .volumes import Volume
 
 _SILENT = 0  # DIPY's lowest verbosity
-_BINS = 24  # of the joint histogram
+_BINS = 24  # bins of the joint histogram, along each axis
 _MAX_EVALUATIONS = 60  # of the metric, at one resolution
 _TOLERANCE = 1e-5  # a relative gain in mutual information that ends a search
-_MARGIN = 6.0  # mm around the fixed brain are included, so that its outline counts
+_MARGIN = 6.0  # mm around the fixed brain, so that its outline is matched too
 _TOP_PERCENTILE = 99.5  # Brighter vessels and fat would compress the histogram.
 _SYN_ITERATIONS = 40, 25, 10  # at 4, 2 and 1 times the voxel size
 _SYN_COARSEST = 12.0  # mm: a level with larger voxels is left out
-_SYN_RADIUS = 2  # voxels: of the window of the cross-correlation
+_SYN_RADIUS = 2  # the radius in voxels of the cross-correlation's window
 _SYN_SMOOTHING = 7.5  # mm: the SD of the Gaussian on each update; less gave lower Dice
 # The minimum margin around the brain, in mm and in voxels. DIPY ignores the edge.
 _SYN_MARGIN = 14.0, 4
-SHIFT_STEP = (
-    1 / 32
-)  # mm: displacements are multiples of this, so that they compress well
+# Displacements are multiples of this many mm, so that they compress well
+SHIFT_STEP = 1 / 32
 _SYN_INVERSIONS = 2  # iterations; each starts from the last inverse, so few suffice
 
 
@@ -78,7 +77,7 @@ def fit_linear(
     counted = brain.like(counted).cropped(counted).values
     moving = moving.coarse(size * 0.75)
     moving = moving.like(_clipped(moving.values))
-    # DIPY rotates about the origin, and steps alike in radians and in units of length.
+    # DIPY rotates about the origin, and uses one step size for radians and for lengths.
     # With the brain's centroid as origin and its radius as unit, it needs few steps.
     points = static.points(counted)
     centroid, radius = points.mean(axis=0), np.linalg.norm(points.std(axis=0))

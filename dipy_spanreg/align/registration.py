@@ -233,7 +233,7 @@ class Registration:
         Parameters
         ----------
         labels : image or path
-            Whole numbers in the target's space, on any grid. 0 is no region.
+            Whole numbers in the target's space, on any grid. 0 is the background.
         mask : array_like, shape (x, y, z), optional
             On the scan's grid.
 

@@ -11,16 +11,15 @@ from .volumes import Volume
 
 _BIAS_WIDTH = 25.0  # mm: the SD of the Gaussian that smooths the bias field
 _BIAS_GRID = 5.0  # mm
-_ROUNDS = 3  # of bias correction: by the template's white matter, then the image's
+_ROUNDS = 3  # rounds of bias correction, first by the template and then the image
 _SURE, _LIKELY = 0.9, 0.5  # probabilities of white matter in the template
 _MIN_VOXELS = 100  # of white matter
-_DARK = 0.5  # of white matter's brightness: a darker voxel is in a wide ventricle
+_DARK = 0.5  # Voxels below this fraction of white matter's intensity are CSF.
 # On a scale from grey matter (0) to white matter (1), voxels between these are mixed.
 # The upper one leaves room for noise, and for diseased white matter.
 _MIXED = 0.2, 0.8
-_WHITE_PERCENTILE = (
-    75.0  # the percentile over which a T1-weighted brain is white matter
-)
+# the percentile over which a T1-weighted brain is white matter
+_WHITE_PERCENTILE = 75.0
 # The template's white matter in those voxels, relative to the whole brain. It is under
 # 1 in T2-weighted and FLAIR images.
 _MIN_AGREEMENT = 1.25
@@ -30,7 +29,7 @@ _MIN_FOUND = 0.4  # the fraction of the template's sure white matter to be found
 # deep nuclei are as bright as white matter, and only the template tells them apart.
 _LOW_CONTRAST = 0.78
 _NUCLEI = 0.5, 20.0  # their probability of grey matter, and their depth in mm
-_VESSELS = 1.3  # of white matter's brightness: brighter voxels are vessels or fat
+_VESSELS = 1.3  # Voxels above this multiple of white matter's are vessels or fat.
 
 
 def _around(image: Volume, brain: Volume) -> Volume:
@@ -106,7 +105,7 @@ def white_fraction(
 
     The template says where to measure the bias field. After that only the image
     decides, so that a person's own anatomy is followed. `csf_like` marks what a scan
-    shows to be CSF or lesion, which is no white matter whatever the template has there.
+    shows to be CSF or lesion, which never counts as white matter.
     """
     image = _around(image, stripped.brain)
     inside = (stripped.brain.nearest(image.points()) > 0) & (image.values > 0)

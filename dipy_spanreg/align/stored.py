@@ -23,7 +23,7 @@ FORMAT_VERSION = 2  # 1 lacks the grid of the structural image.
 KINDS = "structural", "template"  # the prefixes of the arrays in registrations.npz
 _AFFINE_TOLERANCE = 1e-3  # mm, between the entries of two affines
 _SUM_TOLERANCE = 1e-4  # relative, between the sums of an image's planes
-_BLANK = 1e-9  # of the largest sum: a blank plane may take this much from rounding
+_BLANK = 1e-9  # the rounding in a blank plane, as a fraction of the largest sum
 _DAMAGED = "The stored registration is damaged. Register the scan again."
 _Arrays = dict[str, Array]
 

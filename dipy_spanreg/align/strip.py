@@ -13,15 +13,15 @@ from .checks import is_slab
 from .mni import FINEST, AffineFit, below_crown, fit_affine, mni_brain
 from .volumes import Volume
 
-_AIR = 0.25  # of the mean brightness of the head
+_AIR = 0.25  # Air is below this fraction of the head's mean intensity.
 _NO_NECK = 100.0  # mm below the crown, within which a head's core is brain
-_THRESHOLD = 0.55  # of the brain's brightness: between CSF or bone, and grey matter
-_FAT = 1.35  # of white matter's brightness
-_WHITE = 0.9  # of the brain's brightness: a darker voxel is not white matter
+_THRESHOLD = 0.55  # fraction of the brain's intensity that separates CSF from cortex
+_FAT = 1.35  # Fat is above this multiple of white matter's intensity.
+_WHITE = 0.9  # White matter is above this fraction of the brain's intensity.
 _BULK = Folds(lobe=4.0, reach=10.0, cleft=3.0)
-_BRANCHES = Folds(lobe=1.5, reach=60.0, cleft=0.0)  # of white matter, into the gyri
+_BRANCHES = Folds(lobe=1.5, reach=60.0, cleft=0.0)  # follows white matter into the gyri
 _CORTEX = 4.5  # mm
-_BONE, _DIM = 0.35, 0.6  # of the brain's brightness: between these is CSF or its border
+_BONE, _DIM = 0.35, 0.6  # CSF lies between these fractions of the brain's intensity.
 _CISTERN = 12.0  # mm: the radius of the widest spaces of CSF, which is dark
 _SURELY_BRAIN = 5.0  # mm under the template's surface; an affine seldom errs by more
 # The Dice overlap with the scan's brain: enough to accept at once, and the minimum.

@@ -24,8 +24,7 @@ from .spaces import empty_grid
 from .strip import strip_with_scan
 from .volumes import ImageSource, Volume, read_anatomy, read_volume
 
-# These lie between the scores of right and of wrong images in
-# benchmarks/registration.py.
+# These limits separate right from wrong images in benchmarks/registration.py.
 _WARNING_SCORE = 0.7
 _FAILING_SCORE = 0.25
 _LEVELS = 6.0, 4.0, FINEST  # mm: the voxels of each pass
@@ -41,7 +40,7 @@ _CAUSES = Notice(
 class StructuralRegistration(Registration):
     """A `Registration` to a structural image, from `register_to_structural`."""
 
-    _grid: Volume | None = field(default=None, repr=False)  # of the image as given
+    _grid: Volume | None = field(default=None, repr=False)  # the image's own grid
 
     def white_matter(self, lesions: ImageSource | None = None) -> Array | None:
         """Return the person's own white matter, from a T1-weighted structural image.

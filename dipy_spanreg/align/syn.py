@@ -16,7 +16,7 @@ from .._types import Array
 from .filters import gaussian
 from .loops.fields import compose, fill_lengths, subtract_errors, warp
 
-_SMALL_ERROR = 0.1  # voxels: an inverse that errs by no more is left as it is
+_SMALL_ERROR = 0.1  # voxels. An inverse with a smaller error is not improved further.
 _FIRST_STEP, _LATER_STEP = 0.75, 0.5  # the fraction of the error that is subtracted
 
 
@@ -70,7 +70,7 @@ class QuickSyN(SymmetricDiffeomorphicRegistration):
     def _init_optimizer(self, *arguments: Any) -> None:
         super()._init_optimizer(*arguments)
         self.invert_vector_field = inverse_field
-        # A proxy makes no cycle, which would keep the fields in memory.
+        # A weak proxy avoids a reference cycle, which would keep the fields in memory.
         for half in self.static_to_ref, self.moving_to_ref:
             half.transform_inverse = functools.partial(_warped, weakref.proxy(half))
 

@@ -23,8 +23,7 @@ from .syn import matches_dipy
 from .tissues import scan_tissues, tissue_voxels
 from .volumes import ImageSource, Volume, read_volume
 
-# These lie between the scores of right and of wrong heads in
-# benchmarks/registration.py.
+# These limits separate right from wrong heads in benchmarks/registration.py.
 _WARNING_SCORE = 0.25
 _FAILING_SCORE = 0.15
 # A head that is back to front can score 0.3, and so can a correct one. An uncertain
@@ -94,7 +93,7 @@ class TemplateRegistration(Registration):
         verbose: bool = False,
         only_brain: bool = False,
     ) -> list[tuple[nib.Nifti1Image, nib.Nifti1Image]]:
-        """Return `map_to_template` of several maps. The warp is most of its time."""
+        """Apply `map_to_template` to several maps, computing the warp once."""
         grid, within = self._template.grid, self._template.brain if only_brain else None
         return [
             (self._image(values, grid), self._image(defined, grid))

@@ -18,7 +18,7 @@ from .filters import gaussian, gaussian_at
 
 ImageSource = FilePath | SpatialImage
 _ALIGNED = 2  # NIfTI's code for a space that has no name
-_MIN_SLICES = 8  # that an image needs, to register to it
+_MIN_SLICES = 8  # slices that a structural image or a template must have
 # Of an image's brightest values. Negative ones beyond this are tissue, as in an MP2RAGE
 # from -0.5 to 0.5, and not noise or the overshoot of resampling.
 _SIGNED = 0.2

@@ -11,11 +11,11 @@ from .._types import Array
 from ..preprocess.arrays import on_grid
 from ..preprocess.morphology import grown
 
-_MIN_FRACTION = 0.95  # of white matter in a voxel, by the person's own image
+_MIN_FRACTION = 0.95  # the white matter in a pure voxel, by the person's own image
 _MIN_TEMPLATE_PROBABILITY = 0.9  # A template's is seldom higher.
 _MAX_EXTRA_FREE_WATER = 0.05  # above the median of this person's white matter
 _MARGIN = 2.0  # mm, between the centres of voxels
-_ROUNDING = 1.01  # of a voxel's size
+_ROUNDING = 1.01  # a factor that allows for the rounding of voxel sizes
 
 
 def _voxel_size(voxel_size: ArrayLike, volume: Array) -> Array:

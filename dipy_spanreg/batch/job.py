@@ -31,7 +31,7 @@ class Request:
 
     recipe: Recipe  # Its paths may have fields, such as {subject}.
     timing: Timing
-    variable: str | None  # of a MATLAB file
+    variable: str | None  # the array to read from a MATLAB file
     out_dir: str | os.PathLike[str]
     participants: tuple[str, ...]
     without_lesions: tuple[str, ...]  # names, patterns of names, or column=value

@@ -15,7 +15,7 @@ from ..reconst.engines import Engine
 
 # A worker's peak, from benchmarks/cohort.py and whole_brain.py, with room to spare.
 _BASE_BYTES = 750e6  # for the libraries, the registrations and the report
-_BYTES_PER_VALUE = 14  # of a scan: voxels × echoes
+_BYTES_PER_VALUE = 14  # for each voxel and echo of a scan
 # Up to this many scans and values are fitted faster than a worker starts.
 _FEW_SCANS, _FEW_VALUES = 8, 1e6
 _CGROUPS = Path("/sys/fs/cgroup")

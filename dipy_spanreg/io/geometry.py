@@ -13,10 +13,8 @@ _Shape = tuple[int, ...]
 # above the rounding of a header, and far below a shift that would move a label.
 _TOLERANCE = 0.05
 _MM_PER_UNIT = {1: 1000.0, 2: 1.0, 3: 0.001}  # NIfTI's codes for m, mm and µm
-_HEAD_WIDTH_RANGE = (
-    2.0,
-    2000.0,
-)  # mm: less than a mouse's image, and more than a whole body's
+# In mm, from less than a mouse's image to more than a whole body's.
+_HEAD_WIDTH_RANGE = 2.0, 2000.0
 _GEOMETRY = (
     *("qform_code", "quatern_b", "quatern_c", "quatern_d"),
     *("qoffset_x", "qoffset_y", "qoffset_z"),

@@ -52,7 +52,7 @@ def origin(series: Series) -> str:
 
 def file_stamp(series: Series) -> str | None:
     """Return a key that changes whenever a scan's files do, without reading them."""
-    if series.dicom:  # Its files are converted anew in each run.
+    if series.dicom:  # Its files are converted again in each run.
         return None
     try:
         states = [path.stat() for path in sorted(series.files)]

@@ -8,7 +8,7 @@ from pathlib import Path
 from ..relaxometry.timing import MAX_ECHOES
 
 MAX_VALUES = 2**33  # voxels × echoes: 32 GiB in single precision
-BEST_COMPRESSION = 1032  # of the deflate format
+BEST_COMPRESSION = 1032  # the highest compression ratio of the deflate format
 _POINTERS = b"/annex/objects/", b"version https://git-lfs"  # files not yet fetched
 
 

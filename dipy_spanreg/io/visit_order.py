@@ -18,7 +18,7 @@ _DATE_FORMATS = (
     *("%d%b%Y", "%Y%b%d", "%b%d%Y", "%d%b%y", "%b%Y", "%Y%b", "%b%y", "%Y", "%m%y"),
 )
 _YEARS = range(1800, 2100)  # Dates are anonymised by shifting them to 1925 or before.
-_MAX_YEARS = 15  # of a study. Mistaking days for years gives a longer span.
+_MAX_YEARS = 15  # the longest study. Mistaking days for years gives a longer one.
 _DAYS = {
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 1 / 24),
     **dict.fromkeys(("d", "day", "days"), 1.0),

@@ -24,7 +24,7 @@ from .recipe import Maps, is_path
 logger = logging.getLogger(__name__)
 _MIN_HEAD_EXTENT = 100.0  # mm along each axis: a narrower image is a slab
 _MAX_SLICE_THICKNESS = 7.0  # mm: thicker slices are a localizer's
-_LESS_COVERAGE = 0.1  # of the scanned head. A smaller difference is neck or face.
+_LESS_COVERAGE = 0.1  # fraction of the head. A smaller difference is neck or face.
 _COARSER = 2.0  # Voxels up to this many times the smallest volume are as good.
 
 

@@ -38,9 +38,8 @@ class Located(NamedTuple):
     values: Array
     affine: Array | None  # None on the scan's grid
     evidence: Evidence
-    notice: str | None = (
-        None  # the rest of a sentence that starts with the image's name
-    )
+    # the rest of a sentence that starts with the image's name
+    notice: str | None = None
 
 
 def check_geometry(image: Map, source: Any) -> None:

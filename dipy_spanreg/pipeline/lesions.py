@@ -28,7 +28,7 @@ class EachLesion(NamedTuple):
 
     table: "pd.DataFrame"
     numbers: Array  # where a voxel is half lesion, or is the purest of its lesion
-    share: Array  # of each voxel that any lesion fills
+    share: Array  # the fraction of each voxel that is lesion
 
 
 class _Shares(NamedTuple):

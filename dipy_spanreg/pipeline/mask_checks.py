@@ -14,11 +14,11 @@ from .masking import voxel_sizes
 from .own_images import OwnImage
 
 _IMPOSSIBLE_LOAD = 400.0  # ml: about all the white matter of an adult
-_IMPOSSIBLE_SHARE = 0.3  # of the brain: the same limit, for a child or a slab
-_HEAVY_SHARE = 0.2  # of the fit's mask
-_MANY_PAIRS = 1000  # of voxels across the edge. A whole tissue has more.
-_MIN_EDGE_SCORE = 0.3  # of true lesions
-_MIN_SHIFT_GAIN = 0.05  # the gain in score from a shift
+_IMPOSSIBLE_SHARE = 0.3  # fraction of the brain: the limit for a child or a slab
+_HEAVY_SHARE = 0.2  # fraction of the fit's mask
+_MANY_PAIRS = 1000  # voxel pairs across a mask's edge. A whole tissue has more.
+_MIN_EDGE_SCORE = 0.3  # the lowest edge score of true lesions
+_MIN_SHIFT_GAIN = 0.05  # how much a shift must improve that score
 _MIN_SHIFT = 1.5  # mm
 # A score's SD is under 1 / √pairs, but pairs share voxels, and many shifts are tried.
 _CHANCE = 3.0

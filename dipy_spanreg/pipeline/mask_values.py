@@ -11,13 +11,13 @@ from ..io.inspect.image_kinds import LST_CLASSES, Kind, contents_of
 from ..preprocess.arrays import check_mask
 from .own_images import OwnImage, Space
 
-_MAX_LESION_VOLUME = 0.25  # of the image
+_MAX_LESION_VOLUME = 0.25  # fraction of the image
 HEAVY_LOAD = 250.0  # ml: more than the lesions of nearly any patient
 _LESION_LABELS = 77, 99  # of FreeSurfer and of SAMSEG
 _TISSUE_LABELS = 2, 3, 41, 42  # their white matter and cortex
 _MAX_LABEL_DENSITY = 0.75  # A segmentation leaves gaps in its label numbers.
 _FAINT = 0.25  # A value below this fraction of the high ones is faint.
-_MAX_FAINT = 0.15  # of a mask. A brain image that serves as one has fewer such voxels.
+_MAX_FAINT = 0.15  # the fraction of faint voxels allowed if a brain image is the mask
 
 
 def _lesion_labels(values: Array, voxel_ml: float) -> list[int]:

@@ -34,8 +34,8 @@ class OwnImage(NamedTuple):
     affine: Array | None  # None on the scan's grid
     name: str  # for error messages
     safe_name: str  # for warnings, which are stored and must not name a patient
-    evidence: Evidence  # of its space
-    numbers: Array | None = None  # of a lesion mask that has numbers or classes
+    evidence: Evidence  # how its space was found
+    numbers: Array | None = None  # a lesion mask's own numbers or classes
     has_classes: bool = False
     warnings: tuple[Notice, ...] = ()
 
@@ -87,11 +87,11 @@ def read_own_image(name: str, source: Any, scan: Scan, anat: Anat | None) -> Own
     if is_array(source):
         values = map_on_scan(name, source, scan)
         return OwnImage(values, None, f"the {name}", label, Evidence.SHAPE)
-    image, title = read_exact_map(source), name_of(source)
+    image, file_name = read_exact_map(source), name_of(source)
     if image.values.shape[3:] == (1,):
         image = image._replace(values=image.values[..., 0])
     values, affine, evidence, warning = locate(image, source, scan, anat)
-    found = OwnImage(values, affine, title, label, evidence)
+    found = OwnImage(values, affine, file_name, label, evidence)
     if warning is None:
         return found
     if evidence is not Evidence.SHAPE:
@@ -100,8 +100,8 @@ def read_own_image(name: str, source: Any, scan: Scan, anat: Anat | None) -> Own
         remedy = "Check it in the report, or give the scan with its real affine."
     else:
         raise ValueError(
-            f"{title} has an orientation, and the Scan's affine is a placeholder. So "
-            "left and right could be swapped. Give the Scan its real affine, or give "
-            f"the {name} as an array in the order of the scan's voxels."
+            f"{file_name} has an orientation, and the Scan's affine is a placeholder. "
+            "So left and right could be swapped. Give the Scan its real affine, or "
+            f"give the {name} as an array in the order of the scan's voxels."
         )
     return found.warned(Notice("uncertain_space", f"{label} {warning} {remedy}"))

@@ -174,7 +174,7 @@ def _merge(given: Mapping[str, Any], saved: Record | None) -> dict[str, Any]:
 
 
 def _given_acquisition(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Return those of the acquisition's values that are not to be estimated."""
+    """Return the pulses and coils that were given, and are not estimated."""
     given = {}
     if values.get("flip_angles") is not None:  # They say what a control angle would.
         given["control_angle"] = PLAIN["control_angle"]

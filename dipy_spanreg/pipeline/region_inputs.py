@@ -171,13 +171,13 @@ def _lesions_hash(lesions: OwnImage, anat: str | None) -> str:
 
 def _input_warnings(sets: list[RegionSet], maps: Maps) -> Iterator[Notice]:
     for each in sets:
-        title = "The label image" if each.atlas is None else f"The atlas {each.atlas}"
-        yield from label_warnings(title, each.regions)
+        name = "The label image" if each.atlas is None else f"The atlas {each.atlas}"
+        yield from label_warnings(name, each.regions)
         labels = each.regions.members.keys()
         if each.names_sha256 and 2 * len(labels & each.names) < len(labels):
             yield Notice(
                 "names_missing",
-                f"{title} has {len(labels)} regions, and its table names only "
+                f"{name} has {len(labels)} regions, and its table names only "
                 f"{len(labels & each.names)}. If that is another image's table, these "
                 "names are wrong. Give each --label_names after its own image.",
             )

@@ -30,11 +30,9 @@ def registration_to(
     space: Space, registrations: Registrations
 ) -> "Registration | None":
     """Return the registration to a space, or None for the scan's own."""
-    ways = {
-        Space.ANAT: registrations.structural,
-        Space.TEMPLATE: registrations.template,
-    }
-    return ways.get(space)
+    if space is Space.SCAN:
+        return None
+    return registrations.structural if space is Space.ANAT else registrations.template
 
 
 class RegisteredScan(NamedTuple):
@@ -48,13 +46,13 @@ class RegisteredScan(NamedTuple):
 
 
 def _labels_on_scan(
-    registration: "Registration", values: Array, affine: Array | None, title: str
+    registration: "Registration", values: Array, affine: Array | None, name: str
 ) -> Array:
     """Return labels or a mask on the scan's grid, and refuse those that miss it."""
     found = registration.labels_to_scan(as_image(values, affine))
     if not found.any():
         raise ValueError(
-            f"No voxel of {title} lies in the scan. Check that it is in the space of "
+            f"No voxel of {name} lies in the scan. Check that it is in the space of "
             f"the {registration.target}."
         )
     return found

@@ -12,7 +12,7 @@ from .mask_checks import judge_white_matter
 from .own_images import OwnImage
 from .registration import shares_on_scan
 
-_MIN_VOLUME = 0.02  # of the mask. A healthy brain has about ten times as much.
+_MIN_VOLUME = 0.02  # fraction of the mask. A healthy brain has ten times as much.
 
 
 class WhiteMatter(NamedTuple):

@@ -15,7 +15,7 @@ if TYPE_CHECKING:  # It is slow to import, and many runs make no table.
 
 WHITE_MATTER_MAPS = ("mwf", "ie_t2", "fwf")
 REGION_FIT_MAPS = ("mwf", "iewf", "fwf", "myelin_t2", "ie_t2", "snr")
-_MIN_VOXELS = 5  # of pure white matter, for a region to have a mean
+_MIN_VOXELS = 5  # voxels of pure white matter that a region needs for a mean
 _MIN_SHARE = 0.1  # The smallest fraction of a region that must be pure white matter.
 _STATISTICS: dict[str, Any] = {"mean": np.mean, "median": np.median, "sd": np.std}
 

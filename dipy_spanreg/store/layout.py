@@ -73,9 +73,8 @@ class Layout:
             entity, end = end.split("_")
             start += f"_{entity}"
         if mark and end.startswith("desc-"):
-            return (
-                start + mark + own + end.removeprefix("desc-")
-            )  # A name has one desc.
+            # BIDS allows one desc, so the two labels are joined.
+            return start + mark + own + end.removeprefix("desc-")
         return f"{start}{mark}{own}_{end}"
 
     def sidecar(self, key: str, ending: str = ".json") -> str:

@@ -29,7 +29,7 @@ class Members(NamedTuple):
     excluded: dict[str, str]  # by the user, with the reason
     left_out: dict[str, str]  # stopped or incomplete, with the reason
     gone: list[str]  # analysed, although their raw files were deleted
-    people: dict[str, Entities]  # of all of these
+    people: dict[str, Entities]  # the participant and session of each of these
     covariates: Covariates
     roster: Roster  # to be stored
     lacking: dict[Path, list[str]]  # the scans that each table has no row for

@@ -13,7 +13,7 @@ from .figures import drawing
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LEVELS = np.array([0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0])  # of the highest point
+_LEVELS = np.array([0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0])  # times the maximum
 
 
 def plot_contours(

@@ -25,7 +25,7 @@ _DPI = 100
 _BAR = 84  # pixels beside a picture, for its colour bar
 _LABEL_AT = 5.4  # the label's distance from that bar, in bar widths
 _MIN_HEIGHT = 150  # pixels: a lower figure has no room for the label of that bar
-_HUE_STEP = 0.618  # of the colour circle: the golden section, which never repeats
+_HUE_STEP = 0.618  # the golden section of the colour circle, so that no hue repeats
 _RED = "#ff3b30"
 _MASKS = {
     "white_matter": ("#00a0ff", "white matter, as used"),

@@ -13,7 +13,7 @@ from .display import COLOUR_MAP, Upright, colour_label
 from .panels import Montage
 from .views import Views, slice_cuts, three_views
 
-MWF_TOP = 0.25  # of the colour scale, as in the report of a usual brain
+MWF_TOP = 0.25  # the top of the colour scale, as in the report of a typical brain
 _THUMBNAIL = 96, 96  # pixels at most
 _PICTURE = 1030, 300  # pixels at most, without the colour bar
 

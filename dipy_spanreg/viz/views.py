@@ -11,8 +11,8 @@ from .display import Upright
 Cut = tuple[int, int]  # an axis of the upright grid, and a slice along it
 _SIDES = (("P", "A"), ("L", "R"), ("L", "R"))  # at the edges of each view
 _GAP = 0.03  # between views, as a share of the largest
-_MIN_SIDE = 0.02  # of the largest side: a view is never drawn thinner than this
-_OFF_MIDLINE = 0.07  # of the mask's width: the sagittal view avoids the midline
+_MIN_SIDE = 0.02  # A view is at least this fraction of the largest side.
+_OFF_MIDLINE = 0.07  # the sagittal view's offset, as a fraction of the mask's width
 
 
 def slice_cuts(grid: Upright, mask: Array, count: int) -> list[Cut]:

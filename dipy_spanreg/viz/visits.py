@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._types import Array
 
-_MIN_TOP = 0.15  # of the axis of the MWF
+_MIN_TOP = 0.15  # The MWF axis reaches at least this value.
 
 
 class Course(NamedTuple):

@@ -23,7 +23,7 @@ from ..scan import Image, Series
 from .names import parse_name
 from .sidecars import ANY_JSON
 
-_MAX_REPEATS = 0.25  # of a train's echoes; with more, there are several trains
+_MAX_REPEATS = 0.25  # fraction of repeated echoes. More means several trains.
 # Files without times are echoes if the middle one is below this fraction of the first.
 # Tissue decays much further, and the scans of different people do not decay at all.
 _MIN_FALL = 0.9

@@ -57,7 +57,7 @@ def _stated_dates(person_folder: Path, sessions: list[str]) -> dict[str, Reading
     with contextlib.suppress(ValueError, OSError):
         rows = read_sessions(person_folder / f"{person_folder.name}_sessions.tsv")
         for session, row in match_ids(sessions, rows, "").items():
-            cells = {title.lower(): x for title, x in rows[row].items()}
+            cells = {column.lower(): x for column, x in rows[row].items()}
             if dated := [cells[x] for x in DATE_COLUMNS if x in cells]:
                 texts[session] = dated[0]
     dates = read_dates(texts.values())

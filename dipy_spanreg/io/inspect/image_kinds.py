@@ -17,12 +17,12 @@ _SCALES = 1, 100, 255  # a probability of 1: as a fraction, in percent and in a 
 # The highest value on that scale, without and with negative values. On small lesions,
 # a spline overshoots to 1.8, and undershoots as well.
 _MAX_ON_SCALE = 1.5, 1.95
-_MIN_CERTAIN = 0.2  # of values above half the scale must be near its top
-_MIN_PAIRS = 30  # of neighbours. A region of a few voxels has no inside.
+_MIN_CERTAIN = 0.2  # the fraction of high probabilities that must be near 1
+_MIN_PAIRS = 30  # pairs of neighbours. A region with fewer has no interior.
 _MANY_VALUES = 10  # A graded image has at least this many different values.
 _SCATTERED = 0.25  # In a graded image, a smaller fraction of neighbours are equal.
 _FEW_VALUES = 6
-_MAX_RIM = 0.2  # of a class. Classes by location may cut thin slices off lesions.
+_MAX_RIM = 0.2  # the fraction of a class that may touch other classes as a rim
 _GAP = 5.0  # mm: parts of one value that lie further apart are separate lesions
 
 

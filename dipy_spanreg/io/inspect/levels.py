@@ -7,7 +7,7 @@ from ...preprocess.arrays import decays_at, subsample_indices
 from ...relaxometry.timing import MIN_ECHOES
 
 _SAMPLE = 20_000  # voxels
-_BRIGHT = 0.3  # of the brightest voxels: above the noise and ghosts, below any tissue
+_BRIGHT = 0.3  # fraction of the brightest voxels: above noise and ghosts, below tissue
 # These limits distinguish echoes from slices, and ordered from shuffled echoes. They
 # are fractions of a decay's start, set so that the tests' real and simulated scans
 # pass.

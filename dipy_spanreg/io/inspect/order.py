@@ -10,7 +10,7 @@ from ..scan import Series, Stack
 
 _MAX_SECONDS = 20.0  # A larger EchoTime must be in ms.
 _MAX_START_SECONDS = 0.5  # A train that starts later must be in ms, too.
-_REGULAR = 0.2  # of the usual step: how near a step must be to a multiple of it
+_REGULAR = 0.2  # how close a step must be to a multiple of the usual one, in steps
 
 
 class Stated(NamedTuple):

@@ -16,14 +16,15 @@ MAX_SEARCHED = 512  # volumes. Longer trains are from bench-top NMR, without map
 # These thresholds were set so that no check fires on the real slice, the real phantoms
 # and simulated scans down to an SNR of 25 and a flip angle of 60°, with a margin.
 _NEAR = 4  # echoes that predict the next: two peaks, and the oscillation of each
-_MIN_VOXELS = 50  # with fewer, noise hides an outlier, and none is looked for
-_HARMLESS = 0.004  # of the first echo: a smaller deviation is always allowed
-_FOREIGN_SHARE = 0.12  # A pattern is foreign if this share of it is unexplained,
-_FOREIGN_JUMP = 3.0  # which is this many times more than of the echo before it.
-_LEVEL_FACTOR = 1.25  # by which a mean may miss the trend of the echoes on one side
-_BETWEEN_FACTOR = 1.08  # by which it may miss that of the echoes on both sides
-_EARLY = 3  # echoes, to which low flip angles give a strong odd-even oscillation
-_EARLY_FACTOR = 2.5  # by which they may miss the trend
+_MIN_VOXELS = 50  # With fewer voxels noise hides outliers, so none are looked for.
+_HARMLESS = 0.004  # A deviation below this fraction of the first echo is ignored.
+# An image is foreign if its neighbours leave this fraction of it unexplained, and if
+# that is this many times more than for the echo before it.
+_FOREIGN_SHARE, _FOREIGN_JUMP = 0.12, 3.0
+# The factor by which a mean may miss the trend of the echoes on one side, and on both.
+_LEVEL_FACTOR, _BETWEEN_FACTOR = 1.25, 1.08
+# At low flip angles, this many early echoes oscillate, and may miss it by this factor.
+_EARLY, _EARLY_FACTOR = 3, 2.5
 # A short T2 and a low flip angle bend a train and make it oscillate. A mean that these
 # trains explain to this share, with its neighbours, is an echo.
 _TRAIN_T2 = np.geomspace(6.0, 2000.0, 24)  # ms, at an echo spacing of 10 ms
@@ -34,9 +35,8 @@ _UNEVEN = 1.8  # the longest of four steps over the shortest, where an echo is s
 _OTHER_SLICE = 2.0  # times as unlike an image as its own next echo is
 _SAME_ECHO = 0.05  # the step in the mean between repeats, over that between echoes
 _SAME_CONTRAST = 0.2  # the same for the step in the pattern
-_SAME_MAXIMUM = (
-    0.002  # The maxima of echoes that were each rescaled agree to this share.
-)
+# The maxima of echoes that were each rescaled agree to this share.
+_SAME_MAXIMUM = 0.002
 _NO_DECAY = 0.95  # Even CSF falls further than this over a train.
 
 

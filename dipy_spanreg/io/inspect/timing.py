@@ -17,7 +17,7 @@ from .time_lists import parse_times
 
 # Times that agree to these are the same. They allow for a time in ms with one decimal.
 _SAME_SPACING = 0.006  # the rounding of a spacing, as a share of it
-_SAME_TIME = 0.06  # that of a time, as a share of the spacing
+_SAME_TIME = 0.06  # the rounding of a time, as a fraction of the spacing
 
 
 def _listed(given: Any) -> Any:

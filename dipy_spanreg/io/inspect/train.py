@@ -31,7 +31,7 @@ from .outliers import (
 )
 from .timing import Timing
 
-_MAX_REPEATS = 0.25  # of the echoes; with more, the axis holds several trains
+_MAX_REPEATS = 0.25  # fraction of repeated echoes. More means several trains.
 _MIN_TRAIN = 8  # Fewer evenly spaced echoes may be T2-prepared, and start at 0 ms.
 
 
@@ -340,7 +340,7 @@ def _input_warnings(
             Notice(
                 "gradient_echo",
                 "The files say that this is a gradient-echo scan. It decays by T2*, so "
-                "the result is no spin-echo MWF, and the EPG kernel does not apply.",
+                "its MWF is not a spin echo's, and the EPG kernel does not apply.",
             )
         )
     elif train and not spacing and train[1][0] > 1:
