@@ -55,15 +55,23 @@ def select_scans(run: Run, request: Request) -> Selection:
 
 
 def check_question(selection: Selection, request: Request) -> None:
-    """Refuse a misspelt column of a comparison before the first scan is fitted."""
+    """Refuse a misspelt column or a bad formula before the first scan is fitted."""
     if request.question is None or selection.run.only_summary:
         return
     from ..stats.columns import SCAN_COLUMNS
-    from ..stats.design import check_titles, split_controls
+    from ..stats.design import check_columns, split_controls
+    from ..stats.formula import parse_formula
+    from ..stats.hypothesis import tested_factors
     from ..study.covariates import Tables
 
     run, tables = selection.run, Tables(selection.known)
     known = tables.of_dataset(run.bids_root) if run.bids_root else Covariates({}, {})
-    titles = [*SCAN_COLUMNS, *tables.with_own(run.out_dir, known).meanings]
-    controls, covariates, _ = request.question
-    check_titles([split_controls(controls)[0], *covariates], titles)
+    columns = [*SCAN_COLUMNS, *tables.with_own(run.out_dir, known).meanings]
+    question = request.question
+    if question.controls is not None:
+        group = split_controls(question.controls)[0]
+        check_columns([group, *question.covariates], columns)
+    else:
+        formula = parse_formula(question.formula)
+        check_columns(formula.columns, columns)
+        tested_factors(formula, question.test, bool(question.change))

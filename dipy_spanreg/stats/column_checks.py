@@ -22,9 +22,9 @@ _CONTROLS = re.compile(
 _LEVELS = "If it is meant, declare the column's Levels in participants.json."
 
 
-def _holder(people: pd.DataFrame, title: str, value: object) -> str:
+def _holder(people: pd.DataFrame, name: str, value: object) -> str:
     """Return the first scan that has a value, for a message."""
-    scan = people["scan"][people[title].astype(object) == value].iloc[0]
+    scan = people["scan"][people[name].astype(object) == value].iloc[0]
     return f"{scan} has {as_text(value)!r:.60}"
 
 
@@ -37,7 +37,7 @@ def _distances(numbers: pd.Series, is_suspect: pd.Series) -> pd.Series:
     return np.maximum(low - numbers, numbers - high) / (high - low)
 
 
-def _missing_codes(title: str, numbers: pd.Series) -> pd.Series:
+def _missing_codes(name: str, numbers: pd.Series) -> pd.Series:
     """Return the values that look like a code, such as 999, and lie far from others."""
     is_code = numbers.map(as_text).str.fullmatch(_MISSING_CODE)
     if numbers[numbers != 9].nunique() == 2:  # as beside the codes 1 and 2
@@ -48,9 +48,9 @@ def _missing_codes(title: str, numbers: pd.Series) -> pd.Series:
     if is_unsigned and numbers.all():  # All others are positive, so less distance does.
         is_code |= numbers == -1
         found |= is_code & (_distances(numbers, is_negative) > 0.5)
-    if is_age(title) and numbers[numbers <= 0].nunique() < 3:  # It is not centred.
+    if is_age(name) and numbers[numbers <= 0].nunique() < 3:  # It is not centred.
         found |= (numbers <= 0) & (numbers[numbers > 0].min() > _MAX_INFANT_AGE)
-    if is_age(title) and (numbers > _MAX_AGE).mean() < 0.2:  # The unit is years.
+    if is_age(name) and (numbers > _MAX_AGE).mean() < 0.2:  # The unit is years.
         found |= _distances(numbers, numbers > _MAX_AGE) > 0.5
     return numbers[found]
 
@@ -89,57 +89,59 @@ def _are_alike(a: str, b: str) -> bool:
     return _is_typing_slip(first, second) or _is_typing_slip(*stems)
 
 
-def _refuse_spellings(people: pd.DataFrame, title: str, usual: str, odd: str) -> None:
+def _refuse_spellings(people: pd.DataFrame, name: str, usual: str, odd: str) -> None:
     raise ValueError(
-        f"{title} has both {usual!r:.60} and {odd!r:.60}, which may be one category: "
-        f"{_holder(people, title, odd)}. Spell it one way. {_LEVELS}"
+        f"{name} has both {usual!r:.60} and {odd!r:.60}, which may be one category: "
+        f"{_holder(people, name, odd)}. Spell it one way. {_LEVELS}"
     )
 
 
-def _check_texts(people: pd.DataFrame, title: str) -> None:
-    counts = people[title].value_counts()
-    is_number = people[title].map(lambda x: as_number(as_text(x)) is not None)
+def _check_texts(people: pd.DataFrame, name: str) -> None:
+    counts = people[name].value_counts()
+    is_number = people[name].map(lambda x: as_number(as_text(x)) is not None)
     if is_number.any() and not is_number.all():
-        text, number = (people[title][x].iloc[0] for x in (~is_number, is_number))
+        text, number = (people[name][x].iloc[0] for x in (~is_number, is_number))
         raise ValueError(
-            f"{title} mixes numbers and text: {_holder(people, title, text)}, and "
-            f"{_holder(people, title, number)}. Write only numbers, with a decimal "
+            f"{name} mixes numbers and text: {_holder(people, name, text)}, and "
+            f"{_holder(people, name, number)}. Write only numbers, with a decimal "
             f"point, or only categories. {_LEVELS}"
         )
     names = list(map(as_text, counts.index))
     are_amounts = all(re.match(r"[<>~+-]?\d", x) for x in names)
     if are_amounts and not is_number.any() and 2 * len(names) > max(len(people), 6):
         raise ValueError(
-            f"{title} seems to hold numbers that cannot be read: "
-            f"{_holder(people, title, names[0])}. Write plain numbers, with a decimal "
+            f"{name} seems to hold numbers that cannot be read: "
+            f"{_holder(people, name, names[0])}. Write plain numbers, with a decimal "
             f"point and without a unit. {_LEVELS}"
         )
-    for usual, odd in combinations(names[:200], 2):  # More are no categories.
+    for usual, odd in combinations(
+        names[:200], 2
+    ):  # More than that are not categories.
         if _are_alike(usual, odd):
-            _refuse_spellings(people, title, usual, odd)
+            _refuse_spellings(people, name, usual, odd)
 
 
-def checked_column(people: pd.DataFrame, title: str) -> pd.Series:
+def checked_column(people: pd.DataFrame, name: str) -> pd.Series:
     """Return a column of `Study.scans` for a model, or refuse a value in it.
 
     The result is numeric, or else it holds categories. Values of the dtype "category"
-    were declared as such, and are not doubted.
+    were declared as such, and are not checked.
     """
-    column = people[title].infer_objects()
+    column = people[name].infer_objects()
     lacking = column.isna() | column.isin([np.inf, -np.inf])
     if lacking.any():
         raise ValueError(
-            f"{title} is missing for {', '.join(people['scan'][lacking])}. Add it to "
+            f"{name} is missing for {', '.join(people['scan'][lacking])}. Add it to "
             "participants.tsv, or name them in excluded.tsv."
         )
-    if title in SCAN_COLUMNS or isinstance(column.dtype, pd.CategoricalDtype):
+    if name in SCAN_COLUMNS or isinstance(column.dtype, pd.CategoricalDtype):
         return column
     if not pd.api.types.is_numeric_dtype(column):
-        _check_texts(people, title)
-    elif len(codes := _missing_codes(title, column.astype(float))):
+        _check_texts(people, name)
+    elif len(codes := _missing_codes(name, column.astype(float))):
         raise ValueError(
-            f"{title} seems to hold a code for a missing value: "
-            f"{_holder(people, title, codes.iloc[0])}, far from all others. Write the "
+            f"{name} seems to hold a code for a missing value: "
+            f"{_holder(people, name, codes.iloc[0])}, far from all others. Write the "
             "true value, or name the person in excluded.tsv. If it is true, add a "
             "decimal such as .01."
         )
@@ -157,15 +159,15 @@ def _may_be_controls(value: str, controls: str) -> bool:
     return bool(_CONTROLS.fullmatch(word)) or (is_near and len(usual) >= _MIN_WORD)
 
 
-def check_other_groups(people: pd.DataFrame, title: str, controls: str) -> None:
+def check_other_groups(people: pd.DataFrame, name: str, controls: str) -> None:
     """Refuse a value that would count as a patient, and may not mean one."""
-    if isinstance(people[title].dtype, pd.CategoricalDtype):
+    if isinstance(people[name].dtype, pd.CategoricalDtype):
         return
-    for value in sorted(set(people[title].map(as_text)) - {controls}):
+    for value in sorted(set(people[name].map(as_text)) - {controls}):
         if _may_be_controls(value, controls):
-            _refuse_spellings(people, title, controls, value)
+            _refuse_spellings(people, name, controls, value)
         if value == "None" or (is_missing(value) and controls != "+"):
             raise ValueError(
-                f"{title} may be missing: {_holder(people, title, value)}. Write the "
+                f"{name} may be missing: {_holder(people, name, value)}. Write the "
                 f"group, or name the person in excluded.tsv. {_LEVELS}"
             )

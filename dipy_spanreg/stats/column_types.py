@@ -26,9 +26,9 @@ _SYNONYMS = {
 }
 
 
-def is_age(title: str) -> bool:
+def is_age(name: str) -> bool:
     """Say whether a column's name is that of an age."""
-    return _AGE.search(title) is not None
+    return _AGE.search(name) is not None
 
 
 def is_capped(cell: str) -> bool:
@@ -76,21 +76,21 @@ def declared_levels(meaning: Any) -> dict[float | str, str]:
     }
 
 
-def _synonyms(title: str, texts: Collection[str]) -> dict[str, str]:
+def _synonyms(name: str, texts: Collection[str]) -> dict[str, str]:
     """Return the category of each spelling, if this is a column that has synonyms."""
     for pattern, categories in _SYNONYMS.items():
         known = {word: x for x in categories for word in x.split()}
         found = {known.get(x.casefold()) for x in texts}
-        if re.search(pattern, title.lower()) or (None not in found and len(found) > 1):
+        if re.search(pattern, name.lower()) or (None not in found and len(found) > 1):
             return known
     return {}
 
 
 def _one_spelling(
-    title: str, cells: list[str], levels: Mapping[float | str, str]
+    name: str, cells: list[str], levels: Mapping[float | str, str]
 ) -> dict[str, str]:
     """Return how each cell is spelt: as Levels has it, or as most of its kind are."""
-    synonyms, counts = _synonyms(title, cells), Counter(cells)
+    synonyms, counts = _synonyms(name, cells), Counter(cells)
 
     def key(text: str) -> str:
         return synonyms.get(text.casefold(), text.casefold())
@@ -106,9 +106,9 @@ def _one_spelling(
     return {x: x if _level(x) in levels else spelling.get(key(x), x) for x in counts}
 
 
-def _numbers(title: str, cells: Collection[str]) -> dict[str, float]:
+def _numbers(name: str, cells: Collection[str]) -> dict[str, float]:
     """Return the value of each cell that is a number, in any usual form."""
-    if is_age(title) and all(map(_DICOM_AGE.fullmatch, cells)):
+    if is_age(name) and all(map(_DICOM_AGE.fullmatch, cells)):
         return {x: int(x[:3]) / _PER_YEAR[x[3]] for x in cells}
     texts = {x: years[1] if (years := _YEARS.fullmatch(x)) else x for x in cells}
     # 1,234 alone may have a decimal comma or a thousands separator.
@@ -123,7 +123,7 @@ def _numbers(title: str, cells: Collection[str]) -> dict[str, float]:
     return found
 
 
-def typed_column(title: str, cells: Sequence[str], meaning: Any = None) -> pd.Series:
+def typed_column(name: str, cells: Sequence[str], meaning: Any = None) -> pd.Series:
     """Return a column's values, with NaN for what is missing.
 
     It holds floats, or texts, or numbers as categories if `meaning`, its entry in a
@@ -141,14 +141,14 @@ def typed_column(title: str, cells: Sequence[str], meaning: Any = None) -> pd.Se
     given = [
         x for x in plain if x in signs or not (is_missing(x) or _level(x) in absent)
     ]
-    spelling = _one_spelling(title, given, levels)
-    numbers = _numbers(title, set(spelling.values()))
+    spelling = _one_spelling(name, given, levels)
+    numbers = _numbers(name, set(spelling.values()))
     values = {cell: numbers.get(x, x) for cell, x in spelling.items()}
     column = pd.Series([values.get(x, np.nan) for x in plain], dtype=object)
     if any(isinstance(x, str) for x in values.values()):
         return column
     is_scale = len(set(values.values()) - levels.keys()) > _MAX_UNDECLARED
-    if not levels or is_scale or (is_age(title) and set(values.values()) - set(levels)):
+    if not levels or is_scale or (is_age(name) and set(values.values()) - set(levels)):
         return column.astype(float)
     return column.astype(float).astype("category")
 

@@ -33,21 +33,21 @@ _STATISTICS = {"mean": "mean", "median": "median", "sd": "standard deviation"}
 
 def _statistics() -> Iterator[tuple[str, Column]]:
     for key in MEASURES:
-        title, unit = MAPS[key][:2]
+        name, unit = MAPS[key][:2]
         for end, word in _STATISTICS.items():
-            meaning = f"{title}: the {word} over the region's voxels."
+            meaning = f"{name}: the {word} over the region's voxels."
             yield f"{key}_{end}", Column(meaning, unit)
     for key in REGION_FIT_MAPS:
-        title, unit = MAPS[key][:2]
-        meaning = f"{title}: one fit of the region's summed decay."
+        name, unit = MAPS[key][:2]
+        meaning = f"{name}: one fit of the region's summed decay."
         yield f"pooled_{key}", Column(meaning, unit)
 
 
 def _of_white_matter() -> Iterator[tuple[str, Column]]:
     for key in WHITE_MATTER_MAPS:
-        title, unit = MAPS[key][:2]
+        name, unit = MAPS[key][:2]
         for end, word in _STATISTICS.items():
-            meaning = f"{title}: the {word} over the voxels of wm_mwf_mean."
+            meaning = f"{name}: the {word} over the voxels of wm_mwf_mean."
             if end == "sd":
                 meaning += " It depends on the denoiser and on the SNR."
             if (key, end) != ("mwf", "mean"):
@@ -146,12 +146,12 @@ LESION_COLUMNS = {
         "ml",
     ),
     **{
-        axis: Column(f"Its middle in the scan's coordinates, {way}.", "mm")
-        for axis, way in _AXES.items()
+        axis: Column(f"Its centroid in the scan's coordinates, {text}.", "mm")
+        for axis, text in _AXES.items()
     },
     **{
-        f"mni_{axis}": Column(f"Its middle in MNI space, {way}, if known.", "mm")
-        for axis, way in _AXES.items()
+        f"mni_{axis}": Column(f"Its centroid in MNI space, {text}, if known.", "mm")
+        for axis, text in _AXES.items()
     },
     "mwf": Column(
         "The mean MWF of its purest voxels: those that it fills whole, or else "
@@ -175,34 +175,40 @@ LESION_COLUMNS = {
 }
 TRACK_COLUMNS = {
     "track": _text(
-        "The same place at every visit of one person. Lesions that merge or split "
+        "The same position at every visit of one person. Lesions that merge or split "
         "share a track."
     ),
     "status": _text(
         "before, at visits before the track has a lesion; new, at the first that has "
         "one; gone, at later visits whose mask no longer marks it; not_covered or "
-        "partly_covered, where the scan lacks all or some of its place; and otherwise "
-        "present. A row without a lesion measures the tissue in the lesion's place."
+        "partly_covered, where the scan lacks all or some of it; and otherwise "
+        "present. A row without a lesion measures the tissue at the lesion's position."
     ),
 }
-_COMPARED = {title: REGION_COLUMNS[title] for title in ("source", "atlas", "name")} | {
+_COMPARED = {name: REGION_COLUMNS[name] for name in ("source", "atlas", "name")} | {
     "measure": _text(
-        "The column that is compared: wm_mwf_mean, or mwf_mean if no scan has a mask "
-        "of white matter."
+        "The column that is modelled. By default it is wm_mwf_mean, or mwf_mean if no "
+        "scan has a mask of white matter."
     )
 }
 COMPARISON_COLUMNS = _COMPARED | {
     "effect": Column(
-        "The patients minus the controls, adjusted for the covariates.", "fraction"
+        "The patients minus the controls, or what the model tests, adjusted for the "
+        "other terms. In an F-test it is the largest difference between two levels. It "
+        "has the unit of the measure, and a slope is per unit of its column.",
+        "fraction",
     ),
     "se": Column("The standard error of the effect.", "fraction"),
     "ci_low": Column("The lower end of its 95 % confidence interval.", "fraction"),
     "ci_high": Column("The upper end of that interval.", "fraction"),
     "t": Column("The effect over its standard error."),
-    "df": Column("The degrees of freedom of t."),
-    "p": Column("The two-sided p-value."),
+    "F": Column("In place of t, the statistic of a test among several levels."),
+    "df_effect": Column("The degrees of freedom of the numerator of F."),
+    "df": Column("The degrees of freedom of t, or of the denominator of F."),
+    "p": Column("The p-value. That of t is two-sided."),
     "q": Column("The false discovery rate, over all regions that were tested."),
-    "n_controls": _count("The controls who have a value in this region."),
+    "n": _count("In a model, the people who have a value in this region."),
+    "n_controls": _count("In a comparison, the controls who have one."),
     "n_patients": _count("The other people who have one."),
     "control_mean": Column("The controls' mean, not adjusted.", "fraction"),
     "control_sd": Column("The controls' standard deviation, not adjusted.", "fraction"),
@@ -216,13 +222,37 @@ Z_SCORE_COLUMNS = {
         "is compared with the other controls."
     ),
 }
+CLUSTER_COLUMNS = {
+    "cluster": _count(
+        "The rank of its peak. A cluster is a set of voxels that share faces, have "
+        "q < 0.05, and have effects of one sign."
+    ),
+    "tract": _text(
+        "The region of an atlas, or else of the labels, that holds the peak. If none "
+        "does, it is the one that holds most of the cluster, if any."
+    ),
+    "n_voxels": _count("Its voxels, on the template's grid."),
+    "volume_ml": Column("Their volume.", "ml"),
+    **{
+        f"peak_{axis}_mm": Column(f"Its peak in the template's space, {text}.", "mm")
+        for axis, text in _AXES.items()
+    },
+    "peak_effect": Column("The effect at the peak, in the unit of effect.", "fraction"),
+    "peak_z_score": Column("The z-score at the peak, which is the furthest from 0."),
+    "peak_q": Column("The false discovery rate at the peak."),
+}
+RESULT_TABLES = {
+    "regions": COMPARISON_COLUMNS,
+    "clusters": CLUSTER_COLUMNS,
+    "region_z_scores": Z_SCORE_COLUMNS,
+}
 
 
 def sidecar_of(columns: Mapping[str, Column]) -> dict[str, Any]:
     """Return columns as a BIDS sidecar describes them."""
     return {
-        title: {"Description": column.meaning, "Units": column.unit or "n/a"}
-        for title, column in columns.items()
+        name: {"Description": column.meaning, "Units": column.unit or "n/a"}
+        for name, column in columns.items()
     }
 
 

@@ -23,13 +23,13 @@ _NAMED = 5  # scans in one warning
 _FIT_MAPS = {"mask", "sigma", "refocusing_angle", "b1"}
 
 
-def outliers(values: Array, least: float) -> Array:
-    """Say which values lie far from the median, given an SD of `least` or more."""
+def outliers(values: Array, min_sd: float) -> Array:
+    """Say which values lie far from the median, given an SD of `min_sd` or more."""
     known = values[np.isfinite(values)]
     if known.size < 3:
         return np.zeros(values.size, bool)
-    spread = 1.4826 * np.median(np.abs(known - np.median(known)))
-    return np.abs(values - np.median(known)) > _OUTLYING * max(spread, least)
+    robust_sd = 1.4826 * np.median(np.abs(known - np.median(known)))
+    return np.abs(values - np.median(known)) > _OUTLYING * max(robust_sd, min_sd)
 
 
 def _choices(record: Record) -> dict[str, Any]:
@@ -125,7 +125,7 @@ def named(names: Collection[str]) -> str:
 
 
 def failed_checks(record: Record) -> list[str]:
-    """Return the codes of what an earlier release only warned of, and today's mends."""
+    """Return the codes of the faults that an earlier release only warned of."""
     codes = {x.code for x in record.warnings}
     if not record.earlier_stages:
         return []
@@ -196,7 +196,7 @@ def comparison_obstacles(records: Mapping[str, Record]) -> list[Notice]:
 def check_comparable(
     records: Mapping[str, Record], accept: Iterable[str]
 ) -> list[Notice]:
-    """Refuse to compare unlike scans. Return the reasons that were accepted."""
+    """Refuse scans that were made differently. Return the accepted reasons."""
     found = comparison_obstacles(records)
     stop_unless_accepted(found, known_codes(accept))
     return found
@@ -215,8 +215,8 @@ def protocol_warnings(records: Collection[Record]) -> Iterator[Notice]:
         yield Notice(
             "several_protocols",
             f"The scans are of {len(protocols)} protocols: their scanners or voxel "
-            "sizes differ, and that changes the MWF. Check that each group has a like "
-            "share of each. The column protocol tells them apart.",
+            "sizes differ, and that changes the MWF. Check that each group has a "
+            "similar share of each. The column protocol tells them apart.",
         )
     differing = settings_groups(list(records)).differing
     if names := [x for x in differing if x in PLAIN and x not in _differing(records)]:

@@ -1,100 +1,211 @@
-"""From a table of people to a design: who is a control, and the covariates."""
+"""From a table of people to a design matrix, and who is a control."""
 
 import difflib
-from collections.abc import Collection, Sequence
+import math
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
+import formulaic
 import numpy as np
 import pandas as pd
 
 from .._types import Array
-from .column_checks import check_other_groups, checked_column
+from .column_checks import check_other_groups
 from .column_types import as_text, has_value
+from .formula import MAX_TERMS, Factor, Formula, calculate, term_name
 
 _NUMBERED = ("protocol", "settings_group")  # Their numbers name categories.
+_DEPENDENT = 1e-5  # of a term's SD: what is left of one that follows from the others
 
 
 def split_controls(controls: str) -> tuple[str, str]:
     """Return the column and the value of a text such as "group=control"."""
-    title, _, value = (part.strip() for part in str(controls).partition("="))
-    if not title or not value:
+    column, _, value = (part.strip() for part in str(controls).partition("="))
+    if not column or not value:
         raise ValueError(
             "The controls are named by a column and its value, such as "
-            f"group=control; got {controls!r}."
+            f"group=control or group=control,sibling; got {controls!r}."
         )
-    return title, value
+    return column, value
 
 
-def check_titles(wanted: Sequence[str], titles: Collection[str]) -> None:
+def check_columns(wanted: Sequence[str], columns: Collection[str]) -> None:
     """Refuse a column that the study lacks, or that is named twice."""
-    for i, title in enumerate(wanted):
-        if title not in titles:
-            near = difflib.get_close_matches(str(title), titles, 3, 0)
+    for i, column in enumerate(wanted):
+        if column not in columns:
+            near = difflib.get_close_matches(column, list(map(str, columns)), 3, 0)
             raise ValueError(
-                f"The study has no column {title!r}. The closest are "
+                f"The study has no column {column!r}. The closest are "
                 f"{', '.join(near)}. Check the spelling, and participants.tsv."
             )
-        if title in wanted[:i]:
+        if column in wanted[:i]:
             raise ValueError(
-                f"{title} is named twice, as the group or a covariate. Name it once."
+                f"{column} is named twice, as the group or a covariate. Name it once."
             )
 
 
-def find_controls(
-    people: pd.DataFrame, controls: str, when: str = "", meaning: Any = None
-) -> Array:
-    """Say which rows are controls, and refuse a word that leaves a group empty.
+def find_level(values: pd.Series, level: str, meaning: Any = None) -> Array:
+    """Say which rows have a level, and refuse one that nobody has.
 
     `meaning` is the column's entry in a BIDS sidecar, whose Levels may name the value.
     """
-    title, value = split_controls(controls)
-    column = checked_column(people, title)
-    found = has_value(column, value, meaning).to_numpy(bool)
-    if not found.any() or found.all():
+    found = has_value(values, level, meaning).to_numpy(bool)
+    if not found.any():
         raise ValueError(
-            f"{'Everyone' if found.any() else 'Nobody'} has {title}={value}{when}, so "
-            "there are no two groups. The values are: "
-            f"{', '.join(sorted(set(map(as_text, column))))}."
+            f"Nobody has {values.name}={level} in the scans that are used. The values "
+            f"are: {', '.join(sorted(set(map(as_text, values)))):.300}."
         )
-    check_other_groups(people, title, as_text(column[found].iloc[0]))
     return found
 
 
-def _terms(people: pd.DataFrame, title: str) -> Array:
-    """Return a number in units of its SD, or a column for each further category."""
-    column = checked_column(people, title)
-    if column.nunique() < 2:
-        raise ValueError(
-            f"{title} is {column.iloc[0]} for everyone, so its effect cannot be "
-            "fitted. Leave it out of the covariates."
-        )
-    if title not in _NUMBERED and pd.api.types.is_numeric_dtype(column):
-        values = column.to_numpy(float)
-        return ((values - values.mean()) / values.std())[:, None]
-    return pd.get_dummies(column.astype(str), drop_first=True).to_numpy(float)
+def find_controls(people: pd.DataFrame, controls: str, meaning: Any = None) -> Array:
+    """Say which rows are controls, and refuse values that leave a group empty."""
+    column, text = split_controls(controls)
+    values = people[column]
+    # A value may have a comma of its own.
+    levels = [text] if has_value(values, text, meaning).any() else text.split(",")
+    each = [find_level(values, x.strip(), meaning) for x in levels]
+    found = np.logical_or.reduce(each)
+    if found.all():
+        raise ValueError(f"Everyone has {controls}, so there are no two groups.")
+    for rows in each:
+        check_other_groups(people[~found], column, as_text(values[rows].iloc[0]))
+    return found
 
 
-def covariate_design(people: pd.DataFrame, covariates: Sequence[str]) -> Array:
-    """Return an intercept and the covariates' terms, shape (n_people, n_terms)."""
-    terms = (_terms(people, title) for title in covariates)
-    return np.hstack([np.ones((len(people), 1)), *terms])
+def _is_number(values: pd.Series) -> bool:
+    return pd.api.types.is_numeric_dtype(values) and values.name not in _NUMBERED
 
 
-def check_solvable(
-    people: pd.DataFrame, covariates: Sequence[str], is_control: Array
-) -> None:
-    """Refuse a covariate that adds nothing to the group and those before it."""
-    for count, title in enumerate(covariates, 1):
-        design = np.c_[covariate_design(people, covariates[:count]), is_control]
-        if design.shape[1] >= len(people):
+class Design:
+    """The design of a formula, for people whose columns have been checked.
+
+    Attributes
+    ----------
+    matrix : ndarray, shape (n_people, n_terms)
+    terms : list of tuple of Factor
+        The term of each column of the matrix. That of the intercept is empty.
+    levels : dict
+        The values of each column that holds categories.
+    """
+
+    def __init__(self, formula: Formula, people: pd.DataFrame) -> None:
+        self.formula, self.people = formula, people
+        self.levels = {
+            x.name: sorted(set(people[x.name]), key=lambda v: (isinstance(v, str), v))
+            for x in formula.factors
+            if self._is_category(x)
+        }
+        self._check_columns()
+        self._check_size()
+        # formulaic gets names of our own, so none of the user's text reaches its eval.
+        self._names = {x: f"x{i}" for i, x in enumerate(formula.factors)}
+        terms = {frozenset(map(self._names.get, x)): x for x in formula.terms}
+        words = [":".join(self._names[x] for x in term) for term in formula.terms]
+        matrix = formulaic.Formula(
+            " + ".join([str(int(formula.has_intercept)), *words])
+        ).get_model_matrix(self._factors({}), output="numpy")
+        self._spec: Any = matrix.model_spec
+        self.matrix = np.asarray(matrix, float)
+        self.terms = [
+            terms.get(frozenset(x.expr for x in term.factors), ())
+            for term, indices in self._spec.term_indices.items()
+            for _ in indices
+        ]
+
+    def _is_category(self, factor: Factor) -> bool:
+        if factor.arithmetic is not None:
+            return False
+        values = self.people[factor.name]
+        return factor.is_category or values.dtype == bool or not _is_number(values)
+
+    def _check_columns(self) -> None:
+        for factor in self.formula.factors:
+            for values in (self.people[x] for x in factor.columns):
+                if values.nunique() < 2:
+                    raise ValueError(
+                        f"{values.name} is {values.iloc[0]} for everyone, so its "
+                        "effect cannot be fitted. Leave it out of the model."
+                    )
+                if factor.arithmetic is not None and not _is_number(values):
+                    raise ValueError(
+                        f"{values.name} holds categories, so {factor.name} cannot be "
+                        "calculated. Use it as a term of its own."
+                    )
+
+    def _check_size(self) -> None:
+        """Refuse too many terms, before any memory is taken for them."""
+        count = 1
+        for term in self.formula.terms:
+            sizes = [len(self.levels[x.name]) for x in term if self._is_category(x)]
+            count += math.prod(x - 1 for x in sizes)
+            if (total := max(count, math.prod(sizes))) > MAX_TERMS:
+                raise ValueError(
+                    f"With {term_name(term)}, the design has {total} terms, and the "
+                    f"limit is {MAX_TERMS}. Each level of a category is a term. Use "
+                    "fewer covariates or categories."
+                )
+
+    def values(self, factor: Factor, fixed: Mapping[str, Any]) -> Any:
+        """Return a factor's values. `fixed` replaces some columns or factors."""
+        if factor.name in fixed:
+            return np.full(len(self.people), fixed[factor.name])
+        if factor.arithmetic is None:
+            return self.people[factor.name].to_numpy()
+        columns = {x: fixed.get(x, self.people[x]) for x in factor.columns}
+        with np.errstate(all="ignore"):
+            found = calculate(factor.arithmetic, columns) + np.zeros(len(self.people))
+        if not np.isfinite(found).all():
+            scan = self.people["scan"].iloc[np.isfinite(found).argmin()]
             raise ValueError(
-                f"With {title}, the design has {design.shape[1]} terms for "
-                f"{len(people)} people, so it cannot be solved. Use fewer covariates "
-                "or categories."
+                f"{factor.name} is not a finite number for {scan}"
+                f"{' at the values that are tested' if fixed else ''}. Change it."
             )
-        if np.linalg.matrix_rank(design, 1e-5 * len(people) ** 0.5) < design.shape[1]:
-            before = " and ".join(["the group", *covariates[: count - 1]])
+        return found
+
+    def _factors(self, fixed: Mapping[str, Any]) -> pd.DataFrame:
+        table = {"row": np.arange(len(self.people))}
+        for factor, name in self._names.items():
+            values = self.values(factor, fixed)
+            if self._is_category(factor):
+                levels = pd.Index(self.levels[factor.name], dtype=object)
+                codes = levels.get_indexer(pd.Index(values, dtype=object))
+                table[name] = pd.Categorical(codes, range(len(levels)))
+            else:
+                table[name] = values.astype(float)
+        return pd.DataFrame(table)
+
+    def mean_row(self, fixed: Mapping[str, Any]) -> Array:
+        """Return the design's mean row, if everyone had the values that are `fixed`."""
+        rows = self._spec.get_model_matrix(self._factors(fixed))
+        return np.asarray(rows, float).mean(axis=0)
+
+    def check_solvable(self) -> None:
+        """Refuse a term that adds nothing to those before it, and name those."""
+        n_people, n_terms = self.matrix.shape
+        if n_terms >= n_people and len(self.formula.terms) > 1:
             raise ValueError(
-                f"The design cannot be solved: {title} follows from {before}, so their "
-                "effects cannot be told apart. Leave it out of the covariates."
+                f"With {term_name(self.terms[n_people - 1])}, the design has {n_terms} "
+                f"terms for {n_people} people, so it cannot be solved. Use fewer "
+                "covariates or categories."
+            )
+        norms = np.linalg.norm(self.matrix, axis=0)
+        unit = self.matrix / np.where(norms > 0, norms, 1)
+        basis, triangle = np.linalg.qr(unit)
+        limits = np.maximum(_DEPENDENT * unit.std(axis=0) * n_people**0.5, 1e-12)
+        for i in range(n_terms):
+            if i >= n_people or abs(triangle[i, i]) < limits[i]:
+                weights = np.linalg.solve(triangle[:i, :i], triangle[:i, i])
+                used = np.flatnonzero(np.abs(weights) > 100 * limits[i])
+                others = dict.fromkeys(term_name(self.terms[j]) for j in used)
+                named = " and ".join(filter(None, others)) or "the other terms"
+                raise ValueError(
+                    f"The design cannot be solved: {term_name(self.terms[i])} follows "
+                    f"from {named}, so their effects cannot be told apart. Leave one "
+                    "of them out."
+                )
+        if not np.allclose(basis @ basis.sum(axis=0), 1):
+            raise ValueError(
+                "The formula has no intercept, so its slopes would have to explain the "
+                "mean too. Remove the 0 or the - 1 from it."
             )

@@ -1,59 +1,91 @@
-"""comparison.json: what the command compared, so that a later run can do it again."""
+"""comparison.json: the question that a folder answers, kept for later runs."""
 
+import hashlib
+import re
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import NamedTuple
 
-from ..io.text import json_bytes, read_json
-from ..io.write.files import replace_file
+from .._files import replace_file
+from ..io.text import json_bytes
 from .record import is_file_name
+from .validation import stored_json, validate
 
 COMPARISON = "cohort_comparison"  # the folder
-_NAME = "comparison.json"
+QUESTION_FILE = "comparison.json"
+FWHM = 6  # mm
 _FORMAT_VERSION = 2
 
 
-class Question(NamedTuple):
-    """The arguments of a comparison."""
+@dataclass(frozen=True)
+class Question:
+    """The arguments of `Study.compare` if it has controls, or else of `Study.model`.
 
-    controls: str
+    Format 1 had only the controls and the covariates.
+    """
+
+    controls: str | None = None
     covariates: tuple[str, ...] = ()
-    accept: tuple[str, ...] = ()  # Format 1 had none.
+    accept: tuple[str, ...] = ()
+    formula: str = "1"
+    test: tuple[str, ...] = ()
+    session: str | None = None
+    change: tuple[str, ...] = ()
+    scans: tuple[str, ...] | None = None
+    measure: str | None = None
+    fwhm: float | None = FWHM
+    equal_variance: bool = False
+    from_python: bool = (
+        False  # It may use columns that no file has, so it is not remade.
+    )
+
+    def __post_init__(self) -> None:
+        if len(self.change) not in (0, 2):
+            raise ValueError(
+                "A change takes two sessions, such as ses-1 and ses-2; got "
+                f"{' '.join(self.change)}."
+            )
+        if self.change and self.session is not None:
+            raise ValueError("Give a session or a change between two, and not both.")
+
+    @property
+    def folder(self) -> str:
+        """The name of the folder in which the command keeps the answer."""
+        if self.controls is not None:
+            return COMPARISON
+        visits = self.change or (self.session or "",)
+        words = re.findall("[A-Za-z0-9-]+", " ".join([*self.test, *visits]))
+        key = ascii(("".join(self.formula.split()), self.test, visits))
+        digest = hashlib.sha256(key.encode()).hexdigest()[:6]
+        return f"cohort_model_{'_'.join(words):.60}_{digest}"
 
 
-class StoredComparison(NamedTuple):
-    """A comparison's folder."""
+@dataclass(frozen=True)
+class StoredComparison:
+    """A folder of results."""
 
     question: Question
     study_sha256: str | None = None  # of all that it came from; None if it is not made
     files: tuple[str, ...] = ()
 
 
-def read_comparison(out_dir: Path) -> StoredComparison | None:
-    """Return what the folder holds, if a comparison was ever asked for."""
-    path = out_dir / COMPARISON / _NAME
+def read_comparison(parent: Path, name: str = COMPARISON) -> StoredComparison | None:
+    """Return what a folder holds, if it was made for a question."""
+    path = parent / name / QUESTION_FILE
     if not path.exists():
         return None
-    stored = read_json(path)
-    try:
-        if stored["format_version"] > _FORMAT_VERSION:
-            raise ValueError("a later release wrote it")
-        lists = stored["covariates"], stored.get("accept", ())
-        question = Question(stored["controls"], *map(tuple, lists))
-        files = tuple(filter(is_file_name, stored["files"]))
-        return StoredComparison(question, stored["study_sha256"], files)
-    except (KeyError, TypeError, ValueError) as error:
-        raise ValueError(
-            f"{path} cannot be used ({error}). Delete its folder, and give --controls."
-        ) from None
+    remedy = "Delete its folder, and give --controls or --model again."
+    with stored_json(path, _FORMAT_VERSION, remedy) as content:
+        question = validate(Question, content)
+        if question.controls is None and "formula" not in content:
+            raise ValueError("it has neither controls nor a formula")
+        stored = validate(StoredComparison, content | {"question": question})
+    files = tuple(filter(is_file_name, stored.files))
+    return StoredComparison(question, stored.study_sha256, files)
 
 
-def write_comparison(out_dir: Path, stored: StoredComparison) -> None:
+def write_comparison(folder: Path, stored: StoredComparison) -> None:
     """Write it in today's format."""
-    whole = {
-        "format_version": _FORMAT_VERSION,
-        **stored.question._asdict(),
-        "study_sha256": stored.study_sha256,
-        "files": stored.files,
-    }
-    (out_dir / COMPARISON).mkdir(exist_ok=True)
-    replace_file(out_dir / COMPARISON / _NAME, json_bytes(whole))
+    fields = asdict(stored)
+    whole = {"format_version": _FORMAT_VERSION, **fields.pop("question"), **fields}
+    folder.mkdir(parents=True, exist_ok=True)
+    replace_file(folder / QUESTION_FILE, json_bytes(whole))

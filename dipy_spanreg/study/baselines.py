@@ -1,7 +1,7 @@
-"""Which scan of each person a comparison takes."""
+"""Which scan of each person a model takes."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -12,14 +12,15 @@ from ..io.cells import match_ids, with_prefix
 from ..io.visit_order import order_of_names, session_dates
 from .visits import Visits, find_visits
 
+OTHER_VISIT = "Another visit is compared."
 _Pair = tuple[str, str]
 _MIN_SHARE = 0.25  # of the people, whose first session is a baseline of the study
 
 
 class Chosen(NamedTuple):
-    """One scan of each person who is compared."""
+    """The scans of the people who are compared."""
 
-    scans: list[str]
+    visits: list[list[str]]  # each person's scan, at one visit or at each of two
     left_out: dict[str, str]  # every other scan, with the reason
     warnings: list[Notice]
 
@@ -66,7 +67,7 @@ def _without_baseline(
     for person, own in people.items():
         firsts[person], *later = own.scans
         if any((firsts[person], x) not in own.pairs for x in later):
-            raise ValueError(f"{own.problem} Or compare one session, by its name.")
+            raise ValueError(f"{own.problem} Or name one with --session.")
         if earlier := [a for a, b in with_absent[person].pairs if b == firsts[person]]:
             lacking[person] = min(earlier)
     pairs = {pair for own in people.values() for pair in own.pairs}
@@ -74,9 +75,13 @@ def _without_baseline(
     if 2 * len(lacking) > len(people):
         raise ValueError(
             f"Most people, such as {min(lacking)}, lack the first visit, "
-            f"{lacking[min(lacking)]}. Compare one session, by its name."
+            f"{lacking[min(lacking)]}. Name one session with --session."
         )
     return lacking
+
+
+def _all_scans(visits: Visits, reason: str) -> dict[str, str]:
+    return {scan: reason for runs in visits.scans.values() for scan in runs}
 
 
 def choose_scans(
@@ -85,7 +90,7 @@ def choose_scans(
     """Return each person's scan of one session, or else of the first visit.
 
     `absent` has the rows of the scans that are excluded, or have no results. A later
-    visit never takes the place of such a first visit.
+    visit never stands in for such a first visit.
     """
     people = find_visits(scans if session is None else _at_session(scans, session))
     lacking = {}
@@ -93,22 +98,25 @@ def choose_scans(
         everything = pd.concat([scans.astype(object), absent.astype(object)])
         lacking = _without_baseline(people, find_visits(everything))
     chosen, repeated, warnings = [], [], []
-    left_out = dict.fromkeys(scans["scan"], "Another visit is compared.")
+    left_out = dict.fromkeys(scans["scan"], OTHER_VISIT)
+    for person, own in find_visits(scans).items():
+        if person not in people:
+            left_out |= _all_scans(own, "The person has no scan of that session.")
     for person, own in people.items():
         if person in lacking:
             reason = f"The first visit, {lacking[person]}, is excluded or missing."
-            left_out |= {scan: reason for runs in own.scans.values() for scan in runs}
+            left_out |= _all_scans(own, reason)
             continue
         first, *others = next(iter(own.scans.values()))
         chosen.append(first)
         del left_out[first]
-        left_out |= dict.fromkeys(others, f"{first} is compared in its place.")
+        left_out |= dict.fromkeys(others, f"{first} is compared instead.")
         if others:
             repeated.append(f"{first} and not {', '.join(others)}")
     if lacking:
         text = (
             f"The comparison of first visits leaves out {', '.join(lacking)}, whose "
-            "first visit is excluded or missing. Restore it, or compare one session."
+            "first visit is excluded or missing. Restore it, or give --session."
         )
         warnings.append(Notice("no_baseline", text))
     if repeated:
@@ -117,4 +125,35 @@ def choose_scans(
             "To use another, name the first in excluded.tsv."
         )
         warnings.append(Notice("several_runs", text))
-    return Chosen(chosen, left_out, warnings)
+    return Chosen([chosen], left_out, warnings)
+
+
+def choose_pairs(scans: pd.DataFrame, sessions: Sequence[str]) -> Chosen:
+    """Return the scans at two sessions, of each person who has both."""
+    each = [choose_scans(scans, scans[:0], x) for x in sessions]
+    if each[0].visits == each[1].visits:
+        raise ValueError(f"The change names {sessions[0]} twice. Name two sessions.")
+    visits: list[list[str]] = [[], []]
+    left_out, lacking = dict[str, str](), []
+    for person, own in find_visits(scans).items():
+        reasons = _all_scans(own, OTHER_VISIT)
+        pair = [x for one in each for x in reasons.keys() & one.visits[0]]
+        if len(pair) < 2:
+            lacking.append(person)
+            left_out |= _all_scans(own, "The person lacks one of the two visits.")
+            continue
+        for one, visit, scan in zip(each, visits, pair, strict=True):
+            visit.append(scan)
+            others = {x: one.left_out[x] for x in reasons if x not in pair}
+            reasons |= {k: x for k, x in others.items() if x != OTHER_VISIT}
+        left_out |= {k: x for k, x in reasons.items() if k not in pair}
+    if not visits[0]:
+        raise ValueError(f"Nobody has both {' and '.join(sessions)}. Name two others.")
+    warnings = [x for one in each for x in one.warnings]
+    if lacking:
+        text = (
+            f"The change leaves out {', '.join(lacking)}, for whom {sessions[0]} or "
+            f"{sessions[1]} is excluded or missing."
+        )
+        warnings.append(Notice("missing_visit", text))
+    return Chosen(visits, left_out, warnings)

@@ -2,29 +2,33 @@
 
 import warnings
 from collections.abc import Sequence
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import nibabel as nib
+import numpy as np
 import pandas as pd
 
+from .._notices import known_codes
 from .._types import FilePath
 from ..io.catalogue import IN_TEMPLATE, MNI
+from ..stats.column_types import as_text
 from ..stats.columns import Column
+from ..stats.design import split_controls
+from ..store.comparison import FWHM, Question
 from ..store.registrations import read_registrations
-from ..store.visits import read_moves
 from .comparison import Comparison
-from .frames import regions_frame, scans_frame, typed_frame
+from .contents import Contents
+from .frames import typed_frame
 from .images import as_image, map_key, on_target, read_values
-from .lesions import Followed, check_masks, follow_study
+from .lesions import check_masks
 from .members import Members, find_members
+from .model import ModelResults
 from .other_maps import read_on_scan_grid, white_matter_means
 
 if TYPE_CHECKING:
     from ..align import Registration
 
-FWHM = 6  # mm
 _TARGETS = {
     **dict.fromkeys(("template", "mni", MNI.lower()), "template"),
     **dict.fromkeys(("anat", "structural", "structural image", "t1w"), "structural"),
@@ -39,6 +43,32 @@ def _target(name: str, keyword: str) -> str:
     return kind
 
 
+def _words(given: Any) -> tuple[str, ...]:
+    """Return one value or several as texts."""
+    if given is None:
+        return ()
+    return tuple(map(as_text, given if pd.api.types.is_list_like(given) else [given]))
+
+
+def _question(
+    session: Any, change: Any, fwhm: float | None, accept: Sequence[str], **more: Any
+) -> Question:
+    return Question(
+        session=None if session is None else str(session),
+        change=_words(change),
+        fwhm=None if fwhm is None else float(fwhm),
+        accept=known_codes(accept),
+        from_python=True,
+        **more,
+    )
+
+
+def _issue_warnings(results: ModelResults) -> None:
+    for text in results.warnings:
+        if text.code != "slope_at_mean":  # It explains the result, and is not a fault.
+            warnings.warn(text, stacklevel=3)
+
+
 class Study:
     """The finished scans of a cohort, or one scan. `load_study` makes it.
 
@@ -48,31 +78,18 @@ class Study:
     """
 
     def __init__(self, folder: Path, members: Members) -> None:
-        self._folder, self._members = folder, members
+        self._contents, self._members = Contents(folder, members), members
 
     def __repr__(self) -> str:
         count, excluded = len(self._members.scans), len(self.excluded)
-        return f"<Study of {count} scans in {self._folder}; {excluded} left out>"
-
-    @cached_property
-    def _scans(self) -> pd.DataFrame:
-        return scans_frame(self._members)
-
-    @cached_property
-    def _regions(self) -> pd.DataFrame:
-        lacking = self._followed.incomplete
-        return regions_frame(
-            x for name, x in self._members.scans.items() if name not in lacking
+        return (
+            f"<Study of {count} scans in {self._contents.folder}; {excluded} left out>"
         )
-
-    @cached_property
-    def _followed(self) -> Followed:
-        return follow_study(self._members.scans, self.scans, read_moves(self._folder))
 
     @property
     def scans(self) -> pd.DataFrame:
         """One row for each scan: its name, its person, its quality and covariates."""
-        return self._scans
+        return self._contents.scans
 
     @property
     def regions(self) -> pd.DataFrame:
@@ -81,15 +98,15 @@ class Study:
         A scan whose lesion mask lacks the earlier visit's lesions has no rows, with a
         warning, since those would count as normal white matter.
         """
-        for text in self._followed.incomplete.values():
+        for text in self._contents.followed.incomplete.values():
             warnings.warn(text, stacklevel=2)
-        return self._regions
+        return self._contents.regions
 
     @property
     def lesions(self) -> pd.DataFrame:
         """One row for each "scan" and "lesion", with its "track" and "status".
 
-        A visit at which a track has no lesion gets a row for the tissue in its place.
+        A visit at which a track has no lesion gets a row for the tissue there.
         It warns of visits that do not match, whose lesions are not linked.
 
         Raises
@@ -98,10 +115,10 @@ class Study:
             If a status depends on an order of visits that is not known, or if a mask
             lacks nearly all lesions of the visit before.
         """
-        self._followed.check()
-        for text in self._followed.warnings:
+        self._contents.followed.check()
+        for text in self._contents.followed.warnings:
             warnings.warn(text, stacklevel=2)
-        return self._followed.table
+        return self._contents.followed.table
 
     @property
     def excluded(self) -> pd.DataFrame:
@@ -143,7 +160,7 @@ class Study:
             and labels are 0 outside, and never NaN.
         """
         if name == "wm_mwf":
-            check_masks([scan], self._followed.incomplete)
+            check_masks([scan], self._contents.followed.incomplete)
         target = None if space is None else _target(space, "space")
         key = map_key(name, target == "template")
         image = as_image(*read_values(self._members.saved(scan), key, fwhm))
@@ -174,12 +191,12 @@ class Study:
             a tenth of the voxels.
         """
         saved = self._members.saved(scan)
-        check_masks([scan], self._followed.incomplete)
+        check_masks([scan], self._contents.followed.incomplete)
         if space is None:
             values = read_on_scan_grid(saved, image)
         else:
             values = self.registration(scan, _target(space, "space")).map_to_scan(image)
-        regions = self._regions[self._regions["scan"] == saved.name]
+        regions = self._contents.regions[self._contents.regions["scan"] == saved.name]
         return white_matter_means(saved, regions, values)
 
     def registration(self, scan: str, target: str) -> "Registration":
@@ -210,75 +227,156 @@ class Study:
             )
         return found
 
-    def compare(
+    def model(
         self,
-        controls: str,
-        covariates: Sequence[str] = (),
-        session: str | int | None = None,
-        fwhm: float | None = FWHM,
+        formula: str,
+        test: str | Sequence[str | float] | None = None,
         *,
+        session: str | int | None = None,
+        change: Sequence[str | int] | None = None,
+        scans: Any = None,
+        measure: str | None = None,
+        fwhm: float | None = FWHM,
+        equal_variance: bool = False,
         accept: Sequence[str] = (),
-    ) -> Comparison:
-        """Compare everyone else with the controls, in each voxel and in each region.
+    ) -> ModelResults:
+        """Test one effect of a linear model, in each voxel and in each region.
 
-        One linear model has the group and the covariates. It is fitted to the MWF of
-        white matter, over the people who have that voxel or region.
+        The model is fitted to the MWF of white matter, with one value for each person,
+        over the people who have that voxel or region.
 
         Parameters
         ----------
-        controls : str
-            A column of `scans` and its value, such as "group=control".
-        covariates : list of str
-            Columns of `scans`. Numbers get a slope, and texts are categories. You may
-            add columns to `scans` first.
+        formula : str
+            Columns of `scans`, such as "group * age + I(age**2) + C(site)". Numbers
+            get a slope, and texts are categories. Put a name that has spaces between
+            backticks. It runs no other code, and may make up to 100 terms.
+        test : str or tuple, optional
+            A column of numbers, such as "age", for its slope. A column and two levels,
+            such as ("group", "AD", "control"), for the first minus the second. A column
+            of categories, for any difference among them. Or a term of the formula, such
+            as "group:age". With `change`, the default is the mean change.
         session : str, optional
             Such as "ses-2". By default, each person's first visit. A person whose
             first visit is excluded or missing is then left out, with a warning.
+        change : pair of str, optional
+            Two sessions. Each person's second value minus the first is modelled, with
+            the columns of the first. Whoever lacks one is left out, with a warning.
+        scans : list of str, array of bool or DataFrame, optional
+            The scans to keep: names of scans or of participants, a mask of the rows of
+            `Study.scans`, or some of those rows.
+        measure : str, optional
+            Another column of `regions`, such as "wm_ie_t2_mean". Only the regions are
+            then tested.
         fwhm : float or None
             The width in mm of the smoothing within white matter.
+        equal_variance : bool
+            Use the classical t- or F-test, which assumes that everyone varies alike.
         accept : list of str
             The codes of checks that are not to stop it, such as "not_comparable".
 
         Returns
         -------
-        Comparison
+        ModelResults
 
         Raises
         ------
         ValueError
-            If a column is unknown, a value is missing or ambiguous, the order of
-            visits is not known, or the design cannot be solved.
+            If a column or a level is unknown, a value is missing or ambiguous, the
+            order of visits is not known, or the design cannot be solved.
 
         Warns
         -----
         UserWarning
-            For each of the result's `warnings`.
+            For what could make a false effect, and for people who were left out.
+
+        Notes
+        -----
+        Beside its square, a slope is that at the column's mean. Beside an interaction,
+        an effect is the average over the people. Standard errors are HC2, with Bell
+        and McCaffrey's degrees of freedom [1]_. Several levels are tested by the
+        approximate Hotelling's T² test, which extends those [2]_.
+
+        References
+        ----------
+        .. [1] Kolesár M. dfadjust: degrees of freedom adjustment for robust standard
+           errors. R package 1.1.0, 2024. doi:10.32614/CRAN.package.dfadjust
+        .. [2] Pustejovsky JE. clubSandwich. R package.
+           https://github.com/jepusto/clubSandwich
         """
-        found = self._comparison(controls, covariates, session, fwhm, accept)
-        for text in found.warnings:
-            warnings.warn(text, stacklevel=2)
+        question = _question(
+            *(session, change, fwhm, accept),
+            formula=str(formula),
+            test=_words(test),
+            scans=None if scans is None else self._kept(scans),
+            measure=measure,
+            equal_variance=bool(equal_variance),
+        )
+        found = ModelResults(self._contents, question)
+        _issue_warnings(found)
         return found
 
-    def _comparison(
+    def _kept(self, scans: Any) -> tuple[str, ...]:
+        """Return the names of the scans that `model` is to keep."""
+        table = self.scans
+        if isinstance(scans, pd.DataFrame):
+            scans = scans["scan"]
+        if np.ndim(scans) and pd.api.types.infer_dtype(scans) == "boolean":
+            kept = table["scan"][scans]
+        else:
+            names = set(_words(scans))
+            for name in sorted(names - set(table["participant_id"])):
+                self._members.saved(name)  # It refuses an unknown name.
+            kept = table["scan"][
+                table[["scan", "participant_id"]].isin(names).any(axis=1)
+            ]
+        if kept.empty:
+            raise ValueError("scans keeps no scan. Check how they were selected.")
+        return tuple(kept)
+
+    def compare(
         self,
-        controls: str,
-        covariates: Sequence[str],
-        session: str | int | None,
-        fwhm: float | None,
+        controls: str | Sequence[str],
+        covariates: Sequence[str] = (),
+        session: str | int | None = None,
+        fwhm: float | None = FWHM,
+        *,
+        change: Sequence[str | int] | None = None,
+        equal_variance: bool = False,
         accept: Sequence[str] = (),
     ) -> Comparison:
-        titles = [covariates] if isinstance(covariates, str) else list(covariates)
-        return Comparison(
-            self._members,
-            self.scans.copy(),
-            self._regions,
-            controls,
-            titles,
-            session,
-            fwhm,
-            accept,
-            self._followed.incomplete,
+        """Compare everyone else with the controls, in each voxel and in each region.
+
+        This is `model` for two groups, with each person's z-scores. If everyone else
+        has several values, they are pooled, with a warning.
+
+        Parameters
+        ----------
+        controls : str or list of str
+            A column of `scans` and its value, such as "group=control", or its values,
+            such as "group=control,sibling".
+        covariates : list of str
+            Columns of `scans`. Numbers get a slope, and texts are categories. You may
+            add columns to `scans` first.
+        session, fwhm, change, equal_variance, accept
+            As for `model`, which also has the same errors and warnings.
+
+        Returns
+        -------
+        Comparison
+        """
+        named = [split_controls(x) for x in _words(controls) or ("",)]
+        if len({column for column, _ in named}) > 1:
+            raise ValueError(f"The controls must be values of one column: {controls}.")
+        question = _question(
+            *(session, change, fwhm, accept),
+            controls=f"{named[0][0]}={','.join(value for _, value in named)}",
+            covariates=_words(covariates),
+            equal_variance=bool(equal_variance),
         )
+        found = Comparison(self._contents, question)
+        _issue_warnings(found)
+        return found
 
 
 def load_study(folder: FilePath) -> Study:
@@ -303,7 +401,7 @@ def load_study(folder: FilePath) -> Study:
     """
     path = Path(folder).expanduser().absolute()
     if not path.is_dir():
-        raise FileNotFoundError(f"{path} is no folder. Name the output folder.")
+        raise FileNotFoundError(f"{path} is not a folder. Name the output folder.")
     members = find_members(path)
     if members.unreadable:
         raise members.unreadable

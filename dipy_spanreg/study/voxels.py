@@ -29,20 +29,24 @@ class Voxels(NamedTuple):
 
 
 def gather_voxels(
-    names: Sequence[str], scans: Mapping[str, SavedScan], fwhm: float | None
+    visits: Sequence[Sequence[str]], scans: Mapping[str, SavedScan], fwhm: float | None
 ) -> Voxels:
-    """Read and smooth the maps of `scans`. Any other name gets a row of NaN."""
+    """Read and smooth each person's map, or with two visits their difference.
+
+    A person who is not in `scans` gets a row of NaN.
+    """
     found, inside = {}, np.zeros((), bool)
-    for name, scan in scans.items():
-        values, header = read_values(scan, WM_MWF, fwhm)
-        values = np.ascontiguousarray(values)
-        defined = np.isfinite(values)
-        found[name], inside = (np.packbits(defined), values[defined]), inside | defined
-    table = np.full((len(names), inside.sum()), np.nan, np.float32)
-    for row, name in zip(table, names, strict=True):
-        if name in found:
-            bits, values = found.pop(name)
-            row[np.unpackbits(bits, count=inside.size).view(bool)[inside.ravel()]] = (
-                values
-            )
+    for i, (first, *later) in enumerate(zip(*visits, strict=True)):
+        if first in scans:
+            values, header = read_values(scans[first], WM_MWF, fwhm)
+            if later:
+                values = read_values(scans[later[0]], WM_MWF, fwhm)[0] - values
+            values = np.ascontiguousarray(values)
+            defined = np.isfinite(values)
+            found[i], inside = (np.packbits(defined), values[defined]), inside | defined
+    table = np.full((len(visits[0]), inside.sum()), np.nan, np.float32)
+    while found:
+        i, (bits, values) = found.popitem()
+        defined = np.unpackbits(bits, count=inside.size).view(bool)
+        table[i, defined[inside.ravel()]] = values
     return Voxels(table, inside, header)

@@ -1,6 +1,7 @@
-"""A methods paragraph that says what was done to one scan, and its citations."""
+"""The methods paragraph of a scan or of a study, and its citations."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from .._warning_codes import STOPS
 from ..inverse.rules import DP_FACTOR
@@ -8,6 +9,7 @@ from ..preprocess import Acquisition
 from ..reconst.settings import Settings, acquisition_of
 from ..relaxometry.kernels import is_epg
 from ..stats.columns import WHITE_MATTER_SOURCES
+from ..store.comparison import Question
 from ..store.record import Record
 from ..store.sources import DEFAULT_TEMPLATE
 from ..store.steps import Steps
@@ -17,6 +19,9 @@ CITATIONS = {
     "diffeomorphic image registration with cross-correlation: evaluating automated "
     "labeling of elderly and neurodegenerative brain. Med Image Anal 2008;12(1):26-41. "
     "doi:10.1016/j.media.2007.06.004",
+    "Bell and McCaffrey, 2002": "Bell RM, McCaffrey DF. Bias reduction in standard "
+    "errors for linear regression with multi-stage samples. Surv Methodol "
+    "2002;28(2):169-181.",
     "Benjamini and Hochberg, 1995": "Benjamini Y, Hochberg Y. Controlling the false "
     "discovery rate: a practical and powerful approach to multiple testing. J R Stat "
     "Soc B 1995;57(1):289-300. doi:10.1111/j.2517-6161.1995.tb02031.x",
@@ -35,6 +40,10 @@ CITATIONS = {
     "Prasloski et al., 2012": "Prasloski T, Mädler B, Xiang QS, MacKay A, Jones C. "
     "Applications of stimulated echo correction to multicomponent T2 analysis. Magn "
     "Reson Med 2012;67(6):1803-1814. doi:10.1002/mrm.23157",
+    "Tipton and Pustejovsky, 2015": "Tipton E, Pustejovsky JE. Small-sample "
+    "adjustments for tests of moderators and model fit using robust variance "
+    "estimation in meta-regression. J Educ Behav Stat 2015;40(6):604-634. "
+    "doi:10.3102/1076998615606099",
     "Veraart et al., 2016": "Veraart J, Novikov DS, Christiaens D, Ades-aron B, "
     "Sijbers J, Fieremans E. Denoising of diffusion MRI using random matrix theory. "
     "NeuroImage 2016;142:394-406. doi:10.1016/j.neuroimage.2016.08.016",
@@ -255,58 +264,99 @@ def methods_text(
     )
 
 
-def study_methods_text(
-    record: Record,
-    settings: Settings,
-    *,
-    n_controls: int,
-    n_patients: int,
-    n_unlike: int,
-    covariates: Sequence[str],
-    fwhm: float | None,
-    measure: str | None,
-    overruled: Iterable[str] = (),
-    sessions: Collection[str] = (),
-    lacks_baselines: bool = False,
-) -> tuple[str, list[str]]:
-    """Return the paragraph of a comparison, from the record of a typical scan.
+class Analysis(NamedTuple):
+    """What the methods paragraph of a model says, besides how a scan was processed."""
 
-    `n_unlike` scans had other settings. Without `fwhm`, no voxel was compared.
-    """
-    which = "each person's first visit."
-    if len(sessions) == 1 and min(sessions):
-        which = f"each person, from the session {min(sessions)}."
-    if lacks_baselines:
-        which += " People who lacked that visit were left out."
-    sentences = [
-        f"We compared {n_patients} patients with {n_controls} controls, using one scan "
-        f"of {which} Each scan was processed as follows.",
-        *_sentences(record, settings, record.summary.subspace_rank),
-        *_overruled(overruled),
-    ]
-    if n_unlike:
-        sentences.append(
-            f"The settings of {n_unlike} of the scans differed from these."
+    question: Question
+    description: str  # of the effect
+    n_people: int
+    groups: Mapping[str, int]  # the people at each level that is tested
+    sessions: Sequence[str]  # of the one or two visits; empty if the people's differ
+    left_out: Mapping[str, str]  # scans, with the reason
+    n_unlike: int  # scans that had other settings
+    overruled: Collection[str]
+    has_voxels: bool
+    measure: str | None  # of the regions, if there are any
+    is_f_test: bool
+
+
+def _people(analysis: Analysis) -> Iterator[str]:
+    question, groups, sessions = analysis.question, analysis.groups, analysis.sessions
+    who = f"analysed {analysis.n_people} people"
+    if question.controls:
+        who = (
+            f"compared {groups['patients']} patients with {groups['controls']} controls"
         )
-    places = []
-    if fwhm is not None:
-        places.append("voxel")
-        sentences.append(
-            "The MWF of each person's white matter was taken to the template and "
-            f"smoothed by a Gaussian of {fwhm:g} mm FWHM, weighted by each voxel's "
-            "share of that white matter."
-        )
-    if measure:
-        places.append("region")
-        over = "white matter" if measure == "wm_mwf_mean" else "voxels"
-        sentences.append(f"A region's value was the mean MWF of its {over}.")
-    terms = _listed(["group", *covariates])
-    sentences.append(
-        f"In each {_listed(places)}, a linear model of {terms} was "
-        "fitted by least squares to the people who had a value there, if each "
-        "group had at least three. Tests were two-sided, and the false discovery rate "
-        "was controlled at 5 % (Benjamini and Hochberg, 1995). A person's z-score was "
-        "the t-statistic of their difference from the prediction of the other "
-        "controls, converted to a normal deviate."
+    elif groups:
+        who += f" ({', '.join(f'{name}: {n}' for name, n in groups.items())})"
+    which = "one scan of each person's first visit"
+    if question.change:
+        which = f"each person's value at {sessions[1]} minus that at {sessions[0]}"
+    elif sessions[0]:
+        which = f"one scan of each person, from the session {sessions[0]}"
+    yield f"We {who}, using {which}."
+    for reason in dict.fromkeys(analysis.left_out.values()):
+        names = [name for name, x in analysis.left_out.items() if x == reason]
+        why = reason[0].lower() + reason[1:].rstrip(".")
+        yield f"We left out {_listed(names)} ({why})."
+
+
+def _statistics(analysis: Analysis) -> Iterator[str]:
+    question, units = analysis.question, []
+    if analysis.has_voxels:
+        units.append("voxel")
+        smoothed = (
+            f" and smoothed by a Gaussian of {question.fwhm or 0:g} mm FWHM, weighted "
+            "by each voxel's share of that white matter"
+        ) * bool(question.fwhm)
+        yield f"Each person's white-matter MWF was taken to the template{smoothed}."
+    if analysis.measure:
+        units.append("region")
+        value = {
+            "wm_mwf_mean": "the mean MWF of its white matter",
+            "mwf_mean": "the mean MWF of its voxels",
+        }.get(analysis.measure, f"its {analysis.measure}")
+        yield f"A region's value was {value}."
+    terms = f"with the formula {question.formula}"
+    if question.controls:
+        terms = f"of {_listed(['group', *question.covariates])}"
+    yield (
+        f"In each {_listed(units)}, a linear model {terms} was fitted by least squares "
+        "to the people who had a value there"
+        f"{', if each group had at least three' if analysis.groups else ''}."
     )
-    return _with_citations(sentences)
+    if question.change and (question.covariates or question.formula.strip() != "1"):
+        yield f"Its columns were those of {analysis.sessions[0]}."
+    test = "an F-test" if analysis.is_f_test else "a two-sided t-test"
+    yield f"We tested {analysis.description}, by {test}."
+    if question.equal_variance:
+        yield "The variances were assumed to be equal."
+    else:
+        yield (
+            "To allow unequal variances, we used the HC2 covariance with adjusted "
+            "degrees of freedom (Bell and McCaffrey, 2002"
+            f"{'; Tipton and Pustejovsky, 2015' * analysis.is_f_test})."
+        )
+    yield "The false discovery rate was held to 5 % (Benjamini and Hochberg, 1995)."
+    if question.controls:
+        yield (
+            "A person's z-score was the t-statistic of their difference from the "
+            "prediction of the other controls, converted to a normal deviate."
+        )
+
+
+def study_methods_text(
+    record: Record, settings: Settings, analysis: Analysis
+) -> tuple[str, list[str]]:
+    """Return the paragraph of a model, from the record of a typical scan."""
+    unlike = f"The settings of {analysis.n_unlike} of the scans differed from these."
+    return _with_citations(
+        [
+            *_people(analysis),
+            "Each scan was processed as follows.",
+            *_sentences(record, settings, record.summary.subspace_rank),
+            *_overruled(analysis.overruled),
+            *([unlike] if analysis.n_unlike else []),
+            *_statistics(analysis),
+        ]
+    )

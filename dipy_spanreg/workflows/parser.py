@@ -23,7 +23,7 @@ _COMMON = {
     "atlas": "Labels in MNI space, for a table of regions.",
     "space": "MNI: also write the maps in MNI space.",
     "anat": "A T1-weighted image. In BIDS it is found; off declines.",
-    "lesions": "A mask of lesions, which leave the other regions.",
+    "lesions": "A mask of lesions, excluded from other regions.",
     "controls": "Compare the others with these: group=control.",
     "labels": "Labels on the grid of the scan or of --anat.",
 }
@@ -130,7 +130,8 @@ def _with_bare_values(words: list[str]) -> list[str]:
 
 def _word(name: str, flag: Option) -> Callable[[str], Any]:
     def convert(text: str) -> Any:
-        not_given = text.lower() == "none" and name not in MAY_BE_OFF
+        # A level of a category may be called None.
+        not_given = text.lower() == "none" and name not in (*MAY_BE_OFF, "test")
         return None if not_given else flag.kind.word(text)
 
     convert.__name__ = flag.kind.word.__name__  # argparse names it in an error.
@@ -166,7 +167,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
     parser.set_defaults(region_flags=[])
     common = parser.add_argument_group("most runs need only these")
-    groups = {title: parser.add_argument_group(title) for title in GROUPS}
+    groups = {name: parser.add_argument_group(name) for name in GROUPS}
     common.add_argument(
         "input_files",
         nargs="*",

@@ -32,8 +32,17 @@ _GROUP_FLAGS = (
     "skip_bids_validator",
     "controls",
     "covariates",
+    "model",
+    "test",
+    "change",
+    "session",
     "accept",
 )
+_GOES_WITH = {
+    "covariates": ("controls",),
+    "test": ("model",),
+    "session": ("model", "controls"),
+}
 # The paths that are not filled in for each scan. A job hides those itself.
 _RUN_PATHS = ("out_dir", "settings", "cache_dir", "echo_times", "slice_profile")
 
@@ -113,22 +122,39 @@ def _engine(given: Mapping[str, Any]) -> Engine:
     return Engine(name, *sizes, verbose=shows_progress())
 
 
+def _words(given: Mapping[str, Any], name: str) -> tuple[str, ...]:
+    words = given.get(name, ())
+    return (words,) if isinstance(words, str) else tuple(map(str, words))
+
+
 def _without_lesions(given: Mapping[str, Any]) -> tuple[str, ...]:
-    words = given.get("without_lesions", ())
-    if words and "lesions" not in given:
+    if (words := _words(given, "without_lesions")) and "lesions" not in given:
         raise ValueError("--without_lesions goes with --lesions. Give that too.")
-    return (words,) if isinstance(words, str) else tuple(words)
+    return words
 
 
 def _question(given: Mapping[str, Any]) -> Question | None:
-    titles = given.get("covariates", ())
-    if "controls" not in given:
-        if titles:
-            raise ValueError("--covariates goes with --controls. Give that too.")
+    if "controls" in given and "model" in given:
+        raise ValueError(
+            "Give --controls or --model, and ask the other question with a second "
+            "command. The output folder keeps both."
+        )
+    for name, needed in _GOES_WITH.items():
+        if given.get(name) and not given.keys() & set(needed):
+            flags = " or ".join(f"--{x}" for x in needed)
+            raise ValueError(f"--{name} goes with {flags}. Give that too.")
+    if not given.keys() & {"controls", "model", "change"}:
         return None
-    titles = (titles,) if isinstance(titles, str) else tuple(titles)
     accept = {"not_comparable"}.intersection(known_codes(given.get("accept", ())))
-    return Question(given["controls"], titles, tuple(accept))
+    return Question(
+        controls=given.get("controls"),
+        covariates=_words(given, "covariates"),
+        accept=tuple(accept),
+        formula=given.get("model", "1"),
+        test=_words(given, "test"),
+        session=given.get("session"),
+        change=_words(given, "change"),
+    )
 
 
 def make_request(given: Mapping[str, Any], force: bool, hides_paths: bool) -> Request:
