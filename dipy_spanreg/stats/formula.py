@@ -25,6 +25,10 @@ _OPERATORS: dict[type, Any] = {
     ast.USub: np.negative,
     ast.UAdd: np.positive,
 }
+_PARSER_ERRORS = (
+    *(FormulaicError, SyntaxError, IndexError, TypeError),
+    *(RecursionError, OverflowError, MemoryError),
+)
 _ALLOWED = (
     "A formula may hold columns, interactions such as group * age, C(site), and "
     "arithmetic such as I(age**2). Put a name that has spaces between backticks."
@@ -104,6 +108,11 @@ def _python_factor(text: str) -> Factor:
     match ast.parse(re.sub("`([^`]*)`", placeholder, text), mode="eval").body:
         case ast.Call(ast.Name("C"), [ast.Name() as column], []):
             return Factor(read(column), tuple(columns), is_category=True)
+        case ast.Call(ast.Name("C")):
+            raise ValueError(
+                f"The formula cannot use {text:.80}. C(...) takes one column. To "
+                "choose a reference, name two levels in the test."
+            )
         case expression:
             return Factor(text, arithmetic=read(expression), columns=tuple(columns))
 
@@ -116,7 +125,8 @@ def _count_terms(node: Any) -> int:
     if symbol in ("**", "^"):
         if counts[0] == 1:  # formulaic would silently drop the power.
             raise ValueError("Write a power of a column inside I(), as in I(age**2).")
-        count = counts[0] ** min(int(str(node.args[1])), MAX_TERMS)
+        power = str(node.args[1])  # formulaic refuses one that is not a whole number.
+        count = counts[0] ** min(int(power) if power.isdecimal() else 1, MAX_TERMS)
     elif symbol in ("*", ":"):
         count = counts[0] * counts[1] + sum(counts) * (symbol == "*")
     else:
@@ -154,7 +164,7 @@ def parse_formula(text: str) -> Formula:
                 "~ or |. What is modelled is the MWF, or the column that measure names."
             )
         terms = [tuple(map(_factor, x.factors)) for x in parsed if str(x) != "1"]
-    except (FormulaicError, SyntaxError, RecursionError, OverflowError, MemoryError):
+    except _PARSER_ERRORS:
         raise ValueError(
             f"The formula {text!r:.200} cannot be read. {_ALLOWED}"
         ) from None

@@ -11,6 +11,7 @@ from .record import is_file_name
 from .validation import stored_json, validate
 
 COMPARISON = "cohort_comparison"  # the folder
+OWN_FOLDER = re.compile(COMPARISON + "|cohort_model_.*_[0-9a-f]{6}")  # of the command
 QUESTION_FILE = "comparison.json"
 FWHM = 6  # mm
 _FORMAT_VERSION = 2

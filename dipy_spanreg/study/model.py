@@ -86,6 +86,8 @@ class ModelResults:
 
     def _describe(self) -> str:
         text = self._hypothesis.description
+        if self._question.measure:
+            text += f", for {self._question.measure}"
         if not self._question.change:
             return text
         which = ", in the change" if self._hypothesis.factors else ""

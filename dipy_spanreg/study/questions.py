@@ -10,6 +10,7 @@ from .._privacy import for_files
 from ..io.write.files import replace_own_file
 from ..stats.design import split_controls
 from ..store.comparison import (
+    OWN_FOLDER,
     QUESTION_FILE,
     Question,
     StoredComparison,
@@ -48,16 +49,15 @@ def _withdraw(folder: Path, question: Question, reason: str) -> None:
         replace_own_file(folder / name, None)
 
 
-def _update(study: Contents, question: Question, may_run: bool) -> None:
+def _update(study: Contents, name: str, question: Question, may_run: bool) -> None:
     """Answer a question of the command. Unless it `may_run`, only remove what is stale.
 
     A new question that has no answer, as after a misspelling, changes nothing.
     """
-    folder = study.folder / question.folder
-    stored = read_comparison(study.folder, question.folder)
+    folder, stored = study.folder / name, read_comparison(study.folder, name)
     is_current = stored and stored.study_sha256 == study_hash(study.members, question)
     files = (*stored.files, INDEX) if stored else ()
-    if is_current and all((folder / name).exists() for name in files):
+    if is_current and all((folder / x).exists() for x in files):
         logger.info("The results in %s are up to date.", folder / INDEX)
         return
     is_new = stored is None or stored.question != question
@@ -86,8 +86,8 @@ def _renew(study: Contents, name: str, may_run: bool) -> None:
         replace_own_file(page, marked_page(page.read_bytes(), is_stale))
         if is_stale:
             logger.warning("%s is out of date. Save it again from Python.", page.parent)
-    elif stored and stored.question.folder == name:  # Any other is the user's own copy.
-        _update(study, stored.question, may_run)
+    elif stored and OWN_FOLDER.fullmatch(name):  # Any other is the user's own copy.
+        _update(study, name, stored.question, may_run)
 
 
 def update_questions(study: Contents, asked: Question | None, may_run: bool) -> None:
@@ -95,7 +95,7 @@ def update_questions(study: Contents, asked: Question | None, may_run: bool) -> 
     done = None
     try:
         if asked:
-            _update(study, asked, may_run)
+            _update(study, asked.folder, asked, may_run)
             done = asked.folder
     finally:
         for name in (x for x in _folders(study.folder) if x != done):

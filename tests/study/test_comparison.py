@@ -58,7 +58,7 @@ def out(stored, tmp_path):
 @pytest.fixture(scope="module")
 def found(stored):
     with warnings.catch_warnings(action="error"):
-        return load_study(stored).compare("group=HC", ["age"])
+        return load_study(stored).compare("group=HC", ["age"], equal_variance=True)
 
 
 def test_a_loss_is_found_at_its_size_and_age_makes_none(found, stored):
@@ -143,7 +143,7 @@ def test_each_atlas_keeps_its_region_and_lesions_are_no_region(tmp_path):
     assert effects == pytest.approx([-0.01, -0.02, np.nan], nan_ok=True)
 
 
-def test_white_matter_in_another_template_is_left_out_and_told(out):
+def test_white_matter_in_another_template_is_left_out_with_a_warning(out):
     name, other = "sub-11_ses-2", RegionSources(template="of children")
     shutil.rmtree(out / name)
     store_person(out, name, 70, 0.03, 11, regions_from=other)
@@ -155,13 +155,14 @@ def test_white_matter_in_another_template_is_left_out_and_told(out):
         found.z_scores(name)
 
 
-def test_a_site_that_has_only_patients_is_told_or_refused(out):
+def test_a_site_that_has_only_patients_gets_a_warning_or_an_error(out):
     rows = [x | {"most": "AB"[i > 7], "all": "AB"[i > 5]} for i, x in enumerate(PEOPLE)]
     write_table(out / "participants.tsv", rows)
     study = load_study(out)
-    with pytest.warns(UserWarning, match="a category has only patients"):
-        study.compare("group=HC", ["most"])
-    with pytest.raises(ValueError, match="all follows from the group"):
+    with pytest.warns(UserWarning):
+        found = study.compare("group=HC", ["most"])
+    assert [x.code for x in found.warnings] == ["controls_lack_covariate"]
+    with pytest.raises(ValueError, match="all follows from group"):
         study.compare("group=HC", ["all"])
 
 
@@ -209,7 +210,7 @@ def test_smoothing_is_weighted_by_the_share_of_white_matter(tmp_path):
         ("groups_differ_in_settings", {"options": Steps(gibbs=True)}),
     ],
 )
-def test_what_can_pass_for_a_loss_is_told(tmp_path, code, fields):
+def test_what_can_pass_for_a_loss_gets_a_warning(tmp_path, code, fields):
     usual = {"summary": {"ghosting": 0.0, "undershoot": 0.0}, "protocol": "one"}
     for i, row in enumerate(PEOPLE):
         own = usual | fields if i > 5 else usual
@@ -228,7 +229,8 @@ def test_a_misspelt_column_is_named(stored):
 
 
 @pytest.mark.slow
-def test_the_files_follow_the_study_or_are_withdrawn(out, found):
+def test_the_files_follow_the_study_or_are_withdrawn(out):
+    found = load_study(out).compare("group=HC", ["age"])
     assert write_cohort_files(out, ASKED)[1] == {}
     folder = out / FOLDER
     for name in ("effect", "z", "q", "n", "control_mean", "control_sd"):
@@ -240,7 +242,7 @@ def test_the_files_follow_the_study_or_are_withdrawn(out, found):
     np.testing.assert_allclose(stored["q"], found.regions["q"], rtol=1e-5)
     assert list(json.loads(page(folder / "regions.json"))) == list(stored)
     text = page(folder / "index.html")
-    assert text.count("<img") == 2 + 6
+    assert text.count("<img") == 3 + 6
     assert "6 patients with 6 controls" in text
     assert "linear model of group and age" in text
     assert "sub-06_ses-10</th><td>Another visit" in text
@@ -304,7 +306,7 @@ def test_a_stopped_run_leaves_no_stale_comparison(out):
     assert "out of date" in page(out / FOLDER / "index.html")
 
 
-def test_mixed_methods_are_told_with_their_remedy(tmp_path, caplog):
+def test_mixed_methods_are_logged_with_their_remedy(tmp_path, caplog):
     store_scan(tmp_path, "old", method=METHOD | {"denoising": 1})
     store_scan(tmp_path, "new")
     write_cohort_files(tmp_path, RunFacts(with_index=False))

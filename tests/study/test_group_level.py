@@ -10,7 +10,7 @@ from stored_scans import store_scan, write_table
 
 from dipy_spanreg import load_study
 
-COHORT = Path(__file__).parents[1] / "io" / "format_5_cohort"
+COHORT = Path(__file__).parents[1] / "store" / "format_5_cohort"
 REGIONS = "out/cohort_comparison/regions.tsv"
 
 
@@ -46,10 +46,11 @@ def test_a_misspelt_question_leaves_the_earlier_comparison(out, command, slip):
     assert table(REGIONS)[0]["n_controls"] == "3"
 
 
-def test_covariates_that_cost_the_z_scores_are_told(out):
+def test_covariates_that_cost_the_z_scores_get_a_warning(out):
     write_table(out / "excluded.tsv", [{"scan": "s1", "reason": "Consent"}])
-    with pytest.warns(UserWarning, match="z-score needs 4 controls, and there are 3"):
+    with pytest.warns(UserWarning):
         found = load_study(out).compare("group=HC", ["age"])
+    assert [x.code for x in found.warnings] == ["too_few_people"]
     assert found.region_z_scores["z"].isna().all()
 
 
