@@ -150,7 +150,7 @@ class Hypothesis:
     def _derivative(self, factor: Factor) -> _Difference:
         """Return the slope at the mean. It is exact up to the fourth power."""
         values, name = self._design.values(factor, {}).astype(float), factor.name
-        mean, step = values.mean(), 1e-3 * values.std()
+        mean, step = values.mean(), 0.01 * values.std()
         if len(distinct := np.unique(values)) == 2:  # These are two groups.
             self.required += [values == x for x in distinct]
         self.slope = self.slope or factor

@@ -11,9 +11,10 @@ from .record import is_file_name
 from .validation import stored_json, validate
 
 COMPARISON = "cohort_comparison"  # the folder
-OWN_FOLDER = re.compile(COMPARISON + "|cohort_model_.*_[0-9a-f]{6}")  # of the command
+# The folders that the command makes, and so keeps up to date.
+OWN_FOLDER = re.compile(COMPARISON + "|cohort_model_[^/]*_[0-9a-f]{6}")
 QUESTION_FILE = "comparison.json"
-FWHM = 6  # mm
+FWHM = 6.0  # mm
 _FORMAT_VERSION = 2
 
 
@@ -53,7 +54,8 @@ class Question:
         """The name of the folder in which the command keeps the answer."""
         if self.controls is not None:
             return COMPARISON
-        visits = self.change or (self.session or "",)
+        given = self.change or filter(None, [self.session])
+        visits = [f"ses-{x.removeprefix('ses-')}" for x in given]
         words = re.findall("[A-Za-z0-9-]+", " ".join([*self.test, *visits]))
         key = ascii(("".join(self.formula.split()), self.test, visits))
         digest = hashlib.sha256(key.encode()).hexdigest()[:6]

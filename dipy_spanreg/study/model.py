@@ -233,8 +233,8 @@ class ModelResults:
         Parameters
         ----------
         folder : str or Path
-            A folder of its own. If that is directly inside the study's, the cohort's
-            next run links to the page, and marks it once the study has changed.
+            A folder of its own. If that is one or two levels inside the study's, the
+            cohort's next run links to the page, and marks it if the study has changed.
 
         Returns
         -------

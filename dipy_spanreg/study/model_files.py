@@ -227,7 +227,8 @@ def _ignore_in_bids(out_dir: Path, folder: Path) -> None:
     """Tell the BIDS validator of a folder that the user named inside a derivative."""
     path = out_dir / ".bidsignore"
     if path.exists() and folder.is_relative_to(out_dir):
-        name = folder.relative_to(out_dir).as_posix()
+        parts = folder.relative_to(out_dir).parts
+        name = "/".join(parts) if parts[0].startswith("sub-") else parts[0]
         lines = read_text(path).splitlines()
         if not name.startswith("cohort_") and f"/{name}" not in lines:
             replace_file(path, "\n".join([*lines, f"/{name}", ""]).encode())

@@ -28,7 +28,8 @@ _LOGGED_BY_COHORT = ("not_comparable", "earlier_method", "scan_file_gone")
 
 
 def _folders(out_dir: Path) -> list[str]:
-    return sorted(x.parent.name for x in out_dir.glob(f"[!.]*/{QUESTION_FILE}"))
+    paths = (x for n in (1, 2) for x in out_dir.glob("[!.]*/" * n + QUESTION_FILE))
+    return sorted(x.parent.relative_to(out_dir).as_posix() for x in paths)
 
 
 def _answer(study: Contents, question: Question) -> ModelResults:

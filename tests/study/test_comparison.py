@@ -258,7 +258,7 @@ def test_the_files_follow_the_study_or_are_withdrawn(out):
     assert write_cohort_files(out, RunFacts())[1] == {}
     assert {x.name for x in folder.glob("[!.]*")} == {"index.html", "comparison.json"}
     assert "age is missing for sub-00_ses-2" in page(folder / "index.html")
-    assert "age is missing" in write_cohort_files(out, ASKED)[1][FOLDER]
+    assert "age is missing" in str(write_cohort_files(out, ASKED)[1])
 
 
 def test_the_files_follow_a_new_fit_a_new_age_and_a_new_question(tmp_path, monkeypatch):

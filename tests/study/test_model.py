@@ -34,7 +34,7 @@ AD = "group + age", ("group", "AD", "HC")
 
 
 def store_visit(out, i, visit, **fields):
-    """AD has lost 0.02 where X < 4, and gained 0.01 where X > 8. Treatment adds 0.01."""
+    """AD has lost 0.02 at X < 4, and gained 0.01 at X > 8. Treatment adds 0.01."""
     name, group, age, arm = PEOPLE.iloc[i]
     rng, is_ad = np.random.default_rng([i, visit]), group == "AD"
     usual = 0.2 - 0.001 * age + 0.01 * (visit == 2 and arm == "treated")
