@@ -1,4 +1,4 @@
-"""The false positives of the linear model, and the power that unequal variances cost."""
+"""The false positives of the linear model, and the power that HC2 costs."""
 
 import numpy as np
 import pandas as pd

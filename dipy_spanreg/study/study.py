@@ -322,6 +322,11 @@ class Study:
         if isinstance(scans, pd.DataFrame):
             scans = scans["scan"]
         if np.ndim(scans) and pd.api.types.infer_dtype(scans) == "boolean":
+            if len(scans) != len(table):
+                raise ValueError(
+                    f"scans has {len(scans)} values, and the study {len(table)} scans. "
+                    "Make the mask from Study.scans."
+                )
             kept = table["scan"][scans]
         else:
             names = set(_words(scans))

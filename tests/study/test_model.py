@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import warnings
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -188,6 +189,7 @@ def test_another_measure_is_tested_in_the_regions_alone(stored):
         ("age", {"measure": "wm_mfw_mean"}, "wm_mfw_mean"),
         ("age", {"measure": "name"}, "numbers in name"),
         ("age", {"scans": ["sub-99"]}, "sub-99"),
+        ("age", {"scans": [True]}, "24 scans"),
         ("age", {"scans": []}, "no scan"),
         ("age", {"change": ("ses-1", "1")}, "ses-1 twice"),
         ("age", {"change": ("ses-1", "ses-3")}, "ses-3"),
@@ -284,6 +286,7 @@ def test_results_are_not_saved_over_those_of_scans(out):
     assert contents(out) == before
 
 
+@pytest.mark.slow
 def test_questions_are_kept_side_by_side_and_follow_the_study(out, command):
     group = "out", "group", "--no_report"
     pair = "--model", "group + age", "--test", "group", "AD", "HC", "--session", "2"
@@ -321,6 +324,15 @@ def test_flags_that_make_no_question_are_refused(out, command, flags):
     before = contents(out)
     assert command("out", "group", *flags.split())[0] == 1
     assert contents(out) == before
+
+
+def test_a_stored_model_is_remade(out, command):
+    """The fixture was written once, in format 2. It must never be made again."""
+    fixture = Path(__file__).parents[1] / "store" / "format_2_model"
+    shutil.copytree(fixture, out, dirs_exist_ok=True)
+    assert command("out", "group", "--no_report")[0] == 0
+    (path,) = out.glob("cohort_model_*/regions.tsv")
+    assert float(table(path)[0]["effect"]) == pytest.approx(0.01, rel=0.1)
 
 
 @pytest.mark.slow
