@@ -16,7 +16,7 @@ _NAMES = {
     "preprocess": ("Acquisition", "brain_mask", "estimate_acquisition"),
     "reconst": ("Flag", "ProtocolWarning", "SpanRegT2Fit", "SpanRegT2Model", "assess"),
     "io": ("load_fit", "load_scan"),
-    "study": ("Comparison", "Study", "load_study"),
+    "study": ("Comparison", "ModelResults", "Study", "load_study"),
     "pipeline": ("Result", "process"),
 }
 
@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from .preprocess import Acquisition, brain_mask, estimate_acquisition
     from .reconst import Flag, ProtocolWarning, SpanRegT2Fit, SpanRegT2Model, assess
     from .relaxometry import Pool, TissuePrior
-    from .study import Comparison, Study, load_study
+    from .study import Comparison, ModelResults, Study, load_study
 else:
     # Nothing slow is imported at once, so that the command can catch Ctrl-C early.
     __getattr__ = lazy_names(
@@ -54,6 +54,7 @@ __all__ = [
     "Acquisition",
     "Comparison",
     "Flag",
+    "ModelResults",
     "Notice",
     "Pool",
     "ProtocolWarning",

@@ -398,7 +398,7 @@ _STUDY = {
     ),
     "no_baseline": _correct(
         "A person's first visit is excluded or missing, so the person was left out.",
-        "Restore that visit, or compare one session.",
+        "Restore that visit, or name one session with --session.",
     ),
     "no_white_matter": _warn(
         "No scan has a mask of white matter, so regions are compared as a whole.",

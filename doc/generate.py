@@ -19,7 +19,7 @@ Each check has one of three outcomes.
 
 A stopped scan leaves its reason in `spanreg_stopped.txt`, and a picture of the evidence beside it,
 unless its folder has earlier results. The rest of a cohort goes on, and the index lists the scan. In
-Python, `process` and `Study.compare` raise a `ValueError` that has the `codes`. `SpanRegT2Model.fit`,
+Python, `process`, `Study.model` and `Study.compare` raise a `ValueError` that has the `codes`. `SpanRegT2Model.fit`,
 `assess` and `load_scan` only warn.
 
 What you state stands. A `--myelin_window`, given or saved, never stops a scan, and nor does the misfit
@@ -51,8 +51,13 @@ _TABLES = {
         columns.LESION_COLUMNS | columns.TRACK_COLUMNS,
     ),
     "A comparison": (
-        "These are in `cohort_comparison/regions.tsv` and `Comparison.regions`.",
+        "These are in the `regions.tsv` of a comparison or a model, and in its "
+        "attribute `regions`.",
         columns.COMPARISON_COLUMNS,
+    ),
+    "Clusters": (
+        "These are in `clusters.tsv`, and in the attribute `clusters`.",
+        columns.CLUSTER_COLUMNS,
     ),
     "Each person's z-scores": (
         "These are in `cohort_comparison/region_z_scores.tsv` and "

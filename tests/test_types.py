@@ -84,6 +84,7 @@ def test_process_takes_each_flag_that_is_about_one_scan():
     of_reading = inspect.signature(dipy_spanreg.load_scan).parameters
     of_runs = {"participant_label", "demo", "build_cache", "scheduler", "no_report"}
     of_runs |= {"controls", "covariates", "without_lesions", "skip_bids_validator"}
+    of_runs |= {"model", "test", "change", "session"}
     expected = {x for x in FLAGS if not x.startswith("out_")} - {*of_reading, *of_runs}
     assert expected <= set(inspect.signature(process).parameters)
 

@@ -15,11 +15,6 @@ from ..stats.columns import SCAN_COLUMNS, sidecar_of
 from .contents import Contents
 
 
-def rows_of(frame: pd.DataFrame) -> pd.DataFrame:
-    """Return the table as it is."""
-    return frame
-
-
 def write_table(path: Path, table: pd.DataFrame, meanings: Mapping[str, Any]) -> None:
     """Write a table and the sidecar of its columns. If it is empty, remove both."""
     content = sidecar = None

@@ -59,9 +59,9 @@ def tissues(brain):
     return labels, brain.like(ndimage.binary_fill_holes(labels > 0)).depth()
 
 
-def segmented(brain, values, wet=None):
+def segmented(brain, values, csf_like=None):
     stripped = AffineFit(brain, np.eye(4), 1.0)
-    return white_fraction(brain.like(np.float32(values)), stripped, wet=wet)
+    return white_fraction(brain.like(np.float32(values)), stripped, csf_like=csf_like)
 
 
 def test_wide_ventricles_do_not_hide_t1_weighting(brain, tissues):

@@ -16,7 +16,7 @@ from helpers import MAIN, TIMES, contents, page, python, read, record, save
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from dipy_spanreg import SpanRegT2Model
-from dipy_spanreg.batch import cluster, resources, workers
+from dipy_spanreg.batch import cluster, protocols, resources, workers
 from dipy_spanreg.io.find.series import find_series
 from dipy_spanreg.reconst.engines import Engine
 from dipy_spanreg.sims import brain_phantom
@@ -206,7 +206,7 @@ def test_no_worker_outlives_a_stopped_run(held_run, how):
         output = held_run.communicate(timeout=120)[0]
         assert held_run.returncode == 130
         assert "Traceback" not in output
-        assert not list(Path("out").glob("*/.spanreg.*"))
+        assert not list(Path("out").glob("*/.spanreg.partial"))
 
     def have_ended():
         return not any(x.is_running() and x.status() != "zombie" for x in children)
@@ -239,6 +239,15 @@ except workers.TerminatedWorkerError:
     print("died")
 """)
     assert (result.stdout, result.stderr) == ("died\n", "")
+
+
+def test_a_task_carries_only_the_first_scans_of_each_protocol(tmp_path, monkeypatch):
+    monkeypatch.setattr(protocols, "_MAX_CANDIDATES", 2)
+    for name, spacing in zip("abcde", (10, 10, 10, 8, 10), strict=True):
+        times = [spacing * i / 1000 for i in range(1, 9)]
+        save(tmp_path / f"{name}.nii", np.ones((2, 2, 1, 8)), EchoTime=times)
+    kept = protocols.first_of_each_kind(find_series([tmp_path]))
+    assert [x.name for x in kept] == ["a", "b", "d"]
 
 
 LOCK, STAGE = "a/.spanreg.lock", "a/.spanreg.partial/mwf.nii.gz"

@@ -91,7 +91,7 @@ def test_a_gradient_echo_scan(command, tmp_path, data, sequence, kernel):
     fields = {"EchoTime": list(TIMES / 1000), "ScanningSequence": sequence}
     _, output = command(save(tmp_path / "a.nii", data, **fields), "--no_report")
     assert record()["kernel_used"] == kernel
-    assert ("no spin-echo MWF" in output) == (kernel != "epg")
+    assert ("not a spin-echo MWF" in output) == (kernel != "epg")
 
 
 @pytest.mark.parametrize(

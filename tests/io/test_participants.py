@@ -30,7 +30,7 @@ def test_as_people_save_it(tmp_path, text, encoding):
         ("participant_id\tgroup\nsub-1\ta\tb", "does not match"),
         ("participant_id\tgroup\tage\nsub-1 a 40", "does not match"),
         ('participant_id,a,b\nsub-1,",1\nsub-2,",2', "stray quote"),
-        ("participant_id\ta\ta\nsub-1\t1\t2", "one title"),
+        ("participant_id\ta\ta\nsub-1\t1\t2", "same name"),
     ],
 )
 def test_what_would_put_a_person_in_the_wrong_group(tmp_path, text, cause):

@@ -142,4 +142,4 @@ def test_the_result_has_the_accepted_checks_and_the_space(tmp_path):
     assert "not_white_matter" in codes(result.warnings)
     result.save(tmp_path / "out")
     assert record(tmp_path / "out")["image_spaces"]["lesions"] == "scan"
-    assert "is in the space of the scan" in page(tmp_path / "out/report.html")
+    assert "in the space of the scan" in page(tmp_path / "out/report.html")

@@ -129,7 +129,7 @@ def test_a_smooth_map_in_bytes_is_a_mask_from_half_and_a_faint_one_is_refused(re
     stored = np.rint(255 * soft)
     assert np.array_equal(read("mask", stored).mask.values, stored > 127)
     for scale in (0.4, 1000):
-        with pytest.raises(ValueError, match="counts from 0.5"):
+        with pytest.raises(ValueError, match="graded"):
             read("mask", scale * soft)
     assert np.array_equal(read("mask", 0.3 * MASK).mask.values, MASK)
 

@@ -225,7 +225,8 @@ def test_an_earlier_method_is_skipped_and_takes_nothing_until_forced(
         del stored["method"]
         Path(f"out/{name}/spanreg.json").write_text(json.dumps(stored))
     status, output = command(a, b, *words)
-    assert status == 0 and "2 skipped" in output and output.count("and gain:") == 1
+    assert status == 0 and "2 skipped" in output
+    assert command.codes.count("earlier_method") == 1
     before = every_byte("out")
     Path("names.tsv").write_text("1\tall")
     assert command(a, b, *words, "--label_names", "names.tsv")[0] == 1

@@ -199,8 +199,8 @@ def test_a_cohort_that_is_not_bids_has_covariates_and_exclusions(run):
     line = "a.nii b.nii c.nii --echo_spacing 10 --out_dir out --controls group=HC"
     status, output = run(line)
     assert status == 0
-    assert "An effect needs 3 people" in output
-    assert "compared by mwf_mean" in output
+    assert "too_few_people" in command.codes
+    assert "no_white_matter" in command.codes
     found = [(x["scan"], x["participant_id"], x["group"]) for x in table(TABLE)]
     assert found == [("a", "sub-1", "HC"), ("b", "sub-2", "MS")]
     assert table("out/cohort_comparison/regions.tsv")[0]["effect"] == "n/a"

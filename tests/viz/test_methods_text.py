@@ -10,7 +10,7 @@ from dipy_spanreg.store.record import METHOD, RegistrationRecord, model_record
 from dipy_spanreg.store.sources import RegionSources
 from dipy_spanreg.store.steps import Steps
 from dipy_spanreg.store.summary import Summary
-from dipy_spanreg.viz.methods_text import methods_text, study_methods_text
+from dipy_spanreg.viz.methods_text import methods_text
 
 LESIONS, NESMA = (
     {"summary": Summary(lesion_ml=2.0)},
@@ -59,19 +59,3 @@ def test_the_extensions_of_the_model(keywords, words):
     for each in model, SpanRegT2Model(TIMES, **keywords):
         text, _ = methods_text(model_record(each), each.settings)
         assert (words in text) == (each is not model)
-
-
-@pytest.mark.parametrize(
-    ("measure", "words"), [("wm_mwf_mean", "white matter"), ("mwf_mean", "voxels")]
-)
-def test_what_a_region_was_compared_by(model, measure, words):
-    counts = {"n_controls": 3, "n_patients": 3, "n_unlike": 0}
-    text, _ = study_methods_text(
-        model_record(model),
-        model.settings,
-        **counts,
-        covariates=[],
-        fwhm=None,
-        measure=measure,
-    )
-    assert f"the mean MWF of its {words}." in text

@@ -59,7 +59,7 @@ def test_the_report_leads_with_the_mwf_and_shows_registration_and_coverage(tmp_p
     (rigid,) = result.registrations
     page = (tmp_path / "report.html").read_text("utf-8")
     sections = re.findall(r'<h2 id="(\w+)"', page)
-    assert sections[:5] == ["summary", "mwf", "checks", "registration", "maps"]
+    assert sections[:5] == ["summary", "mwf", "checks", "registration", "regions"]
     assert re.findall(r'<a href="#(\w+)"', page) == sections
     assert f'"warning">Score {rigid.score:.2f}' in page and rigid.warnings[0] in page
     assert 'alt="To the structural image"' in page and 'alt="Histogram' in page

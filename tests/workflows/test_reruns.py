@@ -125,9 +125,8 @@ def test_a_killed_run_looks_unfinished_and_is_redone(command, scan, fit, during)
     assert python(KILLED, during, *scan, *OUT).returncode == -9
     assert stamps() and not {"mwf.nii.gz", "spanreg.json"} & set(stamps())
     assert command(*scan, *OUT)[0] == 0
-    assert np.array_equal(load_fit("out").mwf, fit.mwf) and not list(
-        Path("out").glob(".*")
-    )
+    assert np.array_equal(load_fit("out").mwf, fit.mwf)
+    assert {x.name for x in Path("out").glob(".*")} <= {".spanreg.lock"}
 
 
 @pytest.mark.slow

@@ -340,7 +340,7 @@ def _input_warnings(
             Notice(
                 "gradient_echo",
                 "The files say that this is a gradient-echo scan. It decays by T2*, so "
-                "its MWF is not a spin echo's, and the EPG kernel does not apply.",
+                "this is not a spin-echo MWF, and the EPG kernel does not apply.",
             )
         )
     elif train and not spacing and train[1][0] > 1:
