@@ -191,7 +191,7 @@ def test_edited_covariates_are_read_also_after_the_dataset_has_moved(run):
 
 
 @pytest.mark.slow
-def test_a_cohort_that_is_not_bids_has_covariates_and_exclusions(run):
+def test_a_cohort_that_is_not_bids_has_covariates_and_exclusions(run, command):
     exclude("c")
     Path("out/participants.tsv").write_text(
         "scan,participant_id,group\na,sub-1,HC\nb,sub-2,MS\n"

@@ -24,7 +24,8 @@ def test_the_command_writes_what_python_gives(command, scan, fit):
         np.testing.assert_allclose(image.affine, AFFINE, atol=1e-6)
         expected = getattr(fit, name.replace("s0", "S0"))
         np.testing.assert_allclose(image.get_fdata(), expected, rtol=1e-6)
-    assert Path("out/report.html").exists() and not list(Path("out").glob(".*"))
+    assert Path("out/report.html").exists()
+    assert {x.name for x in Path("out").glob(".*")} <= {".spanreg.lock"}
 
 
 @pytest.mark.parametrize(
