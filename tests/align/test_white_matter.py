@@ -63,7 +63,7 @@ def test_the_white_matter_of_a_patient(patient, rigid, marked):
 @pytest.mark.slow
 def test_a_coils_gain_does_not_move_the_classes(rigid):
     image, stripped = rigid._target, rigid._stripped
-    points = image.points() - stripped.brain.middle()
+    points = image.points() - stripped.brain.centroid()
     gain = np.exp(points[..., 1] / 300 + (points**2).sum(axis=-1) / 150**2)
     plain, uneven = (
         white_fraction(image.like(np.float32(image.values * x)), stripped).values > 0.5
