@@ -15,6 +15,7 @@ from dipy_spanreg.store.layout import Layout
 from dipy_spanreg.store.maps import write_image
 from dipy_spanreg.store.record import model_record
 from dipy_spanreg.store.sources import RegionSources
+from dipy_spanreg.store.summary import Summary
 
 _RUN = """
 import sys, time
@@ -43,7 +44,8 @@ def _write_study(out: Path, count: int) -> None:
             write_image(destination, "space-MNI_wm_mwf", mwf, template)
             write_image(destination, "space-MNI_wm_weight", weight, template)
             fields = {"regions_from": RegionSources(template="MNI152"), "name": name}
-            destination.publish(model_record(model, scan_id=name, **fields))
+            fields |= {"scan_id": name, "summary": Summary(voxels=1, median_snr=200.0)}
+            destination.publish(model_record(model, in_cohort=True, **fields))
         group, site = ("control", "MCI", "AD")[i % 3], "ABCDE"[i % 5]
         rows.append(f"{name}\t{group}\t{age}\t{'FM'[i % 2]}\t{site}")
     (out / "participants.tsv").write_text("\n".join(rows))
