@@ -40,7 +40,6 @@ from .table import write_table
 if TYPE_CHECKING:
     from ..viz.comparison import Slices
     from ..viz.people import Panel
-    from .model import ModelResults
 
 
 class Extras(NamedTuple):
@@ -54,7 +53,7 @@ class Extras(NamedTuple):
 class Answer(NamedTuple):
     """Some results, with what they were made from."""
 
-    results: "ModelResults"
+    results: Any  # a ModelResults, whose module imports this one
     sample: Sample
     design: Design
     hypothesis: Hypothesis
