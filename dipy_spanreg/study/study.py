@@ -9,7 +9,7 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 
-from .._notices import known_codes
+from .._notices import Notice, known_codes
 from .._types import FilePath
 from ..io.catalogue import IN_TEMPLATE, MNI
 from ..stats.column_types import as_text
@@ -411,7 +411,8 @@ def load_study(folder: FilePath) -> Study:
     if members.unreadable:
         raise members.unreadable
     for name, reason in members.left_out.items():
-        warnings.warn(f"{name} was left out of the study: {reason}", stacklevel=2)
+        text = f"{name} was left out of the study: {reason}"
+        warnings.warn(Notice("scan_left_out", text), stacklevel=2)
     if not (members.scans or members.excluded or members.left_out):
         raise FileNotFoundError(
             f"{path} holds no finished scan. Name the folder that dipy_fit_spanreg or "
