@@ -29,8 +29,8 @@ _GHOSTS = 0.2  # of the bright tissue: darker voxels may be ghosts in the air
 _DIMMEST = 0.01  # of the brightest voxels: the head under a surface coil
 # The dura and the sinuses have water of a very short T2, and read as myelin. A voxel of
 # the surface is left out if its first echo exceeds what the later ones predict by this
-# much more than the brain's does. In the log; myelin water gives up to 0.1.
-_DURA_EXCESS = 0.15
+# much more than the brain's does. In the log; white matter's myelin gives about half.
+_DURA_EXCESS = 0.08
 _DURA_DEPTH = 4.0  # mm
 _DURA_DELAYS = 25.0, 55.0  # ms after the first echo, of the echoes that predict it
 # What is found is taken for a brain if most of it has a brain's T2, some has the far
