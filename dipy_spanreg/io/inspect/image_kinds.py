@@ -76,7 +76,7 @@ def _is_scattered(values: Array) -> bool:
 def _probability_scale(values: Array, is_whole: bool) -> int | None:
     """Return the value that means a probability of 1, if these are probabilities."""
     has_ringing = bool(values.min() < 0)
-    top = float(max(values.max(), -2 * values.min()))
+    top = max(float(values.max()), -2 * float(values.min()))
     scale = next((x for x in _SCALES if top <= _MAX_ON_SCALE[has_ringing] * x), None)
     if scale is None or scale == 1:
         return scale
