@@ -86,15 +86,18 @@ def check_extent(shape: tuple[int, ...], affine: Array, name: str) -> None:
         )
 
 
-def make_header(shape: tuple[int, ...], affine: Array, like: Any = None) -> Any:
+def make_header(
+    shape: tuple[int, ...], affine: Array, like: Any = None, unit: str = ""
+) -> Any:
     """Return a float32 header that copies only the geometry of `like`.
 
-    The affine is in mm.
+    The affine is in mm. Viewers show the `unit` as the image's description.
     """
     wide = max(shape) > 32767 or isinstance(like, nib.Nifti2Header)
     header = nib.Nifti2Header() if wide else nib.Nifti1Header()
     header.set_data_dtype(np.float32)
     header.set_data_shape(shape)
+    header["descrip"] = f"unit: {unit}" if unit else ""
     if isinstance(like, nib.Nifti1Header):
         for field in _GEOMETRY:
             header[field] = like[field]

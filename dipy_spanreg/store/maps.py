@@ -58,15 +58,15 @@ def write_maps(
     mask = as_volume(fit.mask, len(fit.shape))
 
     def write(key: str) -> None:
+        factor, unit = stored_unit(key, bool(destination.layout.entities))
         if key in ("t2_distribution", "alpha", "predicted"):
             values = stored_rows(fit, key)
             shape, volumes = (*mask.shape, values.shape[1]), _scatter(values, mask)
         else:
             values = extra[key] if key in extra else get_map(fit, key)
-            values = values * stored_unit(key, bool(destination.layout.entities))[0]
-            shape, volumes = mask.shape, iter([values.reshape(mask.shape)])
+            shape, volumes = mask.shape, iter([(values * factor).reshape(mask.shape)])
         with destination.create(key) as file:
-            write_volumes(file, make_header(shape, affine, like), volumes)
+            write_volumes(file, make_header(shape, affine, like, unit), volumes)
 
     joblib.Parallel(min(threads, 4), backend="threading")(
         map(joblib.delayed(write), keys)
@@ -77,9 +77,10 @@ def write_image(
     destination: Destination, key: str, values: Array, reference: Reference
 ) -> None:
     """Write one volume, of labels or in a fit's units, on a reference's grid."""
-    header = make_header(values.shape, *geometry_of(reference))
+    factor, unit = stored_unit(key, bool(destination.layout.entities))
+    header = make_header(values.shape, *geometry_of(reference), unit)
     if values.dtype.kind == "f":
-        values = values * stored_unit(key, bool(destination.layout.entities))[0]
+        values = values * factor
     else:
         header.set_data_dtype(values.dtype)
     with destination.create(key) as file:

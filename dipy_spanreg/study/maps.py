@@ -9,12 +9,13 @@ import nibabel as nib
 
 from .._notices import Notice
 from .._types import Array
-from ..io.catalogue import IN_TEMPLATE
+from ..io.catalogue import IN_TEMPLATE, stored_unit
 from ..io.geometry import make_header
 from ..io.text import json_bytes
 from ..io.write.files import replace_own_file
 from ..io.write.nifti import image_bytes
 from ..stats.group_maps import group_maps
+from ..store.record import RECORD
 from ..store.saved import SavedScan
 
 logger = logging.getLogger(__name__)
@@ -58,13 +59,18 @@ def write_cohort_maps(
 
     found = group_maps(maps())
     like: nib.Nifti1Header = next(iter(chosen.values())).read_map(_MASK)[1]
-    header = make_header(found.mean.shape, like.get_best_affine(), like)
-    for name, values in zip(COHORT_MAPS.values(), found, strict=True):
-        replace_own_file(out_dir / name, image_bytes(values, header))
+    # They have the unit of the scans' own maps, which is percent in BIDS.
+    factor, unit = stored_unit(
+        _MWF, any(x.path.name != RECORD for x in chosen.values())
+    )
+    for (kind, name), values in zip(COHORT_MAPS.items(), found, strict=True):
+        scale, own_unit = (1, "scans") if kind == "count" else (factor, unit)
+        header = make_header(values.shape, like.get_best_affine(), like, own_unit)
+        replace_own_file(out_dir / name, image_bytes(scale * values, header))
     about = {
         "Description": "The mean, the SD (with n - 1) and the count of the scans' MWF, "
         "over those that cover each voxel.",
-        "Units": "fraction",
+        "Units": unit,
         "Scans": list(chosen),
     }
     replace_own_file(sidecar, json_bytes(about))

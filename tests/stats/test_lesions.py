@@ -13,6 +13,12 @@ def line(*values):
     return np.repeat(np.int32(values), 4).reshape(-1, 1, 1)
 
 
+def test_numbered_lesions_may_be_bytes():
+    numbers = np.zeros((9, 9, 9), np.uint8)
+    numbers[1:3, 1:3, 1:3], numbers[6:8, 6:8, 6:8] = 1, 2
+    assert np.array_equal(contents_of(numbers, np.ones(3)).values, numbers)
+
+
 def test_a_plain_mask_is_split_into_parts_that_may_touch_at_a_corner():
     mask = np.zeros((5, 5, 5), bool)
     mask[0, 0, 0] = mask[1, 1, 1] = mask[4, 4, 4] = True

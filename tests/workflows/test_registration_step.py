@@ -113,19 +113,20 @@ def test_a_bids_study_to_its_table_and_maps(command, tmp_path, monkeypatch):
         and meanings["ie_t2_sd"]["Units"] == "ms"
     )
 
-    both = np.ma.array(in_template)
+    both = 100 * np.ma.array(in_template)  # as BIDS has a person's map
     expected = {"mean": both.mean(0), "sd": both.std(0, ddof=1), "count": both.count(0)}
     for name, values in expected.items():
         found = read(f"out/cohort_space-MNI_mwf_{name}.nii.gz")
-        np.testing.assert_allclose(found, np.ma.filled(values, 0), atol=1e-5)
+        np.testing.assert_allclose(found, np.ma.filled(values, 0), atol=1e-3)
     image = nib.load("out/cohort_space-MNI_mwf_mean.nii.gz")
+    assert image.header["descrip"] == b"unit: percent"
     capsule, ventricle = (
         image.dataobj[
             tuple(np.rint(np.linalg.solve(image.affine, [*x, 1])[:3]).astype(int))
         ]
         for x in ([26, -14, 32], [8, 8, 14])
     )
-    assert image.header["sform_code"] == 4 and capsule > 0.07 > ventricle
+    assert image.header["sform_code"] == 4 and capsule > 7 > ventricle
     plotting.plot_stat_map(image).close()
     index = page("out/index.html")
     assert index.count("<img") == 3 and 'href="cohort_regions.tsv"' in index
