@@ -78,7 +78,7 @@ def test_the_generated_pages_are_up_to_date():
 
 
 @pytest.mark.slow
-def test_getting_started_leads_to_its_three_findings(command):
+def test_getting_started_leads_to_its_findings(command):
     names = {}
     for kind, block in re.findall(r"(?s)```(\w+)\n(.*?)```", PAGES[START]):
         if kind == "python":
@@ -88,7 +88,7 @@ def test_getting_started_leads_to_its_three_findings(command):
             status, output = command(*words, "--n_jobs", 1)
             assert status == 0, output
             assert "WARNING" not in output
-    found, change = names["found"], names["change"].mean()
+    found, change = names["found"], names["lesions"].mean()
     middle = tuple(
         np.linalg.solve(found.effect.affine, [28, -14, 32, 1])[:3].astype(int)
     )
@@ -99,6 +99,10 @@ def test_getting_started_leads_to_its_three_findings(command):
     assert change["sub-8_ses-2"] - change["sub-8_ses-1"] == pytest.approx(
         0.04, abs=0.012
     )
+
+    assert names["slope"].regions["effect"].median() == pytest.approx(-0.0005, rel=0.3)
+    assert names["change"].effect.dataobj[middle] == pytest.approx(0.045, abs=0.02)
+    names["slope"].save("study/cohort_model_age")
 
     Path("study/excluded.tsv").write_text("scan\treason\nsub-1\tIt moved.\n")
     assert command("bids", "study", "group")[0] == 0
