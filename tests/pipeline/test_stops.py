@@ -9,6 +9,7 @@ import pytest
 from helpers import (
     PLAIN,
     TIMES,
+    assert_valid_bids,
     contents,
     page,
     read,
@@ -293,3 +294,25 @@ def test_a_datasets_t1w_serves_its_regions(tmp_path, given, is_used):
     scan = load_scan(sorted(anat.glob("*MESE.nii.gz")))
     inputs = load_inputs(scan, make_recipe(given, None, Engine()))
     assert (inputs.regions.anat is not None) == is_used
+
+
+@pytest.mark.slow
+def test_a_study_with_stops_and_models_is_valid_bids(command, tmp_path):
+    scans = {f"sub-{i}": echoes(seed=i) for i in range(1, 7)}
+    scans["sub-7"] = SWAPPED
+    scans["sub-8"] = echoes(seed=8)[..., [1, 0, *range(2, 32)]]
+    raw = save_dataset(tmp_path / "raw", scans)
+    rows = [f"sub-{i}\t{'ab'[i % 2]}\t{20 + 5 * i}\n" for i in range(1, 9)]
+    (raw / "participants.tsv").write_text("participant_id\tarm\tage\n" + "".join(rows))
+    white = save(tmp_path / "white.nii", 1.0 * WHITE)
+    words = raw, "out", "participant", *QUICK, "--no_report", "--n_jobs", 1
+    words += "--labels", white, "--white_matter", white
+    assert command(*words)[0] == 1
+    accepted = "--participant_label", 7, "--accept", "echoes_swapped"
+    assert command(*words, *accepted)[0] == 0
+    for name in ("age", "arm"):
+        assert command(raw, "out", "group", "--model", name, "--test", name)[0] == 0
+    assert len(list(Path("out").glob("cohort_model_*/regions.tsv"))) == 2
+    assert len(list(Path("out/sub-8").rglob("*stopped.txt"))) == 1
+    assert len(list(Path("out").rglob("*_MWFmap.nii.gz"))) == 7
+    assert_valid_bids("out")
