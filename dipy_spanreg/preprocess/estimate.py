@@ -17,7 +17,6 @@ from .pulse_choice import (
     Evidence,
     Unknowns,
     choose_pulses,
-    contradicts_coils,
     lacks_first_echo,
 )
 from .pulse_search import neighbours
@@ -69,7 +68,10 @@ def _check_protocol(samples: Sequence[ScanSample]) -> None:
 
 
 def _coils(samples: Sequence[ScanSample]) -> tuple[int, list[str]]:
-    """Return the median number of coils, or 1 and a note."""
+    """Return the median number of coils, or 1 and a note.
+
+    The fit of tissue cannot judge it: with one coil, free water mimics a true floor.
+    """
     counts = sorted(x.n_coils for x in samples if not x.coil_doubt)
     if not counts:
         return 1, [f"One coil is assumed, because {samples[0].coil_doubt}."]
@@ -176,16 +178,6 @@ def study_acquisition(
     else:
         coils, notes = whole_number(n_coils, "n_coils", 1, MAX_COILS), []
     reason = _why_no_search(samples, spacing)
-    evidence = None
-    if is_auto(n_coils) and coils > 1 and not reason:
-        evidence, one = (Evidence(samples, unknowns, t1, x) for x in (coils, 1))
-        rough = min(unknowns.rough(), key=evidence.averaged.score)
-        if contradicts_coils(evidence, one, rough):
-            evidence, coils = one, 1
-            notes.append(
-                "One coil is assumed, because the tissue fits worse with the floor "
-                "that the background suggests."
-            )
     if reason and (profile or control):
         notes.append(f"The pulses were not estimated, because {reason}.")
     given = Acquisition(
@@ -198,7 +190,7 @@ def study_acquisition(
     if reason or not (profile or control):
         return given
 
-    evidence = evidence or Evidence(samples, unknowns, t1, coils)
+    evidence = Evidence(samples, unknowns, t1, coils)
     best, closest = choose_pulses(evidence, unknowns)
     if lacks_first_echo(evidence, unknowns, closest):
         return dataclasses.replace(

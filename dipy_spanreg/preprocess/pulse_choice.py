@@ -30,7 +30,6 @@ _LARGE_GAIN = 1.35
 # leave unexplained. Real 3-D scans reach 3.
 _REMOVED_OVER_LEFT = 10.0
 _AVERAGED_GAIN = 2.0  # They must also gain this much there, or it may be chance.
-_CLEAR_LOSS = 0.5  # the gain of coils below which the tissue contradicts the background
 _SLIGHT_GAIN = 1.05  # enough where other evidence points the same way
 _PROMISING_GAIN = 1.02  # of a rough trial, for a search to follow
 # A missing first echo is named if it explains this share of what the best pulses do, in
@@ -129,7 +128,7 @@ class Evidence:
     def _single_misfit(self, pulses: Pulses) -> Array:
         return self._misfit(self.single.residuals(pulses, self._around))
 
-    def averaged_misfit(self, pulses: Pulses) -> Array:
+    def _averaged_misfit(self, pulses: Pulses) -> Array:
         """Return the squared misfit of each usual averaged decay, as it is fitted."""
         return self._misfit(self.averaged.residuals(pulses))
 
@@ -137,7 +136,7 @@ class Evidence:
         """Say for each half whether pulses leave little of the rival's misfit."""
         if self.averaged is self.single:
             return np.zeros(2, bool)
-        ours, theirs = self.averaged_misfit(pulses), self.averaged_misfit(rival)
+        ours, theirs = self._averaged_misfit(pulses), self._averaged_misfit(rival)
         noise = self.averaged.residual_dof * self._mean_variance[self.averaged.kept]
         gain, left = _halves(theirs / ours), _halves(1 - noise / ours)
         return (gain > _AVERAGED_GAIN) & (gain - 1 > _REMOVED_OVER_LEFT * left)
@@ -159,16 +158,6 @@ class Evidence:
         gain = _halves(self._single_misfit(rival) / self._single_misfit(pulses))
         is_complete = (gain > 1) & self._explains_misfit(pulses, rival)
         return bool(((gain > _LARGE_GAIN) | is_complete).all())
-
-
-def contradicts_coils(several: Evidence, one: Evidence, pulses: Pulses) -> bool:
-    """Say whether a half of the tissue fits clearly worse with the floor of the coils.
-
-    Their evidence lies in the background: in tissue, CSF can mimic a floor.
-    """
-    one.averaged.kept = several.averaged.kept
-    gain = _halves(one.averaged_misfit(pulses) / several.averaged_misfit(pulses))
-    return bool((gain < _CLEAR_LOSS).any())
 
 
 def choose_pulses(evidence: Evidence, unknowns: Unknowns) -> tuple[Pulses, Pulses]:
