@@ -330,6 +330,10 @@ _STUDY = {
         "An age such as 89+ was counted as 89.",
         "Give the true age, if you may.",
     ),
+    "category_of_one": _warn(
+        "Only one person has some value of a column of categories.",
+        "Correct it if it is a slip. Otherwise, merge it with another category.",
+    ),
     "controls_lack_covariate": _warn(
         "The controls do not show the effect of a covariate, such as one site's.",
         "Leave that covariate out to get those people's z-scores.",
@@ -406,8 +410,12 @@ _STUDY = {
     ),
     "not_comparable": _stop(
         "The scans of a comparison differ in method, settings or regions, or one is a "
-        "copy or failed a check.",
+        "copy, failed a check or was replaced in its dataset.",
         "Do what the error says, which is mostly to fit all scans with --force.",
+    ),
+    "overruled_scan": _warn(
+        "A model uses a scan that was fitted only because of --accept.",
+        "See whether the finding holds without it.",
     ),
     "not_in_template": _warn(
         "Some scans have no white matter in the template's space.",

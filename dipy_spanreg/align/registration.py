@@ -15,6 +15,7 @@ from tqdm import tqdm
 
 from .._notices import Notice
 from .._types import Array, FilePath
+from ..io.geometry import same_grid
 from ..io.inspect.maps import on_scan_grid
 from ..io.read.maps import read_map
 from ..preprocess.arrays import label_shares, on_grid
@@ -348,6 +349,16 @@ def labels_to_target(registration: Registration, labels: Array) -> nib.Nifti1Ima
     for flat, points in registration._grid_in_scan(grid):
         moved.flat[flat] = registration._scan.like(labels).nearest(points)
     return registration._image(moved, grid)
+
+
+def has_target_grid(registration: Registration, image: ImageSource) -> bool:
+    """Say whether an image has the target's own grid, where that is known."""
+    volume = read_volume(image, "The map")
+    try:
+        grid = registration._target_grid
+    except ValueError:
+        return False
+    return same_grid(volume.values.shape, volume.affine, grid.values.shape, grid.affine)
 
 
 def target_on_grid(registration: Registration, like: Any) -> Array:

@@ -13,7 +13,8 @@ from .column_types import as_text, is_age
 from .columns import SCAN_COLUMNS
 
 _MISSING_CODE = r"-?(99+|99+[5-8]|666+|777+|888+)(\.9+)?|-(77|88|9\d|1000+)"
-_MAX_INFANT_AGE, _MAX_AGE = 4, 125  # years
+_MAX_INFANT_AGE, _ADULT_AGE, _MAX_AGE = 4, 18, 125  # years
+_MIN_AGES = 6  # people, from which one age can stand out
 _MIN_WORD = 5  # letters. Shorter names often differ by one letter, as PPMS and SPMS do.
 _CONTROLS = re.compile(
     r"(healthy|normal)?(control|ctrl|volunteer)s?|healthy|normal"
@@ -53,6 +54,28 @@ def _missing_codes(name: str, numbers: pd.Series) -> pd.Series:
     if is_age(name) and (numbers > _MAX_AGE).mean() < 0.2:  # The unit is years.
         found |= _distances(numbers, numbers > _MAX_AGE) > 0.5
     return numbers[found]
+
+
+def _check_decimal_point(people: pd.DataFrame, name: str) -> None:
+    """Refuse the only child among adults, if ten times its age would suit them."""
+    ages = np.sort(people[name].to_numpy(float))
+    if ages.size < _MIN_AGES or ages[1] < max(_ADULT_AGE, 3 * ages[0]):
+        return
+    if ages[1] <= 10 * ages[0] <= min(ages[-1], _MAX_AGE):
+        raise ValueError(
+            f"{name} seems to have a misplaced decimal point: "
+            f"{_holder(people, name, ages[0])}, and all others are adults. Correct it. "
+            "If it is true, name the person in excluded.tsv, or rename the column."
+        )
+
+
+def lone_values(people: pd.DataFrame, name: str) -> list[str]:
+    """Say who is alone in a category, in a column of the user's with three or more."""
+    counts = people[name].astype(object).value_counts()
+    is_number = pd.api.types.is_numeric_dtype(people[name])
+    if is_number or name in SCAN_COLUMNS or len(counts) < 3:
+        return []
+    return [f"{_holder(people, name, x)} for {name}" for x in counts.index[counts == 1]]
 
 
 def _letters(text: str) -> str:
@@ -145,6 +168,8 @@ def checked_column(people: pd.DataFrame, name: str) -> pd.Series:
             "true value, or name the person in excluded.tsv. If it is true, add a "
             "decimal such as .01."
         )
+    elif is_age(name):
+        _check_decimal_point(people, name)
     return column
 
 

@@ -194,12 +194,36 @@ def comparison_obstacles(records: Mapping[str, Record]) -> list[Notice]:
 
 
 def check_comparable(
-    records: Mapping[str, Record], accept: Iterable[str]
+    records: Mapping[str, Record], accept: Iterable[str], replaced: Iterable[str]
 ) -> list[Notice]:
-    """Refuse scans that were made differently. Return the accepted reasons."""
+    """Refuse scans that were made differently, or whose raw scans were `replaced`.
+
+    Return the accepted reasons.
+    """
     found = comparison_obstacles(records)
+    if stale := [x for x in replaced if x in records]:
+        text = (
+            f"The results of {named(stale)} were made from other scans than the "
+            "dataset now holds. Run their participant level again with --force."
+        )
+        found.append(Notice("not_comparable", text))
     stop_unless_accepted(found, known_codes(accept))
     return found
+
+
+def overruled_warnings(records: Mapping[str, Record]) -> list[Notice]:
+    """Return the warning of those named scans that only --accept let through."""
+    failed = {
+        name: codes
+        for name, x in records.items()
+        if (codes := STOPS.intersection(x.accepted, (y.code for y in x.warnings)))
+    }
+    text = (
+        f"The results of {named(failed)} count, although these checks would have "
+        f"stopped them: {', '.join(sorted(set().union(*failed.values())))}. See "
+        "whether the finding holds without them."
+    )
+    return [Notice("overruled_scan", text)] if failed else []
 
 
 def cohort_warnings(records: Mapping[str, Record]) -> list[Notice]:

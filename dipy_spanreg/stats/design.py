@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from .column_checks import check_other_groups
+from .column_checks import check_other_groups, lone_values
 from .column_types import as_text, has_value
 from .formula import MAX_TERMS, Factor, Formula, calculate, term_name
 
-_NUMBERED = ("protocol", "settings_group")  # Their numbers name categories.
+# The numbers in these columns name categories.
+_NUMBERED = ("protocol", "settings_group", "site", "scanner", "centre", "center")
 _DEPENDENT = 1e-5  # of a term's SD: what is left of one that follows from the others
 
 
@@ -74,7 +75,8 @@ def find_controls(people: pd.DataFrame, controls: str, meaning: Any = None) -> A
 
 
 def _is_number(values: pd.Series) -> bool:
-    return pd.api.types.is_numeric_dtype(values) and values.name not in _NUMBERED
+    is_numbered = str(values.name).lower() in _NUMBERED
+    return pd.api.types.is_numeric_dtype(values) and not is_numbered
 
 
 class Design:
@@ -199,10 +201,13 @@ class Design:
                 used = np.flatnonzero(np.abs(weights) > 100 * limits[i])
                 others = dict.fromkeys(term_name(self.terms[j]) for j in used)
                 named = " and ".join(filter(None, others)) or "the other terms"
+                columns = self.formula.columns
+                lone = [x for name in columns for x in lone_values(self.people, name)]
+                slip = f"Only {', and '.join(lone):.300}. Correct any slip, or leave"
                 raise ValueError(
                     f"The design cannot be solved: {term_name(self.terms[i])} follows "
-                    f"from {named}, so their effects cannot be told apart. Leave one "
-                    "of them out."
+                    f"from {named}, so their effects cannot be told apart. "
+                    f"{slip if lone else 'Leave'} one of them out."
                 )
         if not np.allclose(basis @ basis.sum(axis=0), 1):
             raise ValueError(

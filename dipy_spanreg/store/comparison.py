@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from .._files import replace_file
@@ -69,6 +69,7 @@ class StoredComparison:
     question: Question
     study_sha256: str | None = None  # of all that it came from; None if it is not made
     files: tuple[str, ...] = ()
+    overruled: tuple[str, ...] = ()  # the text of each stop that was accepted
 
 
 def read_comparison(parent: Path, name: str = COMPARISON) -> StoredComparison | None:
@@ -83,7 +84,7 @@ def read_comparison(parent: Path, name: str = COMPARISON) -> StoredComparison | 
             raise ValueError("it has neither controls nor a formula")
         stored = validate(StoredComparison, content | {"question": question})
     files = tuple(filter(is_file_name, stored.files))
-    return StoredComparison(question, stored.study_sha256, files)
+    return replace(stored, question=question, files=files)
 
 
 def write_comparison(folder: Path, stored: StoredComparison) -> None:

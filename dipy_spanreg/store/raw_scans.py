@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from .._errors import EXPECTED_ERRORS
@@ -56,6 +56,16 @@ def is_in_dataset(scan: SavedScan, root: Path) -> bool | None:
                     found = ScanIds([record], None).of(series)
                     return None if found is None else found == record.scan_id
     return None
+
+
+def replaced_scans(scans: Collection[SavedScan], root: Path) -> list[str]:
+    """Return the results whose name a dataset now gives to another scan."""
+    known = {f"{x.name}_MESE": x for x in scans if x.record.scan_id}
+    ids = ScanIds((x.record for x in scans), None)
+    with contextlib.suppress(*EXPECTED_ERRORS):
+        pairs = ((known[x.name], ids.of(x)) for x in find_mese(root) if x.name in known)
+        return [x.name for x, found in pairs if found not in (None, x.record.scan_id)]
+    return []
 
 
 def was_fitted_from(scan: SavedScan, root: Path) -> bool:

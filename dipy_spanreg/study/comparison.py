@@ -190,7 +190,8 @@ class Comparison(ModelResults):
             return table.image(self._deviations.z(names.index(scan)))
         if question.change:
             raise ValueError(f"{scan} is not in the change. Take a name from people.")
-        check_comparable(sample.records | {scan: saved.record}, question.accept)
+        records = sample.records | {scan: saved.record}
+        check_comparable(records, question.accept, sample.study.replaced)
         # A further visit replaces its person's scan, and is not a control.
         own = sample.scans[sample.scans["scan"] == scan]
         others = ~sample.people["participant_id"].isin(own["participant_id"].dropna())

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..store.raw_scans import replaced_scans
 from ..store.visits import read_moves
 from .frames import regions_frame, scans_frame
 from .lesions import Followed, follow_study
@@ -34,3 +35,9 @@ class Contents:
     def followed(self) -> Followed:
         """The lesions, followed between each person's visits."""
         return follow_study(self.members.scans, self.scans, read_moves(self.folder))
+
+    @cached_property
+    def replaced(self) -> list[str]:
+        """The results that were made from other scans than their dataset now holds."""
+        root, scans = self.members.dataset, self.members.scans.values()
+        return replaced_scans(scans, root) if root else []

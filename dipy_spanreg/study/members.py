@@ -29,6 +29,7 @@ class Members(NamedTuple):
     excluded: dict[str, str]  # by the user, with the reason
     left_out: dict[str, str]  # stopped or incomplete, with the reason
     gone: list[str]  # analysed, although their raw files were deleted
+    dataset: Path | None  # the BIDS dataset that they were fitted from, if it is there
     people: dict[str, Entities]  # the participant and session of each of these
     covariates: Covariates
     roster: Roster  # to be stored
@@ -161,6 +162,7 @@ def find_members(
         excluded=excluded,
         left_out={k: x for k, x in finished.left_out.items() if k not in excluded},
         gone=_gone(scans.values(), root, planned or ()),
+        dataset=root,
         people=tables.people,
         covariates=covariates,
         roster=Roster(kept, of_dataset),

@@ -14,6 +14,7 @@ from .._files import replace_file
 from .._privacy import for_files
 from .._types import Array, OutputFile
 from .._version import __version__
+from .._warning_codes import STOPS
 from ..io.identity import values_hash
 from ..io.text import read_text
 from ..io.write.files import replace_own_file
@@ -284,5 +285,6 @@ def save_answer(answer: Answer, folder: Path) -> Path:
     )
     replace_own_file(folder / INDEX, page)
     state = study_hash(sample.study.members, question)
-    write_comparison(folder, StoredComparison(question, state, files))
+    overruled = tuple(str(x) for x in results.warnings if x.code in STOPS)
+    write_comparison(folder, StoredComparison(question, state, files, overruled))
     return folder / INDEX

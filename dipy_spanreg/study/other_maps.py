@@ -11,10 +11,12 @@ from ..io.geometry import affine_in_mm
 from ..io.inspect.maps import OtherGridError, on_scan_grid
 from ..io.read.maps import name_of, read_map
 from ..preprocess.arrays import on_grid
+from ..store.registrations import read_registrations
 from ..store.saved import SavedScan
 from .images import read_values
 
 KEY = ["scan", "source", "atlas", "name"]
+_SPACES = {"structural": "anat", "template": "MNI"}
 _MIN_DEFINED = 0.9  # A map must cover this fraction of a region's voxels.
 
 
@@ -30,6 +32,20 @@ def read_on_scan_grid(scan: SavedScan, image: Any) -> Array:
         raise ValueError(
             f'{error.args[0]} Give its space, as space="anat" or space="MNI".'
         ) from None
+
+
+def check_space(scan: SavedScan, image: Any, target: str) -> None:
+    """Refuse a map that has the very grid of the other space, and not of its own."""
+    from ..align.registration import has_target_grid
+
+    stored = read_registrations(scan.file("registrations"))
+    found = {x: getattr(stored, x) for x in _SPACES}
+    fitting = [k for k, x in found.items() if x and has_target_grid(x, image)]
+    if fitting and target not in fitting:
+        raise ValueError(
+            f'The map has the grid of space="{_SPACES[fitting[0]]}", and not that of '
+            f'"{_SPACES[target]}". Give the space that it is in.'
+        )
 
 
 def _image_key(scan: SavedScan, source: str, atlas: Any) -> str | None:

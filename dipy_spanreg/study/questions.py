@@ -6,6 +6,7 @@ import logging
 from pathlib import Path
 
 from .._errors import explain
+from .._notices import stop_unless_accepted
 from .._privacy import for_files
 from ..io.write.files import replace_own_file
 from ..stats.design import split_controls
@@ -50,15 +51,19 @@ def _withdraw(folder: Path, question: Question, reason: str) -> None:
         replace_own_file(folder / name, None)
 
 
-def _update(study: Contents, name: str, question: Question, may_run: bool) -> None:
+def _update(study: Contents, name: str, asked: Question | None, may_run: bool) -> None:
     """Answer a question of the command. Unless it `may_run`, only remove what is stale.
 
-    A new question that has no answer, as after a misspelling, changes nothing.
+    A new question that has no answer, as after a misspelling, changes nothing. If none
+    is `asked`, the stored one is renewed, and accepts only the stops that it had.
     """
     folder, stored = study.folder / name, read_comparison(study.folder, name)
+    question = asked or (stored.question if stored else None)
+    if question is None:
+        return
     is_current = stored and stored.study_sha256 == study_hash(study.members, question)
     files = (*stored.files, INDEX) if stored else ()
-    if is_current and all((folder / x).exists() for x in files):
+    if is_current and not study.replaced and all((folder / x).exists() for x in files):
         logger.info("The results in %s are up to date.", folder / INDEX)
         return
     is_new = stored is None or stored.question != question
@@ -68,6 +73,9 @@ def _update(study: Contents, name: str, question: Question, may_run: bool) -> No
         return
     try:
         found = found or _answer(study, question)
+        if stored and not asked:
+            stops = (x for x in found.warnings if x not in stored.overruled)
+            stop_unless_accepted(stops, ())
         for text in found.warnings:
             if text.code not in _LOGGED_BY_COHORT:
                 logger.warning("%s", text)
@@ -88,7 +96,7 @@ def _renew(study: Contents, name: str, may_run: bool) -> None:
         if is_stale:
             logger.warning("%s is out of date. Save it again from Python.", page.parent)
     elif stored and OWN_FOLDER.fullmatch(name):  # Any other is the user's own copy.
-        _update(study, name, stored.question, may_run)
+        _update(study, name, None, may_run)
 
 
 def update_questions(study: Contents, asked: Question | None, may_run: bool) -> None:

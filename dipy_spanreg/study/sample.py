@@ -7,7 +7,12 @@ import pandas as pd
 
 from .._notices import Notice
 from .._types import Array
-from ..stats.comparable import check_comparable, cohort_warnings, settings_groups
+from ..stats.comparable import (
+    check_comparable,
+    cohort_warnings,
+    overruled_warnings,
+    settings_groups,
+)
 from ..stats.confounds import confound_warnings
 from ..stats.design import check_columns
 from ..store.comparison import Question
@@ -65,7 +70,7 @@ class Sample:
         check_masks(names, study.followed.incomplete)
         self.people = checked_people(self._rows(0), columns, members.covariates)
         self.records = {name: members.scans[name].record for name in names}
-        self._accepted = check_comparable(self.records, question.accept)
+        self._accepted = check_comparable(self.records, question.accept, study.replaced)
         self._read_regions(names)
         self.mapped = {}
         if question.measure is None:
@@ -132,6 +137,7 @@ class Sample:
         yield from column_warnings(self.people, self._columns, members.covariates)
         yield from {x.code: x for x in self._confounds(groups)}.values()
         yield from cohort_warnings(self.records)
+        yield from overruled_warnings(self.records)
         yield from gone_warnings([x for x in self.records if x in members.gone])
         if self.mapped and (
             others := [x for x in self.records if x not in self.mapped]

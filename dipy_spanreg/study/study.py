@@ -24,7 +24,7 @@ from .images import as_image, map_key, on_target, read_values
 from .lesions import check_masks
 from .members import Members, find_members
 from .model import ModelResults
-from .other_maps import read_on_scan_grid, white_matter_means
+from .other_maps import check_space, read_on_scan_grid, white_matter_means
 
 if TYPE_CHECKING:
     from ..align import Registration
@@ -195,7 +195,9 @@ class Study:
         if space is None:
             values = read_on_scan_grid(saved, image)
         else:
-            values = self.registration(scan, _target(space, "space")).map_to_scan(image)
+            target = _target(space, "space")
+            values = self.registration(scan, target).map_to_scan(image)
+            check_space(saved, image, target)
         regions = self._contents.regions[self._contents.regions["scan"] == saved.name]
         return white_matter_means(saved, regions, values)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from .._notices import Notice
-from ..stats.column_checks import checked_column
+from ..stats.column_checks import checked_column, lone_values
 from ..stats.column_types import as_text, declared_levels, is_capped
 from ..stats.columns import SCAN_COLUMNS
 from ..store.roster import Covariates
@@ -86,7 +86,13 @@ def checked_people(
 def column_warnings(
     people: pd.DataFrame, columns: Sequence[str], known: Covariates
 ) -> Iterator[Notice]:
-    """Yield a warning for each column of numbers that had an age such as 89+."""
+    """Warn of a category of one person, and of an age such as 89+."""
+    if lone := [x for name in columns for x in lone_values(people, name)]:
+        yield Notice(
+            "category_of_one",
+            f"{', '.join(lone):.300}, and nobody else has. If that is a slip, correct "
+            "it. In a model, a person who is a category of their own hardly counts.",
+        )
     for name in (x for x in columns if pd.api.types.is_numeric_dtype(people[x])):
         capped = [
             f"{cell} of {scan} as {as_text(value)}"

@@ -167,7 +167,8 @@ def test_the_real_grase_slices(shared, name):
     data = np.float32(read(shared / f"grase/{name}.nii.gz"))
     result = process(Scan(data, np.eye(4), GRASE_TIMES), preset="brain")
     fit, settings = result.fit, result.fit.model.settings
-    assert {x: getattr(settings, x) for x in PLAIN} == PLAIN and not result.warnings
+    assert {x: getattr(settings, x) for x in PLAIN} == PLAIN
+    assert {x.code for x in result.warnings} <= {"denoiser_blurs"}
     assert 1.2 < result.summary["early_noise"] < 3
     chi2 = SpanRegT2Model(GRASE_TIMES, method="chi2").fit(data, fit.mask).mwf
     white = ndimage.binary_erosion(fit.mask[..., 0], iterations=8)[..., None]

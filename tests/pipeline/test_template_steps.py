@@ -133,7 +133,7 @@ def test_maps_in_the_template_end_with_its_brain_and_blend_no_t2_of_zero(head):
         fwf=ie_t2,
         ie_t2=ie_t2,
     )
-    moved = maps_in_template(fit, made.registrations.template, None, None, False)[
-        "ie_t2"
-    ].get_fdata()
+    moved = maps_in_template(
+        fit, made.registered.registrations.template, None, None, False
+    )["ie_t2"].get_fdata()
     assert set(np.unique(moved.round(3))) == {0, 80}

@@ -53,7 +53,7 @@ def test_what_cannot_be_measured_is_none_with_a_note(brain):
     for given, words in (
         ((np.where(mask[..., None], data, 0), TIMES, mask), "zeroed"),
         ((data[40:70, 40:70], TIMES), "too little air"),
-        ((data[mask], TIMES), "no image"),
+        ((data[mask], TIMES), "not an image"),
     ):
         found = measure_artefacts(*given)
         assert found.ghosting is None and words in found.notes[0] and found.undershoot

@@ -161,3 +161,12 @@ def test_the_gallerys_profile_recovers_a_gradient(is_slab):
     known = np.isfinite(found)
     assert known.mean() > 0.4 and known.all() != is_slab
     np.testing.assert_allclose(found[known], whole[known], atol=0.004)
+
+
+def test_a_map_on_the_grid_of_the_other_space_is_refused(done):
+    study, name, anat = done
+    with pytest.raises(ValueError, match='grid of space="anat"'):
+        study.measure(name, anat, space="MNI")
+    moved = study.registration(name, "MNI").map_to_target(study.image(name, "mwf"))
+    with pytest.raises(ValueError, match='grid of space="MNI"'):
+        study.measure(name, moved, space="anat")
