@@ -351,9 +351,8 @@ def labels_to_target(registration: Registration, labels: Array) -> nib.Nifti1Ima
     return registration._image(moved, grid)
 
 
-def has_target_grid(registration: Registration, image: ImageSource) -> bool:
+def has_target_grid(registration: Registration, volume: Volume) -> bool:
     """Say whether an image has the target's own grid, where that is known."""
-    volume = read_volume(image, "The map")
     try:
         grid = registration._target_grid
     except ValueError:

@@ -37,10 +37,12 @@ def read_on_scan_grid(scan: SavedScan, image: Any) -> Array:
 def check_space(scan: SavedScan, image: Any, target: str) -> None:
     """Refuse a map that has the very grid of the other space, and not of its own."""
     from ..align.registration import has_target_grid
+    from ..align.volumes import read_volume
 
     stored = read_registrations(scan.file("registrations"))
+    volume = read_volume(image, "The map")
     found = {x: getattr(stored, x) for x in _SPACES}
-    fitting = [k for k, x in found.items() if x and has_target_grid(x, image)]
+    fitting = [k for k, x in found.items() if x and has_target_grid(x, volume)]
     if fitting and target not in fitting:
         raise ValueError(
             f'The map has the grid of space="{_SPACES[fitting[0]]}", and not that of '

@@ -51,16 +51,15 @@ def _withdraw(folder: Path, question: Question, reason: str) -> None:
         replace_own_file(folder / name, None)
 
 
-def _update(study: Contents, name: str, asked: Question | None, may_run: bool) -> None:
+def _update(
+    study: Contents, name: str, question: Question, may_run: bool, *, is_asked: bool
+) -> None:
     """Answer a question of the command. Unless it `may_run`, only remove what is stale.
 
-    A new question that has no answer, as after a misspelling, changes nothing. If none
-    is `asked`, the stored one is renewed, and accepts only the stops that it had.
+    A new question that has no answer, as after a misspelling, changes nothing. A
+    stored one that is only renewed accepts just the stops that it had.
     """
     folder, stored = study.folder / name, read_comparison(study.folder, name)
-    question = asked or (stored.question if stored else None)
-    if question is None:
-        return
     is_current = stored and stored.study_sha256 == study_hash(study.members, question)
     files = (*stored.files, INDEX) if stored else ()
     if is_current and not study.replaced and all((folder / x).exists() for x in files):
@@ -73,7 +72,7 @@ def _update(study: Contents, name: str, asked: Question | None, may_run: bool) -
         return
     try:
         found = found or _answer(study, question)
-        if stored and not asked:
+        if stored and not is_asked:
             stops = (x for x in found.warnings if x not in stored.overruled)
             stop_unless_accepted(stops, ())
         for text in found.warnings:
@@ -96,7 +95,7 @@ def _renew(study: Contents, name: str, may_run: bool) -> None:
         if is_stale:
             logger.warning("%s is out of date. Save it again from Python.", page.parent)
     elif stored and OWN_FOLDER.fullmatch(name):  # Any other is the user's own copy.
-        _update(study, name, None, may_run)
+        _update(study, name, stored.question, may_run, is_asked=False)
 
 
 def update_questions(study: Contents, asked: Question | None, may_run: bool) -> None:
@@ -104,7 +103,7 @@ def update_questions(study: Contents, asked: Question | None, may_run: bool) -> 
     done = None
     try:
         if asked:
-            _update(study, asked.folder, asked, may_run)
+            _update(study, asked.folder, asked, may_run, is_asked=True)
             done = asked.folder
     finally:
         for name in (x for x in _folders(study.folder) if x != done):
